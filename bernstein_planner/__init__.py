@@ -1,0 +1,1 @@
+"""Trajectories for unicycle-like robots, proven safe at every instant."""

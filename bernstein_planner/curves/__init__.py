@@ -1,0 +1,1 @@
+"""Bernstein polynomials. Nothing here knows of robots."""

@@ -1,0 +1,28 @@
+"""Frozen data: robots, obstacles, maps, scenarios, trajectories and results."""
+
+from .grid import Grid
+from .obstacles import Circle, MovingBody, Obstacle, Points, Polygon, Wall
+from .result import Result, Status
+from .robot import Robot, State
+from .scenario import Scenario, Separation, Vehicle
+from .trajectory import Certificate, Segment, Trajectory
+
+__all__ = [
+    "Certificate",
+    "Circle",
+    "Grid",
+    "MovingBody",
+    "Obstacle",
+    "Points",
+    "Polygon",
+    "Result",
+    "Robot",
+    "Scenario",
+    "Segment",
+    "Separation",
+    "State",
+    "Status",
+    "Trajectory",
+    "Vehicle",
+    "Wall",
+]

@@ -1,0 +1,110 @@
+"""Things to keep clear of. Positions are those at the plan's start.
+
+`growth` is the rate (m/s) at which an obstacle swells, which stands for doubt about its future.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..errors import ScenarioError
+from . import checks
+from .checks import Point
+from .trajectory import Trajectory
+
+
+def _check_motion(obstacle: Circle | Polygon) -> None:
+    checks.settle(obstacle, "velocity", checks.point("velocity", obstacle.velocity))
+    checks.numbers_of(obstacle, "radius", "growth", at_least=0)
+
+
+@dataclass(frozen=True)
+class Circle:
+    center: Point
+    radius: float
+    velocity: Point = (0.0, 0.0)
+    growth: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, "center", checks.point("center", self.center))
+        _check_motion(self)
+
+
+@dataclass(frozen=True)
+class Polygon:
+    """A filled simple polygon, grown by `radius`."""
+
+    polygon: tuple[Point, ...]
+    velocity: Point = (0.0, 0.0)
+    growth: float = 0.0
+    radius: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, "polygon", checks.outline("polygon", self.polygon))
+        _check_motion(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """A fixed open chain of segments through `points`, grown by `radius`."""
+
+    points: Array
+    radius: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, "points", checks.points("points", self.points))
+        checks.numbers_of(self, "radius", at_least=0)
+        if len(self.points) < 2:
+            raise ScenarioError("a wall needs at least two points")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Fixed points, such as a scan's returns, each grown by `radius`."""
+
+    points: Array
+    radius: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, "points", checks.points("points", self.points))
+        checks.numbers_of(self, "radius", at_least=0)
+
+
+@dataclass(frozen=True, eq=False)
+class MovingBody:
+    """A disc, or a footprint grown by `radius`, on a known trajectory.
+
+    The trajectory begins at `start_time`, which may be negative. The body stands at its first
+    pose until then, and at its last pose for ever after. A plan must keep clear of it until both
+    have arrived: the robot never parks in its way.
+    """
+
+    trajectory: Trajectory
+    radius: float = 0.0
+    footprint: tuple[Point, ...] | None = None
+    start_time: float = 0.0
+    growth: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.footprint is not None:
+            checks.settle(self, "footprint", checks.outline("footprint", self.footprint))
+        checks.numbers_of(self, "radius", "growth", at_least=0)
+        checks.numbers_of(self, "start_time")
+        curves = self.trajectory.coefficients.values()
+        if not all((np.abs(curve) <= checks.MAX_MAGNITUDE).all() for curve in curves):
+            raise ScenarioError("trajectory has a coefficient that is not finite")
+        if not ((self.trajectory.durations > 0).all() and np.isfinite(self.trajectory.duration)):
+            raise ScenarioError("trajectory needs finite, positive durations")
+
+
+Obstacle = Circle | Polygon | Wall | Points | MovingBody
+
+
+def moves(obstacle: Obstacle) -> bool:
+    """Whether the space that it takes up changes with time."""
+    if isinstance(obstacle, (Circle, Polygon)):
+        return obstacle.velocity != (0.0, 0.0) or obstacle.growth > 0
+    return isinstance(obstacle, MovingBody)

@@ -1,0 +1,47 @@
+"""The answer to a scenario."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+from typing import Any
+
+from .trajectory import Trajectory
+
+RESULT_FORMAT = 1
+
+
+class Status(str, enum.Enum):
+    OK = "ok"
+    START_OCCUPIED = "start_occupied"
+    GOAL_OCCUPIED = "goal_occupied"
+    START_OUTSIDE_MAP = "start_outside_map"
+    GOAL_OUTSIDE_MAP = "goal_outside_map"
+    NO_PATH = "no_path"
+    TIMEOUT = "timeout"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One trajectory a vehicle if the status is ok; else none, and a message that says why."""
+
+    status: Status
+    message: str = ""
+    planning_time: float = 0.0
+    trajectories: tuple[Trajectory, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return self.status == Status.OK
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": RESULT_FORMAT,
+            "status": str(self.status),
+            "message": self.message,
+            "planning_time": self.planning_time,
+            "trajectories": [trajectory.to_dict() for trajectory in self.trajectories],
+        }
