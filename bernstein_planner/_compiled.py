@@ -25,17 +25,26 @@ def _digest(module_name: str) -> str:
     return hashlib.sha256(source + "".join(map(_digest, ours)).encode()).hexdigest()[:16]
 
 
+def _cache_home() -> str:
+    """Beside the package's own bytecode, unless that is read-only."""
+    package = os.path.dirname(__file__)
+    if os.access(package, os.W_OK):
+        return os.path.join(package, "__pycache__")
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(home, "bernstein_planner")
+
+
 def compiled(function: Function) -> Function:
     """Compile on first call, with IEEE arithmetic and without holding the GIL.
 
     Numba's own cache misses a change to a callee in another file, which would leave a stale
     proof running. So each module's machine code is filed under a hash of all that it is made of.
     """
-    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    home = users_folder or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = os.path.join(home, "bernstein_planner", _digest(function.__module__))
-    numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = os.path.join(users_folder or _cache_home(), _digest(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(cache=True, **options)(function))
     finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        config.CACHE_DIR = users_folder
