@@ -1,0 +1,1 @@
+"""The `bernstein-planner` command, and the pictures that it draws."""

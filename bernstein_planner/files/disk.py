@@ -1,0 +1,61 @@
+"""Reading and writing whole files."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import stat
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import ScenarioError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A file's content, or a pipe's. Errors leave it to the caller to name the file."""
+    content = bytearray()
+    try:
+        with open(path, "rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            while max(size, len(content)) <= limit and (block := stream.read(2**20)):
+                content += block
+    except OSError as error:
+        raise ScenarioError(f"cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise ScenarioError("is not a possible file name") from None
+    if max(size, len(content)) > limit:
+        raise ScenarioError(f"is larger than the limit of {limit // 2**20} MiB")
+    return bytes(content)
+
+
+@contextlib.contextmanager
+def written_whole(path: PathLike) -> Iterator[BinaryIO]:
+    """A stream whose content takes the place of `path` only if the block succeeds."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device cannot be replaced
+        with open(path, "wb") as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with open(draft, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with written_whole(path) as stream:
+        stream.write(text.encode())

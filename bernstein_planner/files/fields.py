@@ -1,0 +1,232 @@
+"""Values of a document that know where they came from, so that errors can name file and key."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from ..errors import ScenarioError
+from ..model import limits
+from ..model.checks import Point
+from . import syntax
+from .disk import PathLike, read_bytes
+
+Built = TypeVar("Built")
+
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*,\d+([eE][+-]?\d+)?")
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+_SYNONYMS = {  # words that are no misspelling, and so are beyond a spelling check
+    "yaw": "heading",
+    "theta": "heading",
+    "robot_radius": "radius",
+    "robots": "vehicles",
+    "max_velocity": "max_speed",
+    "max_angular_velocity": "max_turn_rate",
+}
+
+
+class InputWarning(UserWarning):
+    """A file that can be used, but may not mean what its author meant."""
+
+
+class Field(NamedTuple):
+    """A value, with its file and its key, such as `obstacles[2].radius`."""
+
+    value: Any
+    file: str
+    key: str = ""
+
+    def error(self, cause: object) -> ScenarioError:
+        return ScenarioError(self._located(cause))
+
+    def warn(self, cause: str) -> None:
+        warnings.warn(self._located(cause), InputWarning, stacklevel=2)
+
+    def _located(self, cause: object) -> str:
+        file = self.file if self.file.isprintable() else repr(self.file)
+        return ": ".join(filter(None, (file, self.key, str(cause))))
+
+    def _expected(self, kind: str) -> ScenarioError:
+        found = {
+            dict: "a mapping",
+            list: "a list",
+            syntax.UnevenList: "a list",
+            type(None): "empty",
+        }
+        return self.error(f"must be {kind}, not {found.get(type(self.value)) or self.shown}")
+
+    @property
+    def shown(self) -> str:
+        return f"{self.value!r:.40}"
+
+    def child(self, key: str, value: Any) -> Field:
+        return Field(value, self.file, f"{self.key}.{key}" if self.key else key)
+
+    def build(self, make: Callable[..., Built], *arguments: Any, **named: Any) -> Built:
+        """Call `make`, and lay what it refuses at this field's door."""
+        try:
+            return make(*arguments, **named)
+        except ScenarioError as error:
+            raise self.error(error) from None
+
+    def entries(self, known: Collection[str], *, strict: bool = True) -> dict[str, Field]:
+        """A mapping's fields by lower-case key, those left empty among them.
+
+        Unless it is `strict`, a key that resembles no absent one is another tool's, and is skipped.
+        """
+        if not isinstance(self.value, dict):
+            raise self._expected(f"a mapping with keys such as {', '.join(list(known)[:3])}")
+        found: dict[str, Field] = {}
+        for written, value in self.value.items():
+            key = written.strip().lower()
+            if key in found:
+                raise self.error(f"the key {key!r} is repeated, in another case")
+            if key in known:
+                found[key] = self.child(key, value)
+        if len(found) < len(self.value):
+            self._check_strangers(known, [key for key in known if key not in found], strict)
+        return found
+
+    def _check_strangers(self, known: Collection[str], absent: list[str], strict: bool) -> None:
+        strangers = [key for key in self.value if key.strip().lower() not in known]
+        self.build(limits.at_most, limits.MAX_FOREIGN_KEYS, len(strangers), "unknown keys")
+        for written in strangers:
+            key = written.strip().lower()[:80]
+            cause = f"unknown key {written!r:.40}"
+            if key.partition(":")[0] in known:
+                raise self.error(f"{cause}; put a space after the colon")
+            candidates, likeness = (known, 0.6) if strict else (absent, 0.75)
+            close = [name for name in candidates if name == _SYNONYMS.get(key)]
+            if close := close or difflib.get_close_matches(key, candidates, 1, likeness):
+                raise self.error(f"{cause}; did you mean {close[0]!r}?")
+            if strict:
+                raise self.error(f"{cause}; the keys here are {', '.join(known)}")
+
+    def mapping(
+        self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
+    ) -> dict[str, Field]:
+        """A mapping's fields that have a value. One that is left empty counts as absent."""
+        return self.given(self.entries((*required, *optional), strict=strict), required)
+
+    def given(self, entries: dict[str, Field], required: Collection[str]) -> dict[str, Field]:
+        found = {key: field for key, field in entries.items() if field.value is not None}
+        if missing := [key for key in required if key not in found]:
+            raise self.error(f"{' and '.join(missing)} must be given")
+        return found
+
+    def items(self, limit: int = limits.MAX_VALUES, what: str = "items") -> list[Field]:
+        if not isinstance(self.value, list):
+            raise self._expected("a list")
+        self.build(limits.at_most, limit, len(self.value), what)
+        return [Field(item, self.file, f"{self.key}[{i}]") for i, item in enumerate(self.value)]
+
+    def number(self) -> float:
+        value = self.value
+        if isinstance(value, str):
+            value = value.strip().replace("\N{MINUS SIGN}", "-")
+            if _DECIMAL_COMMA.fullmatch(value):
+                raise self.error(f"{self.shown} has a decimal comma; use a point")
+            if not _NUMBER.fullmatch(value):
+                raise self._expected("a finite number")
+        elif type(value) not in (int, float):
+            raise self._expected("a number")
+        number = float(str(value)) if isinstance(value, int) else float(value)  # never overflows
+        if not math.isfinite(number):
+            raise self._expected("a finite number")
+        return number
+
+    def angle(self) -> float:
+        angle = self.number()
+        # Radians a little past a full turn are common, but they are seldom whole.
+        if abs(angle) > (math.tau if angle.is_integer() else 2 * math.tau):
+            self.warn(
+                f"{angle:g} looks like degrees, but is read as radians; "
+                f"{angle:g} degrees is {math.radians(angle):.4f}"
+            )
+        return angle
+
+    def row(self, form: str, *lengths: int) -> list[Field]:
+        """The items of a short list, such as `[x, y]`."""
+        if not isinstance(self.value, list):
+            raise self._expected(form)
+        uneven = isinstance(self.value, syntax.UnevenList)
+        if len(self.value) not in lengths:
+            hint = "; if a comma is a decimal comma, use a point" * (len(self.value) > max(lengths))
+            raise self.error(f"must be {form}, not a list of {len(self.value)}{hint}")
+        if uneven and len(self.value) - 1 in lengths:
+            raise self.error("may have a decimal comma; use a point, or a space after each comma")
+        return self.items()
+
+    def point(self) -> Point:
+        if isinstance(self.value, dict):
+            fields = self.mapping(("x", "y"))
+            return fields["x"].number(), fields["y"].number()
+        x, y = self.row("[x, y]", 2)
+        return x.number(), y.number()
+
+    def points(self, limit: int = limits.MAX_POINTS) -> list[Point]:
+        """A list of points, or Nav2's string that spells one."""
+        field = self
+        if isinstance(self.value, str):
+            field = self._replace(value=self.build(syntax.parse, self.value))
+        return [item.point() for item in field.items(limit, "points")]
+
+    def text(self) -> str:
+        if type(self.value) not in (str, int):
+            raise self._expected("text")
+        text = str(self.value)
+        if syntax.UNDECODED in text:
+            raise self.error(f"{self.shown} is in an unknown encoding; save the file as UTF-8")
+        return text
+
+    def word(self, *choices: str) -> str:
+        word = self.text().strip().lower()
+        if word not in choices:
+            raise self._expected(f"{', '.join(choices[:-1])} or {choices[-1]}")
+        return word
+
+    def flag(self) -> bool:
+        word = str(self.value).strip().lower() if isinstance(self.value, (str, int)) else ""
+        if word not in _FLAGS:
+            raise self._expected("true or false")
+        return _FLAGS[word]
+
+    def path(self) -> Path:
+        """Another file, named relative to this one."""
+        name, folder = self.text(), Path(self.file).parent
+        if not name.strip():
+            raise self.error("must name a file")
+        # Windows writes backslashes, and macOS stores an accent apart from its letter.
+        spellings = [name, name.replace("\\", "/").strip()]
+        spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
+        paths = [folder / spelling for spelling in spellings]
+        if name.startswith("~/"):
+            paths.insert(0, Path(os.path.expanduser(name)))
+        return next(filter(os.path.exists, paths), paths[0])
+
+    def check_format(self, newest: int) -> None:
+        """Refuse a later format before its keys, which may be new, are looked at."""
+        entries = self.value.items() if isinstance(self.value, dict) else ()
+        for key, value in entries:
+            if key.lower() == "format" and self.child(key, value).number() != newest:
+                raise self.error(f"has format {value!s:.20}, but this release reads only {newest}")
+
+
+def read_document(path: PathLike) -> Field:
+    """The root of a YAML or JSON file."""
+    root = Field(None, os.fspath(path))
+    text = root.build(syntax.decode, root.build(read_bytes, path, limits.MAX_FILE_BYTES))
+    value = root.build(syntax.parse, text)
+    if value is None:
+        raise root.error("is empty")
+    return root._replace(value=value)

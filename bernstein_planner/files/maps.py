@@ -1,0 +1,146 @@
+"""Maps in map_server's format: a YAML description and an image."""
+
+from __future__ import annotations
+
+import functools
+import io
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+
+from ..curves.basis import Array
+from ..errors import ScenarioError
+from ..model import Grid, limits
+from ..model.grid import BLOCKED, UNKNOWN
+from .disk import PathLike, read_bytes, write_text, written_whole
+from .fields import Field, read_document
+
+_REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
+_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")  # PPM covers PGM and PBM
+_UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
+
+
+class _Description(NamedTuple):
+    resolution: float
+    origin: tuple[float, float, float]
+    mode: str
+    negate: bool
+    free_thresh: float
+    occupied_thresh: float
+
+
+def load_map(path: PathLike) -> Grid:
+    """Read a map as map_server does. Files that have not changed give the same Grid again."""
+    root = read_document(path)
+    fields = root.mapping(_REQUIRED, ("mode",), strict=False)
+    description = _Description(
+        fields["resolution"].number(),
+        _origin(fields["origin"]),
+        fields["mode"].word("trinary", "scale", "raw") if "mode" in fields else "trinary",
+        fields["negate"].flag(),
+        _share(fields["free_thresh"]),
+        _share(fields["occupied_thresh"]),
+    )
+    if description.free_thresh > description.occupied_thresh:
+        raise root.error("free_thresh is above occupied_thresh")
+    root.build(Grid, [[0]], description.resolution, description.origin)
+    image = Field(None, str(fields["image"].path()))
+    content = fields["image"].build(image.build, read_bytes, image.file, limits.MAX_IMAGE_BYTES)
+    grid, frees_unknown = fields["image"].build(image.build, _grid, content, description)
+    if frees_unknown:
+        fields["free_thresh"].warn(
+            f"{description.free_thresh:g} makes grey {_UNKNOWN_GREY}, which usually marks unknown "
+            "space, free; 0.196 keeps it unknown"
+        )
+    return grid
+
+
+def save_map(grid: Grid, path: PathLike) -> None:
+    """Write the description to `path`, and the cells beside it as a PNG that loses nothing."""
+    from PIL import Image
+
+    image = Path(path).with_suffix(".png")
+    with written_whole(image) as stream:
+        Image.fromarray(grid.cells[::-1].astype(np.uint8)).save(stream, "PNG")
+    description = {"image": image.name, "mode": "raw", "resolution": grid.resolution}
+    description |= {"origin": list(grid.origin), "negate": 0}
+    description |= {"occupied_thresh": 0.65, "free_thresh": 0.196}
+    write_text(path, yaml.safe_dump(description, default_flow_style=None, sort_keys=False))
+
+
+def _origin(field: Field) -> tuple[float, float, float]:
+    x, y, yaw = field.row("[x, y, yaw]", 3)
+    unset = str(yaw.value).lower().lstrip("+-.") == "nan"  # from a saver given no orientation
+    return x.number(), y.number(), 0.0 if unset else yaw.angle()
+
+
+def _share(field: Field) -> float:
+    share = field.number()
+    if not 0 <= share <= 1:
+        raise field.error(f"must be from 0 to 1, not {share:g}")
+    return share
+
+
+@functools.lru_cache(maxsize=4)
+def _grid(content: bytes, description: _Description) -> tuple[Grid, bool]:
+    """The grid, and whether it takes for free the grey that stands for unknown."""
+    grey, transparent = _pixels(content)
+    table = _occupancies(description)
+    cells = table[grey]
+    if transparent is not None:
+        cells[transparent] = UNKNOWN
+    frees_unknown = description.mode == "trinary" and not description.negate
+    frees_unknown = frees_unknown and table[_UNKNOWN_GREY] == 0 and (grey == _UNKNOWN_GREY).any()
+    return Grid(cells[::-1], description.resolution, description.origin), bool(frees_unknown)
+
+
+def _occupancies(description: _Description) -> Array:
+    """The cell's value for each of the 256 greys."""
+    grey = np.arange(256)
+    if description.mode == "raw":
+        return np.where(grey <= BLOCKED, grey, UNKNOWN).astype(np.int8)
+    free, occupied = description.free_thresh, description.occupied_thresh
+    share = grey / 255 if description.negate else 1 - grey / 255
+    table = np.full(256, UNKNOWN, np.int8)
+    if description.mode == "scale":
+        between = (free < share) & (share < occupied)
+        table[between] = np.rint((share[between] - free) / (occupied - free) * BLOCKED)
+    table[share <= free] = 0
+    table[share >= occupied] = BLOCKED
+    return table
+
+
+def _pixels(content: bytes) -> tuple[Array, Array | None]:
+    """Each pixel's grey from 0 to 255 and, if the image can say, whether it is not opaque."""
+    from PIL import Image, UnidentifiedImageError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Pillow's own limit is below ours
+            image = Image.open(io.BytesIO(content), formats=_FORMATS)
+            limits.at_most(limits.MAX_MAP_CELLS, image.width * image.height, "map cells")
+            image.load()
+    except ScenarioError:
+        raise
+    except Image.DecompressionBombError:
+        raise ScenarioError(f"too many map cells: the limit is {limits.MAX_MAP_CELLS:,}") from None
+    except UnidentifiedImageError:
+        raise ScenarioError("is not a PGM, PNG, BMP, JPEG, GIF or TIFF image") from None
+    except Exception as error:  # decoders raise many kinds
+        raise ScenarioError(f"is damaged or cut short: {error}") from None
+    if image.mode.startswith("I"):
+        deep = np.asarray(image)
+        if deep.min() < 0 or deep.max() > 65535:
+            raise ScenarioError("has more than 16 bits a pixel")
+        hidden = image.info.get("transparency")
+        nearest = np.rint(np.arange(65536) / 257).astype(np.uint8)
+        return nearest[deep], None if hidden is None else deep == hidden
+    if image.mode in ("F", "LAB"):
+        raise ScenarioError(f"has pixels of kind {image.mode}; save it as 8-bit grey")
+    if "transparency" in image.info or image.mode in ("P", "PA", "LA", "RGBA"):
+        colour = image.convert("RGBA")
+        return np.asarray(colour.convert("L")), np.asarray(colour.getchannel("A")) < 255
+    return np.asarray(image.convert("L")), None

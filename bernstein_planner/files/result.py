@@ -1,0 +1,72 @@
+"""Result files."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model import Certificate, Result, Segment, Status, Trajectory, checks, limits
+from ..model.result import RESULT_FORMAT
+from ..model.trajectory import CURVES
+from .disk import PathLike, write_text
+from .fields import Field, read_document
+
+_BOUNDS = ("clearance", "max_speed", "max_turn_rate", "drift")
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a result. Its status and certificates are only the file's word: `verify` proves them."""
+    root = read_document(path)
+    root.check_format(RESULT_FORMAT)
+    optional = ("trajectories", "format", "message", "planning_time")
+    fields = root.mapping(("status",), optional, strict=False)
+    status = Status(fields["status"].word(*(status.value for status in Status)))
+    listed = fields.get("trajectories", root.child("trajectories", []))
+    trajectories = tuple(map(read_trajectory, listed.items(limits.MAX_VEHICLES, "trajectories")))
+    if bool(trajectories) != (status == Status.OK):
+        raise listed.error(
+            f"a result with status {status} has {'none' if trajectories else 'some'}"
+        )
+    message = fields["message"].text() if "message" in fields else ""
+    seconds = fields["planning_time"].number() if "planning_time" in fields else 0.0
+    return Result(status, message, seconds, trajectories)
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    write_text(path, result_text(result) + "\n")
+
+
+def result_text(result: Result) -> str:
+    return json.dumps(result.to_dict(), allow_nan=False)
+
+
+def read_trajectory(field: Field) -> Trajectory:
+    fields = field.mapping(("segments",), ("name", "certificate"), strict=False)
+    segments = tuple(map(_segment, fields["segments"].items(limits.MAX_SEGMENTS, "segments")))
+    name = fields["name"].text() if "name" in fields else "robot"
+    certificate = _certificate(fields["certificate"]) if "certificate" in fields else None
+    return field.build(Trajectory, segments, name, certificate)
+
+
+def _segment(field: Field) -> Segment:
+    fields = field.mapping(("duration", *CURVES), strict=False)
+    duration = field.build(checks.number, "duration", fields["duration"].number(), above=0)
+    return Segment(duration, *(_curve(fields[name]) for name in CURVES))
+
+
+def _curve(field: Field) -> Array:
+    curve = np.array([item.number() for item in field.items(limits.MAX_DEGREE + 1, "coefficients")])
+    if not len(curve):
+        raise field.error("needs at least one coefficient")
+    field.build(checks.number, "a coefficient", curve[abs(curve).argmax()])
+    return curve
+
+
+def _certificate(field: Field) -> Certificate | None:
+    """Another planner's file may claim less than ours do, which counts as no certificate."""
+    fields = field.mapping((), (*_BOUNDS, "separation"), strict=False)
+    if not all(name in fields for name in _BOUNDS):
+        return None
+    return Certificate(**{name: bound.number() for name, bound in fields.items()})

@@ -1,0 +1,102 @@
+"""Scenario files."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ..model import Robot, Scenario, Separation, State, Vehicle, limits
+from .disk import PathLike
+from .fields import Field, read_document
+from .maps import load_map
+from .obstacles import read_obstacles
+
+SCENARIO_FORMAT = 1
+
+ROBOT_KEYS = tuple(field.name for field in dataclasses.fields(Robot))
+_BODY_KEYS = ("radius", "footprint")
+
+Fields = dict[str, Field]
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Read a YAML or JSON scenario, or raise ScenarioError with the file, the key and the cause."""
+    root = read_document(path)
+    root.check_format(SCENARIO_FORMAT)
+    fields = root.mapping((), ("robot", *_REQUEST, "vehicles", *_WORLD, "format"))
+    shared = fields.get("robot", root.child("robot", {}))
+    body = shared.entries(ROBOT_KEYS)
+    values = _read(fields, _REQUEST)
+    if "vehicles" in fields:
+        listed = fields["vehicles"].items(limits.MAX_VEHICLES, "vehicles")
+        if not listed:
+            raise fields["vehicles"].error("needs at least one vehicle")
+        values["vehicles"] = [_vehicle(item, body) for item in listed]
+    else:
+        root.given(fields, ("start", "goal") if body else ("robot", "start", "goal"))
+        values["robot"] = _robot(shared, body)
+    return root.build(Scenario, **values, **_read(fields, _WORLD))
+
+
+def _read(fields: Fields, readers: dict[str, Callable[[Field], Any]]) -> dict[str, Any]:
+    return {key: read(fields[key]) for key, read in readers.items() if key in fields}
+
+
+def _overridden(base: Fields, changes: Fields) -> Fields:
+    """A new radius or footprint replaces the body, whichever of the two that was."""
+    if any(changes[key].value is not None for key in _BODY_KEYS if key in changes):
+        base = {key: field for key, field in base.items() if key not in _BODY_KEYS}
+    return base | changes
+
+
+def _robot(field: Field, entries: Fields) -> Robot:
+    fields = field.given(entries, ("max_speed", "max_turn_rate"))
+    values = {key: f.points() if key == "footprint" else f.number() for key, f in fields.items()}
+    return field.build(Robot, **values)
+
+
+def _vehicle(field: Field, shared: Fields) -> Vehicle:
+    fields = field.mapping(("name", "start", "goal"), ("robot", "waypoints", "goal_tolerance"))
+    own = fields.get("robot", field.child("robot", {}))
+    robot = _robot(own, _overridden(shared, own.entries(ROBOT_KEYS)))
+    return field.build(Vehicle, fields["name"].text(), robot, **_read(fields, _REQUEST))
+
+
+def _state(field: Field) -> State:
+    if isinstance(field.value, list):
+        row = field.row("[x, y] or [x, y, heading]", 2, 3)
+        fields = dict(zip(("x", "y", "heading"), row, strict=False))
+    else:
+        fields = field.mapping(("x", "y"), ("heading", "speed", "turn_rate"))
+    values = {
+        key: f.angle() if key == "heading" else f.number()
+        for key, f in field.given(fields, ("x", "y")).items()
+    }
+    return field.build(State, **values)
+
+
+def _separation(field: Field) -> Separation:
+    readers = {"kind": lambda kind: kind.word("temporal", "spatial"), "distance": Field.number}
+    return field.build(Separation, **_read(field.mapping((), readers), readers))
+
+
+def _bounds(field: Field) -> list[float]:
+    return [item.number() for item in field.row("[x min, y min, x max, y max]", 4)]
+
+
+_REQUEST: dict[str, Callable[[Field], Any]] = {
+    "start": _state,
+    "goal": _state,
+    "waypoints": lambda field: field.points(limits.MAX_WAYPOINTS),
+    "goal_tolerance": Field.number,
+}
+_WORLD: dict[str, Callable[[Field], Any]] = {
+    "separation": _separation,
+    "arrival": lambda field: field.word("free", "together"),
+    "allow_unknown": Field.flag,
+    "bounds": _bounds,
+    "time_limit": Field.number,
+    "obstacles": read_obstacles,
+    "map": lambda field: field.build(load_map, field.path()),
+}

@@ -1,0 +1,63 @@
+"""Builds with colcon, as an ament_python package, and installs with pip."""
+
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "bernstein_planner"
+NODES = ["planner_node", "fleet_node", "tracker_node", "simulator_node"]
+MANIFEST = ElementTree.parse("package.xml")
+
+# Community builds of ROS 2 Kilted, for a machine with no ROS. Never install them over a real one.
+ROS_WHEELS = [
+    "ros-rclpy==9.1.2",
+    "ros-rmw-fastrtps-cpp==9.3.3",
+    "ros-diagnostic-msgs==5.5.1",
+    "ros-nav-msgs==5.5.1",
+    "ros-sensor-msgs==5.5.1",
+    "ros-std-srvs==5.5.1",
+    "ros-trajectory-msgs==5.5.1",
+    "ros-visualization-msgs==5.5.1",
+]
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    license=MANIFEST.findtext("license"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.*")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/examples", glob("examples/*.*")),
+    ],
+    python_requires=">=3.10",
+    install_requires=[
+        "numba>=0.59",
+        "numpy>=1.26",
+        "pillow>=9.1",
+        "piqp>=0.6",
+        "pyyaml>=5.4",
+        "scipy>=1.11",
+        "shapely>=2.0",
+    ],
+    extras_require={
+        "plot": ["matplotlib>=3.6"],
+        "ocp": ["casadi>=3.6"],
+        "bags": ["rosbags>=0.10"],
+        "test": ["pytest", "pytest-xdist"],
+        "ros": ROS_WHEELS,
+    },
+    entry_points={
+        "console_scripts": [
+            f"bernstein-planner = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.ros.{node}:main" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
