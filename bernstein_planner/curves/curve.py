@@ -30,12 +30,12 @@ class PiecewiseCurve:
     __array_ufunc__ = None  # so that `array * curve` comes here
 
     def __init__(self, coefficients: Iterable[ArrayLike], knots: ArrayLike | None = None) -> None:
-        pieces = [_finite("coefficients", piece) for piece in coefficients]
+        pieces = [finite_array("coefficients", piece) for piece in coefficients]
         if not pieces or any(piece.ndim not in (1, 2) or not len(piece) for piece in pieces):
             raise ValueError("each piece needs coefficients: numbers, or one point a row")
         if len({piece.shape[1:] for piece in pieces}) > 1:
             raise ValueError("the pieces differ in dimension")
-        times = _finite("knots", np.arange(len(pieces) + 1) if knots is None else knots)
+        times = finite_array("knots", np.arange(len(pieces) + 1) if knots is None else knots)
         if times.shape != (len(pieces) + 1,) or (np.diff(times) <= 0).any():
             raise ValueError(f"{len(pieces)} piece(s) need {len(pieces) + 1} rising times")
         degree = _allowed(max(map(len, pieces)) - 1)
@@ -71,6 +71,11 @@ class PiecewiseCurve:
     def shape(self) -> tuple[int, ...]:
         """The shape of one value: () for a scalar curve, else (dimension,)."""
         return self._rows.shape[1:-1]
+
+    @property
+    def control_points(self) -> Array:
+        """Every piece's coefficients, with shape `(pieces, degree + 1) + self.shape`."""
+        return np.moveaxis(self._rows, -1, 1)
 
     @property
     def pieces(self) -> tuple[Curve, ...]:
@@ -121,7 +126,7 @@ class PiecewiseCurve:
 
     def subdivide(self, times: ArrayLike) -> PiecewiseCurve:
         """The same curve with joints at these times too, by de Casteljau's algorithm."""
-        cuts = _finite("times", times).ravel()
+        cuts = finite_array("times", times).ravel()
         if ((cuts < self.span[0]) | (cuts > self.span[1])).any():
             raise ValueError(f"times must lie within the curve's span {self.span}")
         knots = np.union1d(self._knots, cuts)
@@ -191,7 +196,7 @@ class PiecewiseCurve:
         self, other: PiecewiseCurve | ArrayLike, operation: Callable[[Array, Array], Array]
     ) -> PiecewiseCurve:
         if not isinstance(other, PiecewiseCurve):
-            other = Curve(_finite("a constant", other)[None], self.span)
+            other = Curve(finite_array("a constant", other)[None], self.span)
         rounding = _SAME_TIME * self.duration + 4 * np.spacing(abs(self._knots).max())
         if abs(np.subtract(self.span, other.span)).max() > rounding:
             raise ValueError(f"the curves' spans differ: {self.span} and {other.span}")
@@ -214,7 +219,7 @@ class Curve(PiecewiseCurve):
 
     @property
     def coefficients(self) -> Array:
-        return self._rows[0].T
+        return self.control_points[0]
 
 
 def _assemble(rows: Array, knots: Array) -> PiecewiseCurve:
@@ -234,7 +239,7 @@ def _allowed(degree: int) -> int:
     return degree
 
 
-def _finite(name: str, value: ArrayLike) -> Array:
+def finite_array(name: str, value: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(value):
             raise TypeError
