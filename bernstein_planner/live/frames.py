@@ -1,0 +1,107 @@
+"""Rigid transforms, and the way into the global frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..errors import ScenarioError
+from ..model import checks
+
+
+class TransformError(ScenarioError):
+    """One frame cannot be related to another."""
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """A pose in space, valid at `time`, or at all times if that is None."""
+
+    rotation: Array
+    translation: Array
+    time: float | None = None
+
+    @classmethod
+    def of(cls, translation: Any, rotation: Any, time: float | None = None) -> Transform:
+        """From a Point or Vector3 and a Quaternion of any length. All zeros is no rotation."""
+        offset = [checks.number("position", getattr(translation, axis)) for axis in "xyz"]
+        x, y, z, w = (checks.number("orientation", getattr(rotation, axis)) for axis in "xyzw")
+        length = math.hypot(x, y, z, w) or 1.0
+        x, y, z, w = x / length, y / length, z / length, w / length
+        halves = [
+            [0.5 - y * y - z * z, x * y - z * w, x * z + y * w],
+            [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
+            [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
+        ]
+        return cls(2 * np.array(halves), np.array(offset), time)
+
+    @classmethod
+    def in_plane(cls, x: float, y: float, yaw: float, time: float | None = None) -> Transform:
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return cls(
+            np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), np.array([x, y, 0.0]), time
+        )
+
+    def __matmul__(self, inner: Transform) -> Transform:
+        time = min((t for t in (self.time, inner.time) if t is not None), default=None)
+        return Transform(self.rotation @ inner.rotation, self.apply(inner.translation), time)
+
+    def inverse(self) -> Transform:
+        return Transform(self.rotation.T, -self.translation @ self.rotation, self.time)
+
+    def apply(self, points: Array) -> Array:
+        """Move points of shape (..., 3) from the inner frame to the outer."""
+        return points @ self.rotation.T + self.translation
+
+    def planar(self) -> tuple[float, float, float]:
+        """x, y and yaw, seen from above."""
+        x, y, _ = self.translation.tolist()
+        return x, y, math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+
+IDENTITY = Transform.in_plane(0.0, 0.0, 0.0)
+
+Lookup = Callable[[str, str, float | None], Transform]
+"""(target, source, time or None for the latest) to the source's pose in the target.
+
+It never waits, and raises TransformError where it has no answer.
+"""
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The global frame, and whatever can relate other frames to it."""
+
+    name: str
+    lookup: Lookup | None = None
+
+    def is_global(self, frame: str) -> bool:
+        """A message that names no frame is taken to be in the global one."""
+        return frame in ("", self.name)
+
+    def between(self, target: str, source: str, time: float | None = None) -> Transform:
+        if source == target:
+            return IDENTITY
+        failure = f"no transform from {source!r:.80} to {target!r:.80}"
+        if self.lookup is None:
+            raise TransformError(f"{failure}, because tf2_ros is not installed")
+        try:
+            return self.lookup(target, source, time)
+        except ScenarioError as error:
+            raise TransformError(f"{failure}: {str(error)!r:.300}") from None
+
+    def at(self, frame: str, time: float | None = None) -> Transform:
+        """The frame's pose at just that time, or its latest."""
+        return self.between(self.name, frame or self.name, time)
+
+    def near(self, frame: str, time: float | None) -> Transform:
+        """The frame's pose at that time if it is known, and else its latest."""
+        try:
+            return self.at(frame, time)
+        except TransformError:
+            return self.at(frame)

@@ -1,0 +1,121 @@
+"""What every node needs: a main loop, checked parameters, QoS and message classes."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import ScenarioError
+from ..live.parameters import Parameter, checked
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_SIGNAL_DELAY = 0.1  # the longest that a signal waits to be noticed
+
+
+def now(node: Node) -> float:
+    return node.get_clock().now().nanoseconds / 1e9
+
+
+@functools.cache
+def message_class(name: str) -> Any:
+    """The class of a type such as "nav_msgs/msg/Path". Raises ImportError if it is missing."""
+    module, _, title = name.replace("/", ".").rpartition(".")
+    return getattr(importlib.import_module(module), title)
+
+
+def overrides(node: Node) -> dict[str, Any]:
+    """The values that the node was started with, declared or not."""
+    return {name: given.value for name, given in node._parameter_overrides.items()}
+
+
+def declare(
+    node: Node,
+    table: Sequence[Parameter],
+    on_change: Callable[[dict[str, Any]], None] | None = None,
+) -> dict[str, Any]:
+    """Declare the parameters and return their checked values.
+
+    `on_change` is given all the values whenever some are set, and refuses them by raising
+    ScenarioError. Without it, every parameter is read-only.
+    """
+    names = {row.name for row in table}
+    # A misspelt name is an error only within a group of ours, such as robot.*: a file's
+    # wildcard section may hold other nodes' parameters.
+    groups = {name.rpartition(".")[0] for name in names} - {""}
+    given = overrides(node)
+    values = checked(
+        table, {k: v for k, v in given.items() if k in names or k.rpartition(".")[0] in groups}
+    )
+    for row in table:
+        # Typing is dynamic so that 2 does for 2.0. `checked` holds values to their types.
+        descriptor = ParameterDescriptor(
+            description=row.description,
+            dynamic_typing=True,
+            read_only=row.fixed or on_change is None,
+        )
+        if row.is_number:
+            span = FloatingPointRange(from_value=float(row.low), to_value=float(row.high))
+            descriptor.floating_point_range = [span]
+        value = values[row.name]
+        shown = list(value or [""]) if isinstance(value, tuple) else value
+        node.declare_parameter(row.name, shown, descriptor, ignore_override=True)
+
+    def change(parameters: Sequence[Any]) -> SetParametersResult:
+        ours = {given.name: given.value for given in parameters if given.name in names}
+        try:
+            if ours and on_change:
+                proposed = checked(table, values | ours)
+                on_change(proposed)
+                values.update(proposed)
+        except ScenarioError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(change)
+    return dict(values)
+
+
+def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int:
+    """Spin a node until Ctrl-C or SIGTERM, and return the exit code: 2 for a bad parameter.
+
+    A signal never interrupts a callback, and the node can still publish in `destroy_node`.
+    """
+    stops: list[int] = []
+
+    def on_signals(handler: Any) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, handler)
+
+    node = None
+    try:
+        on_signals(signal.default_int_handler)  # starting may take long, and may be cut short
+        rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+        node = make_node()
+        on_signals(lambda number, _: stops.append(number))
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stops:
+            executor.spin_once(_SIGNAL_DELAY)
+    except KeyboardInterrupt:
+        pass
+    except ScenarioError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        on_signals(signal.SIG_IGN)  # `ros2 launch` passes on a Ctrl-C that has already come
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
