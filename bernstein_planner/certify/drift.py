@@ -1,0 +1,127 @@
+"""How far an ideal unicycle, driven open loop by speed and heading, strays from the curve.
+
+Over a span in which the heading stays within r of h, exp(i heading) is exp(ih) times the Taylor
+polynomial of order K in (heading - h), to within r^(K+1) / (K+1)!. With that polynomial the driven
+path is a polynomial too, and its difference from the curve lies in the hull of its coefficients.
+
+Coefficients here are multiplied by their binomials, which turns a product into a convolution.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from .._compiled import compiled
+from ..curves import basis
+from ..curves.basis import Array
+from ..curves.convex import norm, unit
+from .motion import EPS, HEADING, SPEED, Motion, X, Y
+from .spans import restrict
+
+ALLOWED = 1e-3  # metres, and as much again for each further...
+PER_LENGTH = 100.0  # ...this many metres of path
+
+MAX_ORDER = 10
+REMAINDER = 1e-9  # at which the series stops; a span turns little enough for MAX_ORDER to reach it
+
+
+def drift_of(motion: Motion) -> tuple[float, float, float]:
+    """An upper bound on the drift, about when it is greatest, and the drift that is allowed."""
+    binomials = _binomials(motion.degree)
+    drift, time, length = _drift(motion.durations, motion.firsts, motion.offsets, binomials)
+    return drift, time, ALLOWED * max(1.0, length / PER_LENGTH)
+
+
+@functools.cache
+def _binomials(degree: int) -> Array:
+    """Row k is for degree k * `degree`."""
+    table = np.zeros((MAX_ORDER + 2, (MAX_ORDER + 1) * degree + 1))
+    for k, row in enumerate(table):
+        row[: k * degree + 1] = basis.binomials(k * degree)
+    return table
+
+
+@compiled
+def _multiply(series: Array, size: int, factor: Array, scale: complex) -> int:
+    """Multiply `series[:size]`, in place, by `scale` and a real polynomial. Returns the size."""
+    degree = len(factor) - 1
+    for i in range(size + degree - 1, -1, -1):
+        total = 0.0j
+        for j in range(max(0, i - size + 1), min(degree, i) + 1):
+            total += complex(series[i - j].real * factor[j], series[i - j].imag * factor[j])
+        series[i] = total * scale
+    return size + degree
+
+
+@compiled
+def _drift(
+    durations: Array, firsts: Array, offsets: Array, binomials: Array
+) -> tuple[float, float, float]:
+    """The bound, its time, and the length of a chain of chords, which is at most the path's."""
+    width = offsets.shape[2]
+    degree = width - 1
+    span, angle, speed = np.empty((4, width)), np.empty(width), np.empty(width)
+    series = np.empty(binomials.shape[1], np.complex128)
+    slip = np.empty(binomials.shape[1], np.complex128)
+    error, doubt = 0.0j, 0.0  # the curve is ahead of the unicycle by `error`, to within `doubt`
+    worst, when, length, clock = 0.0, 0.0, 0.0, 0.0
+    for piece in range(len(durations)):
+        if piece > 0:
+            dx = (firsts[piece, X] - firsts[piece - 1, X]) - offsets[piece - 1, X, degree]
+            dy = (firsts[piece, Y] - firsts[piece - 1, Y]) - offsets[piece - 1, Y, degree]
+            error += complex(dx, dy)
+        steepest, extent, fastest = 0.0, 0.0, 0.0
+        for i in range(1, width):
+            turn = abs(offsets[piece, HEADING, i] - offsets[piece, HEADING, i - 1])
+            steepest = max(steepest, degree * turn)
+            extent = max(extent, abs(offsets[piece, X, i]) + abs(offsets[piece, Y, i]))
+            fastest = max(fastest, abs(offsets[piece, SPEED, i]))
+        count = int(steepest) + 1  # so that r is at most 1/2
+        duration = durations[piece] / count
+        travel = duration * (fastest + abs(firsts[piece, SPEED]))
+        for part in range(count):
+            restrict(offsets, piece, part / count, (part + 1) / count, span)
+            centre, radius = 0.5 * (span[HEADING, 0] + span[HEADING, degree]), 0.0
+            for i in range(width):
+                radius = max(radius, abs(span[HEADING, i] - centre))
+                angle[i] = (span[HEADING, i] - centre) * binomials[1, i]
+                speed[i] = (span[SPEED, i] + firsts[piece, SPEED]) * binomials[1, i]
+            order, remainder = 0, radius
+            while remainder > REMAINDER and order < MAX_ORDER:
+                order += 1
+                remainder *= radius / (order + 1)
+
+            series[0] = 1.0
+            size = len(series[:1])
+            for k in range(order):  # Horner's rule
+                size = _multiply(series, size, angle, complex(0.0, 1.0 / (order - k)))
+                for i in range(size):
+                    series[i] += binomials[k + 1, i]
+            heading = firsts[piece, HEADING] + centre
+            size = _multiply(series, size, speed, duration * unit(heading))
+
+            # The curve's own velocity, raised to the same degree by a product with 1.
+            for i in range(degree):
+                step = complex(span[X, i + 1] - span[X, i], span[Y, i + 1] - span[Y, i])
+                slip[i] = step * (degree - i) * binomials[1, i]
+            slip[degree] = 0.0
+            for i in range(degree, 0, -1):
+                slip[i] += slip[i - 1]
+            _multiply(slip, width, binomials[order, : order * degree + 1], 1.0 + 0.0j)
+
+            sizes = travel * (1.0 + abs(heading) + steepest) + degree * extent + norm(error)
+            doubt += travel * remainder + 32 * EPS * size * sizes
+            farthest = norm(error)
+            for i in range(size):  # these running sums are the coefficients of the integral
+                error += (slip[i] - series[i]) * (1.0 / (binomials[order + 1, i] * size))
+                farthest = max(farthest, norm(error))
+            clock += duration
+            if not math.isfinite(norm(error) + doubt):
+                return math.inf, clock, length
+            if farthest + doubt > worst:
+                worst, when = farthest + doubt, clock
+            length += norm(complex(span[X, degree] - span[X, 0], span[Y, degree] - span[Y, 0]))
+    return worst, when, length

@@ -1,0 +1,67 @@
+"""Compiled algebra on a span: part of a piece, as an array [curve, coefficient]."""
+
+from __future__ import annotations
+
+import math
+
+from .._compiled import compiled
+from ..curves.basis import Array
+from ..curves.convex import cross, dot
+from .motion import HEADING, X, Y
+
+
+@compiled
+def restrict(offsets: Array, piece: int, low: float, high: float, span: Array) -> None:
+    """Write a piece's coefficients over [low, high] into `span`, by de Casteljau's algorithm.
+
+    Every span is cut from the whole piece, so rounding does not build up with depth.
+    """
+    size = span.shape[1]
+    for curve in range(span.shape[0]):
+        for i in range(size):
+            span[curve, i] = offsets[piece, curve, i]
+        if high < 1.0:
+            for level in range(1, size):
+                for i in range(size - 1, level - 1, -1):
+                    span[curve, i] = (1.0 - high) * span[curve, i - 1] + high * span[curve, i]
+        if low > 0.0:
+            s = low / high
+            for level in range(1, size):
+                for i in range(size - level):
+                    span[curve, i] = (1.0 - s) * span[curve, i] + s * span[curve, i + 1]
+
+
+@compiled
+def middle(span: Array) -> tuple[complex, float]:
+    """The position and heading half way through."""
+    degree = span.shape[1] - 1
+    position, heading, weight = 0.0j, 0.0, 0.5**degree
+    for i in range(degree + 1):
+        position += weight * complex(span[X, i], span[Y, i])
+        heading += weight * span[HEADING, i]
+        weight *= (degree - i) / (i + 1.0)
+    return position, heading
+
+
+@compiled
+def support(
+    span: Array, heading: float, arms: Array, count: int, reach: float, normal: complex, out: Array
+) -> float:
+    """Bound from below how far along `normal` any of a body's vertices is, all through a span.
+
+    `arms[:count]` lead from the position to the vertices when the body is at `heading`. After a
+    further turn a, a vertex is at position + arm exp(ia), which is within reach a^2 / 2 of the
+    polynomial position + arm (1 + ia). `out` gets the Bernstein coefficients of a polynomial that
+    lies below all the vertices, and the least of them is returned.
+    """
+    turn = 0.0
+    for i in range(span.shape[1]):
+        turn = max(turn, abs(span[HEADING, i] - heading))
+    remainder, least = 0.5 * reach * turn * turn, math.inf
+    for i in range(span.shape[1]):
+        angle, nearest = span[HEADING, i] - heading, math.inf
+        for j in range(count):
+            nearest = min(nearest, dot(normal, arms[j]) + angle * cross(arms[j], normal))
+        out[i] = dot(normal, complex(span[X, i], span[Y, i])) + nearest - remainder
+        least = min(least, out[i])
+    return least
