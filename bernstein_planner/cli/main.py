@@ -17,7 +17,7 @@ from typing import Any
 from ..errors import ScenarioError
 from ..extras import MissingExtraError
 from ..files import InputWarning
-from .terminal import PROGRAM, say
+from .terminal import PROGRAM, compile_notice, say
 
 BAD_INPUT = 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
@@ -32,7 +32,7 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), compile_notice():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
         try:

@@ -79,14 +79,14 @@ class Field(NamedTuple):
         except ScenarioError as error:
             raise self.error(error) from None
 
-    def entries(self, known: Collection[str], *, strict: bool = True) -> dict[str, Field]:
+    def entries(self, known: Collection[str], *, strict: bool = True) -> Fields:
         """A mapping's fields by lower-case key, those left empty among them.
 
         Unless it is `strict`, a key that resembles no absent one is another tool's, and is skipped.
         """
         if not isinstance(self.value, dict):
             raise self._expected(f"a mapping with keys such as {', '.join(list(known)[:3])}")
-        found: dict[str, Field] = {}
+        found: Fields = {}
         for written, value in self.value.items():
             key = written.strip().lower()
             if key in found:
@@ -114,11 +114,11 @@ class Field(NamedTuple):
 
     def mapping(
         self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
-    ) -> dict[str, Field]:
+    ) -> Fields:
         """A mapping's fields that have a value. One that is left empty counts as absent."""
         return self.given(self.entries((*required, *optional), strict=strict), required)
 
-    def given(self, entries: dict[str, Field], required: Collection[str]) -> dict[str, Field]:
+    def given(self, entries: Fields, required: Collection[str]) -> Fields:
         found = {key: field for key, field in entries.items() if field.value is not None}
         if missing := [key for key in required if key not in found]:
             raise self.error(f"{' and '.join(missing)} must be given")
@@ -201,6 +201,17 @@ class Field(NamedTuple):
             raise self._expected("true or false")
         return _FLAGS[word]
 
+    def typed(self) -> Any:
+        """The value with the types that its spelling suggests, where no key can say."""
+        if isinstance(self.value, list):
+            return [item.typed() for item in self.items()]
+        if not isinstance(self.value, str):
+            return self.value
+        if _NUMBER.fullmatch(self.value):
+            whole = self.value.lstrip("+-").isdigit()
+            return int(self.number()) if whole else self.number()
+        return _FLAGS.get(self.value.lower(), self.text())
+
     def path(self) -> Path:
         """Another file, named relative to this one."""
         name, folder = self.text(), Path(self.file).parent
@@ -220,6 +231,9 @@ class Field(NamedTuple):
         for key, value in entries:
             if key.lower() == "format" and self.child(key, value).number() != newest:
                 raise self.error(f"has format {value!s:.20}, but this release reads only {newest}")
+
+
+Fields = dict[str, Field]
 
 
 def read_document(path: PathLike) -> Field:

@@ -90,7 +90,7 @@ def _grid(content: bytes, description: _Description) -> tuple[Grid, bool]:
     grey, transparent = _pixels(content)
     table = _occupancies(description)
     cells = table[grey]
-    if transparent is not None:
+    if transparent is not None and description.mode != "raw":
         cells[transparent] = UNKNOWN
     frees_unknown = description.mode == "trinary" and not description.negate
     frees_unknown = frees_unknown and table[_UNKNOWN_GREY] == 0 and (grey == _UNKNOWN_GREY).any()
@@ -103,11 +103,11 @@ def _occupancies(description: _Description) -> Array:
     if description.mode == "raw":
         return np.where(grey <= BLOCKED, grey, UNKNOWN).astype(np.int8)
     free, occupied = description.free_thresh, description.occupied_thresh
-    share = grey / 255 if description.negate else 1 - grey / 255
+    share = (grey if description.negate else 255 - grey) / 255  # exact where it meets a threshold
     table = np.full(256, UNKNOWN, np.int8)
     if description.mode == "scale":
         between = (free < share) & (share < occupied)
-        table[between] = np.rint((share[between] - free) / (occupied - free) * BLOCKED)
+        table[between] = np.floor((share[between] - free) / (occupied - free) * BLOCKED + 0.5)
     table[share <= free] = 0
     table[share >= occupied] = BLOCKED
     return table

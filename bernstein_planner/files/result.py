@@ -60,7 +60,6 @@ def _curve(field: Field) -> Array:
     curve = np.array([item.number() for item in field.items(limits.MAX_DEGREE + 1, "coefficients")])
     if not len(curve):
         raise field.error("needs at least one coefficient")
-    field.build(checks.number, "a coefficient", curve[abs(curve).argmax()])
     return curve
 
 

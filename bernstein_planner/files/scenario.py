@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-import dataclasses
+import os
 from collections.abc import Callable
 from typing import Any
 
 from ..model import Robot, Scenario, Separation, State, Vehicle, limits
 from .disk import PathLike
-from .fields import Field, read_document
+from .fields import Field, Fields, read_document
 from .maps import load_map
 from .obstacles import read_obstacles
+from .parameters import ROBOT_KEYS, read_robot
 
 SCENARIO_FORMAT = 1
 
-ROBOT_KEYS = tuple(field.name for field in dataclasses.fields(Robot))
 _BODY_KEYS = ("radius", "footprint")
 
-Fields = dict[str, Field]
 
+def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
+    """Read a YAML or JSON scenario, or raise ScenarioError with the file, the key and the cause.
 
-def load_scenario(path: PathLike) -> Scenario:
-    """Read a YAML or JSON scenario, or raise ScenarioError with the file, the key and the cause."""
+    `robot` names a Nav2 or planner_node parameter file. What it says of the robot overrides the
+    scenario's `robot`, which may then be left out.
+    """
     root = read_document(path)
     root.check_format(SCENARIO_FORMAT)
     fields = root.mapping((), ("robot", *_REQUEST, "vehicles", *_WORLD, "format"))
     shared = fields.get("robot", root.child("robot", {}))
     body = shared.entries(ROBOT_KEYS)
+    if robot is not None:
+        body = _overridden(body, read_robot(robot))
+        shared = Field(None, os.fspath(robot), "robot")
     values = _read(fields, _REQUEST)
     if "vehicles" in fields:
         listed = fields["vehicles"].items(limits.MAX_VEHICLES, "vehicles")
