@@ -77,6 +77,8 @@ class Field(NamedTuple):
         try:
             return make(*arguments, **named)
         except ScenarioError as error:
+            if self.file and str(error).startswith(self._located("") + "["):
+                raise  # from one of this list's items, which has said where
             raise self.error(error) from None
 
     def entries(self, known: Collection[str], *, strict: bool = True) -> Fields:
@@ -178,6 +180,7 @@ class Field(NamedTuple):
         """A list of points, or Nav2's string that spells one."""
         field = self
         if isinstance(self.value, str):
+            self.build(limits.at_most, limits.MAX_FOOTPRINT_TEXT, len(self.value), "characters")
             field = self._replace(value=self.build(syntax.parse, self.value))
         return [item.point() for item in field.items(limit, "points")]
 

@@ -46,6 +46,7 @@ def read_trajectory(field: Field) -> Trajectory:
     fields = field.mapping(("segments",), ("name", "certificate"), strict=False)
     segments = tuple(map(_segment, fields["segments"].items(limits.MAX_SEGMENTS, "segments")))
     name = fields["name"].text() if "name" in fields else "robot"
+    field.build(checks.label, "name", name)
     certificate = _certificate(fields["certificate"]) if "certificate" in fields else None
     return field.build(Trajectory, segments, name, certificate)
 

@@ -57,7 +57,10 @@ def _overridden(base: Fields, changes: Fields) -> Fields:
 
 def _robot(field: Field, entries: Fields) -> Robot:
     fields = field.given(entries, ("max_speed", "max_turn_rate"))
-    values = {key: f.points() if key == "footprint" else f.number() for key, f in fields.items()}
+    values = {
+        key: f.points(limits.MAX_BODY_VERTICES) if key == "footprint" else f.number()
+        for key, f in fields.items()
+    }
     return field.build(Robot, **values)
 
 

@@ -25,6 +25,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _TAB_WIDTHS = (2, 4, 8)
+_TEXT_PER_VALUE = 32  # characters; long text counts for more, since an alias repeats it
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -131,7 +132,7 @@ class _Builder:
             self._count(event, size, depth + height)
             return value
         size_before, deepest_before, self._deepest = self._size, self._deepest, 0
-        self._count(event, 1, depth)
+        self._count(event, 1 + len(getattr(event, "value", "")) // _TEXT_PER_VALUE, depth)
         if event.tag not in (None, "!") and not event.tag.startswith("tag:yaml.org,2002:"):
             raise _refusal(event, f"the tag {event.tag!r:.40} is not supported")
         if isinstance(event, yaml.ScalarEvent):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import operator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import shapely
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
+from . import limits
 
 Point = tuple[float, float]
 
@@ -37,11 +39,11 @@ def settle(owner: object, name: str, value: Any) -> None:
     object.__setattr__(owner, name, value)
 
 
-def numbers_of(owner: object, *names: str, optional: bool = False, **limits: float) -> None:
+def numbers_of(owner: object, *names: str, optional: bool = False, **floors: float) -> None:
     for name in names:
         value = getattr(owner, name)
         if value is not None or not optional:
-            settle(owner, name, number(name, value, **limits))
+            settle(owner, name, number(name, value, **floors))
 
 
 def point(name: str, value: Any) -> Point:
@@ -52,8 +54,15 @@ def point(name: str, value: Any) -> Point:
     return number(name, x), number(name, y)
 
 
-def points(name: str, value: Any) -> Array:
+def label(name: str, value: Any) -> None:
+    if not isinstance(value, str) or not value:
+        raise ScenarioError(f"{name} must be text, not {value!r:.40}")
+    limits.at_most(limits.MAX_NAME_LENGTH, len(value), f"characters in {name}")
+
+
+def points(name: str, value: Any, most: int = limits.MAX_POINTS) -> Array:
     """A read-only array of shape (n, 2)."""
+    limits.at_most(most, operator.length_hint(value), f"points in {name}")
     try:
         array = np.array(value, float)
     except (TypeError, ValueError, OverflowError):
@@ -68,9 +77,9 @@ def points(name: str, value: Any) -> Array:
     return array
 
 
-def outline(name: str, value: Any) -> tuple[Point, ...]:
+def outline(name: str, value: Any, most: int = limits.MAX_BODY_VERTICES) -> tuple[Point, ...]:
     """A simple polygon, anticlockwise and with no vertex repeated."""
-    array = points(name, value)
+    array = points(name, value, most)
     array = array[(array != np.roll(array, -1, axis=0)).any(axis=1)]
     if len(array) < 3:
         raise ScenarioError(f"{name} needs at least three different points")

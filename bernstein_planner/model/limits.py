@@ -6,9 +6,10 @@ from ..errors import ScenarioError
 
 MAX_MAP_CELLS = 100_000_000  # 500 m square at 5 cm
 MAX_OBSTACLES = 100_000
-MAX_POINTS = 1_000_000  # vertices and points of all the obstacles together
+MAX_POINTS = 1_000_000  # points, vertices and segments of all the obstacles together
 MAX_POLYGON_VERTICES = 10_000  # of one fixed polygon
 MAX_BODY_VERTICES = 256  # of a footprint or moving polygon, which is cut into convex parts
+MAX_MOVING_VERTICES = 20_000  # of all the moving obstacles together
 MAX_VEHICLES = 1_000
 MAX_WAYPOINTS = 1_000  # of one vehicle
 MAX_SEGMENTS = 100_000  # of one trajectory
@@ -20,6 +21,7 @@ MAX_FILE_BYTES = 32 * 2**20  # of a scenario, result, map description or paramet
 MAX_IMAGE_BYTES = 512 * 2**20
 MAX_VALUES = 2_000_000  # in one file, with every alias written out
 MAX_NESTING = 32
+MAX_FOOTPRINT_TEXT = 65_536  # characters of Nav2's string
 MAX_FOREIGN_KEYS = 1_000  # keys of other tools in one mapping
 
 

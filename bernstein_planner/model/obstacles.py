@@ -5,13 +5,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from . import checks
+from . import checks, limits
 from .checks import Point
 from .trajectory import Trajectory
 
@@ -43,8 +44,9 @@ class Polygon:
     radius: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.settle(self, "polygon", checks.outline("polygon", self.polygon))
         _check_motion(self)
+        most = limits.MAX_BODY_VERTICES if moves(self) else limits.MAX_POLYGON_VERTICES
+        checks.settle(self, "polygon", checks.outline("polygon", self.polygon, most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,8 @@ class MovingBody:
             checks.settle(self, "footprint", checks.outline("footprint", self.footprint))
         checks.numbers_of(self, "radius", "growth", at_least=0)
         checks.numbers_of(self, "start_time")
+        longest = max(len(curve) for segment in self.trajectory.segments for curve in segment[1:])
+        limits.at_most(limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
         curves = self.trajectory.coefficients.values()
         if not all((np.abs(curve) <= checks.MAX_MAGNITUDE).all() for curve in curves):
             raise ScenarioError("trajectory has a coefficient that is not finite")
@@ -108,3 +112,25 @@ def moves(obstacle: Obstacle) -> bool:
     if isinstance(obstacle, (Circle, Polygon)):
         return obstacle.velocity != (0.0, 0.0) or obstacle.growth > 0
     return isinstance(obstacle, MovingBody)
+
+
+def within_limits(obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
+    """The obstacles as a tuple. No more are taken from `obstacles` once a limit is passed."""
+    taken: list[Obstacle] = []
+    points = moving_vertices = 0
+    for obstacle in obstacles:
+        if isinstance(obstacle, (Wall, Points)):
+            points += len(obstacle.points)
+        elif isinstance(obstacle, Polygon):
+            points += len(obstacle.polygon)
+            moving_vertices += len(obstacle.polygon) * moves(obstacle)
+        elif isinstance(obstacle, MovingBody):
+            points += len(obstacle.trajectory.segments)
+            moving_vertices += len(obstacle.footprint or ())
+        elif not isinstance(obstacle, Circle):
+            raise ScenarioError(f"obstacles[{len(taken)}] is not an obstacle: {obstacle!r:.40}")
+        taken.append(obstacle)
+        limits.at_most(limits.MAX_OBSTACLES, len(taken), "obstacles")
+        limits.at_most(limits.MAX_POINTS, points, "points in the obstacles")
+        limits.at_most(limits.MAX_MOVING_VERTICES, moving_vertices, "vertices that move")
+    return tuple(taken)

@@ -6,10 +6,10 @@ import functools
 from dataclasses import dataclass
 
 from ..errors import ScenarioError
-from . import checks
+from . import checks, limits
 from .checks import Point
 from .grid import Grid
-from .obstacles import Obstacle
+from .obstacles import Obstacle, within_limits
 from .robot import Robot, State
 from .terrain import Terrain, terrain_of
 
@@ -26,9 +26,10 @@ class Vehicle:
     goal_tolerance: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name:
-            raise ScenarioError(f"name must be text, not {self.name!r:.40}")
-        checks.settle(self, "waypoints", tuple(checks.point("waypoint", p) for p in self.waypoints))
+        checks.label("name", self.name)
+        waypoints = tuple(self.waypoints)
+        limits.at_most(limits.MAX_WAYPOINTS, len(waypoints), "waypoints")
+        checks.settle(self, "waypoints", tuple(checks.point("waypoint", p) for p in waypoints))
         checks.numbers_of(self, "goal_tolerance", at_least=0)
         for end, state in (("start", self.start), ("goal", self.goal)):
             if broken := _broken_limit(self.robot, *state.rates(self.robot)):
@@ -76,7 +77,7 @@ class Scenario:
     waypoints: tuple[Point, ...] = ()
     goal_tolerance: float = 0.0
     vehicles: tuple[Vehicle, ...] = ()
-    separation: Separation = Separation()  # noqa: RUF009 (frozen)
+    separation: Separation = Separation()
     arrival: str = "free"
     map: Grid | None = None
     allow_unknown: bool = False
@@ -85,14 +86,13 @@ class Scenario:
     time_limit: float = 5.0
 
     def __post_init__(self) -> None:
-        for name in ("waypoints", "vehicles", "obstacles"):
+        for name in ("waypoints", "vehicles"):
             checks.settle(self, name, tuple(getattr(self, name)))
+        limits.at_most(limits.MAX_VEHICLES, len(self.vehicles), "vehicles")
+        checks.settle(self, "obstacles", within_limits(self.obstacles))
         checks.numbers_of(self, "time_limit", above=0)
         if self.arrival not in ("free", "together"):
             raise ScenarioError(f"arrival must be free or together, not {self.arrival!r:.40}")
-        for index, obstacle in enumerate(self.obstacles):
-            if not isinstance(obstacle, Obstacle):
-                raise ScenarioError(f"obstacles[{index}] is not an obstacle: {obstacle!r:.40}")
         if self.bounds is not None:
             box = tuple(checks.number("bounds", value) for value in self.bounds)
             if len(box) != 4 or box[0] >= box[2] or box[1] >= box[3]:

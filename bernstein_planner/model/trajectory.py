@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..curves import basis
 from ..curves.basis import Array
 from ..errors import ScenarioError
+from . import limits
 
 CURVES = ("x", "y", "heading", "speed")
 
@@ -62,6 +63,7 @@ class Trajectory:
         object.__setattr__(self, "segments", tuple(self.segments))
         if not self.segments:
             raise ScenarioError("a trajectory needs at least one segment")
+        limits.at_most(limits.MAX_SEGMENTS, len(self.segments), "segments")
 
     @functools.cached_property
     def durations(self) -> Array:
