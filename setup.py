@@ -1,5 +1,6 @@
 """Builds with colcon, as an ament_python package, and installs with pip."""
 
+import sys
 from glob import glob
 from xml.etree import ElementTree
 
@@ -20,6 +21,14 @@ ROS_WHEELS = [
     "ros-trajectory-msgs==5.5.1",
     "ros-visualization-msgs==5.5.1",
 ]
+EXTRAS = {"plot": ["matplotlib>=3.6"], "ocp": ["casadi>=3.6"], "bags": ["rosbags>=0.10"]}
+
+# pip puts commands in bin/. colcon follows setup.cfg and puts them in lib/NAME/, where `ros2 run`
+# looks. Scripts in the other folder forward to them, so that both ways work after either install.
+if {"bdist_wheel", "editable_wheel"} & set(sys.argv):
+    FORWARDERS = (f"lib/{NAME}", [f"resource/lib/{node}" for node in NODES])
+else:
+    FORWARDERS = ("bin", ["resource/bin/bernstein-planner"])
 
 setup(
     name=NAME,
@@ -35,6 +44,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.*")),
         (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/examples", glob("examples/*.*")),
+        FORWARDERS,
     ],
     python_requires=">=3.10",
     install_requires=[
@@ -47,10 +57,8 @@ setup(
         "shapely>=2.0",
     ],
     extras_require={
-        "plot": ["matplotlib>=3.6"],
-        "ocp": ["casadi>=3.6"],
-        "bags": ["rosbags>=0.10"],
-        "test": ["pytest", "pytest-xdist"],
+        **EXTRAS,
+        "test": ["pytest", "pytest-xdist", *(need for needs in EXTRAS.values() for need in needs)],
         "ros": ROS_WHEELS,
     },
     entry_points={
