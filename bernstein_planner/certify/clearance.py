@@ -12,8 +12,9 @@ from ..model import Circle, MovingBody, Polygon, Scenario, Vehicle
 from ..model.obstacles import moves
 from ..model.shape import shape_of
 from ..model.terrain import MAP, NOBODY, covering, gaps_at
-from .gaps import BOUND, GAP, OWNER, TIME, bodies_apart, clear_of_terrain, work_for
+from .gaps import bodies_apart, clear_of_terrain
 from .motion import EPS, LEEWAY, TOLERANCE, Malformed, Motion, motion_of
+from .pair import BOUND, GAP, OWNER, TIME, work_for
 from .sweep import Sweep, gap_at, rounding_of, sweep_of
 from .verdict import Fault
 

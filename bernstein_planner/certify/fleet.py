@@ -9,8 +9,9 @@ import numpy as np
 from ..curves.basis import Array
 from ..model import Scenario
 from .clearance import shortfall
-from .gaps import BOUND, GAP, TIME, bodies_apart, work_for
+from .gaps import bodies_apart
 from .motion import TOLERANCE
+from .pair import BOUND, GAP, TIME, work_for
 from .sweep import Sweep, horizon_of
 from .verdict import Fault
 

@@ -12,13 +12,13 @@ from ..curves import basis
 from ..curves.basis import Array
 from ..model import Trajectory
 from ..model.checks import MAX_MAGNITUDE
+from ..model.limits import MAX_DEGREE
 from ..model.trajectory import CURVES
 
 EPS = sys.float_info.epsilon
 TOLERANCE = 1e-6  # on the ends, waypoints and joints
 LEEWAY = TOLERANCE / 2  # for a motion that begins exactly on a limit
 
-MAX_DEGREE = 64
 MAX_TURNING = 1e5  # radians in all; the work of the proofs grows with it
 SHORTEST_PIECE = 1e-100  # seconds; dividing twice by this cannot overflow
 
