@@ -1,0 +1,188 @@
+"""Look for a broken promise by dense sampling. This can refute a proof, but never replace one."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from .bodies import Mover, Thing, Traveller, nearest, pairs, things_of
+
+TOLERANCE = 1e-6
+
+
+class Violation(NamedTuple):
+    kind: str  # as in the certifier's faults, or "certificate"
+    text: str
+
+
+def violations(scenario, trajectories):
+    """Every promise of `ok` that samples show to be broken, and every false certificate value."""
+    origin = complex(scenario.fleet[0].start.x, scenario.fleet[0].start.y)
+    things, found, movers = things_of(scenario, origin), [], []
+    for vehicle, trajectory in zip(scenario.fleet, trajectories, strict=True):
+        robot, claims = vehicle.robot, trajectory.certificate
+        movers.append(mover := Mover(trajectory, robot.footprint, robot.radius, origin))
+        for kind, text in itertools.chain(
+            _ends(vehicle, mover, origin),
+            _limits(robot, mover, claims),
+            _drift(mover, claims),
+            _bounds(scenario.bounds, mover, origin),
+            _clearance(robot, mover, things, claims, _noise(origin)),
+        ):
+            found.append(Violation(kind, f"{vehicle.name}: {text}"))
+    return found + [Violation(*v) for v in _fleet(scenario, trajectories, movers, _noise(origin))]
+
+
+def least_gap(scenario, trajectory, robot=None):
+    """The least gap that samples find between a robot on this trajectory and any obstacle."""
+    robot = robot or scenario.fleet[0].robot
+    origin = complex(trajectory.segments[0].x[0], trajectory.segments[0].y[0])
+    mover = Mover(trajectory, robot.footprint, robot.radius, origin)
+    gaps = (nearest(mover, thing)[0] for thing in things_of(scenario, origin).values())
+    return min(gaps, default=math.inf)
+
+
+def drift_and_length(mover):
+    """How far a unicycle that is driven open loop gets from the curve, and the curve's length."""
+    piece, share = mover.grid
+    inner = np.flatnonzero(piece[1:] == piece[:-1])
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    steps = share[inner + 1] - share[inner]
+    at = piece[inner, None], share[inner, None] + steps[:, None] * (1 + nodes) / 2
+    velocity = mover.within("speed", *at) * np.exp(1j * mover.within("heading", *at))
+    moves = np.zeros(len(piece), complex)
+    moves[inner + 1] = velocity @ weights / 2 * steps * mover.durations[piece[inner]]
+    curve = mover.within("x", piece, share) + 1j * mover.within("y", piece, share)
+    return abs(curve - curve[0] - moves.cumsum()).max(), abs(np.diff(curve)).sum()
+
+
+def _noise(origin):
+    """The sampler's own error, in metres."""
+    return 1e-10 + 2 * math.ulp(abs(origin))
+
+
+def _ends(vehicle, mover, origin):
+    robot = vehicle.robot
+    rates = {
+        "speed": ("speed", 0, robot.max_acceleration),
+        "turn_rate": ("heading", 1, robot.max_turn_acceleration),
+    }
+    for kind, state, time in ("start", vehicle.start, 0.0), ("goal", vehicle.goal, mover.end):
+        miss = abs(mover.position(time) - (complex(state.x, state.y) - origin))
+        if miss > TOLERANCE + (vehicle.goal_tolerance if kind == "goal" else 0):
+            yield kind, f"the {kind} is missed by {miss:.3g} m"
+        if state.heading is not None:
+            miss = abs(np.exp(1j * mover.at("heading", time)) - np.exp(1j * state.heading))
+            if miss > TOLERANCE:
+                yield kind, f"the {kind} heading is missed by {miss:.3g}"
+        for name, (curve, order, limit) in rates.items():
+            wanted = getattr(state, name)
+            if limit is None or (wanted is None and robot.min_speed > 0):
+                continue
+            if (miss := abs(mover.at(curve, time, order) - (wanted or 0))) > TOLERANCE:
+                yield kind, f"the {kind} {name} is missed by {miss:.3g}"
+
+    joints = np.arange(len(mover.durations) - 1)
+    for curve, order, limit in [("x", 0, 1), ("y", 0, 1), ("heading", 0, 1), *rates.values()]:
+        jumps = mover.within(curve, joints + 1, 0.0, order) - mover.within(
+            curve, joints, 1.0, order
+        )
+        if limit is not None and (jump := abs(jumps).max(initial=0)) > TOLERANCE:
+            yield "continuity", f"derivative {order} of {curve} jumps by {jump:.3g}"
+
+    ahead = list(mover.position(mover.knots))
+    for waypoint in vehicle.waypoints:
+        while ahead and abs(ahead[0] - (complex(*waypoint) - origin)) > TOLERANCE:
+            ahead.pop(0)
+    if not ahead:
+        yield "waypoint", "a waypoint is missed"
+
+
+def _limits(robot, mover, claims):
+    speed, acceleration = (mover.within("speed", *mover.grid, order) for order in (0, 1))
+    turn_rate, turn_acceleration = (mover.within("heading", *mover.grid, order) for order in (1, 2))
+    rightmost = -robot.max_turn_rate if robot.min_turn_rate is None else robot.min_turn_rate
+    rim = abs(speed) + abs(turn_rate) * (robot.wheel_separation or 0) / 2
+    for name, values, most in (
+        ("max_speed", speed, robot.max_speed),
+        ("min_speed", -speed, -robot.min_speed),
+        ("max_turn_rate", turn_rate, robot.max_turn_rate),
+        ("min_turn_rate", -turn_rate, -rightmost),
+        ("max_acceleration", abs(acceleration), robot.max_acceleration),
+        ("max_turn_acceleration", abs(turn_acceleration), robot.max_turn_acceleration),
+        ("min_turning_radius", abs(turn_rate) * robot.min_turning_radius - abs(speed), 0.0),
+        ("max_lateral_acceleration", abs(speed * turn_rate), robot.max_lateral_acceleration),
+        ("max_wheel_speed", rim, robot.max_wheel_speed),
+    ):
+        if most is not None and values.max() - most > TOLERANCE * max(1, abs(most)):
+            yield name, f"{name} is passed by {values.max() - most:.3g}"
+    if claims:
+        for name, values in ("max_speed", speed), ("max_turn_rate", turn_rate):
+            if abs(values).max() > getattr(claims, name) * (1 + 1e-8) + 1e-8:
+                yield "certificate", f"{name} reaches {abs(values).max()!r}, against {claims}"
+
+
+def _drift(mover, claims):
+    drift, length = drift_and_length(mover)
+    if drift > max(1e-3, 1e-5 * length):
+        yield "drift", f"drifts {drift:.3g} m in {length:.3g} m"
+    if claims and drift > claims.drift + 1e-10 * (1 + length):
+        yield "certificate", f"drift reaches {drift!r}, against {claims}"
+
+
+def _bounds(bounds, mover, origin):
+    if bounds is not None:
+        points = pairs(mover.position(mover.times))
+        low, high = np.reshape(bounds, (2, 2)) - pairs(origin)
+        if (beyond := np.maximum(low - points, points - high).max()) > TOLERANCE:
+            yield "bounds", f"is {beyond:.3g} m out of bounds"
+
+
+def _clearance(robot, mover, things, claims, noise):
+    clearance, claimed = robot.clearance, claims.clearance if claims else 0.0
+    step = abs(np.diff(mover.position(mover.times))).max(initial=0)
+    horizon = 1.1 * max(clearance, claimed) + 2 * step + 0.1 * mover.reach + 10 * TOLERANCE
+
+    def ample(group):
+        """When the near-start exception ends: at the first joint that is clear of the group."""
+        gaps = np.min([thing.gaps(mover, mover.knots, horizon) for thing in group], axis=0)
+        return np.append(mover.knots[gaps >= clearance + TOLERANCE + noise], np.inf)[0]
+
+    for name, thing in things.items():
+        gap, time = nearest(mover, thing, horizon if thing.fixed else np.inf)
+        if gap < claimed - noise:
+            yield "certificate", f"the gap from {name} is {gap!r}, against {claims}"
+        needed = clearance
+        if 0 < gap < clearance - noise:
+            at_start = thing.gaps(mover, np.zeros(1))[0]
+            left = ample([t for t in things.values() if t.fixed] if thing.fixed else [thing])
+            needed = min(
+                clearance, at_start - TOLERANCE if at_start < clearance + TOLERANCE else 1e100
+            )
+            if gap >= needed - noise and np.isfinite(left):
+                needed, (gap, time) = clearance, nearest(mover, thing, horizon, begin=left)
+        if gap <= 0 or gap < needed - noise:
+            yield "clearance", f"is {gap:.9g} m from {name} at {time:.6g} s, needing {needed:.9g} m"
+
+
+def _fleet(scenario, trajectories, movers, noise):
+    if scenario.arrival == "together" and np.ptp([mover.end for mover in movers]) > TOLERANCE:
+        yield "arrival", "the vehicles do not arrive together"
+    names, needed = [vehicle.name for vehicle in scenario.fleet], scenario.separation.distance
+    claims = [t.certificate.separation if t.certificate else 0.0 for t in trajectories]
+    for (i, a), (j, b) in itertools.combinations(enumerate(movers), 2):
+        claimed = max(claims[i], claims[j])
+        if scenario.separation.kind == "temporal":
+            gap, time = nearest(a, Traveller(b))
+        else:
+            gap, time = nearest(a, Thing(b.shapes(b.times), b.radius))
+            paths = [shapely.linestrings(pairs(mover.position(mover.times))) for mover in (a, b)]
+            if a.corners is None and b.corners is None and shapely.intersects(*paths):
+                gap = min(gap, 0.0)
+        text = f"{names[i]} and {names[j]} are {gap:.9g} m apart at {time:.6g} s"
+        if gap <= 0 or gap < needed - noise:
+            yield "separation", text
+        if gap < claimed - noise:
+            yield "certificate", f"{text}, against a claim of {claimed!r}"
