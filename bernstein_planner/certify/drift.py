@@ -24,15 +24,20 @@ from .spans import restrict
 ALLOWED = 1e-3  # metres, and as much again for each further...
 PER_LENGTH = 100.0  # ...this many metres of path
 
+SPANS = (1, 8)  # to a piece at least: the second, tighter bound is tried if the first is too high
 MAX_ORDER = 10
 REMAINDER = 1e-9  # at which the series stops; a span turns little enough for MAX_ORDER to reach it
 
 
 def drift_of(motion: Motion) -> tuple[float, float, float]:
     """An upper bound on the drift, about when it is greatest, and the drift that is allowed."""
-    binomials = _binomials(motion.degree)
-    drift, time, length = _drift(motion.durations, motion.firsts, motion.offsets, binomials)
-    return drift, time, ALLOWED * max(1.0, length / PER_LENGTH)
+    curves = motion.durations, motion.firsts, motion.offsets
+    for spans in SPANS:
+        drift, time, length = _drift(*curves, _binomials(motion.degree), spans)
+        allowed = ALLOWED * max(1.0, length / PER_LENGTH)
+        if drift <= allowed:
+            break
+    return drift, time, allowed
 
 
 @functools.cache
@@ -58,7 +63,7 @@ def _multiply(series: Array, size: int, factor: Array, scale: complex) -> int:
 
 @compiled
 def _drift(
-    durations: Array, firsts: Array, offsets: Array, binomials: Array
+    durations: Array, firsts: Array, offsets: Array, binomials: Array, spans: int
 ) -> tuple[float, float, float]:
     """The bound, its time, and the length of a chain of chords, which is at most the path's."""
     width = offsets.shape[2]
@@ -79,7 +84,7 @@ def _drift(
             steepest = max(steepest, degree * turn)
             extent = max(extent, abs(offsets[piece, X, i]) + abs(offsets[piece, Y, i]))
             fastest = max(fastest, abs(offsets[piece, SPEED, i]))
-        count = int(steepest) + 1  # so that r is at most 1/2
+        count = int(steepest) + spans  # so that r is at most 1/2
         duration = durations[piece] / count
         travel = duration * (fastest + abs(firsts[piece, SPEED]))
         for part in range(count):

@@ -64,6 +64,8 @@ def peak_rates(robot: Robot, motion: Motion) -> tuple[float, float]:
 
     def peak(curve: Array, low: float, high: float) -> float:
         limit = max(-low, high)
+        for _ in range(4 if curve.shape[1] > 2 else 0):  # a line's hull is exact already
+            curve = np.concatenate(basis.split(curve))
         return min(float(abs(curve).max()) * (1 + ROUNDING), limit + _most_tolerance(limit))
 
     speed, turn_rate = _rates(motion)

@@ -74,7 +74,7 @@ def rounding_of(coordinates: float, nearby: float) -> float:
 def horizon_of(sweep: Sweep, required: float) -> float:
     """The gap beyond which a certificate says no more than "at least this"."""
     extent = float((sweep.boxes[:, 2:].max(axis=0) - sweep.boxes[:, :2].min(axis=0)).max())
-    return 2 * required + max(2 * (sweep.reach + sweep.radius), extent / 20, 1e-3)
+    return 2 * required + max(2 * (sweep.reach + sweep.radius), extent / 100, 1e-3)
 
 
 def gap_at(a: Sweep, b: Sweep, time: float) -> float:

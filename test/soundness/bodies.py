@@ -14,7 +14,7 @@ from bernstein_planner.model import Circle, MovingBody, Points, Polygon, Wall
 SAMPLES = 1500  # along a whole motion, besides...
 SAMPLES_PER_PIECE = 9
 ZOOMS = 8  # rounds of finer samples about each of the...
-DIPS = 6  # ...most promising local minima
+DIPS = 4  # ...most promising local minima
 
 
 def pairs(points):
@@ -24,7 +24,10 @@ def pairs(points):
 class Mover:
     """A body on a trajectory. Positions are measured from `origin`, to keep their precision."""
 
-    def __init__(self, trajectory, footprint=None, radius=0.0, origin=0j, delay=0.0):
+    def __init__(
+        self, trajectory, footprint=None, radius=0.0, origin=0j, delay=0.0, samples=SAMPLES
+    ):
+        self.samples = samples
         self.segments, self.delay, self.radius = trajectory.segments, delay, radius or 0.0
         self.corners = None if footprint is None else np.array(footprint) @ [1, 1j]
         self.reach = 0.0 if footprint is None else abs(self.corners).max()
@@ -59,7 +62,13 @@ class Mover:
         return self.within(name, piece, share, order)
 
     def position(self, times):
+        if np.size(times) == len(self.times) and (times == self.times).all():
+            return self._path
         return self.at("x", times) + 1j * self.at("y", times)
+
+    @functools.cached_property
+    def _path(self):
+        return self.at("x", self.times) + 1j * self.at("y", self.times)
 
     @functools.cached_property
     def grid(self):
@@ -68,7 +77,7 @@ class Mover:
             [np.ptp(s.x) + np.ptp(s.y) + self.reach * np.ptp(s.heading) for s in self.segments]
         )
         weights = work / max(work.sum(), 1e-300) + self.durations / self.knots[-1]
-        counts = SAMPLES_PER_PIECE + (weights * SAMPLES / 2).astype(int)
+        counts = SAMPLES_PER_PIECE + (weights * self.samples / 2).astype(int)
         shares = np.concatenate([np.linspace(0, 1, count) for count in counts])
         return np.repeat(np.arange(len(counts)), counts), shares
 
@@ -93,6 +102,7 @@ class Thing:
         self.tree, self.radius = shapely.STRtree(np.atleast_1d(shapes)), radius
         self.velocity, self.growth = velocity, growth
         self.fixed = not velocity and not growth
+        self.box = shapely.total_bounds(shapes) if len(self.tree) else None
 
     def times(self, mover):
         return mover.times
@@ -101,19 +111,15 @@ class Thing:
         """The gap at each time; any that is over `horizon` may read as infinite."""
         grown = mover.radius + self.radius + self.growth * times
         gaps, shift = np.full(len(times), np.inf), -self.velocity * times
-        near = np.ones(len(times), bool)
+        near = np.full(len(times), len(self.tree) > 0)
         if np.isfinite(horizon) and len(self.tree):
-            box, centres = (
-                shapely.total_bounds(self.tree.geometries),
-                pairs(mover.position(times) + shift),
-            )
-            near = np.maximum(box[:2] - centres, centres - box[2:]).max(axis=1)
-            near = near <= horizon + grown + mover.reach
+            centres = pairs(mover.position(times) + shift)
+            outside = np.maximum(self.box[:2] - centres, centres - self.box[2:]).max(axis=1)
+            near = outside <= horizon + grown + mover.reach
         if near.any():
-            (which, _), distances = self.tree.query_nearest(
-                mover.shapes(times[near], shift[near]), return_distance=True, all_matches=False
-            )
-            gaps[np.flatnonzero(near)[which]] = distances
+            bodies, others = mover.shapes(times[near], shift[near]), self.tree.geometries
+            others = others[self.tree.nearest(bodies)] if len(others) > 1 else others
+            gaps[near] = shapely.distance(bodies, others)
         return gaps - grown
 
 

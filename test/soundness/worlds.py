@@ -64,7 +64,7 @@ def case(seed, time_limit=5.0):
         vehicle, motion = random_vehicle(
             rng, f"v{len(vehicles)}", drive_kind, body_kind, size, durations, start
         )
-        mover = Mover(motion, vehicle.robot.footprint, vehicle.robot.radius, origin)
+        mover = Mover(motion, vehicle.robot.footprint, vehicle.robot.radius, origin, samples=400)
         if all(_apart(mover, other, separation) > separation.distance + spare for other in movers):
             vehicles, planted, movers = [*vehicles, vehicle], [*planted, motion], [*movers, mover]
         if len(vehicles) == wanted:
@@ -234,7 +234,7 @@ class Site:
         )
         squares = shapely.STRtree(shapely.polygons(pairs(corners)))
         for mover, need in zip(self.movers, self.needs, strict=True):
-            times = np.append(mover.times[::3], mover.end)
+            times = mover.times
             step = abs(np.diff(mover.position(times))) + mover.reach * abs(
                 np.diff(mover.at("heading", times))
             )
