@@ -19,7 +19,7 @@ from ..curves import basis
 from ..curves.basis import Array
 from ..curves.convex import norm, unit
 from .motion import EPS, HEADING, SPEED, Motion, X, Y
-from .spans import restrict
+from .spans import chord, restrict
 
 ALLOWED = 1e-3  # metres, and as much again for each further...
 PER_LENGTH = 100.0  # ...this many metres of path
@@ -128,5 +128,5 @@ def _drift(
                 return math.inf, clock, length
             if farthest + doubt > worst:
                 worst, when = farthest + doubt, clock
-            length += norm(complex(span[X, degree] - span[X, 0], span[Y, degree] - span[Y, 0]))
+            length += norm(chord(span))
     return worst, when, length

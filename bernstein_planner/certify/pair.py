@@ -17,7 +17,7 @@ from .._compiled import compiled
 from ..curves.basis import Array
 from ..curves.convex import dot, norm, separation, unit
 from .motion import EPS, HEADING, X, Y
-from .spans import middle, restrict, seen_from, support, travel
+from .spans import chord, middle, restrict, seen_from, support, travel
 from .sweep import Sweep
 
 TIGHTNESS = 0.99  # the bound that is sought, as a share of the least gap seen
@@ -108,7 +108,7 @@ def spans_apart(
             rotation = unit(b.firsts[j, HEADING] + heading_b)
             for k in range(count_b):
                 arms_b[k] = rotation * b.vertices[first_b + k]
-            gap, normal = separation(placed, count_a, arms_b, count_b)
+            gap, apart = separation(placed, count_a, arms_b, count_b)
             tally[TIME] = begin + 0.5 * duration
             tally[GAP] = gap - padding - growth * tally[TIME]
             if not tally[GAP] > needed:
@@ -116,12 +116,10 @@ def spans_apart(
             tally[BOUND] = min(tally[BOUND], TIGHTNESS * tally[GAP])
             sought = max(needed, tally[BOUND]) if halvings < TIGHTENING else needed
 
-            bound = -math.inf
+            bound, normal = -math.inf, apart
             for attempt in range(3 if timed else 2):
                 if attempt == 1 and not timed:  # square to the path: for paths side by side
-                    side = complex(
-                        span_a[Y, 0] - span_a[Y, degree], span_a[X, degree] - span_a[X, 0]
-                    )
+                    side = 1j * chord(span_a)
                     normal = side if dot(normal, side) > 0.0 else -side
                 if bound > sought or not norm(normal) > 1e-100:
                     break
@@ -157,11 +155,15 @@ def spans_apart(
                 return False
             top += 1
             stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3] = u0, u1, v0, v1
-            a_is_longer = timed or travel(span_a, a.reach) >= travel(span_b, b.reach)
-            if a_is_longer:
+            if timed:  # the earlier half goes on top, to be taken first
                 stack[top - 1, 0] = stack[top, 1] = 0.5 * (u0 + u1)
-            if timed or not a_is_longer:
                 stack[top - 1, 2] = stack[top, 3] = 0.5 * (v0 + v1)
+            elif travel(span_a, a.reach) >= travel(span_b, b.reach):  # here, the nearer half
+                later = int(dot(apart, chord(span_a)) < 0.0)
+                stack[top - 1 + later, 0] = stack[top - later, 1] = 0.5 * (u0 + u1)
+            else:
+                later = int(dot(apart, chord(span_b)) > 0.0)
+                stack[top - 1 + later, 2] = stack[top - later, 3] = 0.5 * (v0 + v1)
     return True
 
 

@@ -44,6 +44,12 @@ def middle(span: Array) -> tuple[complex, float]:
 
 
 @compiled
+def chord(span: Array) -> complex:
+    last = span.shape[1] - 1
+    return complex(span[X, last] - span[X, 0], span[Y, last] - span[Y, 0])
+
+
+@compiled
 def travel(span: Array, reach: float) -> float:
     """At least how far any point within `reach` of the position moves."""
     total = 0.0
