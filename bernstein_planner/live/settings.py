@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import ScenarioError
@@ -134,7 +134,7 @@ class Settings:
     required_inputs: tuple[str, ...]
     peers: tuple[str, ...] = ()
     peer_radius: float = 0.0
-    separation: Separation = Separation()  # noqa: RUF009 (frozen)
+    separation: Separation = field(default_factory=Separation)
     arrival: str = "free"
     gather_time: float = 0.0
 

@@ -1,0 +1,68 @@
+"""Solving, as a piece of work that may run on any thread."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+import traceback
+from collections.abc import Sequence
+
+from ..errors import ScenarioError
+from ..model import Result, Scenario, State, Status, Trajectory, Vehicle
+from .outlines import body_at
+from .reports import INTERNAL_ERROR, INVALID_INPUT, Problem
+from .surroundings import Snapshot
+
+MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
+
+
+class Job:
+    """Scenarios to try in turn, until one has a plan. They share the first one's time limit."""
+
+    def __init__(self, attempts: Sequence[Scenario], previous: Trajectory | None = None) -> None:
+        self._attempts, self._previous = attempts, previous
+        self.cancelled = False
+        self.outcome: Result | Problem = Problem(str(Status.TIMEOUT), "the job was never run")
+        self.planning_time = 0.0
+
+    def run(self) -> None:
+        """Solve. This touches nothing that the navigator does, and never raises."""
+        began = time.perf_counter()
+        try:
+            self.outcome = self._solve(began + self._attempts[0].time_limit)
+        except ScenarioError as error:
+            self.outcome = Problem(INVALID_INPUT, str(error))
+        except Exception:  # a fault of ours must stop the robot, not the node
+            self.outcome = Problem(INTERNAL_ERROR, traceback.format_exc())
+        self.planning_time = time.perf_counter() - began
+
+    def _solve(self, deadline: float) -> Result | Problem:
+        from ..planning import plan
+
+        for scenario in self._attempts:
+            if len(self._attempts) > 1:
+                left = max(deadline - time.perf_counter(), 1e-3)
+                share = left if scenario is self._attempts[-1] else left / 2
+                scenario = dataclasses.replace(scenario, time_limit=share)
+            result = plan(scenario, previous=self._previous, cancelled=lambda: self.cancelled)
+            if result.ok:
+                return result
+            if self.cancelled:
+                break
+        return Problem(str(result.status), result.message)
+
+
+def attempts(
+    snapshot: Snapshot, vehicles: Sequence[Vehicle], margins: Sequence[float] = MARGINS
+) -> list[Scenario]:
+    """A plan that grazes a noisy obstacle would not outlive the next scan, so first keep off."""
+    margin = snapshot.world.settings.noise_margin
+    if not (snapshot.noisy and margin):
+        return [snapshot.scenario(vehicles)]
+    ends = []
+    for vehicle in vehicles:
+        for state in (vehicle.start, *(State(*point) for point in vehicle.waypoints), vehicle.goal):
+            body = body_at(vehicle.robot, state)
+            ends.append(body._replace(radius=body.radius + vehicle.robot.clearance))
+    snapshots = (snapshot.padded(share * margin, ends) if share else snapshot for share in margins)
+    return [each.scenario(vehicles) for each in snapshots]
