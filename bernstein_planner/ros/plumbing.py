@@ -98,12 +98,19 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, handler)
 
+    def on_stop(number: int, _: Any) -> None:
+        stops.append(number)
+        if node is None:  # starting may take long, and may be cut short
+            raise KeyboardInterrupt
+
     node = None
     try:
-        on_signals(signal.default_int_handler)  # starting may take long, and may be cut short
-        rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+        on_signals(on_stop)
+        rclpy.init(
+            args=None if args is None else list(args),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
         node = make_node()
-        on_signals(lambda number, _: stops.append(number))
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not stops:
@@ -111,8 +118,9 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
     except KeyboardInterrupt:
         pass
     except ScenarioError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
+        if not stops:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
     finally:
         on_signals(signal.SIG_IGN)  # `ros2 launch` passes on a Ctrl-C that has already come
         if node is not None:

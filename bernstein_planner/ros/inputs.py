@@ -1,0 +1,93 @@
+"""Subscriptions that hear publishers of any durability or reliability, each message once."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+_BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
+
+
+def _reliable(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
+def _latched(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def _best_effort(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+# The first profile of each matches the most publishers. A second gets more from those that
+# match it too: the last message from before this node began, or none lost.
+_PROFILES = {
+    "goal_pose": [_reliable(_BACKLOG)],
+    "waypoints": [_reliable(_BACKLOG)],
+    "initialpose": [_best_effort(1), _reliable(1)],
+    "odom": [_best_effort(1), _reliable(1)],
+    "scan": [_best_effort(1)],
+    "map": [_reliable(1), _latched(1)],
+    "map_updates": [_reliable(_BACKLOG)],
+    "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],
+    "control_points": [_reliable(1), _latched(1)],
+}
+
+
+class Input:
+    """One topic. `role` is its name in the reference, whatever it has been remapped to."""
+
+    def __init__(
+        self, node: Node, topic: str, role: str, kind: Any, on_message: Callable[[Any], None]
+    ) -> None:
+        self._node, self._kind, self._on_message = node, kind, on_message
+        profiles = _PROFILES[role]
+        # By subscription: digests of what it delivered and its twin is yet to.
+        self._unpaired = [collections.deque[bytes](maxlen=each.depth + 1) for each in profiles]
+        self._subscriptions = [
+            node.create_subscription(
+                kind,
+                topic,
+                functools.partial(self._take, index),
+                profile,
+                raw=True,
+                # Only a publisher that the first cannot hear is worth a warning.
+                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=index == 0),
+            )
+            for index, profile in enumerate(profiles)
+        ]
+
+    def _take(self, index: int, data: bytes) -> None:
+        if len(self._subscriptions) > 1:
+            digest, twins = (
+                hashlib.blake2b(data, digest_size=16).digest(),
+                self._unpaired[1 - index],
+            )
+            if digest in twins:
+                twins.remove(digest)
+                return
+            self._unpaired[index].append(digest)
+        self._on_message(deserialize_message(data, self._kind))
+
+    def drain(self) -> None:
+        """Take in what has arrived, without waiting for the executor to come round to it."""
+        for index, subscription in enumerate(self._subscriptions):
+            for _ in range(subscription.qos_profile.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(self._kind, True)
+                if taken is None:
+                    break
+                self._take(index, taken[0])
+
+    def destroy(self) -> None:
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)

@@ -1,0 +1,179 @@
+"""A navigator wired to topics and to a solving thread: all that a configured node holds."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from ..live import Messages, Navigator, Settings
+from ..live.frames import Lookup
+from ..live.jobs import Job
+from ..live.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
+from .inputs import Input
+from .plumbing import LATCHED, message_class, now
+
+_STEP_PERIOD = 0.05
+_DIAGNOSTICS_PERIOD = 1.0
+_REQUESTS = ("goal_pose", "waypoints")
+
+
+class Session:
+    """Until it is `active` it takes in the world, but accepts no goal and publishes nothing."""
+
+    def __init__(self, node: Node, settings: Settings, lookup: Lookup | None, nav2: bool) -> None:
+        self._node, self._log, self.active = node, node.get_logger(), False
+        self.navigator = Navigator(settings, lookup, node.get_namespace())
+        self._messages = Messages(message_class)
+        self._solver = ThreadPoolExecutor(1, thread_name_prefix="solver")
+        self._solving: tuple[Job, Future[None]] | None = None
+        self._undo = undo = contextlib.ExitStack()
+
+        self._publishers = {}
+        for body in settings.bodies:
+            for topic, kind in OUTPUTS.items():
+                publisher = node.create_publisher(
+                    message_class(kind), named(body.name, topic), LATCHED
+                )
+                self._publishers[body.name, topic] = publisher
+                undo.callback(node.destroy_publisher, publisher)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        undo.callback(node.destroy_publisher, self._diagnostics)
+        undo.callback(node.destroy_service, node.create_service(Trigger, "cancel", self._on_cancel))
+
+        self._solved = node.create_guard_condition(self._guarded(self._step))
+        undo.callback(node.destroy_guard_condition, self._solved)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)  # these run even if /clock stands still
+        for period, task in ((_STEP_PERIOD, self._step), (_DIAGNOSTICS_PERIOD, self._diagnose)):
+            timer = node.create_timer(period, self._guarded(task), clock=steady)
+            undo.callback(node.destroy_timer, timer)
+
+        self._servers = self._nav2_servers() if nav2 else []
+        self._world_inputs: list[Input] = []
+        for topic, kind in self.navigator.inputs.items():
+            self._subscribe(topic, kind)
+
+    def _nav2_servers(self) -> list[Any]:
+        try:
+            from .nav2 import ACTIONS, PathServer
+        except ImportError:
+            return []
+        parts = self.navigator, self._messages, lambda: self.active, self._guarded(self._answer)
+        servers = [PathServer(self._node, name, *parts) for name in ACTIONS]
+        for server in servers:
+            self._undo.callback(server.destroy)
+        return servers
+
+    def _subscribe(self, topic: str, kind: str) -> None:
+        node, role, name = self._node, topic.rpartition("/")[2], topic
+        if role == "map_updates":
+            try:
+                message_class(kind)
+            except ImportError:
+                self._log.info("map_msgs is not installed, so a costmap must be sent whole")
+                return
+            if node.resolve_topic_name(topic) == node.resolve_topic_name(topic, only_expand=True):
+                name = node.resolve_topic_name("map") + "_updates"  # follow a remapped map
+        handler = self._on_request if role in _REQUESTS else self._on_news
+        on_message = self._guarded(functools.partial(handler, topic))
+        source = Input(node, name, role, message_class(kind), on_message)
+        self._undo.callback(source.destroy)
+        if role not in _REQUESTS:
+            self._world_inputs.append(source)
+
+    def _guarded(self, task: Callable[..., None]) -> Callable[..., None]:
+        """A fault in our own code stops the robot and is reported. It does not end the node."""
+
+        def guarded(*arguments: Any) -> None:
+            try:
+                task(*arguments)
+            except Exception as error:
+                self._log.error(traceback.format_exc(), throttle_duration_sec=1.0)
+                self.withdraw(repr(error), INTERNAL_ERROR)
+
+        return guarded
+
+    def _on_news(self, topic: str, message: Any) -> None:
+        self.navigator.receive(topic, message, now(self._node))
+
+    def _on_request(self, topic: str, message: Any) -> None:
+        if not self.active:
+            self._log.warning(f"{topic} is ignored: the node is not active")
+            return
+        self._on_news(topic, message)
+        self._answer()
+
+    def _on_cancel(self, _: Any, response: Any) -> Any:
+        response.success = True
+        response.message = "cancelled" if self.withdraw("cancel was called") else "there is no goal"
+        return response
+
+    def withdraw(self, detail: str, status: str = CANCELLED) -> bool:
+        """Drop every goal and publish a stop. Returns whether there was any."""
+        busy = self.navigator.cancel(now(self._node), detail, status)
+        self._publish()
+        return busy
+
+    def _catch_up(self) -> None:
+        for source in self._world_inputs:
+            source.drain()
+
+    def _answer(self) -> None:
+        self._catch_up()
+        self._step()
+
+    def _step(self) -> None:
+        if self._solving and self._solving[1].done():
+            self._catch_up()  # the proof is against all that has arrived
+            (solved, _), self._solving = self._solving, None
+            self.navigator.finish(solved, now(self._node))
+            self._publish()
+        job = self.navigator.step(now(self._node))
+        if job is not None:
+            self._solving = job, self._solver.submit(job.run)
+            self._solving[1].add_done_callback(lambda _: self._solved.trigger())
+        self._publish()
+
+    def _publish(self) -> None:
+        for server in self._servers:
+            server.update()
+        for report in self.navigator.reports():
+            if self.active:
+                for topic, message in self._messages.of(report):
+                    self._publishers[report.vehicle, topic].publish(message)
+            if "plan_status" in report.topics:
+                self._write_log(report)
+
+    def _write_log(self, report: Report) -> None:
+        parts = [report.vehicle, report.status, report.detail]
+        if report.ok and report.motion:
+            parts[1] = f"ok, {report.motion.trajectory.duration:.2f} s long"
+        line = ": ".join(filter(None, parts))
+        if report.level:
+            self._log.warning(line)
+        else:
+            self._log.info(line)
+
+    def _diagnose(self) -> None:
+        if self.active:
+            time, title = now(self._node), self._node.get_fully_qualified_name()
+            rows = [
+                self._messages.status(f"{title}: {vehicle or 'planning'}", level, message, values)
+                for vehicle, level, message, values in self.navigator.diagnostics(time)
+            ]
+            header = self._messages.header("", time)
+            self._diagnostics.publish(DiagnosticArray(header=header, status=rows))
+
+    def close(self) -> None:
+        if self._solving:
+            self._solving[0].cancelled = True
+        self._solver.shutdown()
+        self._undo.close()
