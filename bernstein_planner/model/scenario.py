@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from dataclasses import dataclass
 
@@ -124,6 +125,14 @@ class Scenario:
             raise ScenarioError("a scenario needs robot, start and goal, or vehicles")
         ends = self.start, self.goal
         return (Vehicle("robot", self.robot, *ends, self.waypoints, self.goal_tolerance),)
+
+    def with_only(self, vehicle: Vehicle) -> Scenario:
+        """The same world with one vehicle in it."""
+        if self.fleet == (vehicle,):
+            return self
+        alone = copy.copy(self)
+        vars(alone).update(vehicles=(vehicle,), fleet=(vehicle,), terrain=self.terrain)
+        return alone
 
     @functools.cached_property
     def terrain(self) -> Terrain:

@@ -1,0 +1,355 @@
+"""Where each piece comes nearest to what is around it: the optimiser's collision constraints.
+
+The hull of a piece's control points picks the obstacles that could matter. For each, the piece is
+subdivided down to the instants of closest approach, and the separating line there is a contact.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled import compiled
+from ..curves.basis import Array
+from ..curves.convex import cross, dot, norm, segment_distance, segments_cross, separation, unit
+from ..model.shape import Shape
+from ..model.terrain import CAPSULE, Terrain, gather
+from .chain import (
+    CLOCK,
+    DEGREE,
+    DURATION,
+    V0,
+    V1,
+    W0,
+    W1,
+    X,
+    Y,
+    displacement,
+    expand,
+    heading_at,
+)
+from .traffic import Traffic, mover_at
+
+# `gap` is what the body has beyond what it needs. It grows by `normal` · shift of the body,
+# by `arm` a radian that the body turns, and by `rate` a second that the same pose comes later.
+CONTACT = np.dtype(
+    [("piece", np.int64), ("kind", np.int64), ("normal", complex)]
+    + [(name, float) for name in ("s", "gap", "arm", "rate")]
+)
+FIXED, BOUND = -1, -2  # kinds; a mover's kind is its index
+MAX_SPANS = 96
+MAX_CANDIDATES = 2048  # for one piece
+MAX_KEPT = 24  # for one piece
+ALIKE = 0.2  # contacts whose gradients differ by less count as one
+
+
+class Surroundings(NamedTuple):
+    shape: Shape
+    terrain: Terrain
+    traffic: Traffic
+    fences: Array  # [side, vertex]: boxes outside the bounds, for the reference point
+    clearance: float
+    start_gaps: Array  # by owner, the map last: what a piece that is leaving must keep
+
+
+class Resolution(NamedTuple):
+    margin: float  # kept beyond the clearance, so that the proof has something to work with
+    fence_margin: float
+    horizon: float  # contacts with a greater gap cannot matter in one step
+    swing: float  # the angle that one step may turn the body by
+    density: float  # of the spans that a piece is cut into
+    leaving: int  # how many pieces may stay as near to things as the start is
+
+
+class _Pair(NamedTuple):
+    """One convex part of the robot on one piece, and one convex obstacle."""
+
+    row: Array
+    powers: Array
+    body: Array
+    other: Array
+    seen: Array  # scratch: the other, in the robot's frame
+    kind: int
+    need: float
+
+
+class _Touch(NamedTuple):
+    s: float
+    gap: float
+    slope: float  # of the gap, by s
+    normal: complex  # in the robot's frame
+    rotation: complex
+    arm: float
+    rate: float
+    flat: int  # whose face the line lies on: 1 the obstacle's, -1 the robot's, 0 neither
+
+
+@compiled
+def _support(shape: Array, count: int, direction: complex) -> tuple[complex, bool]:
+    """The vertex that is farthest in a direction, and whether a whole face is as far."""
+    best, top, second = shape[0], dot(shape[0], direction), -math.inf
+    for i in range(1, count):
+        height = dot(shape[i], direction)
+        if height > top:
+            best, top, second = shape[i], height, top
+        else:
+            second = max(second, height)
+    return best, top - second < 1e-9 * (1.0 + abs(top))
+
+
+@compiled
+def _touch(pair: _Pair, traffic: Traffic, s: float) -> _Touch:
+    row, body, seen, count = pair.row, pair.body, pair.seen, len(pair.other)
+    rotation = unit(heading_at(row, s))
+    back = rotation.conjugate()
+    shift = -complex(row[X], row[Y]) - displacement(pair.powers, s)
+    turned, velocity, turn_rate, growth, need = back, 0.0j, 0.0, 0.0, pair.need
+    if pair.kind >= 0:
+        time = row[CLOCK] + s * row[DURATION]
+        centre, angle, velocity, turn_rate = mover_at(traffic, pair.kind, time)
+        growth = traffic.movers[pair.kind].growth
+        shift, turned, need = shift + centre, back * unit(angle), need + growth * time
+        velocity *= back
+        for i in range(count):
+            seen[i] = shift * back + turned * pair.other[i]
+    else:
+        for i in range(count):
+            seen[i] = (shift + pair.other[i]) * back
+    distance, normal = separation(body, len(body), seen, count)
+    ours, our_face = _support(body, len(body), -normal)
+    theirs, their_face = _support(seen, count, normal)
+    point = theirs if our_face and not their_face else ours
+    if our_face and their_face and dot(theirs, theirs) < dot(ours, ours):
+        point = theirs
+    arm = cross(point, normal)
+    rate = -dot(normal, velocity) - turn_rate * cross(point - shift * back, normal) - growth
+    speed, spin = row[V0] + s * (row[V1] - row[V0]), row[W0] + s * (row[W1] - row[W0])
+    slope = row[DURATION] * (speed * normal.real + spin * arm + rate)
+    flat = 1 if their_face else -1 if our_face else 0
+    return _Touch(s, distance - need, slope, normal, rotation, arm, rate, flat)
+
+
+@compiled
+def _add(
+    out: Array,
+    count: int,
+    kind: int,
+    s: float,
+    gap: float,
+    normal: complex,
+    arm: float,
+    rate: float,
+) -> int:
+    slot = count
+    if count == len(out):  # full: the most distant gives way
+        slot = 0
+        for i in range(count):
+            slot = i if out[i].gap > out[slot].gap else slot
+        if out[slot].gap <= gap:
+            return count
+    new = out[slot]
+    new.kind, new.s, new.gap, new.normal, new.arm, new.rate = kind, s, gap, normal, arm, rate
+    return max(count, slot + 1)
+
+
+@compiled
+def _add_touch(pair: _Pair, at: _Touch, horizon: float, out: Array, count: int) -> int:
+    """Add the nearest point and, along a flat face, the other corners that could swing into it."""
+    if at.gap > horizon:
+        return count
+    normal, kind = at.normal * at.rotation, pair.kind
+    count = _add(out, count, kind, at.s, at.gap, normal, at.arm, at.rate)
+    if at.flat == 0 or len(pair.body) == 1:
+        return count
+    seen = pair.seen[: len(pair.other)]
+    corners, face = (pair.body, seen) if at.flat > 0 else (seen, pair.body)
+    low, high, least = math.inf, -math.inf, math.inf
+    for vertex in face:
+        low, high = min(low, cross(vertex, at.normal)), max(high, cross(vertex, at.normal))
+    for corner in corners:
+        least = min(least, at.flat * dot(corner, at.normal))
+    for corner in corners:
+        extra, arm = at.flat * dot(corner, at.normal) - least, cross(corner, at.normal)
+        if low < arm < high and at.gap + extra < horizon and extra < abs(arm - at.arm):
+            count = _add(out, count, kind, at.s, at.gap + extra, normal, arm, at.rate)
+    return count
+
+
+@compiled
+def _sweep(
+    pair: _Pair,
+    traffic: Traffic,
+    near: Array,
+    horizon: float,
+    tolerance: float,
+    out: Array,
+    count: int,
+) -> int:
+    """Add the contacts at the ends of the spans that are `near`, and at the minima inside them."""
+    spans = len(near)
+    for span in range(spans):
+        if not near[span]:
+            continue
+        if span == 0 or not near[span - 1]:
+            end = _touch(pair, traffic, span / spans)
+            count = _add_touch(pair, end, horizon, out, count)
+        left = end
+        right = end = _touch(pair, traffic, (span + 1) / spans)
+        count = _add_touch(pair, end, horizon, out, count)
+        if left.slope >= 0.0 and right.gap >= left.gap:
+            continue
+        if right.slope <= 0.0 and right.gap <= left.gap:
+            continue
+        best = math.inf
+        for _ in range(24):
+            # Where the gap is convex, its tangents at the two ends meet below its minimum.
+            width = right.s - left.s
+            meet = (right.gap - left.gap - right.slope * width) / (left.slope - right.slope)
+            convex = left.slope < 0.0 < right.slope and 0.0 < meet < width
+            floor = left.gap + left.slope * meet if convex else -math.inf
+            if floor > horizon or best - floor < tolerance + 0.05 * abs(best) * (best < math.inf):
+                break
+            step = min(max(meet, 0.05 * width), 0.95 * width) if convex else 0.5 * width
+            middle = _touch(pair, traffic, left.s + step)
+            if middle.gap < best:
+                best, nearest = middle.gap, middle
+            if abs(middle.slope) * width < tolerance:
+                break
+            if middle.slope > 0.0:
+                right = middle
+            else:
+                left = middle
+        if best <= horizon:
+            count = _add_touch(pair, _touch(pair, traffic, nearest.s), horizon, out, count)
+    return count
+
+
+@compiled
+def _keep_distinct(
+    found: Array, count: int, resolution: Resolution, piece: int, out: Array, total: int
+) -> int:
+    """Take the nearest contact, drop all that it shields within one step, and repeat."""
+    reach_of_step = resolution.horizon
+    for _ in range(MAX_KEPT):
+        if count == 0:
+            break
+        best = 0
+        for i in range(count):
+            best = i if found[i].gap < found[best].gap else best
+        out[total] = found[best]
+        kept, total, left = out[total], total + 1, 0
+        kept.piece = piece
+        for i in range(count):
+            other = found[i]
+            unlike = norm(other.normal - kept.normal) + abs(other.s - kept.s)
+            unlike += abs(other.arm - kept.arm) * resolution.swing / reach_of_step
+            shielded = other.gap - kept.gap >= (unlike - ALIKE) * reach_of_step * 0.5
+            if other.kind != kept.kind or not shielded:
+                found[left] = other
+                left += 1
+        count = left
+    return total
+
+
+@compiled
+def _add_crossing(
+    a: complex, b: complex, path: Array, span: int, need: float, out: Array, count: int
+) -> int:
+    """The reference point goes through a wall: send it round the nearer end."""
+    chord = path[span + 1] - path[span]
+    side = 1j * chord * (1.0 / norm(chord))
+    tip = a if abs(dot(a - path[span], side)) < abs(dot(b - path[span], side)) else b
+    depth = dot(tip - path[span], side)
+    s = (span + min(max(dot(tip - path[span], chord) / dot(chord, chord), 0.0), 1.0)) / (
+        len(path) - 1
+    )
+    return _add(out, count, FIXED, s, -abs(depth) - need, side if depth > 0 else -side, 0.0, 0.0)
+
+
+@compiled
+def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> Array:
+    shape, traffic, horizon = world.shape, world.traffic, resolution.horizon
+    pieces, parts = len(table) - 1, len(shape.starts) - 1
+    out, found = np.empty(pieces * MAX_KEPT, CONTACT), np.empty(MAX_CANDIDATES, CONTACT)
+    capsules, flags = np.empty(128, CAPSULE), np.empty(MAX_SPANS, np.bool_)
+    tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
+    points, ends = np.empty(MAX_SPANS + 1, np.complex128), np.empty(2, np.complex128)
+    seen, centre = np.empty(len(traffic.vertices) + 4, np.complex128), np.zeros(1, np.complex128)
+    total = 0
+    for piece in range(pieces):
+        row = table[piece]
+        expand(row, tangents, powers)
+        turn = row[DURATION] * max(abs(row[W0]), abs(row[W1]))
+        length = row[DURATION] * max(abs(row[V0]), abs(row[V1]))
+        wanted = 1.5 + 2.0 * turn + (2.0 if len(traffic.movers) else 0.0)
+        if shape.reach > 0.0:
+            wanted += 3.0 * turn + min(length / shape.reach, 16.0)
+        spans = int(min(wanted * resolution.density + 0.5, MAX_SPANS))
+        path, near = points[: spans + 1], flags[:spans]
+        bend = turn * length + row[DURATION] * abs(row[V1] - row[V0]) * (row[V0] * row[V1] < 0.0)
+        bulge = bend / (8 * spans * spans)  # of a span's hull, beyond its chord
+        low = high = complex(row[X], row[Y])
+        for j in range(spans + 1):
+            path[j] = complex(row[X], row[Y]) + displacement(powers, j / spans)
+            low = complex(min(low.real, path[j].real), min(low.imag, path[j].imag))
+            high = complex(max(high.real, path[j].real), max(high.imag, path[j].imag))
+        leaving = piece < resolution.leaving
+        tolerance = 5e-8 if leaving else 0.1 * resolution.margin
+        full = world.clearance + resolution.margin
+        extent = shape.reach + shape.radius + full + horizon + bulge
+        capsules, nearby = gather(
+            world.terrain, low - extent * (1 + 1j), high + extent * (1 + 1j), capsules
+        )
+        count = 0
+        for index in range(nearby + len(traffic.movers) + len(world.fences)):
+            any_near, bodies = False, parts
+            if index < nearby:
+                a, b, radius = capsules[index].a, capsules[index].b, capsules[index].radius
+                if segment_distance(path[0], path[spans], a, b) > extent + radius + bend / 8:
+                    continue
+                ends[0], ends[1] = a, b
+                kind, other = FIXED, ends[: 1 if a == b else 2]
+                need = min(full, world.start_gaps[capsules[index].owner]) if leaving else full
+                need += shape.radius + radius
+                for j in range(spans):
+                    near[j] = segment_distance(path[j], path[j + 1], a, b) < extent + radius
+                    if (
+                        near[j]
+                        and shape.reach == 0.0
+                        and segments_cross(path[j], path[j + 1], a, b)
+                    ):
+                        count, near[j] = _add_crossing(a, b, path, j, need, found, count), False
+                    any_near |= near[j]
+            elif index < nearby + len(traffic.movers):
+                kind = index - nearby
+                mover = traffic.movers[kind]
+                other = traffic.vertices[mover.vertex : mover.vertex + mover.vertices]
+                need = shape.radius + mover.radius + mover.clearance + resolution.margin
+                within = need + shape.reach + mover.reach + horizon + bulge
+                within += mover.growth * (row[CLOCK] + row[DURATION])
+                within += 0.5 * (mover.pace * row[DURATION] + length) / spans
+                for j in range(spans):
+                    time = row[CLOCK] + row[DURATION] * (j + 0.5) / spans
+                    middle = 0.5 * (path[j] + path[j + 1])
+                    near[j] = norm(mover_at(traffic, kind, time)[0] - middle) < within
+                    any_near |= near[j]
+            else:
+                kind, other = BOUND, world.fences[index - nearby - len(traffic.movers)]
+                need, bodies = resolution.fence_margin, 1
+                inward = (other[0] - other[3]) * (1.0 / norm(other[0] - other[3]))
+                for j in range(spans):
+                    inside = min(
+                        dot(path[j] - other[0], inward), dot(path[j + 1] - other[0], inward)
+                    )
+                    near[j] = inside < horizon + bulge
+                    any_near |= near[j]
+            for part in range(bodies if any_near else 0):
+                body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
+                pair = _Pair(
+                    row, powers, centre if kind == BOUND else body, other, seen, kind, need
+                )
+                count = _sweep(pair, traffic, near, horizon, tolerance, found, count)
+        total = _keep_distinct(found, count, resolution, piece, out, total)
+    return out[:total]

@@ -1,0 +1,130 @@
+"""The stops that a vehicle must pass, and the seeds that pass them."""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator
+
+from ..model import Status
+from . import manoeuvre
+from .limits import arc_cost
+from .manoeuvre import Pose, Request
+from .route import find_route, world_box
+from .route_seeds import gear_choices, legs_of, seed_along
+from .seed import Move, Seed, braking, duration_of, ramp_time
+from .steering import advance, ways_between
+from .sweep import arc_is_free, space_of
+from .task import Failure, Task, place
+from .traffic import NO_TRAFFIC
+
+MOST_WAYS = 16  # closed-form ways that are checked for obstacles
+
+
+def end_rates(task: Task) -> list[tuple[float, float]]:
+    ends = (state.rates(task.vehicle.robot) for state in (task.start, task.goal))
+    return [(speed or 0.0, turn_rate or 0.0) for speed, turn_rate in ends]
+
+
+class Errand:
+    """Raises Failure if the stops are not connected.
+
+    With `brakes`, every seed first comes to rest from the start's speed, and leaves from rest to
+    meet the goal's, so that it can be driven as it is.
+    """
+
+    def __init__(self, task: Task, brakes: bool) -> None:
+        self._task = task
+        first, last = end_rates(task)
+        start = Pose(task.start.position, task.start.heading, first[0])
+        goal = Pose(task.goal.position, task.goal.heading, last[0], task.earliest_arrival)
+        self._before: list[Move] = []
+        self._after: list[Move] = []
+        if brakes and (stop := braking(task.limits, *first)):
+            heading = _heading_of(start, task.stops[:2])
+            position = advance(start.position, heading, stop.length, stop.turn)
+            self._before = [stop]
+            start = Pose(position, heading + stop.turn, 0.0, duration_of(task, Seed(0.0, [stop])))
+        if brakes and (run := braking(task.limits, *last)):
+            heading = _heading_of(goal, task.stops[-2:])
+            position = advance(goal.position, heading, -run.length, -run.turn)
+            self._after = [run._replace(entry=0.0, exit=run.entry)]
+            goal = Pose(position, heading - run.turn, 0.0, goal.time)
+        self._start, self._goal = start, goal
+        self._stops = [start.position, *task.stops[1:-1], goal.position]
+        self._routes = []
+        for begin, end in itertools.pairwise(self._stops):
+            if (route := find_route(task, begin, end)) is None:
+                message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
+                raise Failure(Status.NO_PATH, message)
+            self._routes.append(route)
+        self._length = sum(route.length for route in self._routes)
+
+    def _whole(self, seed: Seed) -> Seed:
+        heading = seed.heading - sum(move.turn for move in self._before)
+        return Seed(heading, [*self._before, *seed.moves, *self._after])
+
+    def least_duration(self) -> float:
+        """Along the route, if turning took no time."""
+        limits = self._task.limits
+        return ramp_time(self._length, limits.top_speed, limits.acceleration)
+
+    def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
+        """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""
+        task, ends = self._task, (self._start.heading, self._goal.heading)
+        legs = legs_of([route.corners for route in self._routes])
+        for cost, gears in gear_choices(task.limits, legs, *ends) if legs else [(0.0, [])]:
+            rounded, sharp = (seed_along(task, legs, gears, *ends, way) for way in (True, False))
+            yield cost, self._whole(rounded), self._whole(sharp)
+
+    def direct_ways(self) -> Iterator[tuple[float, Seed]]:
+        """The closed-form ways that no fixed obstacle blocks, with their costs, best first."""
+        task, limits, start, goal = self._task, self._task.limits, self._start, self._goal
+        if len(self._stops) > 2:
+            return
+        heading = _heading_of(start, self._stops)
+        ways = [
+            way.tolist()
+            for way in ways_between(limits, heading, goal.position - start.position, goal.heading)
+        ]
+        ways.sort(key=lambda way: sum(arc_cost(limits, *move) for move in way))
+        space = space_of(task, world_box(task), 2 * task.scale)._replace(traffic=NO_TRAFFIC)
+        free = []
+        for way in ways[:MOST_WAYS]:
+            position, angle = start.position, heading
+            for length, turn in way:
+                if not arc_is_free(space, position, angle, length, turn, 0.0, 0.0):
+                    break
+                position, angle = advance(position, angle, length, turn), angle + turn
+            else:
+                seed = self._whole(Seed(heading, [Move(*move) for move in way]))
+                free.append((duration_of(task, seed), seed))
+        yield from sorted(free, key=lambda pair: pair[0])
+
+    def searched(self, level: int, bound: float, effort: int) -> Seed | None:
+        """A search for each leg, from the pose in which the one before it ended."""
+        task, limits, pose = self._task, self._task.limits, self._start
+        if task.duration is not None:  # meet the traffic at about the pace that will be driven
+            speed = max(1.1 * self._length / task.duration, limits.min_speed, limits.max_speed / 8)
+            limits = limits._replace(max_speed=min(speed, limits.max_speed))
+        first: float | None = None
+        moves: list[Move] = []
+        for route, stop in zip(self._routes, self._stops[1:], strict=True):
+            final = route is self._routes[-1]
+            goal = self._goal if final else Pose(stop, None)
+            leg = manoeuvre.search(task, limits, Request(pose, goal, route, level, bound, effort))
+            if leg is None:
+                return None
+            first = leg.heading if first is None else first
+            moves += leg.moves if final else [*leg.moves, Move(0.0, 0.0, waypoint=stop)]
+            heading = leg.heading + sum(move.turn for move in leg.moves)
+            pose = Pose(stop, heading, 0.0, duration_of(task, Seed(first, [*self._before, *moves])))
+        return self._whole(Seed(first or 0.0, moves))
+
+
+def _heading_of(end: Pose, leg: list[complex]) -> float:
+    """The end's own heading or, if that is free, the one that drives along the leg."""
+    if end.heading is not None:
+        return end.heading
+    return cmath.phase(leg[1] - leg[0]) + (math.pi if end.speed < 0 else 0.0)

@@ -1,0 +1,170 @@
+"""Planning a fleet in order of priority, and changing the priorities where that fails.
+
+Each vehicle plans around those before it. One that finds no way moves ahead of those that block
+it. If that order has been tried, the blockers slow down to give it time, and speed up again as
+far as they can once everybody has a plan.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..model import Scenario, Segment, Status, Trajectory
+from .errand import end_rates
+from .member import Flight, Member, standing
+from .task import Deadline, Failure, OutOfTime, place
+
+SLOWER = 0.55  # a blocker's pace, each time that it must give way
+LATER = 1.08  # a common arrival time, each time that it cannot be kept
+MOST_SETBACKS = 8  # for one vehicle, each of which slows others or delays the arrival
+
+Progress = Callable[[int, int], None]
+
+
+class FleetPlanner:
+    def __init__(self, scenario: Scenario, deadline: Deadline, progress: Progress | None) -> None:
+        self._scenario, self._deadline = scenario, deadline
+        self._progress = progress or (lambda done, total: None)
+        self._members = []
+        for vehicle in scenario.fleet:
+            with _naming(vehicle.name):
+                self._members.append(Member(scenario, vehicle, deadline))
+        moved = [member.task.vehicle for member in self._members]
+        self._starts = [standing(vehicle, vehicle.start, scenario) for vehicle in moved]
+        self._goals = [standing(vehicle, vehicle.goal, scenario) for vehicle in moved]
+        self._spatial = scenario.separation.kind == "spatial"
+        self._paces = [1.0] * len(moved)
+        self._alone: list[Flight] = []
+
+    def plan(self) -> list[Trajectory]:
+        self._refuse_overlapping_ends()
+        for member in self._members:
+            with _naming(member.vehicle.name):
+                self._alone.append(member.plan_alone())
+            self._progress(len(self._alone), 2 * len(self._members))
+        together = self._scenario.arrival == "together"
+        can_wait = all(
+            m.vehicle.robot.can_stop and not any(end_rates(m.task)[1]) for m in self._members
+        )
+        can_wait &= not any(member.task.has_traffic for member in self._members)
+        longest = max(flight.trajectory.duration for flight in self._alone)
+        flights = self._prioritise(1.001 * longest if together and not can_wait else None)
+        with contextlib.suppress(OutOfTime):
+            self._speed_up(flights)
+        if together and can_wait:
+            self._arrive_together(flights)
+        return [flight.trajectory for flight in flights]
+
+    def _refuse_overlapping_ends(self) -> None:
+        pairs = [
+            (
+                itertools.combinations(self._starts, 2),
+                Status.START_OCCUPIED,
+                "the starts of {} and {}",
+            ),
+            (
+                itertools.combinations(self._goals, 2),
+                Status.GOAL_OCCUPIED,
+                "the goals of {} and {}",
+            ),
+        ]
+        if self._spatial:
+            crossed = itertools.product(self._goals, self._starts)
+            pairs.append((crossed, Status.GOAL_OCCUPIED, "the goal of {} and the start of {}"))
+        for ends, status, what in pairs:
+            for a, b in ends:
+                if a.vehicle.name != b.vehicle.name and a.clashes(b):
+                    x, y = (float(curve[0]) for curve in a.trajectory.segments[0][1:3])
+                    names = what.format(a.vehicle.name, b.vehicle.name)
+                    gap = self._scenario.separation.distance
+                    raise Failure(
+                        status, f"{names}, at {place(complex(x, y))}, are not over {gap:g} m apart"
+                    )
+
+    def _prioritise(self, duration: float | None) -> list[Flight]:
+        count = len(self._members)
+        order = sorted(range(count), key=lambda i: -self._alone[i].trajectory.duration)
+        latest: dict[tuple, Flight] = {}
+        tried, setbacks = set(), [0] * count
+        while True:
+            tried.add((tuple(order), tuple(self._paces), duration))
+            planned: dict[int, Flight] = {}
+            for index in order:
+                key = index, self._paces[index], duration
+                flight = self._fit_in(index, planned, latest.get(key), duration, setbacks[index])
+                if flight is None:
+                    break
+                planned[index] = latest[key] = flight
+                self._progress(count + len(planned), 2 * count)
+            else:
+                return [planned[index] for index in range(count)]
+            blockers = [i for i in planned if self._alone[index].clashes(planned[i])] or [*planned]
+            was_slow, self._paces[index] = self._paces[index] < 1, 1.0
+            ahead = [i for i in order if i != index]
+            ahead.insert(order.index(blockers[0]) if blockers else 0, index)
+            if (tuple(ahead), tuple(self._paces), duration) not in tried and not was_slow:
+                order = ahead
+                continue
+            setbacks[index] += 1
+            if setbacks[index] > MOST_SETBACKS:
+                names = ", ".join(self._members[i].vehicle.name for i in blockers[:5])
+                name = self._members[index].vehicle.name
+                raise Failure(Status.TIMEOUT, f"gave up: found no way for {name} past {names}")
+            if duration is not None:
+                duration *= LATER
+            elif not self._spatial and not was_slow:
+                for blocker in blockers:
+                    self._paces[blocker] = SLOWER ** setbacks[index]
+
+    def _fit_in(
+        self,
+        index: int,
+        planned: dict[int, Flight],
+        earlier: Flight | None,
+        duration: float | None,
+        patience: int,
+    ) -> Flight | None:
+        self._deadline.check()
+        others = list(planned.values())
+        if self._spatial:  # nobody may ever cross another's ends
+            waiting = (i for i in range(len(self._members)) if i != index and i not in planned)
+            others += [end for i in waiting for end in (self._starts[i], self._goals[i])]
+        alone, pace = self._alone[index], self._paces[index]
+        for flight in (alone if duration is None and pace == 1 else None, earlier):
+            if flight is not None and not any(map(flight.clashes, others)):
+                return flight
+        return self._members[index].plan_among(others, alone, duration, pace, patience)
+
+    def _speed_up(self, flights: list[Flight]) -> None:
+        for index, member in enumerate(self._members):
+            if self._paces[index] < 1:
+                others = flights[:index] + flights[index + 1 :]
+                quicker = member.plan_among(others, flights[index], None, 1.0, 0)
+                if quicker and quicker.trajectory.duration < flights[index].trajectory.duration:
+                    flights[index] = quicker
+
+    def _arrive_together(self, flights: list[Flight]) -> None:
+        """Those that are early spread out their journey if they can, and else wait at the goal."""
+        duration = max(flight.trajectory.duration for flight in flights)
+        for index, member in enumerate(self._members):
+            trajectory, slower = flights[index].trajectory, None
+            if (early := duration - trajectory.duration) < 1e-7:
+                continue
+            with contextlib.suppress(OutOfTime):
+                others = flights[:index] + flights[index + 1 :]
+                slower = member.plan_among(others, flights[index], duration, 1.0, 0)
+            pose = (curve[-1:] for curve in trajectory.segments[-1][1:4])
+            waiting = (*trajectory.segments, Segment(early, *pose, np.zeros(1)))  # type: ignore[call-arg]
+            flights[index] = slower or member.flight(Trajectory(waiting, trajectory.name))
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        raise Failure(failure.status, f"vehicle {name}: {failure}") from None

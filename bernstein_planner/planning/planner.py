@@ -1,0 +1,80 @@
+"""The entry point: a scenario in, a proven result out."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections.abc import Callable
+
+from ..certify import verify
+from ..model import Result, Scenario, Status, Trajectory
+from .fleet import FleetPlanner, Progress
+from .member import Member
+from .rehearsal import rehearse
+from .task import Deadline, Failure, OutOfTime, place
+
+
+@functools.cache
+def warm_up() -> None:
+    """Load the compiled loops, which are compiled first if this is a new installation."""
+    rehearse()
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    previous: Trajectory | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the quickest motion that can be proven to keep the scenario's every demand.
+
+    `previous` is a lone robot's earlier plan from now on (see `Trajectory.after`), to start from.
+    `cancelled` is polled, and ends planning as the time limit does. `progress(done, total)` is
+    called as a fleet's vehicles are planned. The clock starts after `warm_up`.
+    """
+    warm_up()
+    started = time.perf_counter()
+    deadline = Deadline(scenario.time_limit, cancelled)
+    status, trajectories = Status.OK, ()
+    try:
+        if len(scenario.fleet) == 1:
+            trajectories, message = _plan_one(scenario, deadline, previous)
+        else:
+            trajectories, message = _plan_fleet(scenario, deadline, progress)
+    except Failure as failure:
+        status, message = failure.status, str(failure)
+    except OutOfTime:
+        status = Status.TIMEOUT
+        limit = f"within the time limit of {scenario.time_limit:g} s"
+        message = f"no plan was proven {'before it was cancelled' if cancelled and cancelled() else limit}"
+    return Result(status, message, time.perf_counter() - started, trajectories)
+
+
+def _plan_one(
+    scenario: Scenario, deadline: Deadline, previous: Trajectory | None
+) -> tuple[tuple[Trajectory, ...], str]:
+    member = Member(scenario, scenario.fleet[0], deadline)
+    proven = member.plan_alone(previous).trajectory
+    return (proven,), _with_moved_goals(member.notes[proven], scenario, (proven,))
+
+
+def _plan_fleet(
+    scenario: Scenario, deadline: Deadline, progress: Progress | None
+) -> tuple[tuple[Trajectory, ...], str]:
+    verdict = verify(scenario, FleetPlanner(scenario, deadline, progress).plan())
+    if not verdict.ok:
+        raise Failure(Status.TIMEOUT, f"gave up: the plans fail together: {verdict.faults[0]}")
+    return verdict.trajectories, _with_moved_goals(verdict.note, scenario, verdict.trajectories)
+
+
+def _with_moved_goals(note: str, scenario: Scenario, trajectories: tuple[Trajectory, ...]) -> str:
+    notes = [note] if note else []
+    for vehicle, trajectory in zip(scenario.fleet, trajectories, strict=True):
+        last = trajectory.segments[-1]
+        end = complex(last.x[-1], last.y[-1])
+        if (miss := abs(end - vehicle.goal.position)) > 1e-6:
+            notes.append(
+                f"the goal is blocked, so {vehicle.name} ends {miss:.3g} m from it, at {place(end)}"
+            )
+    return "; ".join(notes)

@@ -1,0 +1,184 @@
+"""One step's quadratic program: sparse assembly from the rows, and its solution by PIQP.
+
+It is elastic, and so always has a solution: a piece may keep a share of its dynamics error, and
+fall short of a kind of inequality that it breaks already, at a price.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from .._compiled import compiled
+from ..curves.basis import Array
+from .chain import CLOCK, WIDTH
+from .rows import DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH, Linearisation
+
+WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
+KINDS = 4
+BAND = 2 * WIDTH  # no piece's unknowns lie farther apart
+
+
+class Layout(NamedTuple):
+    """Where the table's entries are among the unknowns."""
+
+    columns: Array  # like the table; -1 if fixed. Entries that must be equal share a column.
+    count: int
+    scales: Array  # by column of the table: the usual size
+
+
+class Step(NamedTuple):
+    change: Array  # like the table
+    prices: Array  # the multipliers of the dynamics, [piece, axis]
+    top_price: float  # the greatest multiplier of any hard constraint
+    unmet: float  # the violation that the linear model leaves
+    unmet_wishes: float
+
+
+@compiled
+def shortfalls(equalities: Array, inequalities: Array, pieces: int) -> Array:
+    """[piece, kind of row]: the size of the dynamics error, and the worst of each inequality."""
+    out = np.zeros((pieces, KINDS))
+    for row in equalities:
+        out[int(row[PIECE]), DYNAMICS] += row[VALUE] ** 2
+    for piece in range(pieces):
+        out[piece, DYNAMICS] = math.sqrt(out[piece, DYNAMICS])
+    for row in inequalities:
+        piece, kind = int(row[PIECE]), int(row[KIND])
+        out[piece, kind] = max(out[piece, kind], -row[VALUE])
+    return out
+
+
+@compiled
+def _matrix(
+    rows: Array, layout: Layout, slacks: Array, short: Array, size: int
+) -> tuple[Array, Array, Array]:
+    """The rows as compressed sparse columns."""
+    columns, scales = layout.columns, layout.scales
+    starts = np.zeros(size + 2, np.int32)
+    data, indices = np.empty(0), np.empty(0, np.int32)
+    latest = np.empty(size, np.int32)
+    for writing in (False, True):
+        for column in range(size):
+            latest[column] = -1
+        for i in range(len(rows)):
+            piece, kind = int(rows[i, PIECE]), int(rows[i, KIND])
+            for j in range(VALUE + 1):
+                value = rows[i, j]
+                if j == VALUE:
+                    column = slacks[piece, kind]
+                    value = -value / short[piece, kind] if kind == DYNAMICS else 1.0
+                elif j >= NEXT:
+                    column, value = columns[piece + 1, j - NEXT], value * scales[j - NEXT]
+                else:
+                    column, value = columns[piece, j], value * scales[j]
+                if column < 0 or value == 0.0:
+                    continue
+                if not writing:
+                    starts[column + 2] += latest[column] != i
+                elif latest[column] == i:
+                    data[starts[column + 1] - 1] += value
+                else:
+                    data[starts[column + 1]], indices[starts[column + 1]] = value, i
+                    starts[column + 1] += 1
+                latest[column] = i
+        if not writing:
+            for column in range(size):
+                starts[column + 2] += starts[column + 1]
+            data, indices = np.empty(starts[size + 1]), np.empty(starts[size + 1], np.int32)
+    return data, indices, starts[:-1]
+
+
+@compiled
+def _objective(
+    hessians: Array, gradient: Array, layout: Layout, size: int
+) -> tuple[Array, Array, Array, Array]:
+    """The linear term, then the upper triangle of the summed blocks as sparse columns."""
+    band, linear = np.zeros((size, BAND)), np.zeros(size)
+    for piece in range(len(hessians)):
+        columns = layout.columns[piece]
+        for a in range(WIDTH):
+            if columns[a] < 0:
+                continue
+            linear[columns[a]] += gradient[piece, a] * layout.scales[a]
+            for b in range(WIDTH):
+                if 0 <= columns[b] <= columns[a]:
+                    band[columns[a], columns[a] - columns[b]] += hessians[piece, a, b]
+    data, indices = np.empty(band.size), np.empty(band.size, np.int32)
+    starts, count = np.zeros(size + 1, np.int32), 0
+    for column in range(size):
+        for offset in range(BAND - 1, -1, -1):
+            if band[column, offset] != 0.0:
+                data[count], indices[count] = band[column, offset], column - offset
+                count += 1
+        starts[column + 1] = count
+    return linear, data[:count], indices[:count], starts
+
+
+def solve_step(
+    model: Linearisation,
+    layout: Layout,
+    gradient: Array,
+    hessians: Array,
+    lower: Array,
+    upper: Array,
+    penalty: float,
+    unit: float,
+) -> Step | None:
+    """The change to the table, between `lower` and `upper`, that is best for the linear model.
+
+    `hessians` are in scaled unknowns. `unit` is the step's expected size, so that the solver's
+    tolerances are relative to it.
+    """
+    short = model.shortfalls
+    elastic = short > 1e-13
+    slacks = np.where(elastic, layout.count - 1 + np.cumsum(elastic).reshape(short.shape), -1)
+    amounts, soft = short[elastic], np.nonzero(elastic)[1] == WISH
+    size = layout.count + len(amounts)
+    free = layout.columns >= 0
+    least, most = np.zeros(size), np.empty(size)
+    least[layout.columns[free]] = (lower / layout.scales)[free]
+    most[layout.columns[free]] = (upper / layout.scales)[free]
+    most[layout.count :] = np.where(soft, np.inf, amounts)
+    linear, *quadratic = _objective(hessians * unit, gradient, layout, size)
+    linear[layout.count :] = np.where(soft, WISH_PRICE, penalty)
+
+    def matrix(rows: Array) -> sparse.csc_matrix:
+        return sparse.csc_matrix(_matrix(rows, layout, slacks, short, size), (len(rows), size))
+
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs, settings.eps_rel, settings.max_iter = 1e-5, 1e-7, 40
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-3, 1e-4
+    settings.preconditioner_iter = 0
+    solver.setup(
+        sparse.csc_matrix(tuple(quadratic), (size, size)),
+        linear,
+        matrix(model.equalities),
+        model.equalities[:, VALUE] / -unit,
+        matrix(model.inequalities),
+        model.inequalities[:, VALUE] / -unit,
+        np.full(len(model.inequalities), np.inf),
+        least / unit,
+        most / unit,
+    )
+    solver.solve()
+    result = solver.result
+    solution = np.clip(result.x * unit, least, most)
+    if not (result.info.primal_res < 1e-2 and np.isfinite(solution).all()):
+        return None
+    prices = np.zeros((len(short), CLOCK + 1))
+    by_piece = result.y.reshape(len(short), -1)
+    prices[:, : by_piece.shape[1]] = by_piece
+    left = solution[layout.count :]
+    return Step(
+        np.where(free, solution[layout.columns], 0.0) * layout.scales,
+        prices,
+        float(np.sqrt((by_piece**2).sum(axis=1).max())),
+        float(left[~soft].sum()),
+        float(left[soft].sum()),
+    )

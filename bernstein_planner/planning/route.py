@@ -1,0 +1,200 @@
+"""The way through the plane for the largest disc that the body holds, ignoring heading."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from .._compiled import compiled
+from ..curves.basis import Array
+from ..curves.convex import norm
+from ..model import Robot
+from ..model.shape import shape_of
+from ..model.terrain import Terrain, gaps_at
+from .roadmap import Box, Lattice, lattice_over, roadmap_for, sees
+from .task import Task
+from .wavefront import Wavefront
+
+MOST_CELLS = 8_000_000
+FINEST = 1 / 12  # the last lattice's pitch, as a share of the disc's radius
+
+
+class Route(NamedTuple):
+    corners: Array  # complex, with both ends
+    lattice: Lattice | None  # that found it, if it took a search
+
+    @property
+    def length(self) -> float:
+        return float(abs(np.diff(self.corners)).sum())
+
+
+@functools.lru_cache(maxsize=256)
+def _girth(robot: Robot) -> tuple[float, float]:
+    """The radius of the body's inscribed disc, and the room in which it drives with ease."""
+    if robot.footprint is None:
+        return robot.shape.radius, robot.shape.radius
+    polygon, origin = shapely.Polygon(robot.footprint), shapely.Point(0, 0)
+    inscribed = polygon.exterior.distance(origin) if polygon.contains(origin) else 0.0
+    half_width = float(abs(robot.shape.vertices.imag).max())
+    return inscribed, min(1.6 * half_width, robot.shape.reach)
+
+
+def disc_of(task: Task) -> tuple[float, float]:
+    """The room that the reference point needs, and the room that it would like."""
+    robot = task.vehicle.robot
+    inscribed, ease = _girth(robot)
+    needed = (
+        max((inscribed + robot.clearance) * (1 + 1e-5), 1e-6)
+        if inscribed or not task.shape.reach
+        else 1e-6
+    )
+    return needed, max(needed, ease + max(robot.clearance, robot.preferred_clearance))
+
+
+def end_of(task: Task, point: complex) -> tuple[complex, float]:
+    """A point, and the room asked of the links that join it to a lattice."""
+    needed = disc_of(task)[0]
+    return point, min(
+        needed, gaps_at(task.terrain, shape_of(None), point, 0.0, 2 * needed).min() * (1 - 1e-9)
+    )
+
+
+def lattices_for(task: Task, start: complex, goal: complex) -> Iterator[tuple[Lattice, bool]]:
+    """Ever wider, then ever finer lattices, each with whether it covers the whole world."""
+    needed, comfort = disc_of(task)
+    terrain, world = task.terrain, world_box(task)
+    pitch = 0.7 * max(needed, 0.5 * comfort)
+    if terrain.cells.size:
+        boxes, sides = [world], 1200.0
+        pitch = max(pitch, abs(terrain.step))
+    else:
+        boxes = _growing_boxes(start, goal, 4 * task.scale, world)
+        sides = min(max(8 * math.sqrt(len(terrain.capsules)), 80), 1200)
+    for box in boxes:
+        area = (box[2] - box[0]) * (box[3] - box[1])
+        coarsest = max(
+            pitch, math.sqrt(area) / sides, max(box[2] - box[0], box[3] - box[1]) / 20_000
+        )
+        yield lattice_over(box, coarsest, needed, comfort), box == world
+        if box != world:
+            for halvings in (2, 4):
+                if coarsest / halvings > pitch / 2:
+                    yield lattice_over(box, coarsest / halvings, needed, comfort), False
+    finest = max(FINEST * needed, coarsest / 16 if needed < 1e-5 else 0.0)
+    while (coarsest := coarsest / 2) >= finest and area / coarsest**2 <= MOST_CELLS:
+        yield lattice_over(world, coarsest, needed, comfort), True
+
+
+def world_box(task: Task) -> Box:
+    """Where a route may go: nothing is gained by leaving this box."""
+    terrain, stops = task.terrain, np.array(task.stops)
+    if terrain.cells.size:
+        rows, columns = terrain.cells.shape
+        points = terrain.corner + terrain.step * np.array(
+            [0, columns, 1j * rows, columns + 1j * rows]
+        )
+        pad = 0.0
+    else:
+        points = np.concatenate([stops, terrain.boxes.ravel().view(complex)])
+        widest = max(radius for radius in task.limits.tight_radii if radius < math.inf)
+        pad = 2 * disc_of(task)[1] + 3 * task.scale + 2 * widest
+    box = np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()])
+    return _within(box + pad * np.array([-1, -1, 1, 1]), task.scenario.bounds)
+
+
+def _within(box: Array, outer: Box | None) -> Box:
+    if outer is not None:
+        box = np.concatenate([np.maximum(box[:2], outer[:2]), np.minimum(box[2:], outer[2:])])
+    left, bottom, right, top = box.tolist()
+    return left, bottom, right, top
+
+
+def _growing_boxes(start: complex, goal: complex, least: float, world: Box) -> list[Box]:
+    """One far obstacle must not make the lattice coarse where the robot is."""
+    middle, half = (start + goal) / 2, 3 * max(abs(goal - start), least)
+    boxes = []
+    while 4 * half < max(world[2] - world[0], world[3] - world[1]):
+        low, high = middle - half * (1 + 1j), middle + half * (1 + 1j)
+        boxes.append(_within(np.array([low.real, low.imag, high.real, high.imag]), world))
+        half *= 4
+    return [*boxes, world]
+
+
+def find_route(task: Task, start: complex, goal: complex) -> Route | None:
+    """None if the finest lattice holds no way, or a coarser one proves that there is none."""
+    terrain, (needed, comfort) = task.terrain, disc_of(task)
+    ends = end_of(task, start), end_of(task, goal)
+    stride = max(8 * comfort, 16 * abs(terrain.step)) if terrain.cells.size else math.inf
+    direct = comfort if task.vehicle.robot.preferred_clearance > task.clearance else needed
+    if start == goal or sees(terrain, start, goal, direct, stride):
+        return Route(np.array([start, goal]), None)
+    for lattice, whole_world in lattices_for(task, start, goal):
+        with roadmap_for(terrain, lattice) as roadmap:
+            places = Wavefront(roadmap, terrain, *ends).reach_start(task.deadline)
+            if places is not None:
+                points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
+                ample = min(
+                    comfort + 0.2 * lattice.pitch, comfort + 0.15 * max(comfort, task.scale)
+                )
+                rooms = np.minimum(places[:, 2] * 0.97, ample).clip(needed)
+                rooms = np.concatenate([[ends[0][1]], rooms, [ends[1][1]]])
+                return Route(_pull_tight(terrain, points, rooms, stride), lattice)
+            if whole_world and lattice.pitch < needed:
+                hope = Wavefront(roadmap, terrain, *ends, hopeful=True)
+                if hope.reach_start(task.deadline) is None:
+                    return None
+    return None
+
+
+@compiled
+def _pull_tight(terrain: Terrain, points: Array, rooms: Array, stride: float) -> Array:
+    """Skip points while the short cut has as much room as the way that it replaces."""
+    corners, count = np.empty(len(points), np.int64), 1
+    corners[0] = 0
+    while corners[count - 1] < len(points) - 1:
+        anchor = corners[count - 1]
+        seen, unseen, leap = anchor + 1, len(points), 4
+        while unseen - seen > 1:
+            probe = min(seen + leap, unseen - 1) if unseen == len(points) else (seen + unseen) // 2
+            if _short_cut(terrain, points, rooms, anchor, probe, stride):
+                seen, leap = probe, 2 * leap
+            else:
+                unseen = probe
+        corners[count], count = seen, count + 1
+    # Each corner was put as far on as could be seen. Slide it back to where the way is shortest.
+    for i in range(count - 2, 0, -1):
+        before, after = corners[i - 1], corners[i + 1]
+        leap = (corners[i] - before) // 2
+        while leap > 0:
+            probe = corners[i] - leap
+            old = norm(points[corners[i]] - points[before]) + norm(
+                points[after] - points[corners[i]]
+            )
+            if (
+                probe > before
+                and norm(points[probe] - points[before]) + norm(points[after] - points[probe]) < old
+                and _short_cut(terrain, points, rooms, probe, after, stride)
+                and _short_cut(terrain, points, rooms, before, probe, stride)
+            ):
+                corners[i] = probe
+            else:
+                leap //= 2
+    out = np.empty(count, np.complex128)
+    for i in range(count):
+        out[i] = points[corners[i]]
+    return out
+
+
+@compiled
+def _short_cut(
+    terrain: Terrain, points: Array, rooms: Array, first: int, last: int, stride: float
+) -> bool:
+    least = math.inf
+    for i in range(first, last + 1):
+        least = min(least, rooms[i])
+    return sees(terrain, points[first], points[last], least, stride)

@@ -1,0 +1,121 @@
+"""A quick test of whether an arc is free, for the searches. The certifier has the last word."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled import compiled
+from ..curves.basis import Array
+from ..curves.convex import norm, segment_distance, separation, unit
+from ..model.shape import Shape, shape_of
+from ..model.terrain import CAPSULE, Terrain, gather
+from .roadmap import Box
+from .steering import advance
+from .task import Task
+from .traffic import Traffic, mover_gap
+
+
+class Space(NamedTuple):
+    shape: Shape
+    point: Shape  # the reference point alone
+    terrain: Terrain
+    traffic: Traffic
+    low: complex  # the box that the reference point stays in
+    high: complex
+    clearance: float
+    start: complex
+    start_clearance: float  # all that is asked near the start, which may be too near something
+    stride: float  # the terrain is fetched for this length at a time
+    grain: float  # a corner moves no farther than this unchecked
+    capsules: Array  # scratch
+    scratch: Array
+
+
+def space_of(task: Task, box: Box, stride: float) -> Space:
+    clearance = task.clearance + task.margin / 2
+    start_clearance = min(clearance, float(task.start_gaps.min()) - 1e-7)
+    low, high = complex(*box[:2]) - 1e-9 * (1 + 1j), complex(*box[2:]) + 1e-9 * (1 + 1j)
+    scratch = np.empty(256, CAPSULE), np.empty(len(task.traffic.vertices) + 2, complex)
+    near_start = task.start.position, start_clearance
+    grain = min(stride, task.size or stride) / 8
+    return Space(
+        task.shape,
+        shape_of(None),
+        task.terrain,
+        task.traffic,
+        low,
+        high,
+        clearance,
+        *near_start,
+        stride,
+        grain,
+        *scratch,
+    )
+
+
+@compiled
+def arc_is_free(
+    space: Space,
+    position: complex,
+    heading: float,
+    length: float,
+    turn: float,
+    time: float,
+    duration: float,
+) -> bool:
+    shape, ends, capsules = space.shape, space.scratch, space.capsules
+    bend = abs(turn) / (0.2 if shape.reach == 0.0 else 0.8)
+    chunks = int(min(max(abs(length) / space.stride, bend) + 0.999, 200.0)) + (
+        length == turn == 0.0
+    )
+    length, turn, duration = length / chunks, turn / chunks, duration / chunks
+    bulge, pace = abs(length * turn) / 8.0, abs(length) + shape.reach * abs(turn)
+    for _ in range(chunks):
+        end = advance(position, heading, length, turn)
+        if not (
+            space.low.real <= end.real <= space.high.real
+            and space.low.imag <= end.imag <= space.high.imag
+        ):
+            return False
+        leaving = norm(position - space.start) < shape.reach + shape.radius + 2.0 * space.clearance
+        need = shape.radius + (space.start_clearance if leaving else space.clearance)
+        extent = shape.reach + need + bulge
+        low = complex(min(position.real, end.real) - extent, min(position.imag, end.imag) - extent)
+        high = complex(max(position.real, end.real) + extent, max(position.imag, end.imag) + extent)
+        capsules, count = gather(space.terrain, low, high, capsules)
+        for i in range(count):
+            a, b, radius = capsules[i].a, capsules[i].b, capsules[i].radius
+            if segment_distance(position, end, a, b) > extent + radius:
+                continue
+            if shape.reach == 0.0:
+                return False
+            s = 1.0
+            while s > 0.0:
+                here, back = (
+                    advance(position, heading, s * length, s * turn),
+                    unit(-heading - s * turn),
+                )
+                ends[0], ends[1], gap = (a - here) * back, (b - here) * back, math.inf
+                for part in range(len(shape.starts) - 1):
+                    body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
+                    gap = min(
+                        gap, separation(body, len(body), ends, len(ends[:2]))[0] - radius - need
+                    )
+                if gap <= 0.0:
+                    return False
+                s -= max(gap, space.grain) / pace
+        for index in range(len(space.traffic.movers)):
+            s, closing = 1.0, pace + space.traffic.movers[index].pace * duration
+            while s > 0.0:
+                here, when = advance(position, heading, s * length, s * turn), time + s * duration
+                gap = mover_gap(
+                    space.traffic, index, when, shape, here, heading + s * turn, space.grain, ends
+                )
+                if gap <= 0.0:
+                    return False
+                s -= max(gap, 2.0 * space.grain) / closing
+        position, heading, time = end, heading + turn, time + duration
+    return True

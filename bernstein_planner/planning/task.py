@@ -1,0 +1,147 @@
+"""One vehicle's request, prepared for the searches and the optimiser."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model import Scenario, State, Status, Vehicle
+from ..model.shape import Shape
+from ..model.terrain import Terrain, gaps_at
+from .limits import Limits, limits_of
+from .traffic import Traffic, last_visit
+
+
+class OutOfTime(Exception):
+    """The time limit has passed, or the caller has cancelled."""
+
+
+class Failure(Exception):
+    """There is no plan, for a reason that the caller is told."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def place(point: complex) -> str:
+    return f"({round(point.real, 3):.10g}, {round(point.imag, 3):.10g})"
+
+
+class Deadline:
+    def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
+        self._end = time.perf_counter() + seconds
+        self._cancelled = cancelled
+
+    def check(self) -> None:
+        if time.perf_counter() > self._end or (self._cancelled and self._cancelled()):
+            raise OutOfTime
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    scenario: Scenario
+    vehicle: Vehicle
+    terrain: Terrain
+    traffic: Traffic
+    deadline: Deadline
+    duration: float | None = None  # if the arrival time is given
+
+    @property
+    def start(self) -> State:
+        return self.vehicle.start
+
+    @property
+    def goal(self) -> State:
+        return self.vehicle.goal
+
+    @property
+    def clearance(self) -> float:
+        return self.vehicle.robot.clearance
+
+    @property
+    def has_traffic(self) -> bool:
+        return len(self.traffic.movers) > 0
+
+    @functools.cached_property
+    def shape(self) -> Shape:
+        return self.vehicle.robot.shape
+
+    @functools.cached_property
+    def limits(self) -> Limits:
+        return limits_of(self.vehicle.robot)
+
+    @functools.cached_property
+    def stops(self) -> list[complex]:
+        """The start, each waypoint that differs from the point before, and the goal."""
+        stops = [self.start.position]
+        for waypoint in self.vehicle.waypoints:
+            if abs(complex(*waypoint) - stops[-1]) > 1e-7:
+                stops.append(complex(*waypoint))
+        return [*stops, self.goal.position]
+
+    @functools.cached_property
+    def size(self) -> float:
+        """The radius of the disc that holds the body and its clearance."""
+        return self.shape.reach + self.shape.radius + self.clearance
+
+    @functools.cached_property
+    def scale(self) -> float:
+        """The length over which this robot manoeuvres on this errand."""
+        limits = self.limits
+        span = float(abs(np.diff(self.stops)).sum())
+        turn_rate = min(limits.top_turn_rate, math.sqrt(limits.turn_acceleration))
+        sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
+        return max(self.size, min(limits.tight_radii), sweeping, span / 400) or 1.0
+
+    def gaps(self, position: complex, heading: float | None) -> Array:
+        """To each fixed obstacle and the map, at the best heading if none is given."""
+        headings = [heading or 0.0]
+        if heading is None and self.shape.reach > 0:
+            headings = np.linspace(0, math.tau, 72, endpoint=False).tolist()
+        horizon = self.clearance + 0.1 * self.scale
+        best = None
+        for angle in headings:
+            gaps = gaps_at(self.terrain, self.shape, position, angle, horizon)
+            best = gaps if best is None or gaps.min() > best.min() else best
+            if best.min() >= horizon:
+                break
+        assert best is not None
+        return best
+
+    @functools.cached_property
+    def start_gaps(self) -> Array:
+        return self.gaps(self.start.position, self.start.heading)
+
+    @functools.cached_property
+    def goal_gaps(self) -> Array:
+        return self.gaps(self.goal.position, self.goal.heading)
+
+    @functools.cached_property
+    def margin(self) -> float:
+        """What the optimiser keeps beyond the clearance; less where an end has less to spare."""
+        usual = 2e-3 * max(self.size, 0.1 * self.scale)
+        spares = [gaps.min() - self.clearance for gaps in (self.start_gaps, self.goal_gaps)]
+        return float(min([usual, *(spare / 2 for spare in spares if spare > 1e-6)]))
+
+    @property
+    def starts_near(self) -> bool:
+        return bool(self.start_gaps.min() <= self.clearance + 1e-6)
+
+    @functools.cached_property
+    def earliest_arrival(self) -> float:
+        """Before this, a peer has yet to pass through the goal."""
+        if not self.has_traffic:
+            return 0.0
+        shape, heading = self.shape, self.goal.heading
+        if heading is None:
+            shape = shape._replace(vertices=np.zeros(1, complex), starts=np.arange(2))
+            shape = shape._replace(radius=shape.radius + shape.reach, reach=0.0)
+        resolution = 0.01 * max(self.size, 0.1 * self.scale)
+        return last_visit(self.traffic, shape, self.goal.position, heading or 0.0, resolution)
