@@ -18,11 +18,11 @@ from matplotlib.transforms import Affine2D
 
 from ..curves import basis
 from ..curves.basis import Array
+from ..errors import plain
 from ..model import Grid, Robot, Scenario, State, Trajectory, Vehicle
 from ..model.grid import BLOCKED, UNKNOWN
 from ..model.obstacles import moves
 from . import outlines
-from .terminal import plain
 
 OBSTACLE_COLOUR = "#3b4252"
 MOVING_COLOUR = "#d1495b"

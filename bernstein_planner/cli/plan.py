@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 
+from ..errors import plain
 from ..files import load_scenario, save_result
 from ..files.result import result_text
 from ..planning import plan
 from . import options
 from .report import certificate_table, headline
-from .terminal import plain, progress_bar
+from .terminal import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,12 +10,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import plain
 from ..files.disk import PathLike
 from ..model import Result, Scenario, Trajectory
 from . import charts, drawing
 from .pictures import save_animation, save_figure
 from .report import headline
-from .terminal import plain
 
 _WIDE = 1.6  # a view this much wider than tall has the charts below it
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from ..errors import plain
 from ..model import Result, Trajectory
-from .terminal import plain
 
 _BOUNDS = {  # the heading, and which way a bound is rounded so that it stays true
     "clearance": ("clearance (m)", ROUND_FLOOR),

@@ -9,15 +9,12 @@ from collections.abc import Callable, Iterator
 
 from numba.core import event
 
+from ..errors import plain
+
 PROGRAM = "bernstein-planner"
 
 _REDRAW_PERIOD = 0.1
 _BAR_WIDTH = 24
-
-
-def plain(text: str) -> str:
-    """One line in which no character can command a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def say(text: str) -> None:

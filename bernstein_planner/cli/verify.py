@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 
 from ..certify import verify
+from ..errors import plain
 from ..files import load_result, load_scenario
 from ..model import Result, Status
 from . import options
 from .report import certificate_table, headline
-from .terminal import plain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

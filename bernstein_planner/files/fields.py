@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ..errors import ScenarioError
+from ..errors import ScenarioError, plain
 from ..model import limits
 from ..model.checks import Point
 from . import syntax
@@ -20,8 +20,11 @@ from .disk import PathLike, read_bytes
 
 Built = TypeVar("Built")
 
+DOUBTFUL_COMMA = "may have a decimal comma; use a point, or a space after each comma"
+
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*,\d+([eE][+-]?\d+)?")
+_LONGEST_PATH = 4096
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
@@ -53,8 +56,7 @@ class Field(NamedTuple):
         warnings.warn(self._located(cause), InputWarning, stacklevel=2)
 
     def _located(self, cause: object) -> str:
-        file = self.file if self.file.isprintable() else repr(self.file)
-        return ": ".join(filter(None, (file, self.key, str(cause))))
+        return plain(": ".join(filter(None, (self.file, self.key, str(cause)))))
 
     def _expected(self, kind: str) -> ScenarioError:
         found = {
@@ -166,7 +168,7 @@ class Field(NamedTuple):
             hint = "; if a comma is a decimal comma, use a point" * (len(self.value) > max(lengths))
             raise self.error(f"must be {form}, not a list of {len(self.value)}{hint}")
         if uneven and len(self.value) - 1 in lengths:
-            raise self.error("may have a decimal comma; use a point, or a space after each comma")
+            raise self.error(DOUBTFUL_COMMA)
         return self.items()
 
     def point(self) -> Point:
@@ -218,14 +220,13 @@ class Field(NamedTuple):
     def path(self) -> Path:
         """Another file, named relative to this one."""
         name, folder = self.text(), Path(self.file).parent
+        self.build(limits.at_most, _LONGEST_PATH, len(name), "characters")
         if not name.strip():
             raise self.error("must name a file")
         # Windows writes backslashes, and macOS stores an accent apart from its letter.
         spellings = [name, name.replace("\\", "/").strip()]
         spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
-        paths = [folder / spelling for spelling in spellings]
-        if name.startswith("~/"):
-            paths.insert(0, Path(os.path.expanduser(name)))
+        paths = [folder / (os.path.expanduser(s) if s[:2] == "~/" else s) for s in spellings]
         return next(filter(os.path.exists, paths), paths[0])
 
     def check_format(self, newest: int) -> None:

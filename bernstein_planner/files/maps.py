@@ -73,8 +73,10 @@ def save_map(grid: Grid, path: PathLike) -> None:
 
 def _origin(field: Field) -> tuple[float, float, float]:
     x, y, yaw = field.row("[x, y, yaw]", 3)
-    unset = str(yaw.value).lower().lstrip("+-.") == "nan"  # from a saver given no orientation
-    return x.number(), y.number(), 0.0 if unset else yaw.angle()
+    if str(yaw.value).lower().lstrip("+-.") == "nan":  # from a saver given no orientation
+        yaw.warn("the yaw is nan, and is read as 0")
+        yaw = yaw._replace(value=0.0)
+    return x.number(), y.number(), yaw.angle()
 
 
 def _share(field: Field) -> float:

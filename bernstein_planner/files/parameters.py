@@ -12,6 +12,8 @@ from .fields import Field, Fields, read_document
 
 ROBOT_KEYS = tuple(field.name for field in dataclasses.fields(Robot))
 
+Sections = list[tuple[str, Fields]]  # a node's name without its namespace, and its parameters
+
 _WILDCARDS = ("*", "**")
 _NO_FOOTPRINT: tuple[Any, ...] = (None, "", "[]", [])
 _NAV2_PADDING = 0.01  # the costmap's default footprint_padding
@@ -46,21 +48,15 @@ def read_parameters(path: PathLike, node: str) -> dict[str, Any]:
     return {name: field.typed() for name, field in _of_node(sections, node).items()}
 
 
-def read_robot(path: PathLike) -> Fields:
-    """The keys of a scenario's `robot`, from `robot.*` if the file has them, or else from Nav2."""
+def read_robot(path: PathLike, given: Fields) -> Fields:
+    """Changes to a `given` robot: the file's `robot.*` if it has them, or else what Nav2 has."""
     root = read_document(path)
     sections = _sections(root)
-    owners = [name for name, fields in sections if any(key.startswith("robot.") for key in fields)]
-    if owners:
-        return _own_robot(
-            root, _of_node(sections, "planner_node" if "planner_node" in owners else owners[0])
-        )
-    if robot := _nav2_body(sections) | _nav2_limits(sections):
+    if own := _own_parameters(sections):
+        return _own_robot(root, own)
+    if robot := _nav2_body(sections, given) | _nav2_limits(sections):
         return robot
     raise root.error("has no robot.* parameters, and no Nav2 costmap, controller or smoother")
-
-
-Sections = list[tuple[str, Fields]]  # a node's name without its namespace, and its parameters
 
 
 def _sections(root: Field) -> Sections:
@@ -109,8 +105,17 @@ def _of_node(sections: Sections, node: str) -> Fields:
     return shared | own
 
 
-def _own_robot(root: Field, parameters: Fields) -> Fields:
-    ours = {key[6:]: field for key, field in parameters.items() if key.startswith("robot.")}
+def _own_parameters(sections: Sections) -> Fields:
+    """`robot.*`, of planner_node under whatever name it has been given."""
+    found = []
+    for name, fields in sections:
+        keys = [key for key in fields if key.startswith("robot.")]
+        robot = {key.removeprefix("robot."): fields[key] for key in keys}
+        found.append((name if name in _WILDCARDS else "planner_node", robot))
+    return _of_node(found, "planner_node")
+
+
+def _own_robot(root: Field, ours: Fields) -> Fields:
     robot = root.child("robot", {key: f.value for key, f in ours.items()}).mapping((), ROBOT_KEYS)
     if "footprint" in robot:
         robot.pop("footprint" if robot["footprint"].value in _NO_FOOTPRINT else "radius", None)
@@ -120,7 +125,7 @@ def _own_robot(root: Field, parameters: Fields) -> Fields:
     return robot
 
 
-def _nav2_body(sections: Sections) -> Fields:
+def _nav2_body(sections: Sections, given: Fields) -> Fields:
     for name in ("global_costmap", "local_costmap"):
         costmap = _of_node(sections, name)
         if "footprint" in costmap and costmap["footprint"].value not in _NO_FOOTPRINT:
@@ -130,6 +135,8 @@ def _nav2_body(sections: Sections) -> Fields:
         else:
             continue
         padding = costmap.get("footprint_padding", body._replace(value=_NAV2_PADDING))
+        if "clearance" in given and given["clearance"].value is not None:
+            padding = max(padding, given["clearance"], key=Field.number)
         return {key: body, "clearance": padding}
     return {}
 
@@ -147,12 +154,9 @@ def _nav2_limits(sections: Sections) -> Fields:
         robot[key] = field._replace(
             value=tighter(value, robot[key].value) if key in robot else value
         )
-    if "min_turn_rate" in robot and "max_turn_rate" in robot:
-        least = max(robot["min_turn_rate"].value, -robot["max_turn_rate"].value)
-        robot["min_turn_rate"] = robot["min_turn_rate"]._replace(value=least)
-    if "min_speed" in robot and "max_speed" in robot:
-        least = max(robot["min_speed"].value, -robot["max_speed"].value)
-        robot["min_speed"] = robot["min_speed"]._replace(value=least)
+    for low, high in (("min_speed", "max_speed"), ("min_turn_rate", "max_turn_rate")):
+        if low in robot and high in robot:  # a controller's limit holds in both directions
+            robot[low] = robot[low]._replace(value=max(robot[low].value, -robot[high].value))
     return robot
 
 
@@ -170,6 +174,8 @@ def _controller_limits(sections: Sections) -> Iterator[tuple[str, Field]]:
     )
     for key, names in _CONTROLLER_LIMITS.items():
         yield from ((key, controller[name]) for name in names if name in controller)
+    if "plugin" in controller and "PurePursuit" in controller["plugin"].text():
+        controller.setdefault("allow_reversing", controller["plugin"]._replace(value=False))
     for name in ("allow_reversing", "allow_backward"):
         if name in controller and not controller[name].flag():
             yield "min_speed", controller[name]._replace(value=0.0)

@@ -11,7 +11,8 @@ from ..model import Certificate, Result, Segment, Status, Trajectory, checks, li
 from ..model.result import RESULT_FORMAT
 from ..model.trajectory import CURVES
 from .disk import PathLike, write_text
-from .fields import Field, read_document
+from .fields import DOUBTFUL_COMMA, Field, read_document
+from .syntax import UnevenList
 
 _BOUNDS = ("clearance", "max_speed", "max_turn_rate", "drift")
 
@@ -27,7 +28,7 @@ def load_result(path: PathLike) -> Result:
     trajectories = tuple(map(read_trajectory, listed.items(limits.MAX_VEHICLES, "trajectories")))
     if bool(trajectories) != (status == Status.OK):
         raise listed.error(
-            f"a result with status {status} has {'none' if trajectories else 'some'}"
+            f"must {'' if trajectories else 'not '}be empty when the status is {status}"
         )
     message = fields["message"].text() if "message" in fields else ""
     seconds = fields["planning_time"].number() if "planning_time" in fields else 0.0
@@ -59,6 +60,8 @@ def _segment(field: Field) -> Segment:
 
 def _curve(field: Field) -> Array:
     curve = np.array([item.number() for item in field.items(limits.MAX_DEGREE + 1, "coefficients")])
+    if isinstance(field.value, UnevenList):
+        raise field.error(DOUBTFUL_COMMA)
     if not len(curve):
         raise field.error("needs at least one coefficient")
     return curve

@@ -30,7 +30,7 @@ def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
     shared = fields.get("robot", root.child("robot", {}))
     body = shared.entries(ROBOT_KEYS)
     if robot is not None:
-        body = _overridden(body, read_robot(robot))
+        body = _overridden(body, read_robot(robot, body))
         shared = Field(None, os.fspath(robot), "robot")
     values = _read(fields, _REQUEST)
     if "vehicles" in fields:

@@ -26,6 +26,10 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
 )
 _TAB_WIDTHS = (2, 4, 8)
 _TEXT_PER_VALUE = 32  # characters; long text counts for more, since an alias repeats it
+_COMMA_STYLES = (  # where a file has both, only the YAML parser can tell whether one list does
+    re.compile(r'\[[^]["]*\d,\d'),
+    re.compile(r"\d, +\S"),
+)
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -46,12 +50,24 @@ def decode(content: bytes) -> str:
 def parse(text: str) -> Any:
     """The document in `text`. Errors give the line, and leave it to the caller to name the file."""
     limits.at_most(limits.MAX_VALUES, max(map(text.count, ",[{\n")), "values")
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") and not all(each.search(text) for each in _COMMA_STYLES):
         try:
-            return json.loads(text, object_pairs_hook=_without_repeats)
+            return _parse_json(text)
         except (ValueError, RecursionError):
             pass  # It may be YAML's flow style. If not, the YAML parser finds the line at fault.
     return _parse_tabbed(text) if "\t" in text else _parse_yaml(text)
+
+
+def _parse_json(text: str) -> Any:
+    """Many times quicker than reading it as YAML."""
+    document = json.loads(text, object_pairs_hook=_without_repeats)
+    level = [document]
+    for _ in range(limits.MAX_NESTING + 1):
+        members = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [each for group in members for each in group if isinstance(each, (dict, list))]
+    if level:
+        raise ValueError("nested too deeply")
+    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -157,13 +173,15 @@ class _Builder:
 
     def _list(self, depth: int) -> list[Any]:
         items: list[Any] = []
-        tight, end = 0, 0
+        tight, spaced, end = False, False, None
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.append(self._value(event, depth))
-            if len(items) > 1 and event.start_mark.index == end + 1:
-                tight += _could_be_one_number(*items[-2:])
-            end = event.end_mark.index
-        return UnevenList(items) if 0 < tight < len(items) - 1 else items
+            if end is not None and end.line == event.start_mark.line:
+                gap = event.start_mark.column - end.column
+                tight |= gap == 1 and _could_be_one_number(*items[-2:])
+                spaced |= gap > 1
+            end = event.end_mark
+        return UnevenList(items) if tight and spaced else items
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
