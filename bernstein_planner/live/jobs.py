@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from ..errors import ScenarioError
 from ..model import Result, Scenario, State, Status, Trajectory, Vehicle
+from ..planning import plan
 from .outlines import body_at
 from .reports import INTERNAL_ERROR, INVALID_INPUT, Problem
 from .surroundings import Snapshot
@@ -37,8 +38,6 @@ class Job:
         self.planning_time = time.perf_counter() - began
 
     def _solve(self, deadline: float) -> Result | Problem:
-        from ..planning import plan
-
         for scenario in self._attempts:
             if len(self._attempts) > 1:
                 left = max(deadline - time.perf_counter(), 1e-3)

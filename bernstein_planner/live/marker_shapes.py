@@ -19,7 +19,9 @@ ADD, DELETE, DELETE_ALL = 0, 2, 3
 
 Fixed = Circle | Polygon | Wall
 
-_SIDES = 32  # of the polygon drawn round an ellipse, which stands out by 0.5% of a circle's radius
+_SIDES = 32  # of the polygon drawn round an ellipse, which stands out by 0.5%
+_ANGLES = np.arange(_SIDES) * math.tau / _SIDES
+_RING = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1) / math.cos(math.pi / _SIDES)
 _ROUNDING = 1e-9
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
@@ -62,20 +64,13 @@ def shadow(solid: Solid, pose: Transform) -> Fixed:
     centre, axes = pose.translation[:2], (pose.rotation * solid.half_size)[:2]
     if solid.kind == CUBE:
         return _hull(centre + _CORNERS @ axes.T)
-    angles = np.arange(_SIDES) * math.tau / _SIDES
-    normals = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    along = normals @ axes
-    if solid.kind == SPHERE:
-        reach = np.linalg.norm(along, axis=1)
-    else:
-        reach = np.linalg.norm(along[:, :2], axis=1) + abs(along[:, 2])
-    if np.ptp(reach) <= _ROUNDING * reach.max():
-        return Circle(tuple(centre), float(reach.max()))
-    # Each corner is where a tangent meets the next.
-    step = math.tau / _SIDES
-    aside = (np.roll(reach, -1) - reach * math.cos(step)) / math.sin(step)
-    corners = (reach + 1j * aside) * np.exp(1j * angles)
-    return _hull(centre + np.stack([corners.real, corners.imag], axis=1))
+    # A sphere casts an ellipse, and a cylinder the hull of those that its two ends cast.
+    directions, radii, _ = np.linalg.svd(axes if solid.kind == SPHERE else axes[:, :2])
+    shift = np.zeros(2) if solid.kind == SPHERE else axes[:, 2]
+    if (slack := float(np.hypot(*shift))) + np.ptp(radii) <= _ROUNDING * radii[0]:
+        return Circle(tuple(centre), float(radii[0]) + slack)
+    rim = centre + _RING * radii @ directions.T
+    return _hull(np.concatenate([rim + shift, rim - shift]))
 
 
 def _hull(points: Array) -> Fixed:

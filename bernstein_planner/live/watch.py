@@ -8,8 +8,8 @@ from collections.abc import Callable
 from ..certify import Fault, obstruction, verify
 from ..model import State, Trajectory, Vehicle
 from .agent import Agent
-from .braking import stopping_time
-from .motion import Motion
+from .braking import braking
+from .motion import Motion, joined
 from .peers import Peer, stands_still
 from .proposal import start_of
 from .surroundings import Snapshot, Surroundings
@@ -57,11 +57,12 @@ def has_right_of_way(world: Surroundings, agent: Agent, now: float) -> bool:
 def must_brake(world: Surroundings, agent: Agent, now: float, lead: float) -> bool:
     """Whether following a blocked plan while a new one is made would leave no room to stop."""
     assert agent.plan is not None
-    state, time = agent.plan.state_at(now + lead), progress(agent)
-    stop = stopping_time(agent.robot, state.speed or 0.0, state.turn_rate or 0.0)
-    horizon = now + lead + stop + _REACTION
-    snapshot = world.at(time, [agent], planned=False).until(horizon - time)
-    return _fault(snapshot, agent, agent.plan.part(time, horizon)) is not None
+    plan, time, latest = agent.plan, progress(agent), now + lead + _REACTION
+    stop = braking(agent.robot, plan.state_at(latest), latest, plan)
+    escape = joined(plan.between(time, latest), stop.trajectory)
+    snapshot = world.at(time, [agent], planned=False).until(stop.end - time)
+    # Where only the stop is in the way of something that moves, driving on is the safer.
+    return all(_fault(snapshot, agent, way) for way in (plan.part(time, stop.end), escape))
 
 
 def broken_limit(world: Surroundings, agent: Agent) -> Fault | None:

@@ -42,10 +42,10 @@ class PlanningNode(LifecycleNode):
                 f"tf2_ros is not installed, so only inputs in {self._settings.global_frame!r} "
                 "can be used, and scans in the robot's base frame"
             )
-        if not self._settings.autostart:
-            return
-        if self.trigger_configure() != _SUCCESS or self.trigger_activate() != _SUCCESS:
+        self._managed = not self._settings.autostart
+        if not (self._managed or self.trigger_configure() == _SUCCESS == self.trigger_activate()):
             raise ScenarioError("the node could not start: see the log above")
+        self._managed = True
 
     def _on_parameters(self, values: Mapping[str, Any]) -> None:
         self._settings = self._settle(values)
@@ -69,7 +69,7 @@ class PlanningNode(LifecycleNode):
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         assert self._session is not None
         self._session.active = True
-        if self._heartbeat and not self._settings.autostart:  # or else no manager listens
+        if self._heartbeat and self._managed:  # no manager listens to a node that starts itself
             self._heartbeat.start()
         self.get_logger().info("ready for goals")
         return _SUCCESS

@@ -38,6 +38,15 @@ ERRORS = {
 _RESULT_LIFETIME = 10  # for which a client may fetch a result (s); each holds a whole path
 
 
+def _poses_of(request: Any) -> tuple[Any, Any]:
+    """A request's poses, and any header that they share. Their form varies with the release."""
+    if hasattr(request, "goal"):
+        return [*getattr(request, "viapoints", ()), request.goal], None
+    if hasattr(request.goals, "goals"):
+        return request.goals.goals, request.goals.header
+    return request.goals, None
+
+
 class PathServer:
     """One action. As in Nav2's planner server, a new goal ends the one in hand."""
 
@@ -69,9 +78,7 @@ class PathServer:
         request, frames, time = handle.request, self._navigator.frames, now(self._node)
         for _, query in self._pending:
             query.cancel(time, "a new request took its place")
-        poses, header = [request.goal] if hasattr(request, "goal") else request.goals, None
-        if hasattr(poses, "goals"):  # from Kilted on, they come in a nav_msgs/Goals
-            poses, header = poses.goals, poses.header
+        poses, header = _poses_of(request)
         try:
             route = route_of(poses, frames, header)
             start = stamped_state(request.start, frames) if request.use_start else None

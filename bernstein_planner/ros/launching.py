@@ -1,0 +1,59 @@
+"""What the launch files share. Importing this needs launch and launch_ros."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import DeclareLaunchArgument
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+PACKAGE = "bernstein_planner"
+
+
+def config(name: str) -> str:
+    return str(Path(get_package_share_directory(PACKAGE)) / "config" / name)
+
+
+def arguments(params_file: str, namespace: str = "") -> list[DeclareLaunchArgument]:
+    rows = (
+        ("namespace", namespace, "The namespace of the node and its topics."),
+        ("params_file", config(params_file), "A parameter file."),
+        ("use_sim_time", "false", "Whether time comes from /clock."),
+    )
+    return [
+        DeclareLaunchArgument(name, default_value=value, description=text)
+        for name, value, text in rows
+    ]
+
+
+def _clock() -> dict[str, Any]:
+    return {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
+
+
+def node(executable: str, parameters: dict[str, Any] | None = None, **options: Any) -> Node:
+    """One of our nodes under the `arguments`, with `parameters` on top of the file's."""
+    options.setdefault("namespace", LaunchConfiguration("namespace"))
+    layers = [LaunchConfiguration("params_file"), _clock() | (parameters or {})]
+    return Node(
+        package=PACKAGE, executable=executable, parameters=layers, output="screen", **options
+    )
+
+
+def rviz() -> list[Any]:
+    """The argument `rviz`, and the viewer that it starts."""
+    return [
+        DeclareLaunchArgument("rviz", default_value="false", description="Whether to start RViz."),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=LaunchConfiguration("namespace"),
+            arguments=["--display-config", config("planner.rviz")],
+            parameters=[_clock()],
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        ),
+    ]
