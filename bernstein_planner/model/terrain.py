@@ -221,7 +221,7 @@ def gaps_at(
             ends[0], ends[1] = near[i].a - position, near[i].b - position
             radii, owner = shape.radius + near[i].radius, near[i].owner
             if norm(from_segment(0.0j, ends[0], ends[1])) - shape.reach - radii < gaps[owner]:
-                gaps[owner] = min(gaps[owner], separation(body, size, ends, 2)[0] - radii)
+                gaps[owner] = min(gaps[owner], separation(body, size, ends, len(ends))[0] - radii)
     owner = covering(terrain, position + rotation * shape.vertices[0])
     if owner != NOBODY:
         gaps[owner] = min(gaps[owner], 0.0)

@@ -7,11 +7,14 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from ..curves.basis import Array
+from ..curves.convex import from_segment
 from ..model import Status
 from . import manoeuvre
 from .limits import arc_cost
 from .manoeuvre import Pose, Request
-from .route import find_route, world_box
+from .roadmap import sees
+from .route import disc_of, find_route, world_box
 from .route_seeds import gear_choices, legs_of, seed_along
 from .seed import Move, Seed, braking, duration_of, ramp_time
 from .steering import advance, ways_between
@@ -19,6 +22,7 @@ from .sweep import arc_is_free, space_of
 from .task import Failure, Task, place
 from .traffic import NO_TRAFFIC
 
+DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
 MOST_WAYS = 16  # closed-form ways that are checked for obstacles
 
 
@@ -72,8 +76,38 @@ class Errand:
 
     def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
         """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""
-        task, ends = self._task, (self._start.heading, self._goal.heading)
-        legs = legs_of([route.corners for route in self._routes])
+        return self._along([route.corners for route in self._routes])
+
+    def detours(self, near: complex) -> Iterator[Seed]:
+        """The route bowed ever farther round a point on it. All bow right first, as on a road."""
+        task, paths = self._task, [route.corners for route in self._routes]
+        legs = [
+            (abs(from_segment(near, a, b)), i, j, a, b)
+            for i, path in enumerate(paths)
+            for j, (a, b) in enumerate(itertools.pairwise(path.tolist()))
+            if a != b
+        ]
+        if not legs:
+            return
+        _, i, j, a, b = min(legs, key=lambda leg: leg[0])
+        room, box = disc_of(task)[1], world_box(task)
+        share = min(max(((near - a) / (b - a)).real, 0.25), 0.75)
+        for width, side in itertools.product(DETOUR_WIDTHS, (-1j, 1j)):
+            offset = width * max(task.size, 0.3 * task.scale) / abs(b - a)
+            via = a + (b - a) * (share + side * offset)
+            inside = task.scenario.bounds is None or (
+                box[0] < via.real < box[2] and box[1] < via.imag < box[3]
+            )
+            if (
+                offset < 0.4
+                and inside
+                and all(sees(task.terrain, end, via, room, 8 * room) for end in (a, b))
+            ):
+                bowed = [*paths[:i], np.insert(paths[i], j + 1, via), *paths[i + 1 :]]
+                yield next(self._along(bowed))[1]
+
+    def _along(self, paths: list[Array]) -> Iterator[tuple[float, Seed, Seed]]:
+        task, ends, legs = self._task, (self._start.heading, self._goal.heading), legs_of(paths)
         for cost, gears in gear_choices(task.limits, legs, *ends) if legs else [(0.0, [])]:
             rounded, sharp = (seed_along(task, legs, gears, *ends, way) for way in (True, False))
             yield cost, self._whole(rounded), self._whole(sharp)

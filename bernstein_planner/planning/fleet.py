@@ -19,7 +19,7 @@ from .member import Flight, Member, standing
 from .task import Deadline, Failure, OutOfTime, place
 
 SLOWER = 0.55  # a blocker's pace, each time that it must give way
-LATER = 1.08  # a common arrival time, each time that it cannot be kept
+LATER = 0.01  # the share by which a common arrival is put off; it doubles with each setback
 MOST_SETBACKS = 8  # for one vehicle, each of which slows others or delays the arrival
 
 Progress = Callable[[int, int], None]
@@ -115,7 +115,7 @@ class FleetPlanner:
                 name = self._members[index].vehicle.name
                 raise Failure(Status.TIMEOUT, f"gave up: found no way for {name} past {names}")
             if duration is not None:
-                duration *= LATER
+                duration *= 1 + LATER * 2 ** setbacks[index]
             elif not self._spatial and not was_slow:
                 for blocker in blockers:
                     self._paces[blocker] = SLOWER ** setbacks[index]

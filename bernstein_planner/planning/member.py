@@ -141,7 +141,7 @@ class Member:
             try:
                 task = checked(self._task_among(near, duration, pace))
                 planner = VehiclePlanner(task, prove, min(1 + patience, 4), 40 * 2**patience)
-                return self.flight(planner.plan(guess.trajectory if pace == 1 else None))
+                return self.flight(planner.plan(guess.trajectory if duration else None))
             except Failure:
                 return None
             except _Strayed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,9 +28,12 @@ Prover = Callable[[Trajectory], Trajectory | None]
 
 FIRST_STEP = 0.6
 LARGEST_STEP = 0.8
-SETTLED = 2e-3  # the share of the cost that a step must promise to be worth taking
+ROUGH = 0.1  # a violation that projection closes
+TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature
+SETTLED = 3e-3  # the share of the cost that a step must promise to be worth taking
 PENALTY = 30.0  # the price of a unit of violation in a step
-MAX_STEPS = 40
+MAX_STEPS = 30
+MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
 MAX_PROJECTIONS = 10
 DAMPING = 0.01
 DEBUG = False
@@ -65,15 +69,12 @@ def optimise(
     return None
 
 
-def _merit(model: Linearisation, weight: float) -> float:
-    return model.cost + weight * model.violation + WISH_PRICE * model.shortfalls[:, WISH].sum()
-
-
 def _descend(problem: Transcription, table: Array, size: float) -> Linearisation:
     """Trust-region steps until the duration has settled. Small violations may remain."""
     model = problem.linearise(table, size)
     prices = _prices_of_cruising(problem, table)
-    stalls = 0
+    stalls, outlook = 0, model.cost if model.violation < 0.1 else math.inf
+    outlooks: list[float] = []
     for _ in range(MAX_STEPS):
         problem.task.deadline.check()
         hessians = _convex_hessians(problem, model.table, prices)
@@ -81,34 +82,47 @@ def _descend(problem: Transcription, table: Array, size: float) -> Linearisation
         step = solve_step(model, problem.layout, model.gradient, hessians, *region, PENALTY, size)
         if step is None:
             break
-        prices = step.prices * min(1.0, 6.0 / max(step.top_price, 1e-9))
-        weight = min(max(1.2 * step.top_price, 1.2), PENALTY)
-        before = _merit(model, weight)
-        gain = -float((model.gradient * step.change[:-1]).sum())
-        promised = before - (
-            model.cost - gain + weight * step.unmet + WISH_PRICE * step.unmet_wishes
-        )
-        for share in (1.0, 0.4, 0.1):
-            trial = problem.linearise(problem.admissible(model.table + share * step.change), size)
-            achieved = before - _merit(trial, weight)
-            if achieved > -0.1 * share * promised:
-                break
+        prices = step.prices * (TRUSTED_PRICE / step.worths[:, :1].clip(TRUSTED_PRICE))
+        trial, share, quality = _line_search(problem, model, step, size)
+        # The cost that the step leads to, once its own errors are paid for.
+        errors = trial.equalities[:, VALUE].reshape(len(prices), -1)
+        before, outlook = outlook, trial.cost + float((prices[:, : errors.shape[1]] * errors).sum())
         if DEBUG:
             print(
-                f"size {size:.3f} share {share} cost {trial.cost * problem.units.time:.3f} viol {trial.shortfalls.sum(0).round(4)} unmet {step.unmet:.4f} w {weight:.2f} prom {promised / model.cost:.4f} ach {achieved / model.cost:.4f} rows {len(model.inequalities)} K {len(table)}"
+                f"size {size:.3f} share {share} cost {trial.cost * problem.units.time:.3f} {outlook * problem.units.time:.3f} viol {trial.shortfalls.sum(0).round(4)} unmet {step.unmet:.4f} w {step.worths.max():.2f} q {quality:.2f} rows {len(model.inequalities)} K {len(table)}"
             )
-        stalls = stalls + 1 if step.unmet > 1e-4 and achieved < 0.03 * weight * step.unmet else 0
+        blocked = step.unmet > 1e-4
+        stalls = stalls + 1 if blocked and trial.violation > 0.93 * model.violation else 0
         model = trial
-        if share < 1 or achieved < 0.25 * promised:
-            size *= 0.5
-        elif achieved > 0.6 * promised:
-            size = min(1.5 * size, LARGEST_STEP)
-        worth = SETTLED * model.cost
-        if step.unmet < 1e-4 and promised < 2 * worth and weight * model.violation < 2 * worth:
+        settled = abs(before - outlook) < SETTLED * share * min(size / 0.2, 1.0) * model.cost
+        outlooks.append(math.inf if blocked else outlook)
+        settled |= len(outlooks) > 4 and outlooks[-5] - outlook < 2 * SETTLED * model.cost
+        if settled and not blocked and model.shortfalls[:, :WISH].max() < ROUGH:
             break
-        if stalls >= 4 or size < 2e-3:
+        size = min(size * (0.5 if quality < 0.25 else 1.5 if quality > 0.6 else 1.0), LARGEST_STEP)
+        if stalls >= 3 or outlooks.count(math.inf) > MAX_BLOCKED or size < 4e-3:
             break
     return model
+
+
+def _line_search(
+    problem: Transcription, model: Linearisation, step: Step, size: float
+) -> tuple[Linearisation, float, float]:
+    """The new point, the share of the step that leads there, and how well it kept its promise."""
+    weights = (1.2 * step.worths).clip(1.0, PENALTY)
+    weights[:, COLLISION] = weights[:, COLLISION].max()  # a contact may pass to another piece
+    weights[:, WISH] = WISH_PRICE
+    before = model.cost + float((weights * model.shortfalls).sum())
+    predicted = model.cost + float((model.gradient * step.change[:-1]).sum())
+    promised = max(before - predicted - float((weights * step.left).sum()), 1e-12)
+    # A body that sinks deep into an obstacle is pushed from both sides, and never comes out.
+    deepest = max(1.05 * model.shortfalls[:, COLLISION].max(), problem.safe_depth)
+    for share in (1.0, 0.4, 0.1):
+        trial = problem.linearise(problem.admissible(model.table + share * step.change), size)
+        quality = (before - trial.cost - float((weights * trial.shortfalls).sum())) / promised
+        if quality > -0.1 * share and trial.shortfalls[:, COLLISION].max() <= deepest:
+            break
+    return trial, share, quality if share == 1 else 0.0
 
 
 def _prices_of_cruising(problem: Transcription, table: Array) -> Array:
@@ -171,11 +185,7 @@ def _project(problem: Transcription, table: Array) -> Array | None:
         error = max(model.shortfalls[:, :WISH].max(), 1e-9)
         stiffness = np.tile(np.eye(WIDTH) / error, (len(nothing), 1, 1))
         region = problem.trust_region(model.table, min(300 * error, 0.3))
-        hard = model._replace(
-            shortfalls=model.shortfalls,
-            inequalities=model.inequalities[model.inequalities[:, -1] != WISH],
-        )
-        step = solve_step(hard, problem.layout, nothing, stiffness, *region, 1e3, error)
+        step = solve_step(model, problem.layout, nothing, stiffness, *region, 1e3, error, False)
         if step is None or step.unmet > 0.9 * model.violation:
             return None
         model = problem.linearise(

@@ -34,9 +34,12 @@ class Layout(NamedTuple):
 class Step(NamedTuple):
     change: Array  # like the table
     prices: Array  # the multipliers of the dynamics, [piece, axis]
-    top_price: float  # the greatest multiplier of any hard constraint
-    unmet: float  # the violation that the linear model leaves
-    unmet_wishes: float
+    worths: Array  # [piece, kind of row]: the size of its multipliers
+    left: Array  # [piece, kind of row]: the shortfall that the linear model leaves
+
+    @property
+    def unmet(self) -> float:
+        return float(self.left[:, :WISH].sum())
 
 
 @compiled
@@ -51,6 +54,21 @@ def shortfalls(equalities: Array, inequalities: Array, pieces: int) -> Array:
         piece, kind = int(row[PIECE]), int(row[KIND])
         out[piece, kind] = max(out[piece, kind], -row[VALUE])
     return out
+
+
+@compiled
+def _within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array:
+    """The inequalities that some change between `lower` and `upper` would break."""
+    out, count = np.empty(rows.shape), 0
+    for row in rows:
+        piece, least = int(row[PIECE]), row[VALUE]
+        for j in range(WIDTH):
+            least += min(row[j] * lower[piece, j], row[j] * upper[piece, j])
+        if least < 0.0 and (wishes or row[KIND] != WISH):
+            for j in range(len(row)):
+                out[count, j] = row[j]
+            count += 1
+    return out[:count]
 
 
 @compiled
@@ -128,6 +146,7 @@ def solve_step(
     upper: Array,
     penalty: float,
     unit: float,
+    wishes: bool = True,
 ) -> Step | None:
     """The change to the table, between `lower` and `upper`, that is best for the linear model.
 
@@ -135,15 +154,16 @@ def solve_step(
     tolerances are relative to it.
     """
     short = model.shortfalls
-    elastic = short > 1e-13
+    elastic = short > 1e-6 * unit
+    elastic[:, WISH] &= wishes
+    inequalities = _within_reach(model.inequalities, lower, upper, wishes)
     slacks = np.where(elastic, layout.count - 1 + np.cumsum(elastic).reshape(short.shape), -1)
-    amounts, soft = short[elastic], np.nonzero(elastic)[1] == WISH
-    size = layout.count + len(amounts)
+    soft = np.nonzero(elastic)[1] == WISH
+    size = layout.count + len(soft)
     free = layout.columns >= 0
-    least, most = np.zeros(size), np.empty(size)
+    least, most = np.zeros(size), np.full(size, np.inf)
     least[layout.columns[free]] = (lower / layout.scales)[free]
     most[layout.columns[free]] = (upper / layout.scales)[free]
-    most[layout.count :] = np.where(soft, np.inf, amounts)
     linear, *quadratic = _objective(hessians * unit, gradient, layout, size)
     linear[layout.count :] = np.where(soft, WISH_PRICE, penalty)
 
@@ -160,9 +180,9 @@ def solve_step(
         linear,
         matrix(model.equalities),
         model.equalities[:, VALUE] / -unit,
-        matrix(model.inequalities),
-        model.inequalities[:, VALUE] / -unit,
-        np.full(len(model.inequalities), np.inf),
+        matrix(inequalities),
+        inequalities[:, VALUE] / -unit,
+        np.full(len(inequalities), np.inf),
         least / unit,
         most / unit,
     )
@@ -174,11 +194,10 @@ def solve_step(
     prices = np.zeros((len(short), CLOCK + 1))
     by_piece = result.y.reshape(len(short), -1)
     prices[:, : by_piece.shape[1]] = by_piece
-    left = solution[layout.count :]
-    return Step(
-        np.where(free, solution[layout.columns], 0.0) * layout.scales,
-        prices,
-        float(np.sqrt((by_piece**2).sum(axis=1).max())),
-        float(left[~soft].sum()),
-        float(left[soft].sum()),
-    )
+    left = np.zeros(short.shape)
+    left[elastic] = solution[layout.count :]
+    slots = (inequalities[:, PIECE] * KINDS + inequalities[:, KIND]).astype(np.int64)
+    worths = np.bincount(slots, result.z_l, short.size).reshape(short.shape).astype(float)
+    worths[:, DYNAMICS] = np.sqrt((by_piece**2).sum(axis=1))
+    change = np.where(free, solution[layout.columns], 0.0) * layout.scales
+    return Step(change, prices, worths, left)

@@ -11,6 +11,7 @@ from ..model.terrain import gaps_at
 from .chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain
 from .contacts import Resolution, Surroundings, find_contacts
 from .quadratic import Layout, shortfalls
+from .route import disc_of
 from .rows import Linearisation, Units, contact_rows, cost_of, dynamics_rows, limit_rows
 from .task import Task
 
@@ -41,6 +42,7 @@ class Transcription:
         self.resolution = Resolution(
             margin, _fence_margin(task, margin), 0.0, 0.0, 1.0, _pieces_leaving(task, chain)
         )
+        self.safe_depth = 0.6 * max(disc_of(task)[0] / task.scale, 0.15)
         self._owners = self._shared_entries()
         self.lower, self.upper = self._bounds()
         self.layout = self._layout()
@@ -123,8 +125,8 @@ class Transcription:
     def linearise(self, table: Array, step_size: float) -> Linearisation:
         """The rows at `table`, with the contacts that a step of that size could close."""
         limits, units, gears = self.task.limits, self.units, self.chain.gears
-        horizon = step_size * units.length + self.wish
-        resolution = self.resolution._replace(horizon=horizon, swing=step_size)
+        horizon = (2 if self.timed else 1) * max(step_size, 0.02) * units.length + self.wish
+        resolution = self.resolution._replace(horizon=horizon, swing=horizon / units.length)
         contacts = find_contacts(table, self.world, resolution)
         equalities = dynamics_rows(table, units, self.timed)
         inequalities = np.concatenate(
@@ -142,7 +144,7 @@ class Transcription:
         reach = np.empty(table.shape)
         reach[:] = size * self.scales
         reach[:, DURATION] += size * table[:, DURATION] / 2
-        reach[:, CLOCK] = size * (4 * self.scales[CLOCK] + table[:, CLOCK] / 2)
+        reach[:, CLOCK] = size * (3 * self.scales[CLOCK] + table[:, CLOCK] / 8)
         reach[:, V0::2] *= 2
         reach[:, W0::2] *= 3
         return np.maximum(self.lower - table, -reach), np.minimum(self.upper - table, reach)

@@ -11,6 +11,7 @@ import itertools
 import math
 
 from ..model import Status, Trajectory
+from .dodging import is_hemmed_in, with_room_to_dodge, worst_meeting
 from .errand import Errand, end_rates
 from .manoeuvre import LEVELS, GaveUp
 from .optimiser import Prover, optimise
@@ -51,6 +52,7 @@ class VehiclePlanner:
     def _resume(self, previous: Trajectory) -> bool:
         task = self._task
         if (chain := chain_to_resume(task, previous)) is not None:
+            chain = with_room_to_dodge(task, chain) if task.has_traffic else chain
             self._keep(optimise(task, chain, self._prove, task.margin, WARM_STEP))
         expected = task.duration or previous.duration + task.scale / task.limits.top_speed
         return self._best is not None and self._best.duration <= NEAR_ENOUGH_WARM * expected
@@ -102,6 +104,9 @@ class VehiclePlanner:
                     self._try(rounded, sharp)
                 if self._near_enough(errand):
                     return
+                if self._task.has_traffic:
+                    self._try_detour(errand, rounded)
+                    return
         already_exact = not limits.can_spin and limits.acceleration == math.inf
         tries = 0
         for cost, seed in errand.direct_ways():
@@ -113,6 +118,18 @@ class VehiclePlanner:
             if self._near_enough(errand):
                 break
 
+    def _try_detour(self, errand: Errand, blocked: Seed) -> None:
+        task = self._task
+        depth, where = worst_meeting(task, chain_from(task, blocked, exact=False))
+        for seed in errand.detours(where) if depth else ():
+            task.deadline.check()
+            chain = chain_from(task, seed, exact=False)
+            if 0.95 * chain.duration > self._cost and task.duration is None:
+                return
+            if worst_meeting(task, chain)[0] < 0.6 * task.size and not is_hemmed_in(task, chain):
+                self._try(seed, None)
+                return
+
     def _try_search(self, errand: Errand, level: int, bound: float, effort: int) -> bool:
         task = self._task
         seed = errand.searched(level, bound, effort)
@@ -123,15 +140,19 @@ class VehiclePlanner:
             self._try(seed, seed, task.margin / 3**level)
         return True
 
-    def _try(self, rough: Seed, plain: Seed, margin: float | None = None) -> None:
+    def _try(self, rough: Seed, plain: Seed | None, margin: float | None = None) -> None:
         """Optimise a seed. If that fails or time is up, drive its plain form, stopping to turn."""
         task = self._task
         try:
             chain = chain_from(task, lengthened(task, rough), exact=False)
-            if self._keep(optimise(task, chain, self._prove, margin or task.margin)):
-                self._optimised.add(kind_of(rough, task.scale))
+            self._optimised.add(kind_of(rough, task.scale))
+            if task.has_traffic:
+                if margin is None and is_hemmed_in(task, chain):
+                    return
+                chain = with_room_to_dodge(task, chain)
+            self._keep(optimise(task, chain, self._prove, margin or task.margin))
         finally:
-            if self._best is None:
+            if self._best is None and plain is not None:
                 self._keep(
                     self._prove(chain_from(task, plain, exact=True).trajectory(task.vehicle.name))
                 )

@@ -1,0 +1,47 @@
+"""What a chain's meetings with moving things say about optimising it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model.terrain import terrain_of
+from .chain import CLOCK, DURATION, Chain
+from .contacts import Resolution, Surroundings, find_contacts
+from .task import Task
+
+DODGING_PIECE = 1.5  # the longest piece near a mover, in units of the task's scale
+_NO_TERRAIN = terrain_of(None, False, [])
+
+
+def _meetings(task: Task, chain: Chain, within: float) -> Array:
+    no_fences = np.zeros((0, 4), complex)
+    world = Surroundings(task.shape, _NO_TERRAIN, task.traffic, no_fences, 0.0, np.zeros(1))
+    return find_contacts(chain.table, world, Resolution(task.margin, 0.0, within, 1.0, 1.0, 0))
+
+
+def is_hemmed_in(task: Task, chain: Chain) -> bool:
+    """Whether movers push it opposite ways at about one time, which no local step resolves."""
+    hits = _meetings(task, chain, 1e-9 * task.scale)
+    rows = chain.table[hits["piece"]]
+    times = rows[:, CLOCK] + hits["s"] * rows[:, DURATION]
+    at_once = abs(times - times[:, None]) < 2 * task.scale / task.limits.top_speed
+    opposed = (hits["normal"] * hits["normal"][:, None].conjugate()).real < -0.3
+    return bool((at_once & opposed & (hits["kind"] != hits["kind"][:, None])).any())
+
+
+def worst_meeting(task: Task, chain: Chain) -> tuple[float, complex]:
+    """How deep the chain cuts into a mover at worst, and about where."""
+    hits = _meetings(task, chain, 1e-9 * task.scale)
+    if not len(hits):
+        return 0.0, 0j
+    worst = hits[hits["gap"].argmin()]
+    before, after = chain.positions[worst["piece"] : worst["piece"] + 2]
+    return -float(worst["gap"]), complex(before + worst["s"] * (after - before))
+
+
+def with_room_to_dodge(task: Task, chain: Chain) -> Chain:
+    near = _meetings(task, chain, 0.5 * task.scale)["piece"]
+    parts = np.ones(chain.pieces)
+    parts[near] = np.rint(chain.lengths()[near] / (DODGING_PIECE * task.scale)).clip(1, 6)
+    return chain.split(parts)
