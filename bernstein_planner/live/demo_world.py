@@ -1,0 +1,64 @@
+"""The demo's warehouse, and the parameters of the robot that crosses it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..model import Circle, Grid, Polygon, Robot, Scenario, State
+
+_RESOLUTION = 0.05
+_BODY = [[0.3, 0.2], [-0.25, 0.2], [-0.25, -0.2], [0.3, -0.2]]
+_BASE_LIMITS = {
+    "max_speed": 0.9,
+    "min_speed": -0.3,
+    "max_turn_rate": 1.8,
+    "max_acceleration": 1.5,
+    "max_turn_acceleration": 4.0,
+}
+_PLANNED_SHARE = 0.8  # of each limit; the rest is the tracker's, to make up lost ground with
+
+TRACKER_PARAMETERS: dict[str, Any] = {
+    **{f"robot.{name}": limit for name, limit in _BASE_LIMITS.items()},
+    "command_delay": 0.04,
+}
+PLANNER_PARAMETERS: dict[str, Any] = {
+    **{f"robot.{name}": round(_PLANNED_SHARE * limit, 6) for name, limit in _BASE_LIMITS.items()},
+    "robot.footprint": str(_BODY),
+    "robot.clearance": 0.1,
+    "robot.reverse_penalty": 2.0,
+    "required_inputs": ["map", "obstacles", "odom", "scan"],
+}
+
+
+def demo_robot() -> Robot:
+    """The simulated base, with its true limits."""
+    return Robot(footprint=_BODY, **_BASE_LIMITS)  # type: ignore[arg-type]
+
+
+def floor_plan(width: float, height: float, blocks: list[tuple[float, ...]]) -> Grid:
+    """A walled room with solid blocks, each (x min, y min, x max, y max)."""
+    cells = np.ones((round(height / _RESOLUTION), round(width / _RESOLUTION)), bool)
+    cells[2:-2, 2:-2] = False
+    for block in blocks:
+        left, bottom, right, top = (round(side / _RESOLUTION) for side in block)
+        cells[bottom:top, left:right] = True
+    return Grid(cells, _RESOLUTION)
+
+
+def demo_world() -> Scenario:
+    """Shelves that are on the map, two people who are tracked, and a crate that is neither."""
+    shelves = [(x, y, x + 2.6, y + 0.7) for x in (2.0, 7.2) for y in (2.8, 5.4)]
+    floor = floor_plan(12, 7.2, [*shelves, (7.2, 0, 12, 1.2)])
+    return Scenario(
+        robot=demo_robot(),
+        start=State(0.9, 0.9, 1.57),
+        goal=State(11.0, 6.3, 1.57),
+        map=floor.patched(0, 108, np.zeros((2, 24), bool)),  # a door for the walker to leave by
+        obstacles=(
+            Circle((6.0, 6.8), 0.25, velocity=(0.0, -0.42)),
+            Circle((2.7, 1.6), 0.25),
+            Polygon(((8.2, 4.0), (8.8, 4.1), (8.68, 4.8), (8.08, 4.7))),
+        ),
+    )

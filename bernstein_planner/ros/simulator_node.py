@@ -1,0 +1,113 @@
+"""simulator_node: a robot in a scenario, which takes `cmd_vel` and gives odometry and scans."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from rclpy.node import Node
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Float64
+from visualization_msgs.msg import MarkerArray
+
+from ..errors import ScenarioError
+from ..files import load_scenario
+from ..live import Messages
+from ..live.demo_world import demo_world
+from ..live.parameters import Parameter
+from ..live.simulated_sensors import Sensors
+from ..live.simulation import Hardware, Simulation
+from ..live.tracking import Command
+from . import plumbing
+
+# fmt: off
+_HARDWARE = (
+    Parameter("position_noise", Hardware.position_noise, "Noise in odometry's x and y (m)."),
+    Parameter("heading_noise", Hardware.heading_noise, "Noise in odometry's heading (rad)."),
+    Parameter("speed_noise", Hardware.speed_noise, "Noise in odometry's rates (m/s, rad/s)."),
+    Parameter("range_noise", Hardware.range_noise, "Noise in the laser's ranges (m)."),
+    Parameter("lag", Hardware.lag, "Time constant of the drive (s)."),
+    Parameter("slip", Hardware.slip, "Share of speed and turn rate that is lost.", 0.0, 1.0),
+    Parameter("scan_range", Hardware.scan_range, "How far the laser sees (m).", 1e-3),
+)
+PARAMETERS = (
+    Parameter("scenario", "", "A scenario file; empty is the demo's warehouse."),
+    Parameter("send_goal", False, "Send the scenario's goal once the planner listens for one."),
+    Parameter("enable_stamped_cmd_vel", False, "Take TwistStamped in place of Twist."),
+    Parameter("odom_rate", 50.0, "Odometry messages a second.", 1.0, 1000.0),
+    Parameter("scan_rate", 10.0, "Scans and obstacle messages a second.", 0.1, 1000.0),
+    *_HARDWARE,
+)
+# fmt: on
+
+
+class SimulatorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("simulator_node")
+        values = plumbing.declare(self, PARAMETERS)
+        world = load_scenario(values["scenario"]) if values["scenario"] else demo_world()
+        hardware = Hardware(**{row.name: values[row.name] for row in _HARDWARE})
+        self._simulation = Simulation(world, hardware, plumbing.now(self))
+        self._sensors = Sensors(self._simulation, Messages(plumbing.message_class))
+        self._goal_is_due, self._touched = values["send_goal"], False
+
+        self._odom = self.create_publisher(Odometry, "odom", 10)
+        self._truth = self.create_publisher(Odometry, "ground_truth", 10)
+        self._scan = self.create_publisher(LaserScan, "scan", 10)
+        self._obstacles = self.create_publisher(MarkerArray, "obstacles", plumbing.LATCHED)
+        self._gap = self.create_publisher(Float64, "least_gap", plumbing.LATCHED)
+        self._waypoints = self.create_publisher(Path, "waypoints", 1)
+        self._tf = None
+        with contextlib.suppress(ImportError):  # only a viewer needs it
+            from tf2_ros import TransformBroadcaster
+
+            self._tf = TransformBroadcaster(self)
+        if world.map:
+            self._map = self.create_publisher(OccupancyGrid, "map", plumbing.LATCHED)
+            self._map.publish(self._sensors.map())
+        kind = TwistStamped if values["enable_stamped_cmd_vel"] else Twist
+        self.create_subscription(kind, "cmd_vel", self._on_command, 1)
+        self.create_timer(1 / values["odom_rate"], self._send_odometry)
+        self.create_timer(1 / values["scan_rate"], self._send_surroundings)
+        self.create_timer(1.0, self._send_goal)
+
+    def _on_command(self, message: Any) -> None:
+        twist = message.twist if isinstance(message, TwistStamped) else message
+        self._simulation.advance(plumbing.now(self))
+        try:
+            self._simulation.drive(Command(twist.linear.x, twist.angular.z))
+        except ScenarioError as error:
+            self.get_logger().warning(f"cmd_vel: {error}", throttle_duration_sec=5)
+
+    def _send_odometry(self) -> None:
+        simulation = self._simulation
+        simulation.advance(plumbing.now(self))
+        self._odom.publish(odom := self._sensors.odom(simulation.odometry()))
+        self._truth.publish(self._sensors.odom(simulation.truth))
+        if self._tf:
+            self._tf.sendTransform(self._sensors.transform(odom))
+
+    def _send_surroundings(self) -> None:
+        self._obstacles.publish(self._sensors.obstacles())
+        self._scan.publish(self._sensors.scan())
+        self._gap.publish(Float64(data=self._simulation.least_gap))
+        if self._simulation.least_gap <= 0 and not self._touched:
+            self._touched = True
+            self.get_logger().error("the robot has touched something")
+
+    def _send_goal(self) -> None:
+        if self._goal_is_due and self._waypoints.get_subscription_count():
+            self._waypoints.publish(self._sensors.waypoints())
+            self._goal_is_due = False
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return plumbing.run(SimulatorNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

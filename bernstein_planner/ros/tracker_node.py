@@ -1,0 +1,144 @@
+"""tracker_node: follows `trajectory` on time, with feedback, and publishes `cmd_vel`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Float64
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from ..errors import ScenarioError
+from ..live import settings
+from ..live.frames import Frames
+from ..live.locator import Locator
+from ..live.parameters import Parameter
+from ..live.reports import Problem
+from ..live.tracking import Command, Reference, Snapshot, Tracker, Tuning
+from . import plumbing
+from .transforms import lookup_for
+
+_FRAMES = [row for row in settings.PARAMETERS if row.name.endswith("_frame")]
+# fmt: off
+_TUNING = [
+    Parameter("rate", Tuning.rate, "Commands a second.", 1.0, 1000.0, fixed=True),
+    Parameter("gain", Tuning.gain, "How quickly errors are closed at rest (1/s).", 1e-3),
+    Parameter("convergence_distance", Tuning.convergence_distance, "Distance driven while a "
+              "sideways error dies away (m).", 1e-3),
+    Parameter("command_delay", Tuning.command_delay, "How late the base acts on a command (s).",
+              0.0, 2.0),
+    Parameter("odom_timeout", Tuning.odom_timeout, "Stop when odometry or TF is older than this "
+              "(s).", 1e-3),
+    Parameter("max_error", Tuning.max_error, "Stop when the robot is this far from where it "
+              "should be (m).", 1e-3),
+]
+PARAMETERS = (
+    *settings.ROBOT,  # only the limits are used; the rest lets one file serve both nodes
+    *_FRAMES,
+    *_TUNING,
+    Parameter("enable_stamped_cmd_vel", False, "Publish TwistStamped in place of Twist.",
+              fixed=True),
+)
+# fmt: on
+_LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STOP_HELD = 0.5  # seconds of zeros after a stop; then silence leaves cmd_vel to others
+
+
+def _settings(values: dict[str, Any]) -> tuple[settings.Settings, Tuning]:
+    """The robot is located just as the planner locates it, so the two agree on where it is."""
+    shared = {row.name: values[row.name] for row in (*settings.ROBOT, *_FRAMES)}
+    watched = {"odom_timeout": values["odom_timeout"], "required_inputs": ["odom"]}
+    tuning = Tuning(**{row.name: values[row.name] for row in _TUNING})
+    return settings.Settings.of(shared | watched), tuning
+
+
+class TrackerNode(Node):
+    def __init__(self) -> None:
+        super().__init__("tracker_node")
+        values = plumbing.declare(self, PARAMETERS, self._retune)
+        self._settings, tuning = _settings(values)
+        self._tracker = Tracker(self._settings.robot, tuning)
+        frames = Frames(self._settings.global_frame, lookup_for(self))
+        self._locator = Locator(self._settings.bodies[0], frames, self._settings)
+        self._stamped = values["enable_stamped_cmd_vel"]
+        self._busy_at, self._fault = -math.inf, ""
+        self._cmd_vel = self.create_publisher(
+            TwistStamped if self._stamped else Twist, "cmd_vel", 1
+        )
+        self._error = self.create_publisher(Float64, "tracking_error", 1)
+        self.create_subscription(Odometry, "odom", self._on_odometry, _LATEST)
+        self._trajectories = self.create_subscription(
+            MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
+        )
+        self.create_timer(1 / tuning.rate, self._tick)
+
+    def destroy_node(self) -> None:
+        if self._tracker.busy:
+            self._send(Command())
+            self._cmd_vel.wait_for_all_acked(Duration(seconds=1))
+        super().destroy_node()
+
+    def _retune(self, values: dict[str, Any]) -> None:
+        self._settings, self._tracker.tuning = _settings(values)
+        self._tracker.robot = self._settings.robot
+
+    def _on_odometry(self, message: Odometry) -> None:
+        try:
+            self._locator.receive_odometry(message, plumbing.now(self), self._settings)
+        except ScenarioError as error:  # if no good one follows, odometry goes stale
+            self.get_logger().warning(f"odom: {error}", throttle_duration_sec=5)
+
+    def _on_trajectory(self, message: MultiDOFJointTrajectory) -> None:
+        try:
+            self._tracker.follow(Reference.of(message, self._settings.global_frame))
+        except ScenarioError as error:
+            self._tracker.follow(None)
+            self.get_logger().error(f"stopping: trajectory: {error}", throttle_duration_sec=1)
+
+    def _tick(self) -> None:
+        now, tracker = plumbing.now(self), self._tracker
+        if tracker.busy:
+            self._busy_at = now
+        elif not 0 <= now - self._busy_at < _STOP_HELD:
+            return
+        if tracker.following and not self._trajectories.get_publisher_count():
+            self.get_logger().error("stopping: the planner has gone, so nothing checks the plan")
+            tracker.follow(None)
+        problem = self._locate(now)
+        self._send(tracker.command(now))
+        if tracker.error is not None:
+            self._error.publish(Float64(data=tracker.error))
+        if tracker.fault and tracker.fault != self._fault:
+            self.get_logger().warning(f"stopping: {problem or tracker.fault}")
+        self._fault = tracker.fault
+
+    def _locate(self, now: float) -> str:
+        """Tell the tracker where the robot is, or return why that is not known."""
+        found = self._locator.locate(now, self._settings)
+        if isinstance(found, Problem):
+            self._tracker.observe(None)
+            return found.detail
+        self._tracker.observe(Snapshot.of(found.time, found.state))
+        return ""
+
+    def _send(self, command: Command) -> None:
+        message = TwistStamped()
+        message.header.stamp = self.get_clock().now().to_msg()
+        message.header.frame_id = self._settings.robot_base_frame
+        message.twist.linear.x, message.twist.angular.z = map(float, command)
+        self._cmd_vel.publish(message if self._stamped else message.twist)
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    return plumbing.run(TrackerNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,90 @@
+"""tracker_node as a process, with the test in the place of the planner and the base."""
+
+import pytest
+from harness import Graph
+
+from bernstein_planner.live import Messages
+from bernstein_planner.ros import plumbing
+
+make = Messages(plumbing.message_class).make
+TRAJECTORY = plumbing.message_class("trajectory_msgs/msg/MultiDOFJointTrajectory")
+ODOMETRY = plumbing.message_class("nav_msgs/msg/Odometry")
+SPEED = 0.3
+
+
+class Rig:
+    """A robot that is always just where a straight, steady trajectory has it."""
+
+    def __init__(self, graph, stamped=False):
+        self.graph, self.stamped = graph, stamped
+        kind = plumbing.message_class(f"geometry_msgs/msg/Twist{'Stamped' if stamped else ''}")
+        self.commands = graph.listen("cmd_vel", kind, latched=False)
+        self.process = graph.start("tracker_node", {"enable_stamped_cmd_vel": stamped})
+        self.trajectories = graph.publisher("trajectory", TRAJECTORY, latched=True)
+        self.odometry = graph.publisher("odom", ODOMETRY)
+        self.start = plumbing.now(graph.node)
+        self.timer = graph.node.create_timer(0.02, self.send_odometry)
+
+    def header(self, time, frame="map"):
+        return Messages(plumbing.message_class).header(frame, time)
+
+    def send_odometry(self):
+        message = ODOMETRY(header=self.header(now := plumbing.now(self.graph.node)))
+        message.pose.pose.position.x = SPEED * (now - self.start)
+        message.twist.twist.linear.x = SPEED
+        self.odometry.publish(message)
+
+    def trajectory(self, frame="map"):
+        message = TRAJECTORY(header=self.header(self.start, frame))
+        for time in (0, 1000):
+            point = make("trajectory_msgs/MultiDOFJointTrajectoryPoint")
+            point.transforms = [make("geometry_msgs/Transform")]
+            point.velocities = [make("geometry_msgs/Twist")]
+            point.transforms[0].translation.x, point.velocities[0].linear.x = SPEED * time, SPEED
+            point.time_from_start.sec = time
+            message.points.append(point)
+        return message
+
+    def wait_for(self, speed):
+        def newest():
+            return (self.commands[-1].twist if self.stamped else self.commands[-1]).linear.x
+
+        self.graph.wait(lambda: self.commands and newest() == pytest.approx(speed, abs=1e-3))
+
+    def set_off(self):
+        self.trajectories.publish(self.trajectory())
+        self.wait_for(SPEED)
+
+    def wait_for_stop(self, words=""):
+        self.wait_for(0)
+        self.graph.wait(lambda: words in self.process.output())
+
+
+def test_it_stops_for_each_reason_that_it_should():
+    with Graph() as graph:
+        rig = Rig(graph)
+        rig.set_off()
+        rig.trajectories.publish(TRAJECTORY())
+        rig.wait_for_stop()
+
+        rig.set_off()
+        rig.timer.cancel()
+        rig.wait_for_stop("stale")
+        rig.timer.reset()
+        rig.wait_for(SPEED)
+
+        rig.trajectories.publish(rig.trajectory("odom"))
+        rig.wait_for_stop("the trajectory is in 'odom'")
+
+        rig.set_off()
+        graph.node.destroy_publisher(rig.trajectories)
+        rig.wait_for_stop("the planner has gone")
+
+
+def test_stamped_commands_and_a_stop_on_ctrl_c():
+    with Graph() as graph:
+        rig = Rig(graph, stamped=True)
+        rig.set_off()
+        assert rig.commands[-1].header.frame_id == "base_link"
+        assert rig.process.stop() == 0
+        rig.wait_for_stop()
