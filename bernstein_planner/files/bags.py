@@ -1,0 +1,166 @@
+"""ROS 2 bags, MCAP or SQLite, read and written without ROS. Needs the `bags` extra."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rosbags import interfaces
+from rosbags.rosbag2 import Reader, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from ..errors import ScenarioError
+from .disk import PathLike
+
+_GRID_UPDATE = "std_msgs/Header header\nint32 x\nint32 y\nuint32 width\nuint32 height\nint8[] data"
+_UNSET = interfaces.QosTime(0, 0)
+_LATCHED = interfaces.Qos(
+    interfaces.QosHistory.KEEP_LAST,
+    1,
+    interfaces.QosReliability.RELIABLE,
+    interfaces.QosDurability.TRANSIENT_LOCAL,
+    _UNSET,
+    _UNSET,
+    interfaces.QosLiveliness.AUTOMATIC,
+    _UNSET,
+    avoid_ros_namespace_conventions=False,
+)
+
+
+class Record(NamedTuple):
+    topic: str
+    time: float  # when it was recorded, in seconds
+    message: Any
+
+
+def standard_types() -> Typestore:
+    """The types that the planner speaks. They are laid out alike from Humble on."""
+    types = get_typestore(Stores.ROS2_JAZZY)
+    types.register(get_types_from_msg(_GRID_UPDATE, "map_msgs/msg/OccupancyGridUpdate"))
+    return types
+
+
+def find_bag(path: PathLike) -> Path:
+    """The bag that the path means: itself, its metadata's folder, or the only bag in a folder."""
+    path = Path(path)
+    if not path.exists():
+        raise ScenarioError(f"{path}: there is no such bag")
+    if path.name == "metadata.yaml":
+        return path.parent
+    if path.suffix == ".bag" and not path.is_dir():
+        raise ScenarioError(f"{path}: is a ROS 1 bag; convert it with rosbags-convert")
+    if not path.is_dir() and path.suffix not in (".mcap", ".db3"):
+        raise ScenarioError(f"{path}: is not a bag; give a bag's folder, an .mcap or a .db3 file")
+    if not path.is_dir() or (path / "metadata.yaml").exists():
+        return path
+    if any(path.glob("*.mcap")) or any(path.glob("*.db3")):
+        raise ScenarioError(
+            f"{path}: has no metadata.yaml, as when a recording is cut short; "
+            "run `ros2 bag reindex` on it, or name one of its files"
+        )
+    inside = sorted(found.parent for found in path.glob("*/metadata.yaml"))
+    if len(inside) != 1:
+        names = ", ".join(bag.name for bag in inside[:5])
+        raise ScenarioError(f"{path}: holds {f'several bags: {names}' if inside else 'no bag'}")
+    return inside[0]
+
+
+class Bag:
+    """A bag to read, as a context manager. Damage is a ScenarioError, wherever it is met."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = find_bag(path)
+        self.is_mcap = self.path.suffix == ".mcap" or any(self.path.glob("*.mcap*"))
+
+    def __enter__(self) -> Bag:
+        with self._damage():
+            self._reader = Reader(self.path)
+            self._reader.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._reader.close()
+
+    @property
+    def topics(self) -> dict[str, str]:
+        """The type of each topic that has a message."""
+        return {each.topic: each.msgtype for each in self._reader.connections if each.msgcount}
+
+    @property
+    def start(self) -> float:
+        return self._reader.start_time / 1e9
+
+    def count(self, topics: Collection[str]) -> int:
+        return sum(each.msgcount for each in self._reader.connections if each.topic in topics)
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        """The topics' messages, in the order in which they were recorded."""
+        connections = [each for each in self._reader.connections if each.topic in topics]
+        if not connections:
+            return
+        types, read = standard_types(), 0
+        with self._damage():
+            for connection, stamp, data in self._reader.messages(connections):
+                read += 1
+                message = types.deserialize_cdr(data, connection.msgtype)
+                yield Record(connection.topic, stamp / 1e9, message)
+            if read < self.count(topics):
+                raise EOFError(f"{read} messages where its index lists {self.count(topics)}")
+
+    @contextlib.contextmanager
+    def _damage(self) -> Iterator[None]:
+        try:
+            yield
+        except PermissionError:
+            raise
+        except Exception as error:  # each of SQLite, MCAP, YAML, zstd and CDR has its own
+            cause = " ".join(str(error).split())[:200] or type(error).__name__
+            raise ScenarioError(
+                f"{self.path}: the bag is truncated or damaged ({cause}); "
+                "`mcap recover` or SQLite's `.recover` may save what is left"
+            ) from None
+
+
+class Recorder:
+    """Writes messages to a bag. `folder` is where it is for now, and takes other files too."""
+
+    def __init__(self, writer: Writer, topics: Mapping[str, str], types: Typestore) -> None:
+        self.folder = writer.path
+        self._writer, self._types = writer, types
+        self._connections = {
+            topic: writer.add_connection(
+                topic, kind, typestore=types, offered_qos_profiles=[_LATCHED]
+            )
+            for topic, kind in topics.items()
+        }
+
+    def write(self, topic: str, time: float, message: Any) -> None:
+        connection = self._connections[topic]
+        data = self._types.serialize_cdr(message, connection.msgtype)
+        self._writer.write(connection, round(time * 1e9), data)
+
+
+@contextlib.contextmanager
+def new_bag(
+    path: PathLike, topics: Mapping[str, str], types: Typestore, *, mcap: bool = True
+) -> Iterator[Recorder]:
+    """A bag of latched topics, which appears at `path` only if the block succeeds."""
+    path = Path(path)
+    _refuse_existing(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    storage = StoragePlugin.MCAP if mcap else StoragePlugin.SQLITE3
+    with tempfile.TemporaryDirectory(".part", ".", path.parent) as drafts:
+        with Writer(Path(drafts, path.name), version=8, storage_plugin=storage) as writer:
+            yield Recorder(writer, topics, types)
+        _refuse_existing(path)
+        writer.path.rename(path)
+
+
+def _refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise ScenarioError(f"{path}: exists already, and a bag is never overwritten")

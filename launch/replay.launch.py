@@ -1,0 +1,52 @@
+"""The planner on a recording that `ros2 bag play` plays, in the recording's time."""
+
+from pathlib import Path
+
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
+from launch.conditions import evaluate_condition_expression
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+
+from bernstein_planner.live.reports import OUTPUTS
+from launch import LaunchDescription
+
+
+def player(context):
+    def given(name):
+        return LaunchConfiguration(name).perform(context)
+
+    def wanted(name):
+        return evaluate_condition_expression(context, [LaunchConfiguration(name)])
+
+    # The bag's own plans and commands are moved aside: no robot may act on them.
+    space = "/".join(["", *filter(None, given("namespace").split("/"))])
+    aside = [f"{space}/{topic}:={space}/recorded/{topic}" for topic in (*OUTPUTS, "cmd_vel")]
+    command = ["ros2", "bag", "play", given("bag"), "--rate", given("rate")]
+    command += ["--delay", given("delay"), "--remap", *aside]
+    command += ["--clock", "100"] if wanted("clock") else []
+    command += ["--loop"] if wanted("loop") else []
+    return [ExecuteProcess(cmd=command, output="screen")]
+
+
+def generate_launch_description():
+    planner = PythonLaunchDescriptionSource(str(Path(__file__).with_name("planner.launch.py")))
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("bag", description="The bag's folder"),
+            DeclareLaunchArgument("rate", default_value="1.0", description="Speed of playing"),
+            DeclareLaunchArgument("loop", default_value="false", description="Play it over again"),
+            DeclareLaunchArgument(
+                "delay", default_value="5.0", description="Seconds for the planner to start in"
+            ),
+            DeclareLaunchArgument(
+                "clock", default_value="true", description="false if the bag has its own /clock"
+            ),
+            IncludeLaunchDescription(planner, launch_arguments={"use_sim_time": "true"}.items()),
+            OpaqueFunction(function=player),
+        ]
+    )
