@@ -1,0 +1,45 @@
+"""The planner, the tracker and the simulator: a robot crosses a small warehouse."""
+
+from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
+from launch import LaunchDescription
+
+PACKAGE = "bernstein_planner"
+
+
+def generate_launch_description():
+    namespace = LaunchConfiguration("namespace")
+    # The simulator's commands and transforms must never reach a real robot.
+    apart = {"namespace": namespace, "remappings": [("/tf", "tf"), ("/tf_static", "tf_static")]}
+
+    def node(executable, parameters):
+        return Node(
+            package=PACKAGE, executable=executable, parameters=[parameters], output="both", **apart
+        )
+
+    view = PathJoinSubstitution([FindPackageShare(PACKAGE), "config", "planner.rviz"])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("namespace", default_value="demo"),
+            DeclareLaunchArgument("rviz", default_value="false", description="Open RViz too"),
+            DeclareLaunchArgument(
+                "send_goal", default_value="true", description="false waits for your own goal"
+            ),
+            SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+            node("planner_node", PLANNER_PARAMETERS),
+            node("tracker_node", TRACKER_PARAMETERS),
+            node("simulator_node", {"send_goal": LaunchConfiguration("send_goal")}),
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                arguments=["-d", view],
+                condition=IfCondition(LaunchConfiguration("rviz")),
+                **apart,
+            ),
+        ]
+    )
