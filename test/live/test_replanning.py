@@ -131,7 +131,7 @@ def test_with_every_route_closed_the_robot_brakes_and_goes_on_when_one_opens():
 def test_the_robot_brakes_without_waiting_for_the_solver_if_there_is_no_time():
     rig = under_way()
     rig.delay = 1.0
-    x = rig.trails[""][-1].x + 0.75
+    x = rig.trails[""][-1].x + 0.65
     assert rig.send("obstacles", build.markers(build.cylinder(x, 0, 0.2))) == ["blocked"]
     assert rig.drive(20) == ["ok", "arrived"]
     assert abs(trail(rig) - x).min() >= 0.45

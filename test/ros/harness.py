@@ -19,10 +19,11 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 
+from rclpy.event_handler import PublisherEventCallbacks  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
-PATIENCE = 240.0  # seconds; a node's first start compiles the planner
+PATIENCE = 600.0  # seconds; a node's first start compiles the planner
 _graphs = itertools.count()
 
 
@@ -131,16 +132,16 @@ class Graph:
     def publisher(self, topic, kind, latched=False):
         """A publisher that has found a subscriber."""
         if (topic, latched) not in self._publishers:
-            self._publishers[topic, latched] = self.node.create_publisher(kind, topic, qos(latched))
+            quiet = PublisherEventCallbacks(use_default_callbacks=False)
+            self._publishers[topic, latched] = self.node.create_publisher(
+                kind, topic, qos(latched), event_callbacks=quiet
+            )
         publisher = self._publishers[topic, latched]
         self.wait(publisher.get_subscription_count)
         return publisher
 
     def send(self, topic, message, latched=False):
-        """Publish, and wait until every reliable subscriber has the message."""
-        publisher = self.publisher(topic, type(message), latched)
-        publisher.publish(message)
-        publisher.wait_for_all_acked(rclpy.duration.Duration(seconds=10))
+        self.publisher(topic, type(message), latched).publish(message)
 
     def call(self, service, kind, request):
         client = self.node.create_client(kind, service)

@@ -1,0 +1,258 @@
+"""TF, costmap updates, Nav2's actions and bond, and the launch files: these need a ROS install."""
+
+import array
+import math
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from harness import Graph
+
+# isort: split
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import TransformStamped
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from message_builders import positions, room
+from parts import ROBOT, Outputs, build, least_distance, places
+from rclpy.action import ActionClient
+
+CONFIG = Path(__file__).parents[2] / "config"
+INF = math.inf
+
+
+def needs(module):
+    return pytest.importorskip(module, reason=f"{module} comes only with a ROS install")
+
+
+def link(parent, child, x, y, yaw, time=0.0):
+    message = TransformStamped(header=build.header(parent, time), child_frame_id=child)
+    message.transform.translation = build.point(x, y, kind="Vector3")
+    message.transform.rotation = build.pose(0, 0, yaw).orientation
+    return message
+
+
+def test_the_pose_goal_markers_and_scan_come_through_tf():
+    needs("tf2_ros")
+    tf = needs("tf2_msgs.msg").TFMessage
+    with Graph() as graph:
+        graph.start("planner_node", ROBOT | {"odom_timeout": 0, "scan_timeout": 0})
+        outputs = Outputs(graph).connect()
+        fixed = [
+            link("map", "odom", 10, 0, math.pi / 2),
+            link("base_link", "laser", 0.1, 0, math.pi),
+        ]
+        graph.send("tf_static", tf(transforms=fixed), latched=True)
+        moving = [link("odom", "base_link", 1, 0, 0, time) for time in (100.0, 101.0)]
+        graph.send("tf", tf(transforms=moving))
+        graph.send("obstacles", build.markers(build.cylinder(4, 0.2, 0.3, frame="/odom")))
+        graph.send("goal_pose", build.goal(6, 0, frame="/odom"))
+        path = positions(outputs.motion_to(10 + 6j).trajectory)
+        assert path[0] == pytest.approx(10 + 1j)
+        assert abs(path - (9.8 + 4j)).min() >= 0.55
+
+        # The laser faces backwards, so its second beam meets a post 1.5 m ahead of the robot.
+        scan = build.scan([INF, 1.4], first=0, frame="laser", time=100.5)
+
+        def avoided():
+            graph.send("scan", scan)
+            return abs(positions(outputs.motion_to(10 + 6j).trajectory) - (10 + 2.5j)).min() >= 0.25
+
+        assert abs(path - (10 + 2.5j)).min() < 0.25
+        graph.wait(avoided)
+        graph.send("goal_pose", build.goal(0, 0, frame="moon"))
+        outputs.last("plan_status", lambda status: status.message == "transform_error")
+
+
+def test_updates_follow_a_remapped_costmap():
+    update = needs("map_msgs.msg").OccupancyGridUpdate
+    with Graph() as graph:
+        graph.start("planner_node", ROBOT, remap={"map": "global_costmap/costmap"})
+        outputs = Outputs(graph).connect()
+        graph.send("global_costmap/costmap", build.grid(room() + 99), latched=True)
+        graph.send("initialpose", build.initial_pose(1, 1))
+        graph.send("goal_pose", build.goal(7, 1))
+        assert outputs.next_status()[0] == "ok"
+        wall = update(x=40, y=0, width=2, height=35, data=array.array("b", [100] * 70))
+        graph.send("global_costmap/costmap_updates", wall, latched=True)
+        assert outputs.next_status()[0] == "ok"
+        outputs.last("plan", lambda path: places(path).imag.max() >= 3.75)
+
+
+@pytest.fixture(scope="module")
+def nav2():
+    needs("nav2_msgs")
+    with Graph() as graph:
+        process = graph.start("planner_node", ROBOT)
+        cells = room()
+        cells[:30, 25] = cells[:, 60] = 100
+        graph.send("map", build.grid(cells), latched=True)
+        yield graph
+        assert process.stop() == 0
+        assert "Traceback" not in process.output()
+
+
+def submit(graph, kind, name, request):
+    client = ActionClient(graph.node, kind, name)
+    graph.wait(client.server_is_ready)
+    return resolved(graph, client.send_goal_async(request))
+
+
+def resolved(graph, future):
+    graph.wait(future.done)
+    return future.result()
+
+
+def to_pose(graph, goal, start=None, name="compute_path_to_pose"):
+    kind = needs("nav2_msgs.action").ComputePathToPose
+    request = kind.Goal(goal=goal, planner_id="GridBased")
+    if start:
+        request.start, request.use_start = start, True
+    return submit(graph, kind, name, request)
+
+
+def test_compute_path_to_pose_gives_a_path(nav2):
+    answer = resolved(nav2, to_pose(nav2, build.goal(5, 1), build.goal(1, 1)).get_result_async())
+    assert (answer.status, answer.result.error_code) == (GoalStatus.STATUS_SUCCEEDED, 0)
+    path = places(answer.result.path)
+    assert path[[0, -1]] == pytest.approx([1 + 1j, 5 + 1j], abs=1e-6)
+    assert path.imag.max() >= 3.25
+    assert answer.result.planning_time.sec or answer.result.planning_time.nanosec
+
+
+@pytest.mark.parametrize(
+    ("start", "goal", "code"),
+    [
+        ((1, 1), (math.nan, 1), 200),
+        ((1, 1), (2, 1, 0, "moon"), 202),
+        (None, (2, 1), 202),
+        ((-1, 1), (1, 1), 203),
+        ((1, 1), (-1, 1), 204),
+        ((2.55, 1), (1, 1), 205),
+        ((1, 1), (2.55, 1), 206),
+        ((1, 1), (7, 1), 208),
+    ],
+)
+def test_failures_have_nav2s_error_codes(nav2, start, goal, code):
+    handle = to_pose(nav2, build.goal(*goal), start and build.goal(*start))
+    answer = resolved(nav2, handle.get_result_async())
+    assert (answer.status, answer.result.error_code) == (GoalStatus.STATUS_ABORTED, code)
+    assert not answer.result.path.poses
+
+
+def through(graph, *points):
+    kind = needs("nav2_msgs.action").ComputePathThroughPoses
+    request = kind.Goal(start=build.goal(1, 1), use_start=True)
+    getattr(request.goals, "goals", request.goals).extend(build.goal(*point) for point in points)
+    return submit(graph, kind, "compute_path_through_poses", request)
+
+
+def test_compute_path_through_poses(nav2):
+    result = resolved(nav2, through(nav2, (1, 4), (5, 4), (4, 1)).get_result_async()).result
+    assert abs(places(result.path)[:, None] - [1 + 4j, 5 + 4j, 4 + 1j]).min(axis=0).max() <= 0.025
+    assert resolved(nav2, through(nav2, (2.55, 1)).get_result_async()).result.error_code == 306
+    assert resolved(nav2, through(nav2).get_result_async()).result.error_code in (300, 309)
+
+
+def test_a_long_request_can_be_cancelled_or_replaced(nav2):
+    shuttle = [(1 + 4 * (k % 2), 1 + k / 1000) for k in range(1, 400)]
+    first, second = through(nav2, *shuttle), through(nav2, *shuttle)
+    assert resolved(nav2, first.get_result_async()).status == GoalStatus.STATUS_ABORTED
+    assert resolved(nav2, second.cancel_goal_async()).goals_canceling
+    assert resolved(nav2, second.get_result_async()).status == GoalStatus.STATUS_CANCELED
+    assert resolved(nav2, through(nav2, (1, 4)).get_result_async()).result.error_code == 0
+
+
+def test_the_bond_forms_on_activation_and_breaks_on_deactivation():
+    bondpy = needs("bondpy.bondpy")
+    needs("nav2_msgs")
+    with Graph() as graph:
+
+        def change(transition):
+            request = ChangeState.Request(transition=Transition(id=transition))
+            assert graph.call("planner_node/change_state", ChangeState, request).success
+
+        graph.start("planner_node", ROBOT | {"autostart": False})
+        change(Transition.TRANSITION_CONFIGURE)
+        assert not to_pose(graph, build.goal(1, 1)).accepted
+        change(Transition.TRANSITION_ACTIVATE)
+        events = []
+        bond = bondpy.Bond(
+            graph.node, "bond", "planner_node", on_formed=lambda: events.append("formed")
+        )
+        bond.heartbeat_timeout = bond.connect_timeout = 600.0
+        bond.start()
+        graph.wait(lambda: events)
+        assert not bond.is_broken()
+        change(Transition.TRANSITION_DEACTIVATE)
+        graph.wait(bond.is_broken)
+        bond.is_shutdown = True  # its own shutdown would destroy what the node still holds
+
+
+def launch(graph, name, *arguments):
+    needs("launch_ros")
+    index = needs("ament_index_python.packages")
+    if not (shutil.which("ros2") and "bernstein_planner" in index.get_packages_with_prefixes()):
+        pytest.skip("needs `ros2 launch`, and the package built with colcon")
+    namespace = f"namespace:={graph.namespace}"
+    return graph.spawn(
+        "ros2", "launch", "bernstein_planner", f"{name}.launch.py", namespace, *arguments
+    )
+
+
+def assert_ends_cleanly(process, nodes=1):
+    assert process.stop() == 0
+    assert process.output().count("process has finished cleanly") == nodes
+
+
+def test_planner_launch_file():
+    with Graph() as graph:
+        process = launch(graph, "planner", "use_sim_time:=false", "rviz:=false")
+        outputs = Outputs(graph).connect()
+        graph.send("initialpose", build.initial_pose(0, 0))
+        graph.send("goal_pose", build.goal(0, 3, math.pi))
+        assert outputs.next_status()[0] == "ok"
+        curve = outputs.motion_to(3j).trajectory
+        at = curve.sample(np.linspace(0, curve.duration, 1000))
+        assert abs(at.acceleration).max() == pytest.approx(1, abs=1e-3)  # as its file says
+        assert_ends_cleanly(process)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "nodes"), [("fleet", [], 1), ("peers", ["robots:=a,b"], 2)]
+)
+def test_launch_files_for_several_robots(name, arguments, nodes):
+    with Graph() as graph:
+        process = launch(graph, name, *arguments)
+        outputs = {robot: Outputs(graph, robot, ["control_points"]) for robot in "ab"}
+        graph.send("a/initialpose", build.initial_pose(-2, 0))
+        graph.send("b/initialpose", build.initial_pose(0, 0))
+        graph.send("obstacles", build.markers(build.cylinder(0, 0.5, 0.3)), latched=True)
+        graph.send("a/goal_pose", build.goal(2, 0))
+        graph.send("b/goal_pose", build.goal(0, 0))
+
+        def clear():
+            motions = [outputs["a"].motion_to(2), outputs["b"].motion_to(0)]
+            return (
+                least_distance(motions) >= 0.49
+                and positions(motions[0].trajectory).imag.max() < 0.1
+            )
+
+        graph.wait(clear)
+        assert_ends_cleanly(process, nodes)
+
+
+def test_nav2_launch_file_serves_the_action_that_the_behaviour_trees_name():
+    needs("nav2_msgs")
+    with Graph() as graph:
+        process = launch(graph, "nav2", f"map_topic:={graph.namespace}/costmap")
+        graph.send("costmap", build.grid(room()), latched=True)
+        for tree in ("navigate_to_pose.xml", "navigate_through_poses.xml"):
+            name = ElementTree.parse(CONFIG / tree).find(".//*[@server_name]").get("server_name")
+            goals = f"{graph.namespace}/{name.removeprefix('bernstein/')}/_action/status"
+            graph.wait(lambda goals=goals: graph.node.count_publishers(goals))
+        handle = to_pose(graph, build.goal(7, 4), build.goal(1, 1))
+        assert resolved(graph, handle.get_result_async()).result.error_code == 0
+        assert_ends_cleanly(process)
