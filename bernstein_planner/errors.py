@@ -5,6 +5,10 @@ class ScenarioError(ValueError):
     """A scenario, map or result that cannot be used. The message names the cause."""
 
 
+class InputWarning(UserWarning):
+    """A file that can be used, but may not mean what its author meant."""
+
+
 def plain(text: str) -> str:
     """A user's words as one line in which no character can command a terminal or forge a log."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,5 +1,5 @@
 # Four robots swap places across a pillar. One of them is a longer and slower cart.
-robot: {radius: 0.25, max_speed: 1.0, max_turn_rate: 2.0, max_acceleration: 1.5}
+robot: {radius: 0.25, clearance: 0.05, max_speed: 1.0, max_turn_rate: 2.0, max_acceleration: 1.5}
 separation: {kind: temporal, distance: 0.1}
 vehicles:
   - {name: east, start: [-3, 0, 0], goal: [3, 0]}

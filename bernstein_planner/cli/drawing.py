@@ -13,6 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap, to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -28,6 +30,7 @@ OBSTACLE_COLOUR = "#3b4252"
 MOVING_COLOUR = "#d1495b"
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # for words from a user
 
+_CONTROL_COLOUR = "#e08a00"
 _UNKNOWN_COLOUR = "#d8dee9"
 _PALETTE = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 18, 10, 12, 16, 14, 1, 3, 5, 9, 19, 11)]
 _MAP_PIXELS = 2000  # a side, at most
@@ -54,6 +57,35 @@ def draw_scene(
         draw_request(axes, vehicle, colour_of(index), named=1 < len(fleet) <= _NAMED_VEHICLES)
 
 
+def draw_key(axes: Axes, scenario: Scenario, trajectories: Sequence[Trajectory]) -> None:
+    """A line above the view that says what its marks are."""
+    colour = colour_of(0) if len(scenario.fleet) == 1 else "grey"
+    marks = [("start", "o", colour), ("goal", "*", colour)]
+    marks += [("waypoint", "D", colour)] * any(vehicle.waypoints for vehicle in scenario.fleet)
+    marks += [("control point", ".", _CONTROL_COLOUR)] * (len(trajectories) == 1)
+    areas = [("swept", to_rgba(colour, 0.25))] * bool(trajectories)
+    areas += [("moving", to_rgba(MOVING_COLOUR, 0.7))] * any(map(moves, scenario.obstacles))
+    handles = [
+        *(Line2D([], [], ls="", marker=mark, color=c, label=name) for name, mark, c in marks),
+        *(Patch(color=c, label=name) for name, c in areas),
+    ]
+    spacing: dict[str, Any] = {
+        "handlelength": 1,
+        "handletextpad": 0.4,
+        "columnspacing": 1,
+        "borderaxespad": 0,
+    }
+    axes.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=6,
+        frameon=False,
+        fontsize=8,
+        **spacing,
+    )
+
+
 def view_of(scenario: Scenario, trajectories: Sequence[Trajectory] = ()) -> Box:
     """A box round the ends and the plans, and round the whole world if that is not much larger."""
     points = [
@@ -64,15 +96,15 @@ def view_of(scenario: Scenario, trajectories: Sequence[Trajectory] = ()) -> Box:
     for trajectory in trajectories:
         points += list(np.transpose(trajectory.sample(outlines.sample_times(trajectory))[:2]))
     reach = max(v.robot.shape.reach + v.robot.shape.radius for v in scenario.fleet)
-    low, high = np.min(points, axis=0) - 2 * reach, np.max(points, axis=0) + 2 * reach
+    low, high = np.min(points, axis=0) - reach, np.max(points, axis=0) + reach
     size = float(max(high - low)) or 1.0
     world = [shape for each in scenario.obstacles for shape in outlines.obstacle_at(each)]
     world += [shapely.box(*scenario.bounds)] if scenario.bounds else []
     world += [_map_outline(scenario.map)] if scenario.map else []
     if world:
         box = shapely.total_bounds(world)
-        low = np.clip(box[:2], low - size / 2, low)
-        high = np.clip(box[2:], high, high + size / 2)
+        room = size / 2 if trajectories else 5 * size  # the cause of a failure may lie far off
+        low, high = np.clip(box[:2], low - room, low), np.clip(box[2:], high, high + room)
     size = max(size, *(high - low))
     margin = np.maximum(0.04 * size, (size / 4 - (high - low)) / 2)  # never a sliver
     return (*(low - margin), *(high + margin))  # type: ignore[return-value]
@@ -203,7 +235,13 @@ def draw_plan(
         x, y = trajectory.coefficients["x"], trajectory.coefficients["y"]
         x, y = (basis.elevate(each, max(x.shape[1], y.shape[1]) - 1) for each in (x, y))
         axes.plot(
-            x.ravel(), y.ravel(), ".-", color="#e08a00", markersize=3.5, linewidth=0.5, zorder=4
+            x.ravel(),
+            y.ravel(),
+            ".-",
+            color=_CONTROL_COLOUR,
+            markersize=3,
+            linewidth=0.3,
+            zorder=4,
         )
 
 

@@ -7,20 +7,23 @@ Only the chosen one is imported, so that none waits for another's dependencies.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import ScenarioError
+from ..errors import InputWarning, ScenarioError
 from ..extras import MissingExtraError
-from ..files import InputWarning
-from .terminal import PROGRAM, compile_notice, say
+from .terminal import PROGRAM, say
 
 BAD_INPUT = 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_OBJECTS_PER_SWEEP = 500_000
 
 COMMANDS = {
     "plan": "plan a scenario file, and prove the plan",
@@ -32,7 +35,9 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with warnings.catch_warnings(), compile_notice():
+    if argv is None:
+        _own_the_process()
+    with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
         try:
@@ -55,6 +60,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
+def _own_the_process() -> None:
+    # Loading Numba makes a great many lasting objects. Sweeping them again and again, and once
+    # more at exit, would be a third of a short run.
+    gc.set_threshold(_OBJECTS_PER_SWEEP)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog=PROGRAM, description="Trajectories for unicycle-like robots, proven at every instant."
@@ -67,7 +81,10 @@ def _dispatch(words: list[str]) -> int:
             module = importlib.import_module(f"{__package__}.{name}")
             module.add_arguments(command)
     arguments = parser.parse_args(words)
-    return int(module.run(arguments))
+    from .compiling import compile_notice
+
+    with compile_notice():
+        return int(module.run(arguments))
 
 
 class _Version(argparse.Action):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import ScenarioError
@@ -26,7 +27,9 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_outputs(inputs: list[str | None], plot: str | None, output: str | None = None) -> None:
+def check_outputs(
+    inputs: Iterable[str | None], plot: str | None, output: str | None = None
+) -> None:
     """Refuse now what would fail, or destroy an input, only after the work is done."""
     if plot is not None:
         if Path(plot).suffix.lower() not in _PICTURE_SUFFIXES:
@@ -40,5 +43,5 @@ def check_outputs(inputs: list[str | None], plot: str | None, output: str | None
         if not os.path.isdir(os.path.dirname(path)):
             raise ScenarioError(f"{name}: its folder does not exist")
         if path in taken:
-            raise ScenarioError(f"{name}: is named twice, and would be overwritten")
+            raise ScenarioError(f"{name}: is in use by this run, and would be overwritten")
         taken.append(path)

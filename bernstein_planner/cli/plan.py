@@ -6,6 +6,7 @@ import argparse
 
 from ..errors import plain
 from ..files import load_scenario, save_result
+from ..files.disk import files_read
 from ..files.result import result_text
 from ..planning import plan
 from . import options
@@ -20,8 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.check_outputs([arguments.scenario, arguments.robot], arguments.plot, arguments.output)
-    scenario = load_scenario(arguments.scenario, robot=arguments.robot)
+    with files_read() as inputs:
+        scenario = load_scenario(arguments.scenario, robot=arguments.robot)
+    options.check_outputs(inputs, arguments.plot, arguments.output)
     with progress_bar("planning") as report:
         result = plan(scenario, progress=report)
     if arguments.output is not None:

@@ -50,6 +50,7 @@ def figure_of(
     left, bottom, right, top = view = drawing.view_of(scenario, trajectories)
     figure, scene, graphs = _layout((right - left) / (top - bottom), len(painters))
     drawing.draw_scene(scene, scenario, trajectories, view)
+    drawing.draw_key(scene, scenario, trajectories)
     for paint, graph in zip(painters, graphs, strict=True):
         paint(graph, scenario, trajectories)
     figure.suptitle(textwrap.fill(plain(title), 90, max_lines=3), fontsize=11, **drawing.PLAIN_TEXT)

@@ -38,5 +38,5 @@ def certificate_table(trajectories: Sequence[Trajectory]) -> str:
 
 
 def _bound(value: float, rounding: str) -> str:
-    rounded = Context(4, rounding).create_decimal(f"{value:.12g}")
+    rounded = Context(4, rounding).create_decimal(f"{value:.7g}")  # less rounding allowance
     return f"{'>=' if rounding == ROUND_FLOOR else '<='} {float(rounded):g}"

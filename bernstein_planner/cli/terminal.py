@@ -7,8 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from numba.core import event
-
 from ..errors import plain
 
 PROGRAM = "bernstein-planner"
@@ -39,20 +37,3 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if drawn >= 0:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-
-class _CompileNotice(event.Listener):
-    given = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.given:
-            self.given = True
-            say("compiling for this machine; this takes a minute or so, and is done once")
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-def compile_notice() -> contextlib.AbstractContextManager[object]:
-    """Explain the wait if Numba has to compile. Loading from its cache raises no such event."""
-    return event.install_listener("numba:compile", _CompileNotice())

@@ -7,6 +7,7 @@ import argparse
 from ..certify import verify
 from ..errors import plain
 from ..files import load_result, load_scenario
+from ..files.disk import files_read
 from ..model import Result, Status
 from . import options
 from .report import certificate_table, headline
@@ -18,9 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.check_outputs([arguments.scenario, arguments.result, arguments.robot], arguments.plot)
-    scenario = load_scenario(arguments.scenario, robot=arguments.robot)
-    claimed = load_result(arguments.result)
+    with files_read() as inputs:
+        scenario = load_scenario(arguments.scenario, robot=arguments.robot)
+        claimed = load_result(arguments.result)
+    options.check_outputs(inputs, arguments.plot)
     drawn = claimed.trajectories
     if not claimed.ok:
         proven, lines = False, [f"not proven: the file holds no plan, but {headline(claimed)}"]

@@ -1,6 +1,6 @@
 """Scenario, map, result and parameter files. docs/files.md describes the formats."""
 
-from .fields import InputWarning
+from ..errors import InputWarning
 from .maps import load_map, save_map
 from .result import load_result, save_result
 from .scenario import load_scenario

@@ -7,6 +7,7 @@ import os
 import stat
 import uuid
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,8 +16,24 @@ from ..errors import ScenarioError
 PathLike = str | os.PathLike[str]
 
 
+_opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
+
+
+@contextlib.contextmanager
+def files_read() -> Iterator[list[str]]:
+    """Gives a list of every file that is read in the block, those that other files name too."""
+    paths: list[str] = []
+    token = _opened.set(paths)
+    try:
+        yield paths
+    finally:
+        _opened.reset(token)
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """A file's content, or a pipe's. Errors leave it to the caller to name the file."""
+    if (paths := _opened.get()) is not None:
+        paths.append(os.fspath(path))
     content = bytearray()
     try:
         with open(path, "rb") as stream:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ..errors import ScenarioError, plain
+from ..errors import InputWarning, ScenarioError, plain
 from ..model import limits
 from ..model.checks import Point
 from . import syntax
@@ -38,10 +38,6 @@ _SYNONYMS = {  # words that are no misspelling, and so are beyond a spelling che
 }
 
 
-class InputWarning(UserWarning):
-    """A file that can be used, but may not mean what its author meant."""
-
-
 class Field(NamedTuple):
     """A value, with its file and its key, such as `obstacles[2].radius`."""
 
@@ -63,8 +59,10 @@ class Field(NamedTuple):
             dict: "a mapping",
             list: "a list",
             syntax.UnevenList: "a list",
-            type(None): "empty",
+            type(None): "null",
         }
+        if self.value == "":
+            return self.error(f"must be {kind}, but is left blank")
         return self.error(f"must be {kind}, not {found.get(type(self.value)) or self.shown}")
 
     @property
@@ -84,7 +82,7 @@ class Field(NamedTuple):
             raise self.error(error) from None
 
     def entries(self, known: Collection[str], *, strict: bool = True) -> Fields:
-        """A mapping's fields by lower-case key, those left empty among them.
+        """A mapping's fields by lower-case key, those that are null among them.
 
         Unless it is `strict`, a key that resembles no absent one is another tool's, and is skipped.
         """
@@ -119,7 +117,7 @@ class Field(NamedTuple):
     def mapping(
         self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
     ) -> Fields:
-        """A mapping's fields that have a value. One that is left empty counts as absent."""
+        """A mapping's fields that have a value. One that is null counts as absent."""
         return self.given(self.entries((*required, *optional), strict=strict), required)
 
     def given(self, entries: Fields, required: Collection[str]) -> Fields:
@@ -129,7 +127,7 @@ class Field(NamedTuple):
         return found
 
     def items(self, limit: int = limits.MAX_VALUES, what: str = "items") -> list[Field]:
-        if not isinstance(self.value, list):
+        if not isinstance(self.value, list) and self.value != "":  # a bare key lists nothing
             raise self._expected("a list")
         self.build(limits.at_most, limit, len(self.value), what)
         return [Field(item, self.file, f"{self.key}[{i}]") for i, item in enumerate(self.value)]
@@ -181,7 +179,7 @@ class Field(NamedTuple):
     def points(self, limit: int = limits.MAX_POINTS) -> list[Point]:
         """A list of points, or Nav2's string that spells one."""
         field = self
-        if isinstance(self.value, str):
+        if isinstance(self.value, str) and self.value:
             self.build(limits.at_most, limits.MAX_FOOTPRINT_TEXT, len(self.value), "characters")
             field = self._replace(value=self.build(syntax.parse, self.value))
         return [item.point() for item in field.items(limit, "points")]

@@ -30,7 +30,8 @@ _COMMA_STYLES = (  # where a file has both, only the YAML parser can tell whethe
     re.compile(r'\[[^]["]*\d,\d'),
     re.compile(r"\d, +\S"),
 )
-_NULLS = ("", "~", "null", "Null", "NULL")
+_JSON_COMMENT = re.compile(r"^[ \t]*// .*", re.MULTILINE)
+_NULLS = ("~", "null", "Null", "NULL")
 
 
 class UnevenList(list):
@@ -50,6 +51,7 @@ def decode(content: bytes) -> str:
 def parse(text: str) -> Any:
     """The document in `text`. Errors give the line, and leave it to the caller to name the file."""
     limits.at_most(limits.MAX_VALUES, max(map(text.count, ",[{\n")), "values")
+    text = _JSON_COMMENT.sub("", text)
     if text.lstrip().startswith("{") and not all(each.search(text) for each in _COMMA_STYLES):
         try:
             return _parse_json(text)
@@ -103,8 +105,10 @@ def _parse_yaml(text: str) -> Any:
     try:
         return _Builder(yaml.parse(text, _PARSER)).document()
     except yaml.MarkedYAMLError as error:
-        cause = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        cause += f"not valid YAML or JSON: {error.problem}"
+        cause = f"not valid YAML or JSON: {error.problem}"
+        if mark := error.problem_mark:
+            words = "".join(text.split("\n")[mark.line : mark.line + 1])[mark.column :]
+            cause = f"line {mark.line + 1}: {cause}" + (f", at {words[:20]!r}" if words else "")
         if error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
         raise ScenarioError(cause) from None
@@ -135,9 +139,11 @@ class _Builder:
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
                 value = self._value(next(self._events), 0)
-                if content is not None and value is not None:
+                if value in (None, ""):
+                    continue
+                if content is not None:
                     raise _refusal(event, "a second document begins; a file holds one")
-                content = value if content is None else content
+                content = value
         return content
 
     def _value(self, event: Any, depth: int) -> Any:
@@ -190,7 +196,7 @@ class _Builder:
             if not isinstance(key, str):
                 raise _refusal(event, "a key must be a word")
             value = self._value(next(self._events), depth)
-            if value is None and key[:1].isdigit():
+            if value == "" and key[:1].isdigit():
                 raise _refusal(event, f"',{key:.20}' looks like a decimal comma; use a point")
             if key in mapping:
                 raise _refusal(event, f"the key {key!r:.40} is repeated")

@@ -1,0 +1,68 @@
+"""Which folder may import which, and which alone may use each optional library."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "bernstein_planner"
+ANYWHERE = {"errors", "extras", "_compiled"}
+MAY_IMPORT = {
+    "curves": set(),
+    "model": {"curves"},
+    "certify": {"curves", "model"},  # never the optimiser: the proof must not trust it
+    "files": {"curves", "model"},
+    "ocp": {"curves"},
+    "planning": {"curves", "model", "certify"},
+    "live": {"curves", "model", "certify", "planning", "files"},
+    "ros": {"curves", "model", "certify", "planning", "files", "live"},
+    "cli": {"curves", "model", "certify", "planning", "files", "live", "ocp", "ros"},
+}
+CORE = {"numba", "numpy", "PIL", "piqp", "scipy", "shapely", "yaml"}
+ONLY_IN = {"casadi": "ocp", "matplotlib": "cli", "rosbags": "files", "piqp": "planning"}
+
+
+def imports(folder):
+    """Each (file, dotted name) that the folder imports, inside functions too."""
+    for path in (PACKAGE / folder).rglob("*.py"):
+        home = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), home)
+                yield from ((path.name, f"{module}.{alias.name}") for alias in node.names)
+
+
+def allowed(folder, name):
+    top, inner, *_ = *name.split("."), None
+    if top == PACKAGE.name:
+        return inner in {folder, *ANYWHERE, *MAY_IMPORT[folder]}
+    if top in ONLY_IN:
+        return ONLY_IN[top] == folder
+    return top in CORE or top in sys.stdlib_module_names or folder == "ros"
+
+
+def test_every_folder_has_a_rule():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_folder_imports_only_what_it_may(folder):
+    found = list(imports(folder))
+    assert found
+    assert [(file, name) for file, name in found if not allowed(folder, name)] == []
+
+
+def test_the_package_and_the_node_s_logic_need_no_ros_and_no_extra():
+    code = (
+        "import sys\n"
+        "sys.modules.update(dict.fromkeys(['rclpy', 'casadi', 'matplotlib', 'rosbags']))\n"
+        "from bernstein_planner import *\n"
+        "import bernstein_planner.live.navigator\n"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
