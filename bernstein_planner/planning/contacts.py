@@ -55,7 +55,7 @@ class Surroundings(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    margin: float  # kept beyond the clearance, so that the proof has something to work with
+    margins: Array  # by piece: kept beyond the clearance
     fence_margin: float
     horizon: float  # contacts with a greater gap cannot matter in one step
     swing: float  # the angle that one step may turn the body by
@@ -295,9 +295,9 @@ def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> 
             path[j] = complex(row[X], row[Y]) + displacement(powers, j / spans)
             low = complex(min(low.real, path[j].real), min(low.imag, path[j].imag))
             high = complex(max(high.real, path[j].real), max(high.imag, path[j].imag))
-        leaving = piece < resolution.leaving
-        tolerance = 5e-8 if leaving else 0.1 * resolution.margin
-        full = world.clearance + resolution.margin
+        leaving, margin = piece < resolution.leaving, resolution.margins[piece]
+        tolerance = 5e-8 if leaving else 0.1 * margin
+        full = world.clearance + margin
         extent = shape.reach + shape.radius + full + horizon + bulge
         capsules, nearby = gather(
             world.terrain, low - extent * (1 + 1j), high + extent * (1 + 1j), capsules
@@ -326,7 +326,7 @@ def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> 
                 kind = index - nearby
                 mover = traffic.movers[kind]
                 other = traffic.vertices[mover.vertex : mover.vertex + mover.vertices]
-                need = shape.radius + mover.radius + mover.clearance + resolution.margin
+                need = shape.radius + mover.radius + mover.clearance + margin
                 within = need + shape.reach + mover.reach + horizon + bulge
                 within += mover.growth * (row[CLOCK] + row[DURATION])
                 within += 0.5 * (mover.pace * row[DURATION] + length) / spans

@@ -13,7 +13,7 @@ from ..model import Status
 from .task import Failure, Task, place
 from .traffic import mover_gap
 
-ROOM_TO_PROVE = 2e-6  # a goal needs this much beyond its clearance
+ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
 
 
 def checked(task: Task) -> Task:

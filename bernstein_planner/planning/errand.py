@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..curves.basis import Array
 from ..curves.convex import from_segment
 from ..model import Status
-from . import manoeuvre
 from .limits import arc_cost
-from .manoeuvre import Pose, Request
+from .manoeuvre import Pose, Request, search
 from .roadmap import sees
 from .route import disc_of, find_route, world_box
 from .route_seeds import gear_choices, legs_of, seed_along
@@ -137,24 +139,38 @@ class Errand:
         yield from sorted(free, key=lambda pair: pair[0])
 
     def searched(self, level: int, bound: float, effort: int) -> Seed | None:
-        """A search for each leg, from the pose in which the one before it ended."""
-        task, limits, pose = self._task, self._task.limits, self._start
+        """A search for each leg. From a dead end, it goes back for another way to the waypoint."""
+        task, limits = self._task, self._task.limits
         if task.duration is not None:  # meet the traffic at about the pace that will be driven
             speed = max(1.1 * self._length / task.duration, limits.min_speed, limits.max_speed / 8)
             limits = limits._replace(max_speed=min(speed, limits.max_speed))
-        first: float | None = None
-        moves: list[Move] = []
-        for route, stop in zip(self._routes, self._stops[1:], strict=True):
-            final = route is self._routes[-1]
-            goal = self._goal if final else Pose(stop, None)
-            leg = manoeuvre.search(task, limits, Request(pose, goal, route, level, bound, effort))
-            if leg is None:
-                return None
-            first = leg.heading if first is None else first
-            moves += leg.moves if final else [*leg.moves, Move(0.0, 0.0, waypoint=stop)]
-            heading = leg.heading + sum(move.turn for move in leg.moves)
-            pose = Pose(stop, heading, 0.0, duration_of(task, Seed(first, [*self._before, *moves])))
-        return self._whole(Seed(first or 0.0, moves))
+        goals = [*(Pose(stop, None) for stop in self._stops[1:-1]), self._goal]
+        arrivals = set()
+        with contextlib.ExitStack() as stack:
+
+            def ways(index: int, pose: Pose) -> Iterator[Seed]:
+                request = Request(pose, goals[index], self._routes[index], level, bound, effort)
+                return stack.enter_context(contextlib.closing(search(task, limits, request)))
+
+            searches, legs = [ways(0, self._start)], []
+            while searches:
+                index, leg = len(searches) - 1, next(searches[-1], None)
+                if leg is None:
+                    searches.pop()
+                    continue
+                stop, final = goals[index].position, index == len(goals) - 1
+                leg.moves.extend([] if final else [Move(0.0, 0.0, waypoint=stop)])
+                legs[index:] = [leg]
+                so_far = Seed(legs[0].heading, [move for each in legs for move in each.moves])
+                if final:
+                    return self._whole(so_far)
+                heading = leg.heading + sum(move.turn for move in leg.moves)
+                sector = index, round(heading % math.tau * 3 * 2**level)
+                if sector not in arrivals:
+                    arrivals.add(sector)
+                    time = self._start.time + duration_of(task, so_far)
+                    searches.append(ways(index + 1, Pose(stop, heading, 0.0, time)))
+        return None
 
 
 def _heading_of(end: Pose, leg: list[complex]) -> float:

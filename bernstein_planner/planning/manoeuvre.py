@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +64,8 @@ class GaveUp(Exception):
     """The search ran out of effort or memory, which proves nothing."""
 
 
-def search(task: Task, limits: Limits, request: Request) -> Seed | None:
-    """None if no way exists at this level's resolution.
+def search(task: Task, limits: Limits, request: Request) -> Generator[Seed, None, None]:
+    """Ways to the goal, about the best first, until none is left at this level's resolution.
 
     A search that starts in a tight place ends soon, so one runs from each end in turn.
     """
@@ -74,14 +74,19 @@ def search(task: Task, limits: Limits, request: Request) -> Seed | None:
         if request.route.lattice is not None:
             roadmap = stack.enter_context(roadmap_for(task.terrain, request.route.lattice))
         forward = _Search(task, limits, request, roadmap, backward=False)
-        searches = [forward]
+        searches, found = [forward], False
         for slices in range(request.effort):
-            if slices == HEAD_START and not task.has_traffic:
+            if slices == HEAD_START and not task.has_traffic and not found:
                 searches.append(_Search(task, limits, request, roadmap, backward=True))
             for each in searches:
                 task.deadline.check()
-                if (seed := each.step()) or each.exhausted:
-                    return seed
+                if seed := each.step():
+                    # More ways are wanted for their last heading, which only this search varies.
+                    searches, found = [forward], True
+                    yield seed
+                    break
+                if each.exhausted:
+                    return
     raise GaveUp
 
 

@@ -156,18 +156,16 @@ def _is_closed(problem: Transcription, model: Linearisation) -> bool:
     """Whether what is left of the violations is too small for the certifier to mind."""
     units, short, resolution = problem.units, model.shortfalls, problem.resolution
     errors = abs(model.equalities[:, VALUE]).reshape(len(short), -1)
-    slip, sunk = errors[:, :HEADING] * units.length, short[:, COLLISION] * units.length
-    margin = min(resolution.margin, resolution.fence_margin if len(problem.world.fences) else 1e9)
+    slip = errors[:, :HEADING].sum(axis=1) * units.length
+    spare = resolution.margins.copy()
+    spare[: resolution.leaving] = 3e-7
+    if len(problem.world.fences):
+        spare = np.minimum(spare, resolution.fence_margin + 4e-7)
     return bool(
-        errors[:, HEADING].sum() < min(3e-7, 0.1 * resolution.margin / units.length + 1e-9)
+        errors[:, HEADING].sum() < min(3e-7, 0.1 * spare.min() / units.length + 1e-9)
         and errors[:, CLOCK:].sum() * units.time < 3e-7
         and slip.sum() < 3e-4
-        and slip.max() < 0.2 * margin + 1e-9
-        and sunk.max() < 0.5 * margin + 1e-10
-        and max(
-            sunk[: resolution.leaving].max(initial=0), slip[: resolution.leaving].max(initial=0)
-        )
-        < 1e-7
+        and (slip + short[:, COLLISION] * units.length < 0.6 * spare).all()
         and short[:, LIMIT].max() < 1e-9
     )
 

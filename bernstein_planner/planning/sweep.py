@@ -35,7 +35,7 @@ class Space(NamedTuple):
 
 
 def space_of(task: Task, box: Box, stride: float) -> Space:
-    clearance = task.clearance + task.margin / 2
+    clearance = task.clearance + min([task.margin / 64, *(spare for _, spare in task.tight_spots)])
     start_clearance = min(clearance, float(task.start_gaps.min()) - 1e-7)
     low, high = complex(*box[:2]) - 1e-9 * (1 + 1j), complex(*box[2:]) + 1e-9 * (1 + 1j)
     scratch = np.empty(256, CAPSULE), np.empty(len(task.traffic.vertices) + 2, complex)

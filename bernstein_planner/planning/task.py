@@ -123,12 +123,19 @@ class Task:
     def goal_gaps(self) -> Array:
         return self.gaps(self.goal.position, self.goal.heading)
 
-    @functools.cached_property
+    @property
     def margin(self) -> float:
-        """What the optimiser keeps beyond the clearance; less where an end has less to spare."""
-        usual = 2e-3 * max(self.size, 0.1 * self.scale)
-        spares = [gaps.min() - self.clearance for gaps in (self.start_gaps, self.goal_gaps)]
-        return float(min([usual, *(spare / 2 for spare in spares if spare > 1e-6)]))
+        """What the optimiser keeps beyond the clearance, so that the proof is quick."""
+        return 2e-3 * max(self.size, 0.1 * self.scale)
+
+    @functools.cached_property
+    def tight_spots(self) -> list[tuple[complex, float]]:
+        """The stops that have less than the margin to spare, and the margin that suits each."""
+        gaps = [self.start_gaps, *(self.gaps(p, None) for p in self.stops[1:-1]), self.goal_gaps]
+        spares = [float(each.min()) - self.clearance for each in gaps]
+        spares[0] = math.inf if self.starts_near else spares[0]
+        pairs = zip(self.stops, spares, strict=True)
+        return [(stop, spare / 2) for stop, spare in pairs if spare < 2 * self.margin]
 
     @property
     def starts_near(self) -> bool:

@@ -40,7 +40,12 @@ class Transcription:
             _start_floors(task),
         )
         self.resolution = Resolution(
-            margin, _fence_margin(task, margin), 0.0, 0.0, 1.0, _pieces_leaving(task, chain)
+            _margins(task, chain, margin),
+            _fence_margin(task, margin),
+            0.0,
+            0.0,
+            1.0,
+            _pieces_leaving(task, chain),
         )
         self.safe_depth = 0.6 * max(disc_of(task)[0] / task.scale, 0.15)
         self._owners = self._shared_entries()
@@ -160,6 +165,14 @@ def _fences(task: Task) -> Array:
     along = (ends - begins) / abs(ends - begins) * (right - left + top - bottom + 10 * task.scale)
     begins, ends, outward = begins - along, ends + along, 1j * along
     return np.stack([begins, ends, ends + outward, begins + outward], axis=1)
+
+
+def _margins(task: Task, chain: Chain, usual: float) -> Array:
+    margins, lengths = np.full(chain.pieces, usual), chain.lengths()
+    for spot, margin in task.tight_spots:
+        near = abs(chain.positions[:-1] - spot) < lengths + 2 * task.scale
+        margins[near] = np.minimum(margins[near], margin)
+    return margins
 
 
 def _fence_margin(task: Task, margin: float) -> float:
