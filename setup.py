@@ -58,7 +58,12 @@ setup(
     ],
     extras_require={
         **EXTRAS,
-        "test": ["pytest", "pytest-xdist", *(need for needs in EXTRAS.values() for need in needs)],
+        "test": [
+            "pytest",
+            "pytest-xdist",
+            "setuptools",
+            *(need for needs in EXTRAS.values() for need in needs),
+        ],
         "ros": ROS_WHEELS,
     },
     entry_points={

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import bernstein_planner
+
 PACKAGE = Path(__file__).parents[1] / "bernstein_planner"
 ANYWHERE = {"errors", "extras", "_compiled"}
 MAY_IMPORT = {
@@ -40,6 +42,8 @@ def imports(folder):
 def allowed(folder, name):
     top, inner, *_ = *name.split("."), None
     if top == PACKAGE.name:
+        if inner in bernstein_planner.__all__:  # taken from the top, but at home in a folder
+            inner = getattr(bernstein_planner, inner).__module__.split(".")[1]
         return inner in {folder, *ANYWHERE, *MAY_IMPORT[folder]}
     if top in ONLY_IN:
         return ONLY_IN[top] == folder
