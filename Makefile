@@ -8,6 +8,7 @@ ifneq ($(and $(AMENT_PREFIX_PATH),$(shell $(PYTHON) -c 'import rclpy; print(1)' 
 VENV := .venv-ros
 VENV_OPTIONS := --system-site-packages
 KEEP := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)')
+KEEP += 'coverage>=7.6.1' # Numba fails to import beside Ubuntu 24.04's
 else
 VENV := .venv
 ROS := ,ros
