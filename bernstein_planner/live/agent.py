@@ -6,7 +6,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from ..certify import Fault
 from ..model import Robot, State
 from .braking import allowed, braking
 from .frames import Frames
@@ -47,6 +46,7 @@ class Agent:
 
         self.motion: Motion | None = None  # where others expect it: its plan, a stop, or its pose
         self.plan: Motion | None = None
+        self.stops = 0  # how often it has come to stand where no plan of the fleet allowed for it
         self.claim: Motion | None = None
         self.passes: list[float] = []  # when the plan meets each waypoint
         self.under_way = False  # whether it has been seen to move on its motion
@@ -55,7 +55,7 @@ class Agent:
         self.flaw = ""  # why the plan must be replaced
         self.flawed_since = math.inf
         self.doomed = False  # whether the flaw is one that no change of obstacles can mend
-        self.blockage: Fault | None = None
+        self.blockage = ""  # what is in the way of the plan, if anything
         self.limits_changed = False
         self.checked = -1  # the version of the surroundings that the plan was last checked against
         self.due = math.inf  # when to solve next
@@ -159,7 +159,7 @@ class Agent:
     def note_flaw(self, flaw: str, now: float) -> None:
         self.flaw, self.flawed_since = flaw, min(self.flawed_since, now) if flaw else math.inf
         if not flaw:
-            self.doomed, self.blockage = False, None
+            self.doomed, self.blockage = False, ""
 
     def stop(self, now: float) -> None:
         """Give up the plan, and put a stop in its place."""
@@ -169,6 +169,7 @@ class Agent:
         elif self.fix is not None:
             state = self.measured_state() if self.at_rest else self.fix.state
             self.motion, self.under_way = braking(self.robot, state, now), False
+        self.stops += bool(self.plan)
         self.plan, self.passes = None, []
         self.note_flaw("", math.inf)
 

@@ -8,13 +8,13 @@ from ..errors import ScenarioError
 from ..model import Result, Status
 from .agent import Agent
 from .jobs import Job
-from .peers import Peer, stands_still
 from .proposal import Proof, Proposal, Rejection
-from .reports import INVALID_INPUT, Problem
+from .reports import INVALID_INPUT, Problem, overtaken
 from .surroundings import Surroundings
 from .watch import progress
 
 _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
+_EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
 _LEAST_GAIN = 0.5  # no plan is changed to save less (s)
 _IDLE_FACTOR = 4.0  # the search for quicker plans rests this many times as long as it works
 _LEAST_REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
@@ -30,6 +30,7 @@ class Dispatcher:
         self._fallbacks: list[list[Agent]] = []  # groups to try if the one in hand fails
         self._claim_after: Problem | None = None
         self._lengths = {True: 0.0, False: 0.0}  # of the last solve, by whether it was warm
+        self._warm = False  # whether the one in hand is
         self._rejections: list[float] = []
 
     def lead(self, warm: bool = True) -> float:
@@ -40,7 +41,9 @@ class Dispatcher:
 
     def drop(self, agent: Agent | None = None) -> None:
         """Cancel the work in hand, if it concerns this robot or any."""
-        if self.proposal and (agent is None or agent in self.proposal.group):
+        if self.proposal and agent and agent not in self.proposal.group:
+            return
+        if self.proposal:
             self.proposal.job.cancelled, self.proposal = True, None
         self._fallbacks, self._claim_after = [], None
 
@@ -81,21 +84,24 @@ class Dispatcher:
     def _propose(self, group: list[Agent], now: float, optional: bool) -> Proposal:
         if self._claim_after:
             lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self.lead(warm=False))
-            return Proposal(self._world, group, now, lead, peers=lambda p: not _is_parked(p, now))
+            return Proposal(self._world, group, now, lead, peers=lambda p: not p.is_parked(now))
         warm = not optional and len(group) == 1 and bool(group[0].goal and group[0].goal.last_plan)
-        return Proposal(self._world, group, now, self.lead(warm), optional=optional)
+        proposal = Proposal(self._world, group, now, self.lead(warm), optional=optional)
+        self._warm = warm
+        return proposal
 
     def finish(self, now: float) -> None:
         """Act on the solved proposal."""
         assert self.proposal is not None
         proposal, self.proposal = self.proposal, None
-        outcome, spent, length = (
-            proposal.job.outcome,
-            proposal.job.planning_time,
-            now - proposal.began,
-        )
+        outcome, length = proposal.job.outcome, now - proposal.began
         if isinstance(outcome, Result):
-            self._lengths[proposal.previous is not None] = length
+            self._lengths[self._warm] = length
+            early = proposal.time - now > _EARLY_FACTOR * self.lead(self._warm)
+            if early and not (proposal.is_claim or proposal.optional or self._rejections):
+                # One slow solve has put this splice far off. A second try is quicker than the wait.
+                self._rejected(proposal, Rejection("it was ready long before it was due"), now)
+                return
         try:
             proof = proposal.prove(outcome, now) if isinstance(outcome, Result) else outcome
         except ScenarioError as error:
@@ -106,7 +112,9 @@ class Dispatcher:
             self._improve(proposal, proof, now, length)
         elif isinstance(proof, Problem):
             if not self._may_claim(proposal, proof, now):
-                self._failed(proposal.group, proof, now, spent, timed=proposal.timed)
+                self._failed(
+                    proposal.group, proof, now, proposal.job.planning_time, timed=proposal.timed
+                )
         elif isinstance(proof, Rejection):
             self._rejected(proposal, proof, now)
         else:
@@ -156,8 +164,7 @@ class Dispatcher:
             agent.due = now
         waited = now - self._rejections[0] >= self._world.settings.time_limit
         if len(self._rejections) >= _LEAST_REJECTIONS * (1 if waited else _LEAST_REJECTIONS):
-            detail = f"each plan was out of date by the time it was made: {rejection.reason}"
-            problem = Problem(str(Status.TIMEOUT), detail)
+            problem = overtaken(rejection.reason)
             self._failed(proposal.group, problem, now, proposal.job.planning_time, timed=True)
 
     def _failed(
@@ -175,7 +182,6 @@ class Dispatcher:
             if now < (agent.goal.claimed_until or -math.inf):
                 agent.tried = None
             elif agent.needs_plan:
-                self._world.revision += bool(agent.plan) and len(self._world.agents) > 1
                 agent.fail(now, problem, spent)
 
     def _may_claim(self, proposal: Proposal, problem: Problem, now: float) -> bool:
@@ -186,7 +192,7 @@ class Dispatcher:
             and agent.goal.claimed_until is None
             and agent.plan is None
             and agent.at_rest
-            and any(_is_parked(peer, now) for peer in self._world.peers.heard.values())
+            and any(peer.is_parked(now) for peer in self._world.peers.heard.values())
         ):
             self._claim_after, self._fallbacks = problem, [[agent]]
         return self._claim_after is not None
@@ -207,7 +213,3 @@ class Dispatcher:
         agent.goal.claimed_until, agent.due, agent.tried = proposal.time, math.inf, None
         agent.motion, agent.under_way, agent.claim = claim, False, claim
         agent.report(now, *problem, topics=["control_points"])
-
-
-def _is_parked(peer: Peer, now: float) -> bool:
-    return now >= peer.motion.end or stands_still(peer.motion)

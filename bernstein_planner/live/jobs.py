@@ -20,8 +20,11 @@ MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
 class Job:
     """Scenarios to try in turn, until one has a plan. They share the first one's time limit."""
 
-    def __init__(self, attempts: Sequence[Scenario], previous: Trajectory | None = None) -> None:
-        self._attempts, self._previous = attempts, previous
+    def __init__(
+        self, snapshot: Snapshot, attempts: Sequence[Scenario], previous: Trajectory | None = None
+    ) -> None:
+        """A failure is told in the terms of the last attempt, which `snapshot` must describe."""
+        self._snapshot, self._attempts, self._previous = snapshot, attempts, previous
         self.cancelled = False
         self.outcome: Result | Problem = Problem(str(Status.TIMEOUT), "the job was never run")
         self.planning_time = 0.0
@@ -48,7 +51,7 @@ class Job:
                 return result
             if self.cancelled:
                 break
-        return Problem(str(result.status), result.message)
+        return Problem(str(result.status), self._snapshot.explain(result.message))
 
 
 def attempts(
@@ -56,7 +59,7 @@ def attempts(
 ) -> list[Scenario]:
     """A plan that grazes a noisy obstacle would not outlive the next scan, so first keep off."""
     margin = snapshot.world.settings.noise_margin
-    if not (snapshot.noisy and margin):
+    if not (snapshot.is_noisy and margin):
         return [snapshot.scenario(vehicles)]
     ends = []
     for vehicle in vehicles:
@@ -65,3 +68,11 @@ def attempts(
             ends.append(body._replace(radius=body.radius + vehicle.robot.clearance))
     snapshots = (snapshot.padded(share * margin, ends) if share else snapshot for share in margins)
     return [each.scenario(vehicles) for each in snapshots]
+
+
+def note_on(result: Result, proof_note: str) -> str:
+    """The planner's remarks, such as on a moved goal, with the newest proof's note for its own."""
+    remarks = (
+        part for part in result.message.split("; ") if "nearer than its clearance" not in part
+    )
+    return "; ".join(filter(None, [proof_note, *remarks]))

@@ -14,6 +14,7 @@ from ..model import Circle, Obstacle, Polygon, limits
 from ..model.checks import Point
 from .frames import Frames, Transform, TransformError
 from .marker_shapes import ADD, DELETE, DELETE_ALL, Fixed, Solid, movable, shadow, solid_of
+from .outlines import Thing
 from .reading import frame_of, pose_of, seconds, time_of
 from .reports import Problem
 
@@ -28,6 +29,7 @@ Key = tuple[str, int]
 
 @dataclasses.dataclass
 class _Marker:
+    name: str
     expiry: float
     stamp: float | None = None
     frame: str = ""
@@ -89,7 +91,8 @@ class Markers:
         if marker.action == DELETE:
             return None
         lifetime = seconds(marker.lifetime)
-        entry = _Marker(now + lifetime if lifetime > 0 else math.inf)
+        name = f"marker {key[1]} in namespace {key[0]!r}" if key[0] else f"marker {key[1]}"
+        entry = _Marker(name, now + lifetime if lifetime > 0 else math.inf)
         try:
             if marker.action != ADD:
                 raise ScenarioError(f"action {marker.action} is not ADD, DELETE or DELETEALL")
@@ -100,13 +103,13 @@ class Markers:
             entry.locked = bool(marker.frame_locked) and not self._frames.is_global(entry.frame)
             if key in before:  # even if this array began by deleting it, as trackers' often do
                 entry.track = before[key].track
-            self._place(key, entry)
+            self._place(entry)
         except ScenarioError as error:
-            entry.problem = _problem(key, error)
+            entry.problem = Problem.of(f"obstacles: {entry.name}", error)
         self._markers[key] = entry
         return entry.problem
 
-    def _place(self, key: Key, entry: _Marker) -> bool:
+    def _place(self, entry: _Marker) -> bool:
         """Bring a marker into the global frame, and say whether that changed anything."""
         assert entry.source is not None
         solid, pose = entry.source
@@ -117,7 +120,7 @@ class Markers:
             pose = frame @ pose
             entry.shape = shadow(solid, pose)
         except ScenarioError as error:
-            entry.problem, entry.frame_pose = _problem(key, error), None
+            entry.problem, entry.frame_pose = Problem.of(f"obstacles: {entry.name}", error), None
             entry.source = entry.source if isinstance(error, TransformError) else None
             return False
         same = entry.frame_pose is not None and frame.planar() == entry.frame_pose.planar()
@@ -137,7 +140,7 @@ class Markers:
                 del self._markers[key]
                 changed = True
             elif entry.source and (entry.locked or entry.problem):
-                changed |= self._place(key, entry)
+                changed |= self._place(entry)
             if entry.velocity and entry.lost != (now - entry.track[-1][0] > _TRACK_GAP):
                 entry.lost, changed = not entry.lost, True
         if changed:
@@ -158,25 +161,19 @@ class Markers:
             if m.expiry < math.inf or m.problem or m.velocity or m.locked
         }
 
-    def exact(self) -> list[Obstacle]:
-        """The markers that have always been in the same place."""
-        return [m.shape for m in self._markers.values() if m.shape and not m.noisy]
+    def standing(self) -> Iterator[Thing]:
+        """Those that stand still. One that moved and is lost may have stopped, or gone on."""
+        for entry in self._markers.values():
+            if entry.shape and (entry.lost or not entry.velocity):
+                yield Thing(entry.name, entry.shape, entry.noisy)
 
-    def wavering(self) -> list[Obstacle]:
-        """Those that stand still, but whose poses vary. A lost one may have stopped, or gone on."""
-        noisy = (m for m in self._markers.values() if m.noisy)
-        return [m.shape for m in noisy if m.shape and (m.lost or not m.velocity)]
-
-    def moving(self, time: float, growth: float) -> Iterator[Obstacle]:
+    def moving(self, time: float, growth: float) -> Iterator[Thing]:
         """Those that move, where they will be at `time`."""
         for entry in self._restless.values():
             if entry.shape and entry.velocity:
                 elapsed = time - entry.track[-1][0]
-                yield _carried(movable(entry.shape), entry.velocity, elapsed, growth)
-
-
-def _problem(key: Key, error: ScenarioError) -> Problem:
-    return Problem.of(f"obstacles: marker {key[1]} in namespace {key[0]!r:.80}", error)
+                obstacle = _carried(movable(entry.shape), entry.velocity, elapsed, growth)
+                yield Thing(entry.name, obstacle, noisy=True)
 
 
 def _follow(entry: _Marker, time: float, position: complex) -> None:

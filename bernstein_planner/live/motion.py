@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..curves.basis import Array
 from ..model import Segment, State, Trajectory
 
 SLIVER = 1e-3  # no cut leaves a shorter piece (s): rounding would swamp its derivatives
+_REMEMBERED = 64
 _PAUSE = 0.1  # the length of a motion that only stands still (s)
 
 
@@ -23,6 +24,7 @@ class Motion:
 
     start: float
     trajectory: Trajectory
+    _states: dict[float, State] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def standing(cls, start: float, state: State) -> Motion:
@@ -39,6 +41,15 @@ class Motion:
         return nearest if abs(nearest - elapsed) < SLIVER else elapsed
 
     def state_at(self, time: float) -> State:
+        # The same few instants are asked for at every step.
+        known = self._states
+        if time not in known:
+            if len(known) >= _REMEMBERED:
+                known.clear()
+            known[time] = self._state_at(time)
+        return known[time]
+
+    def _state_at(self, time: float) -> State:
         elapsed = self._elapsed(time)
         x, y, heading, speed, turn_rate, *_ = map(float, self.trajectory.sample(elapsed))
         if elapsed > self.trajectory.duration:

@@ -18,6 +18,14 @@ from .motion import Motion
 _MARGIN_STEPS = 4  # into which a scan's returns are sorted by the margin that they have room for
 
 
+class Thing(NamedTuple):
+    """An obstacle, what to call it, and whether the next message may put it a little elsewhere."""
+
+    name: str
+    obstacle: Obstacle
+    noisy: bool
+
+
 class Outline(NamedTuple):
     """All that is within `radius` of a shapely geometry."""
 

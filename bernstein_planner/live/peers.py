@@ -24,11 +24,18 @@ class Peer(NamedTuple):
     motion: Motion
     gives_way: bool  # whether it is the one to replan when its plan and ours conflict
 
+    def is_parked(self, time: float) -> bool:
+        return _is_parked(self.motion, time)
+
+
+def everyone(_: Peer) -> bool:
+    return True
+
 
 def as_obstacle(robot: Robot, motion: Motion, time: float, extra: float = 0.0) -> Obstacle:
     """A robot on a motion, for a plan that starts at `time`."""
     radius = (robot.radius or 0.0) + extra
-    if time < motion.end and not stands_still(motion):
+    if not _is_parked(motion, time):
         return MovingBody(motion.trajectory, radius, robot.footprint, motion.start - time)
     state = motion.state_at(motion.end)
     if robot.footprint is None:
@@ -36,9 +43,9 @@ def as_obstacle(robot: Robot, motion: Motion, time: float, extra: float = 0.0) -
     return Polygon(tuple(map(tuple, placed(robot.footprint, state).tolist())), radius=radius)
 
 
-def stands_still(motion: Motion) -> bool:
+def _is_parked(motion: Motion, time: float) -> bool:
     curves = motion.trajectory.coefficients
-    return not any(np.ptp(curves[name]) for name in ("x", "y", "heading"))
+    return time >= motion.end or not any(np.ptp(curves[name]) for name in ("x", "y", "heading"))
 
 
 class Peers:

@@ -15,12 +15,11 @@ import numpy as np
 from ..certify import Fault, verify
 from ..errors import ScenarioError
 from ..model import Result, Segment, State, Trajectory, Vehicle
-from ..model.obstacles import moves
 from .agent import Agent
 from .braking import allowed
-from .jobs import MARGINS, Job, attempts
+from .jobs import MARGINS, Job, attempts, note_on
 from .motion import SLIVER, Motion, driven, joined
-from .peers import Peer
+from .peers import Peer, everyone
 from .surroundings import Surroundings
 
 _EXCESS = 0.25  # of the greatest rate: how far odometry may be outside the limits
@@ -121,24 +120,26 @@ class Proposal:
         lead: float,
         *,
         optional: bool = False,
-        peers: Callable[[Peer], bool] | None = None,
+        peers: Callable[[Peer], bool] = everyone,
     ) -> None:
         """An `optional` one looks afresh for a quicker plan. `peers` picks those to heed."""
         self._world, self.group, self.began, self.optional = world, list(group), now, optional
-        self.is_claim, self._peers = peers is not None, peers or (lambda _: True)
+        self.is_claim, self._peers = peers is not everyone, peers
         self._departures = [_Departure(agent) for agent in group]
         self._coasts = any(departure.coasts for departure in self._departures)
         snapshot = world.at(now, group, peers=self._peers)
-        self.timed = any(map(moves, snapshot.exact + snapshot.noisy))
-        self.time = now
+        self.timed = snapshot.is_moving
+        self.time = self._origin = _measured_at(group[0], now) if self._coasts else now
         spliced = any(departure.spliced for departure in self._departures)
         if spliced or self.is_claim or (self.timed and not self._coasts):
             self.time = _splice_time(group, now + lead, lead)
+        if self.time != now:
             snapshot = world.at(self.time, group, peers=self._peers)
-        self._vehicles = [departure.vehicle(now, self.time) for departure in self._departures]
+        self._vehicles = [
+            departure.vehicle(self._origin, self.time) for departure in self._departures
+        ]
         scenarios = attempts(snapshot, self._vehicles, MARGINS[:1] if optional else MARGINS)
-        self.previous = None if optional else self._warm_start()
-        self.job = Job(scenarios, self.previous)
+        self.job = Job(snapshot, scenarios, None if optional else self._warm_start())
 
     def _warm_start(self) -> Trajectory | None:
         """The rest of the last plan for this goal, whose side of things the new one keeps to."""
@@ -161,7 +162,7 @@ class Proposal:
         """The plans and a note on them, if they hold against the newest inputs."""
         if any(departure.is_overtaken(now, self.time) for departure in self._departures):
             return Rejection("the robot moved on while the plan was being made")
-        start = self.began if self._coasts else now
+        start = self._origin if self._coasts else now
         splice = max(self.time, start)
         vehicles, trajectories = [], []
         for departure, vehicle, new in zip(
@@ -172,7 +173,7 @@ class Proposal:
         snapshot = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(snapshot.scenario(vehicles), trajectories)
         if not verdict.ok:
-            return Rejection(str(verdict.faults[0]), verdict.faults)
+            return Rejection(snapshot.explain(verdict.faults[0]), verdict.faults)
         offers = []
         for departure, proven, new in zip(
             self._departures, verdict.trajectories, result.trajectories, strict=True
@@ -183,12 +184,20 @@ class Proposal:
             missing = len(agent.goal.waypoints) - len(passes)  # in the lead-in, or left behind
             passes = agent.passes[:missing] + passes if missing >= 0 else passes[-missing:]
             offers.append(Offer(agent, motion, passes, departure.spliced))
-        return Proof(offers, verdict.note or result.message)
+        return Proof(offers, note_on(result, snapshot.explain(verdict.note)))
 
 
 def start_of(trajectory: Trajectory, agent: Agent) -> State:
     """The trajectory's first pose and rates, but for rounding that would break a limit."""
     return allowed(agent.robot, Motion(0.0, trajectory).state_at(0.0))
+
+
+def _measured_at(agent: Agent, now: float) -> float:
+    """A moving robot's plan begins when its pose was measured, if that was only just now."""
+    assert agent.fix is not None
+    settings = agent.settings
+    fresh = len(settings.bodies) == 1 and now - agent.fix.time <= settings.odom_timeout
+    return agent.fix.time if fresh else now
 
 
 def _splice_time(group: Sequence[Agent], time: float, slack: float) -> float:

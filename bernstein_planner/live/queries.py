@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from ..certify import verify
 from ..errors import ScenarioError
-from ..model import State, Status, Vehicle
+from ..model import State, Vehicle
 from .agent import Agent
-from .jobs import Job, attempts
+from .jobs import Job, attempts, note_on
 from .motion import Motion
-from .reports import CANCELLED, INVALID_INPUT, Problem, Report
+from .reports import CANCELLED, INVALID_INPUT, Problem, Report, overtaken
 from .surroundings import Surroundings
 
 _MOST_TRIES = 5
@@ -55,7 +55,9 @@ class Query:
             request = goal, tuple((via.x, via.y) for via in vias), agent.settings.goal_tolerance
             self._vehicles = [Vehicle("robot", agent.robot, each, *request) for each in starts]
             snapshot, self._began = self._world.at(now, [agent]), now
-            self.job = Job([each for v in self._vehicles for each in attempts(snapshot, [v])])
+            self.job = Job(
+                snapshot, [each for v in self._vehicles for each in attempts(snapshot, [v])]
+            )
         except ScenarioError as error:
             self._conclude(now, Problem(INVALID_INPUT, str(error)))
             return None
@@ -75,14 +77,15 @@ class Query:
                 verdict = verify(snapshot.scenario([vehicle]), outcome.trajectories)
                 if verdict.ok:
                     motion = Motion(self._began, verdict.trajectories[0])
-                    self._conclude(now, Problem("ok", verdict.note or outcome.message), motion)
+                    self._conclude(
+                        now, Problem("ok", note_on(outcome, snapshot.explain(verdict.note))), motion
+                    )
                     return
         except ScenarioError as error:
             self._conclude(now, Problem(INVALID_INPUT, str(error)))
             return
         if self._tries >= _MOST_TRIES:
-            detail = f"each plan was out of date by the time it was made: {verdict.faults[0]}"
-            self._conclude(now, Problem(str(Status.TIMEOUT), detail))
+            self._conclude(now, overtaken(snapshot.explain(verdict.faults[0])))
 
     def _conclude(self, now: float, outcome: Problem, motion: Motion | None = None) -> None:
         topics = () if self._agent.goal else _SHOWN  # the topics belong to a standing goal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import ScenarioError
-from ..model import Robot
+from ..model import Robot, Status
 from .frames import TransformError
 from .motion import Motion
 
@@ -38,6 +38,10 @@ class Problem(NamedTuple):
     def of(cls, source: str, error: ScenarioError) -> Problem:
         status = TRANSFORM_ERROR if isinstance(error, TransformError) else INVALID_INPUT
         return cls(status, f"{source}: {error}")
+
+
+def overtaken(reason: str) -> Problem:
+    return Problem(str(Status.TIMEOUT), f"each plan was out of date once it was made: {reason}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -37,7 +37,7 @@ class Supervisor:
                 except ScenarioError as error:  # together, the obstacles are past a limit
                     agent.problem = Problem(INVALID_INPUT, str(error))
             if agent.goal and agent.problem:
-                self._note_stop(agent)
+                self._dispatcher.drop(agent)
                 agent.fail(now, agent.problem)
                 agent.tried = None
             elif agent.goal:
@@ -89,10 +89,9 @@ class Supervisor:
         if too_long or (
             agent.blockage and watch.must_brake(world, agent, now, self._dispatcher.lead())
         ):
-            if not too_long:  # the plan in hand was to follow on from the one withdrawn
+            if agent.following and agent.spliceable:  # the next plan was to follow on from this
                 self._dispatcher.drop(agent)
             problem, agent.due = Problem(BLOCKED, agent.flaw), now
-            self._note_stop(agent, drop=False)
             agent.withdraw(now, problem)
 
     def _catch_up(self, agent: Agent, now: float) -> None:
@@ -128,27 +127,22 @@ class Supervisor:
         if len(world.agents) == 1 and not world.settings.peers:
             return
         if motion and motion is agent.claim:
-            if agent.goal and now < (agent.goal.claimed_until or -math.inf):
-                return
-        elif (motion and (agent.following or agent.near(motion.state_at(motion.end), _PARKED))) or (
-            motion and now < motion.start + world.settings.retry_period
-        ):
+            holds = bool(agent.goal and now < (agent.goal.claimed_until or -math.inf))
+        elif motion:
+            holds = now < motion.start + world.settings.retry_period or agent.following
+            holds = holds or agent.near(motion.state_at(motion.end), _PARKED)
+        if motion and holds:
             return
         agent.motion, agent.under_way = Motion.standing(now, agent.measured_state()), False
         if world.settings.peers:
             status = agent.said.status if agent.said.status not in ("", "ok") else CANCELLED
             agent.report(now, status, "standing", topics=["control_points"])
         else:
-            world.revision += 1
-
-    def _note_stop(self, agent: Agent, drop: bool = True) -> None:
-        if drop and (agent.plan or self._dispatcher.proposal):
-            self._dispatcher.drop(agent)
-        self._world.revision += bool(agent.plan) and len(self._world.agents) > 1
+            agent.stops += 1
 
     def abandon(self, agent: Agent, problem: Problem, now: float) -> None:
         """Drop the goal, stop, and say why."""
-        self._note_stop(agent)
+        self._dispatcher.drop(agent)
         agent.locate(now)
         agent.goal, agent.due = None, math.inf
         agent.withdraw(now, problem)

@@ -3,32 +3,43 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..model import MovingBody, Obstacle, Scenario, Vehicle
+from ..model.obstacles import moves
 from .frames import Frames
 from .maps import Map
 from .markers import Markers
 from .motion import Motion
-from .outlines import Outline, outline_of, padded
-from .peers import Peer, Peers, as_obstacle
-from .reports import INVALID_INPUT, Problem
+from .outlines import Outline, Thing, outline_of, padded
+from .peers import Peer, Peers, as_obstacle, everyone
+from .reports import INVALID_INPUT, Problem, named
 from .settings import Settings
 
 if TYPE_CHECKING:
     from .agent import Agent
 
+_NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
+
 
 @dataclasses.dataclass
 class Snapshot:
-    """The obstacles at one time, parted by whether the next message may put them elsewhere."""
+    """The obstacles at one time."""
 
     world: Surroundings
-    exact: list[Obstacle]
-    noisy: list[Obstacle]
+    things: list[Thing]
 
-    def scenario(self, vehicles: Iterable[Vehicle], time_limit: float | None = None) -> Scenario:
+    @property
+    def is_noisy(self) -> bool:
+        return any(thing.noisy for thing in self.things)
+
+    @property
+    def is_moving(self) -> bool:
+        return any(moves(thing.obstacle) for thing in self.things)
+
+    def scenario(self, vehicles: Iterable[Vehicle]) -> Scenario:
         settings = self.world.settings
         return Scenario(
             vehicles=tuple(vehicles),
@@ -36,13 +47,26 @@ class Snapshot:
             arrival=settings.arrival,
             map=self.world.map.grid,
             allow_unknown=settings.allow_unknown,
-            obstacles=(*self.exact, *self.noisy),
-            time_limit=time_limit or settings.time_limit,
+            obstacles=tuple(thing.obstacle for thing in self.things),
+            time_limit=settings.time_limit,
         )
 
+    def explain(self, message: object) -> str:
+        """A message about that scenario, with names in place of the obstacles' numbers."""
+
+        def name(found: re.Match[str]) -> str:
+            index = int(found[1] or found[2])
+            return self.things[index].name if index < len(self.things) else found[0]
+
+        return _NUMBERED.sub(name, str(message))
+
     def padded(self, margin: float, ends: Sequence[Outline]) -> Snapshot:
-        grown = [part for obstacle in self.noisy for part in padded(obstacle, margin, ends)]
-        return dataclasses.replace(self, noisy=grown)
+        things = [
+            thing._replace(obstacle=part)
+            for thing in self.things
+            for part in (padded(thing.obstacle, margin, ends) if thing.noisy else [thing.obstacle])
+        ]
+        return Snapshot(self.world, things)
 
     def until(self, duration: float) -> Snapshot:
         """The same, with other robots' plans cut off at that time."""
@@ -51,12 +75,11 @@ class Snapshot:
             if not isinstance(obstacle, MovingBody):
                 return obstacle
             motion = Motion(obstacle.start_time, obstacle.trajectory)
-            part = (
-                motion.part(0.0, duration) or Motion.standing(0.0, motion.state_at(0.0)).trajectory
-            )
+            waiting = Motion.standing(0.0, motion.state_at(0.0)).trajectory
+            part = motion.part(0.0, duration) or waiting
             return dataclasses.replace(obstacle, trajectory=part, start_time=max(motion.start, 0.0))
 
-        return Snapshot(self.world, list(map(cut, self.exact)), list(map(cut, self.noisy)))
+        return Snapshot(self.world, [t._replace(obstacle=cut(t.obstacle)) for t in self.things])
 
 
 class Surroundings:
@@ -65,13 +88,14 @@ class Surroundings:
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
         self.agents: list[Agent] = []
-        self.revision = 0  # counts changes of settings, and robots of our own that stop or move
+        self.revision = 0  # counts changes of settings
 
     @property
     def version(self) -> int:
         """A number that grows with every change."""
-        scans = sum(agent.scanner.version for agent in self.agents)
-        return self.revision + self.map.version + self.markers.version + self.peers.version + scans
+        own = sum(agent.scanner.version for agent in self.agents)
+        own += sum(agent.stops for agent in self.agents) if len(self.agents) > 1 else 0
+        return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Problem | None:
         if problem := self.map.problem or self.markers.problem or self.peers.problem:
@@ -86,7 +110,7 @@ class Surroundings:
         time: float,
         group: Sequence[Agent],
         *,
-        peers: Callable[[Peer], bool] = lambda _: True,
+        peers: Callable[[Peer], bool] = everyone,
         planned: bool = True,
     ) -> Snapshot:
         """What the group must avoid, for a plan that starts at `time`.
@@ -95,23 +119,29 @@ class Surroundings:
         `planned`, only those that are on no plan.
         """
         settings = self.settings
-        noisy = self.markers.wavering()
-        noisy += self.markers.moving(time, settings.obstacle_growth)
-        noisy += [points for agent in self.agents for points in agent.scanner.obstacles]
-        body = self.peers.body(settings)
-        noisy += [as_obstacle(body, p.motion, time) for p in self.peers.heard.values() if peers(p)]
-        exact = self.markers.exact()
+        things = [*self.markers.standing(), *self.markers.moving(time, settings.obstacle_growth)]
+        for agent in self.agents:
+            name = f"a return of {named(agent.name, 'scan')}"
+            things += [Thing(name, points, noisy=True) for points in agent.scanner.obstacles]
+        things += self._peers_at(time, peers)
+        others = (a for a in self.agents if a not in group and (planned or not a.plan))
         gap = settings.separation.distance - min(agent.robot.clearance for agent in group)
-        for other in self.agents:
-            if other not in group and other.motion and (planned or not other.plan):
-                exact.append(as_obstacle(other.robot, other.motion, time, max(gap, 0.0)))
-        return Snapshot(self, exact, noisy)
+        return Snapshot(self, [*things, *_vehicles_at(time, others, max(gap, 0.0))])
 
     def tracked(self, observer: Agent, time: float) -> list[Outline]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
-        body = self.peers.body(self.settings)
-        movers = [*self.markers.moving(time, 0.0)]
-        movers += [as_obstacle(body, peer.motion, time) for peer in self.peers.heard.values()]
         others = (agent for agent in self.agents if agent is not observer)
-        movers += [as_obstacle(other.robot, other.motion, time) for other in others if other.motion]
-        return [outline_of(mover) for mover in movers]
+        things = *self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)
+        return [outline_of(thing.obstacle) for thing in things]
+
+    def _peers_at(self, time: float, chosen: Callable[[Peer], bool] = everyone) -> Iterator[Thing]:
+        for peer in filter(chosen, self.peers.heard.values()):
+            obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
+            yield Thing(f"the peer {peer.name}", obstacle, noisy=True)
+
+
+def _vehicles_at(time: float, agents: Iterable[Agent], extra: float = 0.0) -> Iterator[Thing]:
+    for agent in agents:
+        if agent.motion:
+            obstacle = as_obstacle(agent.robot, agent.motion, time, extra)
+            yield Thing(f"the vehicle {agent.name}", obstacle, noisy=False)

@@ -10,7 +10,7 @@ from ..model import State, Trajectory, Vehicle
 from .agent import Agent
 from .braking import braking
 from .motion import Motion, joined
-from .peers import Peer, stands_still
+from .peers import Peer, everyone
 from .proposal import start_of
 from .surroundings import Snapshot, Surroundings
 
@@ -32,13 +32,12 @@ def _lone(agent: Agent, trajectory: Trajectory) -> Vehicle:
     )
 
 
-def _fault(snapshot: Snapshot, agent: Agent, rest: Trajectory | None) -> Fault | None:
-    return obstruction(snapshot.scenario([_lone(agent, rest)]), rest) if rest else None
+def _fault(snapshot: Snapshot, agent: Agent, rest: Trajectory | None) -> str:
+    fault = obstruction(snapshot.scenario([_lone(agent, rest)]), rest) if rest else None
+    return snapshot.explain(fault or "")
 
 
-def blockage(
-    world: Surroundings, agent: Agent, peers: Callable[[Peer], bool] = lambda _: True
-) -> Fault | None:
+def blockage(world: Surroundings, agent: Agent, peers: Callable[[Peer], bool] = everyone) -> str:
     """What is in the way of the rest of the plan. Our other plans were proven against this one."""
     assert agent.plan is not None
     time = progress(agent)
@@ -49,7 +48,7 @@ def has_right_of_way(world: Surroundings, agent: Agent, now: float) -> bool:
     """Whether all that blocks the plan is the plans of peers that must give way to it."""
 
     def stays(peer: Peer) -> bool:
-        return not peer.gives_way or now >= peer.motion.end or stands_still(peer.motion)
+        return not peer.gives_way or peer.is_parked(now)
 
     return not all(map(stays, world.peers.heard.values())) and not blockage(world, agent, stays)
 
@@ -70,7 +69,7 @@ def broken_limit(world: Surroundings, agent: Agent) -> Fault | None:
     assert agent.plan is not None
     if (rest := agent.plan.part(progress(agent))) is None:
         return None
-    verdict = verify(Snapshot(world, [], []).scenario([_lone(agent, rest)]), [rest])
+    verdict = verify(Snapshot(world, []).scenario([_lone(agent, rest)]), [rest])
     # Drift is measured from the start, and was proven from the true one.
     return next((fault for fault in verdict.faults if fault.kind != "drift"), None)
 
@@ -78,6 +77,8 @@ def broken_limit(world: Surroundings, agent: Agent) -> Fault | None:
 def postponed(world: Surroundings, agent: Agent, now: float) -> Motion | None:
     """The whole plan begun now, for a robot that has yet to set off, if that can be proven."""
     assert agent.plan is not None
+    if world.settings.arrival == "together":
+        return None
     trajectory = agent.plan.trajectory
     verdict = verify(world.at(now, [agent]).scenario([_lone(agent, trajectory)]), [trajectory])
     return Motion(now, verdict.trajectories[0]) if verdict.ok else None

@@ -50,7 +50,7 @@ class Input:
         self, node: Node, topic: str, role: str, kind: Any, on_message: Callable[[Any], None]
     ) -> None:
         self._node, self._kind, self._on_message = node, kind, on_message
-        profiles = _PROFILES[role]
+        self._heard, profiles = False, _PROFILES[role]
         # By subscription: digests of what it delivered and its twin is yet to.
         self._unpaired = [collections.deque[bytes](maxlen=each.depth + 1) for each in profiles]
         self._subscriptions = [
@@ -66,7 +66,14 @@ class Input:
             for index, profile in enumerate(profiles)
         ]
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the topic has a publisher, and yet nothing has come."""
+        topic = self._subscriptions[0].topic_name
+        return not self._heard and self._node.count_publishers(topic) > 0
+
     def _take(self, index: int, data: bytes) -> None:
+        self._heard = True
         if len(self._subscriptions) > 1:
             digest, twins = (
                 hashlib.blake2b(data, digest_size=16).digest(),

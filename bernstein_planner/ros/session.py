@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import functools
+import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,6 +25,7 @@ from .plumbing import LATCHED, message_class, now
 
 _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
+_FIRST_WAIT = 0.5
 _REQUESTS = ("goal_pose", "waypoints")
 
 
@@ -35,6 +38,8 @@ class Session:
         self._messages = Messages(message_class)
         self._solver = ThreadPoolExecutor(1, thread_name_prefix="solver")
         self._solving: tuple[Job, Future[None]] | None = None
+        self._held: collections.deque[tuple[str, Any]] = collections.deque()
+        self._hold_until: float | None = None
         self._undo = undo = contextlib.ExitStack()
 
         self._publishers = {}
@@ -108,8 +113,23 @@ class Session:
         if not self.active:
             self._log.warning(f"{topic} is ignored: the node is not active")
             return
-        self._on_news(topic, message)
+        if self._hold_until is None:
+            self._hold_until = time.monotonic() + _FIRST_WAIT
+        self._held.append((topic, message))
         self._answer()
+
+    def _release_requests(self) -> None:
+        """The first goal may overtake a map or pose that was sent before it, and waits for them."""
+        if self._held and time.monotonic() < (self._hold_until or 0.0):
+            has_tf = self.navigator.frames.lookup is not None
+            tf_topics = [self._node.resolve_topic_name(name) for name in ("/tf", "/tf_static")]
+            if any(source.is_awaited for source in self._world_inputs) or (
+                has_tf and any(map(self._node.count_publishers, tf_topics))
+            ):
+                return
+        while self._held:
+            self._hold_until = 0.0
+            self._on_news(*self._held.popleft())
 
     def _on_cancel(self, _: Any, response: Any) -> Any:
         response.success = True
@@ -118,6 +138,8 @@ class Session:
 
     def withdraw(self, detail: str, status: str = CANCELLED) -> bool:
         """Drop every goal and publish a stop. Returns whether there was any."""
+        self._hold_until = 0.0 if self._held else self._hold_until
+        self._release_requests()
         busy = self.navigator.cancel(now(self._node), detail, status)
         self._publish()
         return busy
@@ -131,6 +153,7 @@ class Session:
         self._step()
 
     def _step(self) -> None:
+        self._release_requests()
         if self._solving and self._solving[1].done():
             self._catch_up()  # the proof is against all that has arrived
             (solved, _), self._solving = self._solving, None
@@ -164,12 +187,12 @@ class Session:
 
     def _diagnose(self) -> None:
         if self.active:
-            time, title = now(self._node), self._node.get_fully_qualified_name()
+            stamp, title = now(self._node), self._node.get_fully_qualified_name()
             rows = [
                 self._messages.status(f"{title}: {vehicle or 'planning'}", level, message, values)
-                for vehicle, level, message, values in self.navigator.diagnostics(time)
+                for vehicle, level, message, values in self.navigator.diagnostics(stamp)
             ]
-            header = self._messages.header("", time)
+            header = self._messages.header("", stamp)
             self._diagnostics.publish(DiagnosticArray(header=header, status=rows))
 
     def close(self) -> None:

@@ -39,6 +39,23 @@ def test_a_new_obstacle_is_passed_with_no_jump_however_long_solving_takes(delay)
     assert_smooth(rig)
 
 
+def test_one_slow_solve_does_not_hold_back_the_next_goal():
+    rig = under_way(goal=(20, 0))
+    rig.delay = 2.0
+    assert rig.send("goal_pose", build.goal(20, 1)) + rig.drive(6) == ["ok"]
+    rig.delay = 0.0
+    assert rig.send("goal_pose", build.goal(0, 3)) == ["ok"]
+    assert abs(rig.last.motion.state_at(rig.now + 0.5).turn_rate) > 0.3
+    assert_smooth(rig)
+
+
+def test_a_plan_for_a_moving_robot_begins_when_its_pose_was_measured():
+    rig = Rig()
+    rig.send("odom", build.odom(0, 0, speed=0.5, time=rig.now - 0.4))
+    assert rig.send("goal_pose", build.goal(6, 0)) == ["ok"]
+    assert rig.last.motion.state_at(rig.now).x == pytest.approx(0.2, abs=1e-3)
+
+
 def test_a_new_goal_follows_on_from_the_old_plan():
     rig = under_way()
     rig.delay = 0.1

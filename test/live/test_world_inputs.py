@@ -19,8 +19,7 @@ INF, NAN = math.inf, math.nan
 
 def obstacles(rig):
     world = rig.navigator._world
-    snapshot = world.at(rig.now, world.agents)
-    return snapshot.exact + snapshot.noisy
+    return [thing.obstacle for thing in world.at(rig.now, world.agents).things]
 
 
 def shapes(*markers, lookup=None):

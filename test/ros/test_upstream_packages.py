@@ -229,7 +229,7 @@ def test_launch_files_for_several_robots(name, arguments, nodes):
         outputs = {robot: Outputs(graph, robot, ["control_points"]) for robot in "ab"}
         graph.send("a/initialpose", build.initial_pose(-2, 0))
         graph.send("b/initialpose", build.initial_pose(0, 0))
-        graph.send("obstacles", build.markers(build.cylinder(0, 0.5, 0.3)), latched=True)
+        graph.send("obstacles", build.markers(build.cylinder(0, 0.65, 0.3)), latched=True)
         graph.send("a/goal_pose", build.goal(2, 0))
         graph.send("b/goal_pose", build.goal(0, 0))
 
