@@ -15,7 +15,7 @@ from ..model.terrain import MAP, NOBODY, covering, gaps_at
 from .gaps import bodies_apart, clear_of_terrain
 from .motion import EPS, LEEWAY, TOLERANCE, Malformed, Motion, motion_of
 from .pair import BOUND, GAP, OWNER, TIME, work_for
-from .sweep import Sweep, gap_at, rounding_of, sweep_of
+from .sweep import Sweep, gap_at, needed_between, rounding_of, sweep_of
 from .verdict import Fault
 
 
@@ -112,8 +112,8 @@ def _from_mover(
         return Fault("clearance", vehicle.name, None, f"cannot be proven clear: {name} {error}")
     end = max(end, float(other.knots[-1]))
     sweep, other = sweep.raised(other.degree), other.raised(sweep.degree)
-    clearance, leaps = vehicle.robot.clearance, sweep.jump + other.jump
-    full = max(clearance, leaps)
+    clearance = vehicle.robot.clearance
+    full = needed_between(sweep, other, clearance)
     work = work_for(sweep, other, min(so_far.bound, horizon))
     if bodies_apart(sweep, other, 0.0, end, True, full, work):
         return so_far._replace(bound=min(so_far.bound, float(max(work.tally[BOUND], full))))
@@ -121,7 +121,7 @@ def _from_mover(
     needed, ample = full, clearance + TOLERANCE
     if 0 < (gap := gap_at(sweep, other, 0.0)) < ample:
         left = next((t for t in sweep.knots.tolist() if gap_at(sweep, other, t) >= ample), end)
-        needed = eased = min(max(gap - LEEWAY, leaps), full)
+        needed = eased = min(needed_between(sweep, other, gap - LEEWAY), full)
         work = work_for(sweep, other, min(so_far.bound, horizon))
         if bodies_apart(sweep, other, 0.0, left, True, eased, work):
             needed = full

@@ -12,7 +12,7 @@ from .clearance import shortfall
 from .gaps import bodies_apart
 from .motion import TOLERANCE
 from .pair import BOUND, GAP, TIME, work_for
-from .sweep import Sweep, horizon_of
+from .sweep import Sweep, horizon_of, needed_between
 from .verdict import Fault
 
 PERIODS = 32  # into which time is cut to find the pairs that can meet
@@ -39,7 +39,7 @@ def fleet_proof(scenario: Scenario, sweeps: Sequence[Sweep]) -> tuple[list[float
         apart = np.hypot(sides[..., 0], sides[..., 1]).min(axis=1)
         for j, gap in enumerate(apart.tolist(), i + 1):
             b, sought = sweeps[j], max(bounds[i], bounds[j])
-            needed = max(distance, a.jump + b.jump)
+            needed = needed_between(a, b, distance)
             if gap > max(sought, needed):
                 continue
             work = work_for(a, b, sought)

@@ -71,6 +71,11 @@ def rounding_of(coordinates: float, nearby: float) -> float:
     return EPS * (4 * coordinates + 2048 * nearby)
 
 
+def needed_between(a: Sweep, b: Sweep, required: float) -> float:
+    """The gap to prove: what is required, and more than the two could close by jumping."""
+    return max(required, a.jump + b.jump)
+
+
 def horizon_of(sweep: Sweep, required: float) -> float:
     """The gap beyond which a certificate says no more than "at least this"."""
     extent = float((sweep.boxes[:, 2:].max(axis=0) - sweep.boxes[:, :2].min(axis=0)).max())

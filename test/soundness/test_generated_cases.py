@@ -1,0 +1,32 @@
+"""A few generated cases through the whole planner. `python test/soundness` runs many."""
+
+import dataclasses
+
+import pytest
+
+import bernstein_planner
+from bernstein_planner import Result, Status
+
+from .campaign import examine
+from .worlds import case
+
+
+@pytest.mark.parametrize("seed", range(100, 116))
+def test_a_generated_case_has_no_fault(seed):
+    bernstein_planner.warm_up()
+    assert examine(case(seed, time_limit=1.0))[1] == []
+
+
+def test_each_kind_of_fault_is_noticed(monkeypatch):
+    made = case(1)._replace(roomy=True)
+    hasty = [
+        segment._replace(duration=segment.duration / 9) for segment in made.planted[0].segments
+    ]
+    unsafe = (dataclasses.replace(made.planted[0], segments=hasty), *made.planted[1:])
+    for planner, kind in (
+        (lambda _: Result(Status.OK, trajectories=unsafe), "unsafe: drift"),
+        (lambda _: Result(Status.NO_PATH), "no_path where a route was planted"),
+        (lambda _: 1 / 0, "traceback: ZeroDivisionError"),
+    ):
+        monkeypatch.setattr(bernstein_planner, "plan", planner)
+        assert any(found.startswith(kind) for found, _ in examine(made)[1])
