@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from plans import kinds, piece, robot, scene
+from scipy.interpolate import BPoly
 from soundness.bodies import Mover, cell_corners, pairs, things_of
 from soundness.motions import BODIES, body, outline
 from soundness.sampler import drift_and_length, least_gap, violations
@@ -12,6 +13,7 @@ from soundness.worlds import case
 from bernstein_planner.certify import obstruction, verify
 from bernstein_planner.certify.drift import drift_of
 from bernstein_planner.certify.motion import motion_of
+from bernstein_planner.certify.spans import support
 from bernstein_planner.model import Circle, Grid, MovingBody, Polygon, Trajectory, Wall
 from bernstein_planner.model.shape import shape_of
 from bernstein_planner.model.terrain import CAPSULE, gaps_at, gather
@@ -76,6 +78,17 @@ def test_drift_and_limits_are_bounded_closely(seed):
         scenario = scene(plan, limited)
         broken = "max_lateral_acceleration" in kinds(scenario, plan)
         assert broken == (abs(speed * turn_rate).max() > share * peak)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_support_polynomial_lies_below_every_vertex(seed):
+    rng, shares = np.random.default_rng(seed), np.linspace(0, 1, 200)
+    span, lows = rng.normal(0, 0.5, (3, 5)), np.empty(5)
+    arms, normal = outline(rng, "lopsided", 1.0) + 3, np.exp(1j * rng.uniform(-2, 2))
+    least = support(span, 0.1, arms, len(arms), normal, lows)
+    x, y, heading, bound = BPoly(np.vstack([span, lows]).T[:, None], [0, 1])(shares).T
+    vertices = x + 1j * y + arms[:, None] * np.exp(1j * (heading - 0.1))
+    assert ((vertices / normal).real >= bound).all() and least == lows.min()
 
 
 @pytest.mark.parametrize("seed", range(20))

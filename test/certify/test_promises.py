@@ -160,6 +160,11 @@ def test_drift_adds_as_vectors_and_counts_between_joints():
     assert refuted(scene(bulge), bulge, "drift")
 
 
+def test_drift_counts_what_the_series_leaves_out():
+    plan = Trajectory([piece(1e6, [0, 1e6], [0], [0, 9e-10, 0], [1])])  # too slight for one term
+    assert verify(scene(plan), [plan]).trajectories[0].certificate.drift >= 3e-4
+
+
 def test_jumps_count_as_drift():
     plan = Trajectory([piece(1, [k, k + 1], [9e-7 * k], [0], [1]) for k in range(50)])
     assert verify(scene(plan), [plan]).trajectories[0].certificate.drift >= 49 * 9e-7
