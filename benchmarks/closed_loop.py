@@ -91,8 +91,9 @@ class Run:
     statuses: collections.Counter[str] = field(default_factory=collections.Counter)
 
 
-def drive(world: Scenario, seed: int, solve_time: float, verbose: bool = False) -> Run:
-    simulation = Simulation(world, Hardware(), EPOCH, seed)
+def drive(world: Scenario, seed: int, solve_time: float, noise: float, verbose: bool) -> Run:
+    noises = {key: noise * value for key, value in vars(Hardware()).items() if "noise" in key}
+    simulation = Simulation(world, Hardware(**noises), EPOCH, seed)
     messages = Messages(typestore_classes(standard_types()))
     sensors, navigator = Sensors(simulation, messages), Navigator(Settings.of(PLANNER_PARAMETERS))
     tuning = Tuning(rate=1 / TICK, command_delay=TRACKER_PARAMETERS["command_delay"])
@@ -155,12 +156,14 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
+    parser.add_argument("--noise", type=float, default=1.0, help="times the default noise")
     parser.add_argument("--verbose", action="store_true", help="print every status")
     arguments = parser.parse_args()
     runs, failed = [], False
     with progress_bar("driving") as progress:
         for seed in range(arguments.first_seed, arguments.first_seed + arguments.runs):
-            runs.append(run := drive(world_of(seed), seed, arguments.solve_time, arguments.verbose))
+            how = arguments.solve_time, arguments.noise, arguments.verbose
+            runs.append(run := drive(world_of(seed), seed, *how))
             if not run.arrived or run.least_gap <= 0:
                 failed = True
                 print(f"seed {seed}: gap {run.least_gap:.3f} m, {dict(run.statuses)}", flush=True)

@@ -2,14 +2,12 @@
 
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
 from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-from launch_ros.substitutions import FindPackageShare
 
 from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
+from bernstein_planner.ros.launching import PACKAGE, config
 from launch import LaunchDescription
-
-PACKAGE = "bernstein_planner"
 
 
 def generate_launch_description():
@@ -19,10 +17,13 @@ def generate_launch_description():
 
     def node(executable, parameters):
         return Node(
-            package=PACKAGE, executable=executable, parameters=[parameters], output="both", **apart
+            package=PACKAGE,
+            executable=executable,
+            parameters=[parameters],
+            output="screen",
+            **apart,
         )
 
-    view = PathJoinSubstitution([FindPackageShare(PACKAGE), "config", "planner.rviz"])
     return LaunchDescription(
         [
             DeclareLaunchArgument("namespace", default_value="demo"),
@@ -37,7 +38,7 @@ def generate_launch_description():
             Node(
                 package="rviz2",
                 executable="rviz2",
-                arguments=["-d", view],
+                arguments=["--display-config", config("planner.rviz")],
                 condition=IfCondition(LaunchConfiguration("rviz")),
                 **apart,
             ),

@@ -17,6 +17,7 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import Circle, Grid, MovingBody, Obstacle, Points, Polygon, Scenario, checks
 from ..model.grid import BLOCKED
+from ..model.obstacles import moves
 from .tracking import Command, Snapshot, within_limits
 
 STEP = 0.01  # seconds between updates of the base, at most
@@ -125,7 +126,9 @@ class Simulation:
         for moment in np.linspace(self.truth.time, time, steps + 1)[1:].tolist():
             self._move(moment, span / steps)
         if self.elapsed:
-            self._solids = [_solid(each, self.elapsed) for each in self.scenario.obstacles]
+            for index, obstacle in enumerate(self.scenario.obstacles):
+                if moves(obstacle):
+                    self._solids[index] = _solid(obstacle, self.elapsed)
             self.least_gap = min(self.least_gap, self._gap())
 
     def odometry(self) -> Snapshot:
@@ -156,11 +159,14 @@ class Simulation:
 
     def people(self) -> list[Circle]:
         """The circles where they are now, with no velocity: what a people tracker reports."""
-        return [
-            Circle(np.add(each.center, np.multiply(each.velocity, self.elapsed)), each.radius)
-            for each in self.scenario.obstacles
-            if isinstance(each, Circle)
-        ]
+        people = []
+        for each in self.scenario.obstacles:
+            if isinstance(each, Circle):
+                center = self._random.normal(each.center, self.hardware.position_noise)
+                people.append(
+                    Circle(center + np.multiply(each.velocity, self.elapsed), each.radius)
+                )
+        return people
 
     def _move(self, time: float, step: float) -> None:
         wanted = self._wanted if time - self._heard <= COMMAND_TIMEOUT else Command()

@@ -26,7 +26,7 @@ from . import plumbing
 
 # fmt: off
 _HARDWARE = (
-    Parameter("position_noise", Hardware.position_noise, "Noise in odometry's x and y (m)."),
+    Parameter("position_noise", Hardware.position_noise, "Noise in odometry and people (m)."),
     Parameter("heading_noise", Hardware.heading_noise, "Noise in odometry's heading (rad)."),
     Parameter("speed_noise", Hardware.speed_noise, "Noise in odometry's rates (m/s, rad/s)."),
     Parameter("range_noise", Hardware.range_noise, "Noise in the laser's ranges (m)."),

@@ -1,0 +1,99 @@
+"""The time from a goal to its `plan` over DDS, against the library call for the same query.
+
+Queries are seeded, in the demo's warehouse. It exits 1 if the median cost of the node, over and
+above the library's, is more than half a wavefront.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import math
+import sys
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from measure import both_units, percentile, table, timed, wavefront
+
+from bernstein_planner import plan, warm_up
+from bernstein_planner.live import Messages, Settings
+from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, demo_world
+from bernstein_planner.live.reports import OUTPUTS
+from bernstein_planner.live.simulated_sensors import FRAME, Sensors, goal_pose, pose_message
+from bernstein_planner.live.simulation import Hardware, Simulation
+from bernstein_planner.model import Scenario, State
+from bernstein_planner.ros import plumbing
+from bernstein_planner.ros.stack import Stack, stack
+
+PARAMETERS = PLANNER_PARAMETERS | {"required_inputs": ["map"]}
+TARGET = 0.5  # wavefronts
+PATIENCE = 120.0
+QUIET = 0.2  # seconds left to the node before each goal
+
+
+def queries(count: int) -> Iterator[Scenario]:
+    random = np.random.default_rng(0)
+    world = dataclasses.replace(demo_world(), robot=Settings.of(PARAMETERS).robot, obstacles=())
+    for _ in range(count):
+        start, goal = (
+            State(x, random.uniform(2.0, 6.4), random.uniform(-math.pi, math.pi))
+            for x in (1.0, 11.0)
+        )
+        yield dataclasses.replace(world, start=start, goal=goal)
+
+
+def measure(count: int) -> Iterator[tuple[float, float]]:
+    """The seconds that the library takes, and the node, for each query."""
+    messages, arrivals, statuses = Messages(plumbing.message_class), [], []
+    with stack() as nodes:
+        nodes.start("planner_node", PARAMETERS)
+        kind = "geometry_msgs/msg/PoseWithCovarianceStamped"
+        starts = nodes.publisher("initialpose", kind, PATIENCE)
+        goals = nodes.publisher("goal_pose", "geometry_msgs/msg/PoseStamped", PATIENCE)
+        maps = nodes.publisher("map", "nav_msgs/msg/OccupancyGrid", PATIENCE)
+        nodes.listen("plan", OUTPUTS["plan"], lambda _: arrivals.append(time.perf_counter()))
+        nodes.listen("plan_status", OUTPUTS["plan_status"], statuses.append)
+        rest(nodes, 3.0)  # for the node to discover us in turn
+        maps.publish(Sensors(Simulation(demo_world(), Hardware(), 0.0), messages).map())
+        for scenario in queries(count):
+            start = plumbing.message_class(kind)(header=messages.header(FRAME, 0.0))
+            start.pose.pose = pose_message(
+                messages, scenario.start.position, scenario.start.heading
+            )
+            starts.publish(start)
+            rest(nodes, QUIET)
+            result, library = timed(plan, scenario)
+            goal = goal_pose(messages, scenario.goal, 0.0)
+            arrivals.clear()
+            statuses.clear()
+            sent = time.perf_counter()
+            goals.publish(goal)
+            nodes.wait(lambda: arrivals and statuses, "a plan", PATIENCE)
+            if not (result.ok and statuses[0].message == "ok"):
+                raise SystemExit(f"no plan: {result.status} and {statuses[0].message}")
+            yield library, arrivals[0] - sent
+
+
+def rest(nodes: Stack, seconds: float) -> None:
+    end = time.monotonic() + seconds
+    nodes.wait(lambda: time.monotonic() > end, "time to pass", PATIENCE)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--queries", type=int, default=50)
+    count = parser.parse_args().queries
+    warm_up()
+    library, node = np.transpose(list(measure(count + 1))[1:])  # the first prepares the map
+    rows = {"library call": library, "goal to plan": node, "difference": node - library}
+    table(
+        f"Latency of {count} queries",
+        ["", "median", "95th percentile"],
+        ([name, *(both_units(percentile(row, p)) for p in (50, 95))] for name, row in rows.items()),
+    )
+    return int(percentile(node - library) > TARGET * wavefront())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
