@@ -1,0 +1,90 @@
+"""The planner, the tracker and the simulator as three processes, over DDS."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from harness import Graph
+
+from bernstein_planner.files import save_scenario
+from bernstein_planner.live import demo_world
+from bernstein_planner.live.reading import pose_of, seconds
+from bernstein_planner.model import MovingBody, Scenario, Segment, State, Trajectory
+from bernstein_planner.ros.plumbing import message_class
+
+WALL = 3.4  # the dividing wall's near face
+NEAR_DOOR, FAR_DOOR = 1.0, 3.0  # each is 1.2 m wide
+GOAL = State(5.2, 1.0)
+
+
+def door(middle):
+    """A leaf that slides across its doorway in the first second of the run."""
+    slide = Segment(1.0, *np.array([[WALL] * 2, [middle - 1.2, middle], [0, 0], [0, 0]], float))
+    leaf = [(0, -0.6), (0.2, -0.6), (0.2, 0.6), (0, 0.6)]
+    return MovingBody(Trajectory([slide]), footprint=leaf, start_time=0.3)
+
+
+class Run:
+    def __init__(self, graph, doors):
+        posts = [(WALL, low, WALL + 0.2, high) for low, high in [(0, 0.4), (1.6, 2.4), (3.6, 4)]]
+        world = Scenario(
+            robot=demo_world.demo_robot(),
+            start=State(0.8, 1.0, 0.0),
+            goal=GOAL,
+            map=demo_world.floor_plan(6, 4, posts),
+        )
+        self.file = graph.folder / "doors.yaml"
+        save_scenario(dataclasses.replace(world, obstacles=tuple(map(door, doors))), self.file)
+        self.statuses = graph.listen(
+            "plan_status", message_class("diagnostic_msgs/msg/DiagnosticStatus")
+        )
+        self.plans = graph.listen("plan", message_class("nav_msgs/msg/Path"))
+        self.gaps = graph.listen("least_gap", message_class("std_msgs/msg/Float64"))
+        self.truth = graph.listen("ground_truth", message_class("nav_msgs/msg/Odometry"), False)
+        self.commands = graph.listen("cmd_vel", message_class("geometry_msgs/msg/Twist"), False)
+        graph.start("planner_node", demo_world.PLANNER_PARAMETERS)
+        graph.start("tracker_node", demo_world.TRACKER_PARAMETERS)
+        noise = {"position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01}
+        graph.start("simulator_node", {"scenario": str(self.file), "send_goal": True, **noise})
+        self._graph = graph
+
+    def wait_for(self, status):
+        self._graph.wait(lambda: self.statuses and self.statuses[-1].message == status)
+
+    def path(self):
+        return np.array([pose_of(message.pose.pose).planar()[:2] for message in self.truth])
+
+    def least_gap(self):
+        count = len(self.gaps)
+        self._graph.wait(lambda: len(self.gaps) > count)
+        return self.gaps[-1].data
+
+    def has_rested(self, duration):
+        moving = (m for m in reversed(self.truth) if abs(m.twist.twist.linear.x) > 1e-3)
+        last = next(moving, self.truth[-1])
+        return seconds(self.truth[-1].header.stamp) - seconds(last.header.stamp) > duration
+
+
+def test_the_robot_goes_round_a_door_that_closes_on_its_way():
+    with Graph() as graph:
+        run = Run(graph, [NEAR_DOOR])
+        run.wait_for("arrived")
+        assert run.least_gap() > 0
+        first = next(plan for plan in run.plans if plan.poses)
+        assert max(each.pose.position.y for each in first.poses) < 1.6
+        path = run.path()
+        assert path[np.argmax(path[:, 0] > WALL), 1] == pytest.approx(FAR_DOOR, abs=0.6)
+        assert math.dist(path[-1], (GOAL.x, GOAL.y)) < 0.12
+
+
+def test_the_robot_stops_when_every_route_closes():
+    with Graph() as graph:
+        run = Run(graph, [NEAR_DOOR, FAR_DOOR])
+        run.wait_for("no_path")
+        graph.wait(lambda: run.has_rested(1.0))
+        assert run.least_gap() > 0
+        assert 0.9 < run.path()[:, 0].max() < WALL - 0.3
+        assert run.statuses[-1].message == "no_path"
+        assert not run.plans[-1].poses
+        assert (run.commands[-1].linear.x, run.commands[-1].angular.z) == (0, 0)
