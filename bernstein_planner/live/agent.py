@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..model import Robot, State
 from .braking import allowed, braking
@@ -32,6 +33,13 @@ class Goal:
     claimed_until: float | None = None  # see Dispatcher._claim
 
 
+class Refuge(NamedTuple):
+    """A stop that keeps to the plan for a while before it brakes."""
+
+    motion: Motion
+    brakes_at: float
+
+
 class Agent:
     def __init__(
         self, index: int, frames: Frames, settings: Settings, outbox: list[Report]
@@ -47,6 +55,7 @@ class Agent:
         self.motion: Motion | None = None  # where others expect it: its plan, a stop, or its pose
         self.plan: Motion | None = None
         self.stops = 0  # how often it has come to stand where no plan of the fleet allowed for it
+        self.brakes_at = -math.inf  # until which it rolls on, with no plan, towards a refuge
         self.claim: Motion | None = None
         self.passes: list[float] = []  # when the plan meets each waypoint
         self.under_way = False  # whether it has been seen to move on its motion
@@ -153,7 +162,7 @@ class Agent:
         assert self.goal is not None
         self.plan = self.motion = self.goal.last_plan = plan
         self.passes, self.under_way, self.spliceable = list(passes), under_way, True
-        self.checked, self.due = version, math.inf
+        self.checked, self.due, self.brakes_at = version, math.inf, -math.inf
         self.note_flaw("", math.inf)
 
     def note_flaw(self, flaw: str, now: float) -> None:
@@ -161,28 +170,35 @@ class Agent:
         if not flaw:
             self.doomed, self.blockage = False, ""
 
-    def stop(self, now: float) -> None:
-        """Give up the plan, and put a stop in its place."""
-        if self.following and self.motion is not None:
-            if self.plan:  # or else it is stopping already
+    def _stop(self, now: float, refuge: Refuge | None) -> None:
+        """Give up the plan, and put a stop in its place: the quickest, unless one is given."""
+        rolling, self.brakes_at = now < self.brakes_at, -math.inf
+        if refuge is not None:
+            self.motion, self.brakes_at = refuge
+        elif self.following and self.motion is not None:
+            if self.plan or rolling:  # or else it is stopping already
                 self.motion = braking(self.robot, self.motion.state_at(now), now, self.motion)
         elif self.fix is not None:
             state = self.measured_state() if self.at_rest else self.fix.state
             self.motion, self.under_way = braking(self.robot, state, now), False
-        self.stops += bool(self.plan)
+        self.stops += bool(self.plan) or rolling
         self.plan, self.passes = None, []
         self.note_flaw("", math.inf)
 
-    def withdraw(self, now: float, problem: Problem, planning_time: float = 0.0) -> None:
+    def withdraw(
+        self, now: float, problem: Problem, planning_time: float = 0.0, refuge: Refuge | None = None
+    ) -> None:
         """Stop, and say why."""
-        self.stop(now)
+        self._stop(now, refuge)
         self.report(now, *problem, planning_time=planning_time)
 
-    def fail(self, now: float, problem: Problem, planning_time: float = 0.0) -> None:
+    def fail(
+        self, now: float, problem: Problem, planning_time: float = 0.0, refuge: Refuge | None = None
+    ) -> None:
         """There is no plan for the goal. A try that fails as the last one did is no news."""
         assert self.goal is not None
         if self.plan or not self.goal.answered or problem.status != self.said.status:
-            self.withdraw(now, problem, planning_time)
+            self.withdraw(now, problem, planning_time, refuge)
         self.said, self.goal.answered, self.due = problem, True, math.inf
 
     def report(

@@ -11,7 +11,7 @@ from .jobs import Job
 from .proposal import Proof, Proposal, Rejection
 from .reports import INVALID_INPUT, Problem, overtaken
 from .surroundings import Surroundings
-from .watch import progress
+from .watch import must_brake, progress, refuge
 
 _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
 _EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
@@ -33,7 +33,7 @@ class Dispatcher:
         self._warm = False  # whether the one in hand is
         self._rejections: list[float] = []
 
-    def lead(self, warm: bool = True) -> float:
+    def _lead(self, warm: bool) -> float:
         settings = self._world.settings
         return max(
             settings.replan_lead, _LEAD_FACTOR * min(self._lengths[warm], settings.time_limit)
@@ -83,12 +83,13 @@ class Dispatcher:
 
     def _propose(self, group: list[Agent], now: float, optional: bool) -> Proposal:
         if self._claim_after:
-            lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self.lead(warm=False))
+            lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self._lead(warm=False))
             return Proposal(self._world, group, now, lead, peers=lambda p: not p.is_parked(now))
         warm = not optional and len(group) == 1 and bool(group[0].goal and group[0].goal.last_plan)
-        proposal = Proposal(self._world, group, now, self.lead(warm), optional=optional)
-        self._warm = warm
-        return proposal
+        self._warm, lead, least = warm, self._lead(warm), self._world.settings.replan_lead
+        while lead > least and any(must_brake(self._world, agent, now, lead) for agent in group):
+            lead = max(lead / 2, least)  # a splice must come before the blockage
+        return Proposal(self._world, group, now, lead, optional=optional)
 
     def finish(self, now: float) -> None:
         """Act on the solved proposal."""
@@ -97,7 +98,7 @@ class Dispatcher:
         outcome, length = proposal.job.outcome, now - proposal.began
         if isinstance(outcome, Result):
             self._lengths[self._warm] = length
-            early = proposal.time - now > _EARLY_FACTOR * self.lead(self._warm)
+            early = proposal.time - now > _EARLY_FACTOR * self._lead(self._warm)
             if early and not (proposal.is_claim or proposal.optional or self._rejections):
                 # One slow solve has put this splice far off. A second try is quicker than the wait.
                 self._rejected(proposal, Rejection("it was ready long before it was due"), now)
@@ -124,7 +125,7 @@ class Dispatcher:
         for agent, motion, passes, under_way in proof.offers:
             assert agent.goal is not None
             if agent.goal.answered and agent.plan:
-                cause = agent.flaw or ("a quicker plan" if proposal.optional else "to make way")
+                cause = agent.flaw or proposal.causes[agent]
                 detail = "; ".join(filter(None, [f"replanned: {cause}", proof.note]))
             else:
                 detail = proof.note
@@ -182,7 +183,7 @@ class Dispatcher:
             if now < (agent.goal.claimed_until or -math.inf):
                 agent.tried = None
             elif agent.needs_plan:
-                agent.fail(now, problem, spent)
+                agent.fail(now, problem, spent, refuge(self._world, agent, now))
 
     def _may_claim(self, proposal: Proposal, problem: Problem, now: float) -> bool:
         agent = proposal.group[0]

@@ -125,6 +125,8 @@ class Proposal:
         """An `optional` one looks afresh for a quicker plan. `peers` picks those to heed."""
         self._world, self.group, self.began, self.optional = world, list(group), now, optional
         self.is_claim, self._peers = peers is not everyone, peers
+        unforced = "a quicker plan" if optional else "to make way for another vehicle"
+        self.causes = {agent: agent.flaw or unforced for agent in group}
         self._departures = [_Departure(agent) for agent in group]
         self._coasts = any(departure.coasts for departure in self._departures)
         snapshot = world.at(now, group, peers=self._peers)

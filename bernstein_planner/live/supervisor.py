@@ -36,6 +36,9 @@ class Supervisor:
                     self._watch(agent, now)
                 except ScenarioError as error:  # together, the obstacles are past a limit
                     agent.problem = Problem(INVALID_INPUT, str(error))
+            elif now < agent.brakes_at and not watch.may_roll_on(world, agent, now):
+                self._dispatcher.drop(agent)
+                agent.withdraw(now, agent.problem or agent.said)
             if agent.goal and agent.problem:
                 self._dispatcher.drop(agent)
                 agent.fail(now, agent.problem)
@@ -83,16 +86,16 @@ class Supervisor:
             elif agent.flaw and not agent.doomed:
                 agent.note_flaw("", now)
 
-        if not (agent.flaw and agent.watched):
-            return
-        too_long = agent.doomed and now - agent.flawed_since > settings.retry_period
-        if too_long or (
-            agent.blockage and watch.must_brake(world, agent, now, self._dispatcher.lead())
-        ):
+        too_long = (
+            agent.doomed and agent.watched and now - agent.flawed_since > settings.retry_period
+        )
+        if too_long or watch.must_brake(world, agent, now, settings.replan_lead):
             if agent.following and agent.spliceable:  # the next plan was to follow on from this
                 self._dispatcher.drop(agent)
-            problem, agent.due = Problem(BLOCKED, agent.flaw), now
-            agent.withdraw(now, problem)
+            agent.due = now
+            agent.withdraw(
+                now, Problem(BLOCKED, agent.flaw), refuge=watch.refuge(world, agent, now)
+            )
 
     def _catch_up(self, agent: Agent, now: float) -> None:
         """The robot is not where its plan has it. If it has yet to set off, the plan can wait."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 
 from ..certify import Fault, obstruction, verify
+from ..errors import ScenarioError
 from ..model import State, Trajectory, Vehicle
-from .agent import Agent
+from .agent import Agent, Refuge
 from .braking import braking
 from .motion import Motion, joined
 from .peers import Peer, everyone
@@ -16,6 +18,8 @@ from .surroundings import Snapshot, Surroundings
 
 _SETTLING = 1.0  # the time that a robot has to close on its goal once its plan has run out (s)
 _REACTION = 0.1  # from a change to the robot's braking (s)
+_DELAYS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)  # by which a stop may be put off (s)
+_STAY = 10.0  # for which a place to stop should be clear (s)
 
 
 def progress(agent: Agent) -> float:
@@ -53,15 +57,48 @@ def has_right_of_way(world: Surroundings, agent: Agent, now: float) -> bool:
     return not all(map(stays, world.peers.heard.values())) and not blockage(world, agent, stays)
 
 
-def must_brake(world: Surroundings, agent: Agent, now: float, lead: float) -> bool:
-    """Whether following a blocked plan while a new one is made would leave no room to stop."""
+def _stop_after(agent: Agent, first: float, latest: float) -> Motion:
+    """The plan from one time to a later one, and then a stop."""
     assert agent.plan is not None
-    plan, time, latest = agent.plan, progress(agent), now + lead + _REACTION
-    stop = braking(agent.robot, plan.state_at(latest), latest, plan)
-    escape = joined(plan.between(time, latest), stop.trajectory)
-    snapshot = world.at(time, [agent], planned=False).until(stop.end - time)
+    stop = braking(agent.robot, agent.plan.state_at(latest), latest, agent.plan)
+    return Motion(first, joined(agent.plan.between(first, latest), stop.trajectory))
+
+
+def must_brake(world: Surroundings, agent: Agent, now: float, lead: float) -> bool:
+    """Whether following a blocked plan for `lead` would leave no room to stop."""
+    if not (agent.plan and agent.blockage and agent.watched):
+        return False
+    time = progress(agent)
+    escape = _stop_after(agent, time, now + lead + _REACTION)
+    snapshot = world.at(time, [agent], planned=False).until(escape.end - time)
     # Where only the stop is in the way of something that moves, driving on is the safer.
-    return all(_fault(snapshot, agent, way) for way in (plan.part(time, stop.end), escape))
+    ways = agent.plan.part(time, escape.end), escape.trajectory
+    return all(_fault(snapshot, agent, way) for way in ways)
+
+
+def refuge(world: Surroundings, agent: Agent, now: float) -> Refuge | None:
+    """The soonest stop along the plan that leaves the robot out of the way of all that moves."""
+    if agent.motion and now < agent.brakes_at:  # it is on its way to one
+        return Refuge(agent.motion, agent.brakes_at)
+    if not (agent.plan and agent.following and agent.robot.can_stop):
+        return None
+    with contextlib.suppress(ScenarioError):
+        snapshot = world.at(now, [agent])
+        for delay in _DELAYS if snapshot.is_moving else ():
+            stop = _stop_after(agent, now, now + delay)
+            stay = Trajectory(stop.between(now, stop.end + _STAY))
+            if not _fault(snapshot.until(stay.duration), agent, stay):
+                return Refuge(stop, now + delay)
+    return None
+
+
+def may_roll_on(world: Surroundings, agent: Agent, now: float) -> bool:
+    """Whether the way to a refuge is still clear."""
+    assert agent.motion is not None
+    with contextlib.suppress(ScenarioError):
+        snapshot = world.at(now, [agent]).until(agent.motion.end - now)
+        return not (agent.problem or _fault(snapshot, agent, agent.motion.part(now)))
+    return False
 
 
 def broken_limit(world: Surroundings, agent: Agent) -> Fault | None:

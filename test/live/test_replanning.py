@@ -155,6 +155,42 @@ def test_the_robot_brakes_without_waiting_for_the_solver_if_there_is_no_time():
     assert_smooth(rig)
 
 
+def test_one_slow_solve_does_not_make_the_robot_brake_for_what_is_far_off():
+    rig = under_way(None, goal=(20, 0))
+    rig.delay = 3.0
+    assert rig.send("obstacles", build.markers(build.cylinder(18, 0, 0.3))) + rig.drive(9) == ["ok"]
+    rig.delay = 0.1
+    ahead = rig.motions[""].state_at(rig.now + 4)
+    said = rig.send("obstacles", build.markers(build.cylinder(ahead.x, ahead.y, 0.3, 1)))
+    assert said + rig.drive(6) == ["ok"]
+    assert_smooth(rig)
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "cancel", "obstacle"])
+def test_a_withdrawn_plan_does_not_leave_the_robot_in_a_walkers_way(meanwhile):
+    rig = under_way()
+    began, line, places = rig.now, rig.trails[""][-1].x + 0.25, []
+
+    def walk():
+        places.append(place := complex(line, -3 + 0.6 * (rig.now - began)))
+        person = build.cylinder(place.real, place.imag, 0.25, time=rig.now)
+        rig.navigator.receive("obstacles", build.markers(person), rig.now)
+
+    assert rig.drive(0.3, walk) == []
+    assert rig.send("obstacles", build.markers(build.cylinder(6, 0, 1, 1))) == ["goal_occupied"]
+    if meanwhile == "cancel":
+        rig.navigator.cancel(rig.now)
+    if meanwhile == "obstacle":
+        rig.send("obstacles", build.markers(build.cylinder(line + 0.55, 0, 0.1, 2)))
+    rig.drive(8, walk)
+    assert rig.trails[""][-1].speed == 0
+    if meanwhile == "nothing":
+        assert abs(trail(rig)[-len(places) :] - places).min() >= 0.5
+    else:  # it brakes at once after all
+        assert rig.trails[""][-1].x < line + 0.1
+    assert_smooth(rig)
+
+
 def test_cancel_stops_the_robot_for_good():
     rig = under_way()
     assert rig.navigator.cancel(rig.now)
