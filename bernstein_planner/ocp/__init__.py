@@ -1,0 +1,23 @@
+"""General optimal control by Bernstein approximation, on CasADi and IPOPT (the `ocp` extra)."""
+
+from ..extras import require
+
+require("ocp")
+
+from .errors import AccuracyWarning, ProblemError, SolveError  # noqa: E402
+from .guess import Guess  # noqa: E402
+from .problem import Problem  # noqa: E402
+from .solution import Guarantee, Residuals, Solution  # noqa: E402
+from .solver import solve  # noqa: E402
+
+__all__ = [
+    "AccuracyWarning",
+    "Guarantee",
+    "Guess",
+    "Problem",
+    "ProblemError",
+    "Residuals",
+    "Solution",
+    "SolveError",
+    "solve",
+]

@@ -1,0 +1,143 @@
+"""The paper's examples against their exact answers."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad, solve_ivp
+
+pytest.importorskip("casadi", reason="needs the ocp extra")
+
+from bernstein_planner import ocp
+from bernstein_planner.curves import minimum_distance
+from bernstein_planner.ocp import examples
+from bernstein_planner.ocp.examples import AVOIDANCE, BANG_BANG, OBSTACLES, SMOOTH, smooth_exact
+from bernstein_planner.ocp.pseudospectral import lobatto_rule, solve_pseudospectral
+
+TIMES = np.linspace(0, 5, 2001)
+
+
+def smooth_errors(solution):
+    curves = solution.state, solution.control, solution.costate
+    pairs = zip(curves, smooth_exact(TIMES), strict=True)
+    return np.array([abs(curve(TIMES)[:, 0] - exact).max() for curve, exact in pairs])
+
+
+def test_the_exact_answers_meet_their_own_conditions():
+    def canonical(_, z):
+        y, costate = z
+        u = -2 * costate * np.sqrt(y)
+        return [2 * y + 2 * u * np.sqrt(y), -0.5 - costate * (2 + u / np.sqrt(y))]
+
+    state, _, costate = smooth_exact(TIMES)
+    run = solve_ivp(canonical, (0, 5), [2, costate[0]], "DOP853", TIMES, rtol=1e-13, atol=1e-15)
+    assert_allclose(run.y, [state, costate], atol=1e-6)
+    assert state[-1] == pytest.approx(1)
+    cost = quad(lambda t: (smooth_exact(t)[0] + smooth_exact(t)[1] ** 2) / 2, 0, 5)[0]
+    assert examples.smooth_exact_cost() == pytest.approx(cost)
+    assert_allclose([examples.SWITCH, examples.BANG_BANG_COST], [1.095309, -59.83091], atol=5e-6)
+
+
+def test_the_shortest_duration_is_that_of_tangents_and_arcs():
+    centres = np.vstack([examples.START, OBSTACLES, examples.GOAL]) @ [1, 1j]
+    radii = np.array([0, 50, 50, -50, 0])  # below, below and above
+    legs, steps = np.diff(centres), np.diff(radii)
+    headings = np.angle(legs) - np.arcsin(steps / abs(legs))
+    arcs = np.diff(headings) * radii[1:-1]
+    assert (arcs > 0).all()
+    length = np.sqrt(abs(legs) ** 2 - steps**2).sum() + arcs.sum()
+    assert length / 32 == pytest.approx(examples.SHORTEST_DURATION, abs=5e-4)
+
+
+@pytest.mark.parametrize("size", [{"order": 10, "pieces": 6}, {"tolerance": 1e-8}])
+def test_example_1_with_gauss(size):
+    solution = ocp.solve(SMOOTH, **size)
+    assert (smooth_errors(solution) < [1e-8, 1e-6, 1e-6]).all()
+    assert solution.cost == pytest.approx(examples.smooth_exact_cost(), abs=1e-9)
+    first, last = smooth_exact([0, 5])[2]
+    assert_allclose(solution.boundary_multiplier, [-first, last], atol=1e-8)
+    assert np.ptp(solution.hamiltonian(TIMES)) < 1e-6
+    assert max(vars(solution.residuals).values()) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:between the nodes")
+def test_example_1_converges_steadily_with_coefficients():
+    solutions = [ocp.solve(SMOOTH, scheme="coefficients", order=n) for n in range(10, 61, 10)]
+    errors = np.array([smooth_errors(solution) for solution in solutions])
+    assert (np.diff(errors, axis=0) < 0).all()
+    assert (errors[-1] < [1e-3, 0.1, 0.1]).all()
+    first, last = solutions[0].residuals, solutions[-1].residuals
+    assert last.initial_closure < first.initial_closure / 100
+    assert last.final_closure < first.final_closure / 100
+
+
+@pytest.mark.parametrize("relaxation", [0, 0.01])
+def test_nodes_is_the_problem_as_printed(relaxation):
+    solution = ocp.solve(SMOOTH, scheme="nodes", order=8, relaxation=relaxation)
+    nodes = np.linspace(0, 5, 9)
+    y, u = solution.state(nodes), solution.control(nodes)
+    defects = abs(solution.state.derivative()(nodes) - 2 * y - 2 * u * np.sqrt(y))
+    assert defects.max() == pytest.approx(relaxation, abs=1e-8)
+    assert solution.cost == pytest.approx(5 * np.mean(y + u**2) / 2)
+    assert_allclose(solution.costate(nodes), -u / (2 * np.sqrt(y)), atol=1e-6)
+
+
+def test_nodes_warns_of_its_conditioning():
+    with pytest.warns(ocp.AccuracyWarning, match="condition .* meaningless"):
+        ocp.solve(SMOOTH, scheme="nodes", order=20)
+
+
+@pytest.mark.parametrize(("order", "error"), [(10, 0.06), (15, 0.04), (30, 0.02), (55, 0.015)])
+def test_example_2_keeps_its_bounds_and_has_no_ripple(order, error):
+    solution = ocp.solve(BANG_BANG, scheme="coefficients", order=order)
+    control = solution.control[0]
+    assert solution.proven
+    assert 0 <= control.control_points.min() <= control.control_points.max() <= 2
+    assert control.derivative().maximum().upper < 1e-6
+    assert control(1.0953 - error) > 1 > control(1.0953 + error)
+
+
+def test_example_2_refines_towards_its_switch():
+    solution = ocp.solve(BANG_BANG, tolerance=1e-7)
+    assert solution.error_estimate <= 1e-7
+    assert solution.cost == pytest.approx(examples.BANG_BANG_COST, rel=1e-6)
+    assert_allclose(
+        solution.control(examples.SWITCH + np.array([-5e-3, 5e-3])), [[2], [0]], atol=0.01
+    )
+    assert len(solution.state.pieces) < 80
+
+
+@pytest.fixture(scope="module")
+def avoidance():
+    return {pieces: ocp.solve(AVOIDANCE, order=5, pieces=pieces) for pieces in (1, 8)}
+
+
+@pytest.mark.parametrize(("pieces", "excess"), [(1, 0.015), (8, 0.002)])
+def test_example_3_is_proven_and_near_the_best(avoidance, pieces, excess):
+    solution = avoidance[pieces]
+    assert (len(solution.state.pieces), solution.state.degree) == (pieces, 5)
+    assert solution.proven
+    assert all(guarantee.worst <= 0 for guarantee in solution.guarantees)
+    assert all(minimum_distance(solution.state, centre).lower >= 50 for centre in OBSTACLES)
+    velocity = solution.state.derivative()
+    assert velocity.dot(velocity).minimum().lower >= 15**2
+    assert velocity.dot(velocity).maximum().upper <= 32**2
+    assert 63.381 <= solution.duration <= 63.381 * (1 + excess)
+
+
+def test_example_3_prices_speed_at_its_reciprocal(avoidance):
+    times = np.linspace(0, 63, 50)
+    assert_allclose(avoidance[8].multiplier(times)[:, 4], 1 / 32, rtol=0.03)
+
+
+@pytest.mark.parametrize("count", [5, 20])
+def test_the_pseudospectral_path_is_clear_only_at_its_nodes(avoidance, count):
+    found = solve_pseudospectral(avoidance[8], count)
+    between = found.state(np.linspace(0, found.times[-1], 2000))
+    assert np.linalg.norm(found.states[:, None] - OBSTACLES, axis=2).min() > 50 - 1e-6
+    assert np.linalg.norm(between[:, None] - OBSTACLES, axis=2).min() < 45
+
+
+def test_the_lobatto_rule_is_exact_for_polynomials():
+    nodes, weights, rates = lobatto_rule(20)
+    assert weights @ nodes**37 == pytest.approx(1 / 38)
+    assert_allclose(rates @ nodes**19, 19 * nodes**18, atol=1e-10)
