@@ -1,0 +1,47 @@
+import re
+import sys
+
+import pytest
+from PIL import Image
+
+from bernstein_planner.cli.main import main
+
+EXPECTED = {
+    1: r"exact cost is 2\.617926.*gauss +6 +10 +2\.617926",
+    2: r"switch at 1\.095309.*\n55 +-59\.7\d+ +\S+ +1\.10",
+    3: r"100 nodes +63\.3\d+ +\S+ +4\d\.\d+, too near.*1 piece of order 5 .* 50\.\d+, proven",
+    4: r"temporal separation, ok: 11 vehicles.*spatial separation, ok: 11 vehicles",
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("number", EXPECTED)
+def test_an_example_reports_and_draws(number, capsys):
+    pytest.importorskip("matplotlib", reason="needs the plot extra")
+    if number < 4:
+        pytest.importorskip("casadi", reason="needs the ocp extra")
+    assert main(["example", str(number)]) == 0
+    assert re.search(EXPECTED[number], capsys.readouterr().out, re.S)
+    with Image.open(f"example_{number}.png") as picture:
+        assert len(picture.convert("L").getcolors()) > 100
+
+
+def test_without_matplotlib_it_still_reports(folder, monkeypatch, capsys):
+    pytest.importorskip("casadi", reason="needs the ocp extra")
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["example", "2"]) == 0
+    printed = capsys.readouterr()
+    assert "1.095309" in printed.out
+    assert "no picture" in printed.err
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("name", ["figure.txt", "figure.gif", "absent/figure.png"])
+def test_a_bad_picture_name_is_refused_before_any_work(name, capsys):
+    assert main(["example", "1", "--plot", name]) == 2
+    assert capsys.readouterr().out == ""
