@@ -180,6 +180,7 @@ def test_a_withdrawn_plan_does_not_leave_the_robot_in_a_walkers_way(meanwhile):
     assert rig.send("obstacles", build.markers(build.cylinder(6, 0, 1, 1))) == ["goal_occupied"]
     if meanwhile == "cancel":
         rig.navigator.cancel(rig.now)
+        assert rig.step() == ["cancelled"]
     if meanwhile == "obstacle":
         rig.send("obstacles", build.markers(build.cylinder(line + 0.55, 0, 0.1, 2)))
     rig.drive(8, walk)
