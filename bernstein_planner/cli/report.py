@@ -33,6 +33,11 @@ def certificate_table(trajectories: Sequence[Trajectory]) -> str:
     for trajectory, bounds in zip(trajectories, proven, strict=True):
         cells = (_bound(bounds[key], _BOUNDS[key][1]) for key in keys)
         rows.append([plain(trajectory.name), f"{trajectory.duration:.2f}", *cells])
+    return table(rows)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of cells, in columns that line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

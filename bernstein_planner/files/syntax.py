@@ -50,7 +50,7 @@ def decode(content: bytes) -> str:
 
 def parse(text: str) -> Any:
     """The document in `text`. Errors give the line, and leave it to the caller to name the file."""
-    limits.at_most(limits.MAX_VALUES, max(map(text.count, ",[{\n")), "values")
+    limits.at_most(limits.MAX_VALUES, max(sum(map(text.count, ",[{")), text.count("\n")), "values")
     text = _JSON_COMMENT.sub("", text)
     if text.lstrip().startswith("{") and not all(each.search(text) for each in _COMMA_STYLES):
         try:

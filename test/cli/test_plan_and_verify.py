@@ -12,6 +12,7 @@ import numba
 import numpy as np
 import pytest
 
+import bernstein_planner
 from bernstein_planner import Certificate, Grid, Trajectory, load_result
 from bernstein_planner.cli.compiling import compile_notice
 from bernstein_planner.cli.main import main
@@ -144,8 +145,13 @@ def test_as_a_process_it_loads_no_extra_and_survives_an_ascii_terminal(run):
     )
     run("plan", "named.yaml")  # compiles, if no test has yet
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPROFILEIMPORTTIME": "1"}
+    home = Path(bernstein_planner.__file__).parents[1]  # this copy, not another that is installed
     done = subprocess.run(
-        [*COMMAND, "plan", "named.yaml"], capture_output=True, text=True, env=environment
+        [*COMMAND, "plan", Path("named.yaml").resolve()],
+        cwd=home,
+        capture_output=True,
+        text=True,
+        env=environment,
     )
     assert done.returncode == 0 and "Zo\\xeb" in done.stdout
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
