@@ -11,6 +11,7 @@ from .contacts import Resolution, Surroundings, find_contacts
 from .task import Task
 
 DODGING_PIECE = 1.5  # the longest piece near a mover, in units of the task's scale
+MOST_DELAYS = 24
 _NO_TERRAIN = terrain_of(None, False, [])
 
 
@@ -39,6 +40,20 @@ def worst_meeting(task: Task, chain: Chain) -> tuple[float, complex]:
     worst = hits[hits["gap"].argmin()]
     before, after = chain.positions[worst["piece"] : worst["piece"] + 2]
     return -float(worst["gap"]), complex(before + worst["s"] * (after - before))
+
+
+def delay_to_pass(task: Task, chain: Chain, longest: float) -> float | None:
+    """The shortest of a range of waits after which the chain would meet nothing."""
+    step = 2 * max(task.size, 0.3 * task.scale) / task.limits.top_speed
+    delay, table = max(step, task.earliest_arrival - chain.duration), chain.table.copy()
+    for _ in range(MOST_DELAYS):
+        if delay > longest:
+            break
+        table[:, CLOCK] = chain.table[:, CLOCK] + delay
+        if worst_meeting(task, chain.with_table(table))[0] < 0.1 * task.size + 1e-12:
+            return delay
+        delay += max(step, 0.15 * delay)
+    return None
 
 
 def with_room_to_dodge(task: Task, chain: Chain) -> Chain:

@@ -24,9 +24,9 @@ def checked(task: Task) -> Task:
             Status.START_OCCUPIED, _too_near(task, "start", task.start.position, task.start_gaps)
         )
     _check_start_among_traffic(task)
-    for point in task.stops[1:-1]:
+    for point, (gaps, _) in zip(task.stops[1:-1], task.spots[1:-1], strict=True):
         _check_on_map(task, point, "waypoint", Status.GOAL_OUTSIDE_MAP)
-        if (gaps := task.gaps(point, None)).min() < task.clearance + ROOM_TO_PROVE:
+        if gaps.min() < task.clearance + ROOM_TO_PROVE:
             raise Failure(Status.GOAL_OCCUPIED, _too_near(task, "waypoint", point, gaps))
     try:
         _check_goal(task)
@@ -59,8 +59,8 @@ def _check_on_map(task: Task, point: complex, what: str, status: Status) -> None
 def _check_goal(task: Task) -> None:
     goal = task.goal.position
     _check_on_map(task, goal, "goal", Status.GOAL_OUTSIDE_MAP)
-    if task.goal_gaps.min() < task.clearance + ROOM_TO_PROVE:
-        raise Failure(Status.GOAL_OCCUPIED, _too_near(task, "goal", goal, task.goal_gaps))
+    if task.spots[-1].gaps.min() < task.clearance + ROOM_TO_PROVE:
+        raise Failure(Status.GOAL_OCCUPIED, _too_near(task, "goal", goal, task.spots[-1].gaps))
     if task.earliest_arrival == math.inf:
         raise Failure(Status.GOAL_OCCUPIED, f"another vehicle parks on the goal {place(goal)}")
 
@@ -103,7 +103,7 @@ def _nearest_free_goal(task: Task) -> Task | None:
         point = goal + offset
         if not (_is_on_map(task, point) and _is_in_bounds(task, point)):
             return None
-        if task.gaps(point, task.goal.heading).min() < task.clearance + spare:
+        if task.spot(point, task.goal.heading).gap < task.clearance + spare:
             return None
         state = replace(task.goal, x=point.real, y=point.imag)
         moved = replace(task, vehicle=replace(task.vehicle, goal=state))

@@ -13,24 +13,27 @@ import numpy as np
 from ..curves.basis import Array
 from ..curves.convex import from_segment
 from ..model import Status
-from .limits import arc_cost
+from .direct import free_ways, way_through
 from .manoeuvre import Pose, Request, search
 from .roadmap import sees
 from .route import disc_of, find_route, world_box
-from .route_seeds import gear_choices, legs_of, seed_along
+from .route_seeds import curve_along, gear_choices, legs_of, seed_along
 from .seed import Move, Seed, braking, duration_of, ramp_time
-from .steering import advance, ways_between
-from .sweep import arc_is_free, space_of
+from .steering import advance
+from .sweep import space_of
 from .task import Failure, Task, place
 from .traffic import NO_TRAFFIC
 
 DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
-MOST_WAYS = 16  # closed-form ways that are checked for obstacles
 
 
 def end_rates(task: Task) -> list[tuple[float, float]]:
+    """The speed and turn rate at the start and at the goal; the least allowed where free."""
     ends = (state.rates(task.vehicle.robot) for state in (task.start, task.goal))
-    return [(speed or 0.0, turn_rate or 0.0) for speed, turn_rate in ends]
+    radius = task.limits.turning_radius
+    return [
+        (radius * abs(turn or 0.0) if speed is None else speed, turn or 0.0) for speed, turn in ends
+    ]
 
 
 class Errand:
@@ -43,8 +46,8 @@ class Errand:
     def __init__(self, task: Task, brakes: bool) -> None:
         self._task = task
         first, last = end_rates(task)
-        start = Pose(task.start.position, task.start.heading, first[0])
-        goal = Pose(task.goal.position, task.goal.heading, last[0], task.earliest_arrival)
+        start = Pose(task.start.position, task.spots[0].heading, first[0])
+        goal = Pose(task.goal.position, task.spots[-1].heading, last[0], task.earliest_arrival)
         self._before: list[Move] = []
         self._after: list[Move] = []
         if brakes and (stop := braking(task.limits, *first)):
@@ -58,9 +61,10 @@ class Errand:
             self._after = [run._replace(entry=0.0, exit=run.entry)]
             goal = Pose(position, heading - run.turn, 0.0, goal.time)
         self._start, self._goal = start, goal
-        self._stops = [start.position, *task.stops[1:-1], goal.position]
+        between = zip(task.stops[1:-1], task.spots[1:-1], strict=True)
+        self._poses = [start, *(Pose(stop, spot.heading) for stop, spot in between), goal]
         self._routes = []
-        for begin, end in itertools.pairwise(self._stops):
+        for begin, end in itertools.pairwise(pose.position for pose in self._poses):
             if (route := find_route(task, begin, end)) is None:
                 message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
                 raise Failure(Status.NO_PATH, message)
@@ -114,29 +118,22 @@ class Errand:
             rounded, sharp = (seed_along(task, legs, gears, *ends, way) for way in (True, False))
             yield cost, self._whole(rounded), self._whole(sharp)
 
-    def direct_ways(self) -> Iterator[tuple[float, Seed]]:
+    def curves(self) -> list[Seed]:
+        """A smooth curve through the route's corners, if it bends little more than the robot can."""
+        legs = legs_of([route.corners for route in self._routes])
+        seeds = curve_along(self._task.limits, legs, self._start.heading, self._goal.heading)
+        return [self._whole(seed) for seed in seeds]
+
+    def direct_ways(self) -> list[tuple[float, Seed]]:
         """The closed-form ways that no fixed obstacle blocks, with their costs, best first."""
-        task, limits, start, goal = self._task, self._task.limits, self._start, self._goal
-        if len(self._stops) > 2:
-            return
-        heading = _heading_of(start, self._stops)
-        ways = [
-            way.tolist()
-            for way in ways_between(limits, heading, goal.position - start.position, goal.heading)
-        ]
-        ways.sort(key=lambda way: sum(arc_cost(limits, *move) for move in way))
+        task = self._task
         space = space_of(task, world_box(task), 2 * task.scale)._replace(traffic=NO_TRAFFIC)
-        free = []
-        for way in ways[:MOST_WAYS]:
-            position, angle = start.position, heading
-            for length, turn in way:
-                if not arc_is_free(space, position, angle, length, turn, 0.0, 0.0):
-                    break
-                position, angle = advance(position, angle, length, turn), angle + turn
-            else:
-                seed = self._whole(Seed(heading, [Move(*move) for move in way]))
-                free.append((duration_of(task, seed), seed))
-        yield from sorted(free, key=lambda pair: pair[0])
+        if len(self._poses) == 2 and self._start.heading is not None:
+            seeds = free_ways(task.limits, space, self._start, self._goal)
+        else:
+            seeds = way_through(task, space, self._poses)
+        whole = [self._whole(seed) for seed in seeds]
+        return sorted(((duration_of(task, seed), seed) for seed in whole), key=lambda pair: pair[0])
 
     def searched(self, level: int, bound: float, effort: int) -> Seed | None:
         """A search for each leg. From a dead end, it goes back for another way to the waypoint."""
@@ -144,7 +141,7 @@ class Errand:
         if task.duration is not None:  # meet the traffic at about the pace that will be driven
             speed = max(1.1 * self._length / task.duration, limits.min_speed, limits.max_speed / 8)
             limits = limits._replace(max_speed=min(speed, limits.max_speed))
-        goals = [*(Pose(stop, None) for stop in self._stops[1:-1]), self._goal]
+        goals = self._poses[1:]
         arrivals = set()
         with contextlib.ExitStack() as stack:
 

@@ -13,6 +13,7 @@ from ..curves.basis import Array
 from .heap import push
 from .limits import Limits, arc_cost, arc_time
 from .pose_tree import (
+    ARRIVED,
     COST,
     FRESH,
     LENGTH,
@@ -40,6 +41,7 @@ from .wavefront import DISCOMFORT, Wavefront
 LEVELS = 4  # each with half the stride of the one before
 SLICE = 1000  # heap entries between looks at the clock
 HEAD_START = 4  # slices before a second search begins from the goal
+IMPATIENT_AFTER = (5, 10, 20, 80)  # slices
 MOST_NODES = 4_000_000
 WOBBLE = 0.04  # the price of changing moves, as a share of a stride's time
 
@@ -184,6 +186,7 @@ class _Search:
         )
         self._make_room()
         self._plant(start)
+        self._slices = 0
 
     def _plant(self, start: Pose) -> None:
         count = self._moves.headings
@@ -219,8 +222,20 @@ class _Search:
 
     def step(self) -> Seed | None:
         self._make_room()
+        self._slices += 1
+        if self._slices in IMPATIENT_AFTER:
+            self._grow_greedier()
         found = grow(self._tree, self._moves, self._space, self._aim, SLICE)
         return None if found < 0 else self._seed_to(found)
+
+    def _grow_greedier(self) -> None:
+        """A long search trades quality for a quicker end; the optimiser wins much of it back."""
+        self._aim = self._aim._replace(greed=1.3 * self._aim.greed)
+        heap = self._tree.heap[: self._tree.counts[1]]
+        nodes = self._tree.nodes[heap[:, 1].astype(np.int64)]
+        heap[:, 0] = nodes["cost"] + self._aim.greed * nodes["estimate"]
+        heap[nodes["stage"] == ARRIVED, 0] = 0.0
+        heap[:] = heap[np.argsort(heap[:, 0], kind="stable")]
 
     def _seed_to(self, index: int) -> Seed:
         nodes, table, limits = self._tree.nodes, self._moves.table, self._aim.limits
@@ -229,12 +244,9 @@ class _Search:
         moves = [Move(*move) for move in words[node["shot"]][::-1].tolist()]
         while node["parent"] >= 0:
             length, turn, time = table[node["move"], :COST].tolist()
-            if length == turn == 0:
-                moves.append(Move(0.0, 0.0, until=float(node["time"])))
-            else:
-                moves.append(
-                    Move(length, turn, time if time > arc_time(limits, length, turn) else 0.0)
-                )
+            slowest = time if time > arc_time(limits, length, turn) and length else 0.0
+            until = float(node["time"]) if len(self._space.traffic.movers) else 0.0
+            moves.append(Move(length, turn, slowest, until))
             node = nodes[node["parent"]]
         if not self._backward:
             return Seed(float(node["heading"]), moves[::-1])

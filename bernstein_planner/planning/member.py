@@ -16,6 +16,7 @@ from ..model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, W
 from ..model.obstacles import moves
 from ..model.terrain import terrain_of
 from .ends import checked
+from .manoeuvre import LEVELS
 from .task import Deadline, Failure, Task
 from .traffic import Track, track_of, traffic_of
 from .vehicle import VehiclePlanner
@@ -140,7 +141,9 @@ class Member:
         while True:
             try:
                 task = checked(self._task_among(near, duration, pace))
-                planner = VehiclePlanner(task, prove, min(1 + patience, 4), 40 * 2**patience)
+                planner = VehiclePlanner(
+                    task, prove, min(2 + patience // 2, LEVELS), 40 * 2**patience
+                )
                 return self.flight(planner.plan(guess.trajectory if duration else None))
             except Failure:
                 return None

@@ -10,7 +10,7 @@ import numpy as np
 from ..curves.basis import Array
 from ..model import Trajectory
 from .chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, W1, WIDTH, Chain, X, Y
-from .quadratic import WISH_PRICE, solve_step
+from .quadratic import WISH_PRICE, Step, solve_step
 from .rows import (
     COLLISION,
     EFFORT,
@@ -26,7 +26,6 @@ from .transcription import Transcription
 
 Prover = Callable[[Trajectory], Trajectory | None]
 
-FIRST_STEP = 0.6
 LARGEST_STEP = 0.8
 ROUGH = 0.1  # a violation that projection closes
 TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature
@@ -40,20 +39,24 @@ DEBUG = False
 _CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
 
 
-def optimise(
-    task: Task, chain: Chain, prove: Prover, margin: float, first_step: float = FIRST_STEP
-) -> Trajectory | None:
+def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Trajectory | None:
     """Shorten the chain's duration, close its constraints, and have it proven."""
-    for _ in range(3):
-        problem = Transcription(task, chain, margin)
-        model = _descend(problem, problem.admissible(chain.table), first_step)
-        chain = chain.with_table(model.table)
-        if chain.turning().max() <= MAX_TURN:
+    caution = 1.0
+    for _ in range(4):
+        problem = Transcription(task, chain, caution)
+        model, blocked = _descend(problem, problem.admissible(chain.table), first_step)
+        chain, first_step = chain.with_table(model.table), min(first_step, 0.3)
+        if chain.turning().max() > MAX_TURN:
+            chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
+        elif (
+            blocked
+            and 0 < model.shortfalls[:, COLLISION].max() * task.scale < 2 * caution * task.margin
+        ):
+            caution /= 12  # a gap that the body passes, though not with the usual margin
+        else:
             break
-        chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
-        first_step = min(first_step, 0.3)
     else:
-        problem = Transcription(task, chain, margin)
+        problem = Transcription(task, chain, caution)
     if model.shortfalls[:, :WISH].max() > 0.3:
         return None
     table = problem.admissible(chain.table)
@@ -69,12 +72,13 @@ def optimise(
     return None
 
 
-def _descend(problem: Transcription, table: Array, size: float) -> Linearisation:
-    """Trust-region steps until the duration has settled. Small violations may remain."""
+def _descend(problem: Transcription, table: Array, size: float) -> tuple[Linearisation, bool]:
+    """Trust-region steps until the duration has settled, and whether constraints blocked the last."""
     model = problem.linearise(table, size)
     prices = _prices_of_cruising(problem, table)
     stalls, outlook = 0, model.cost if model.violation < 0.1 else math.inf
     outlooks: list[float] = []
+    blocked = False
     for _ in range(MAX_STEPS):
         problem.task.deadline.check()
         hessians = _convex_hessians(problem, model.table, prices)
@@ -102,7 +106,7 @@ def _descend(problem: Transcription, table: Array, size: float) -> Linearisation
         size = min(size * (0.5 if quality < 0.25 else 1.5 if quality > 0.6 else 1.0), LARGEST_STEP)
         if stalls >= 3 or outlooks.count(math.inf) > MAX_BLOCKED or size < 4e-3:
             break
-    return model
+    return model, blocked
 
 
 def _line_search(
@@ -184,7 +188,13 @@ def _project(problem: Transcription, table: Array) -> Array | None:
         stiffness = np.tile(np.eye(WIDTH) / error, (len(nothing), 1, 1))
         region = problem.trust_region(model.table, min(300 * error, 0.3))
         step = solve_step(model, problem.layout, nothing, stiffness, *region, 1e3, error, False)
-        if step is None or step.unmet > 0.9 * model.violation:
+        if step is None:
+            return None
+        squeezed = step.left[:, COLLISION] > 0.3 * error
+        margins = problem.resolution.margins
+        if squeezed.any() and (step.left[:, COLLISION] * problem.units.length < margins).all():
+            margins[squeezed] /= 30  # it clears these, though not with the margin
+        elif step.unmet > 0.9 * model.violation:
             return None
         model = problem.linearise(
             problem.admissible(model.table + step.change), min(0.05, 0.01 + 10 * error)

@@ -24,6 +24,9 @@ MOST_CELLS = 8_000_000
 FINEST = 1 / 12  # the last lattice's pitch, as a share of the disc's radius
 
 
+End = tuple[complex, float]
+
+
 class Route(NamedTuple):
     corners: Array  # complex, with both ends
     lattice: Lattice | None  # that found it, if it took a search
@@ -56,7 +59,7 @@ def disc_of(task: Task) -> tuple[float, float]:
     return needed, max(needed, ease + max(robot.clearance, robot.preferred_clearance))
 
 
-def end_of(task: Task, point: complex) -> tuple[complex, float]:
+def end_of(task: Task, point: complex) -> End:
     """A point, and the room asked of the links that join it to a lattice."""
     needed = disc_of(task)[0]
     return point, min(
@@ -133,6 +136,15 @@ def find_route(task: Task, start: complex, goal: complex) -> Route | None:
     direct = comfort if task.vehicle.robot.preferred_clearance > task.clearance else needed
     if start == goal or sees(terrain, start, goal, direct, stride):
         return Route(np.array([start, goal]), None)
+    route = _searched_route(task, ends, stride)
+    if route is None and task.shape.reach and not _girth(task.vehicle.robot)[0]:
+        # The reference point lies outside the body, and may pass over what the body cannot.
+        return Route(np.array([start, goal]), None)
+    return route
+
+
+def _searched_route(task: Task, ends: tuple[End, End], stride: float) -> Route | None:
+    terrain, (needed, comfort), (start, _), (goal, _) = task.terrain, disc_of(task), *ends
     for lattice, whole_world in lattices_for(task, start, goal):
         with roadmap_for(terrain, lattice) as roadmap:
             places = Wavefront(roadmap, terrain, *ends).reach_start(task.deadline)

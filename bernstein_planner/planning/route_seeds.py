@@ -1,4 +1,4 @@
-"""Seeds that follow a route's corners, for robots that can turn in place."""
+"""Seeds that follow a route's corners."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import cmath
 import itertools
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from ..curves.basis import Array
 from .limits import Limits, arc_time
@@ -113,3 +115,39 @@ def seed_along(
         moves += [straight, half._replace(waypoint=leg.waypoint), half]
     known = [heading for heading in headings if heading is not None]
     return Seed(known[0] if known else 0.0, moves)
+
+
+def curve_along(
+    limits: Limits, legs: list[Leg], first: float | None, last: float | None
+) -> list[Seed]:
+    """Two arcs a leg, with the headings of a cubic spline; none if that bends far too sharply."""
+    if not legs:
+        return []
+    backwards = first is not None and math.cos(first - legs[0].bearing) < 0 > limits.min_speed
+    gear, about = (-1, math.pi) if backwards else (1, 0.0)
+    bearings = np.unwrap([leg.bearing + about for leg in legs])
+    stiffness = 1 / np.array([leg.length for leg in legs])
+    before, after = np.append(0.0, stiffness), np.append(stiffness, 0.0)
+    bands = np.array([before, 2 * (before + after), after])
+    pulls = 3 * (before * np.append(0.0, bearings) + after * np.append(bearings, 0.0))
+    for end, beside, heading in ((0, (0, 1), first), (-1, (2, -2), last)):
+        if heading is not None:
+            bands[beside], bands[1, end] = 0.0, 1.0
+            pulls[end] = bearings[end] + math.remainder(heading - bearings[end], math.tau)
+    from scipy.linalg import solve_banded  # slow to import, and seldom needed
+
+    headings = solve_banded((1, 1), bands, pulls).tolist()
+    moves = []
+    for leg, bearing, enter, leave in zip(
+        legs, bearings.tolist(), headings, headings[1:], strict=False
+    ):
+        a, b = enter - bearing, leave - bearing
+        if max(abs(a), abs(b)) > 1.5:
+            return []
+        chord = leg.length / (2 * math.cos((a - b) / 4))
+        for turn, waypoint in ((-(3 * a + b) / 2, None), ((a + 3 * b) / 2, leg.waypoint)):
+            length = chord / float(np.sinc(turn / math.tau))
+            if arc_time(limits, gear * length, turn / 3) == math.inf:
+                return []
+            moves.append(Move(gear * length, turn, waypoint=waypoint))
+    return [Seed(headings[0], moves)]

@@ -22,7 +22,7 @@ class Move(NamedTuple):
     length: float  # negative in reverse
     turn: float
     slowest: float = 0.0  # it takes at least this long
-    until: float = 0.0  # with no length and no turn: wait for this time
+    until: float = 0.0  # the time at which it ends, if that matters; a wait has nothing else
     waypoint: complex | None = None  # that its end stands for
     entry: float | None = None  # its pace (moves a second) on entering, if that is given
     exit: float | None = None
@@ -106,6 +106,7 @@ def _tidy(moves: list[Move], tiny: float) -> list[Move]:
             and min(last.length * move.length, last.turn * move.turn) >= 0
             and (last.length == 0) == (move.length == 0)
             and abs(last.length * move.turn - move.length * last.turn) < 1e-3 * tiny
+            and (last.until > 0) == (move.until > 0)
         ):
             sums = (a + b for a, b in zip(last[:3], move[:3], strict=True))
             out[-1] = Move(*sums, move.until, move.waypoint)  # type: ignore[call-arg]
@@ -127,10 +128,13 @@ def _pace(task: Task, moves: list[Move], exact: bool) -> list[_Pacing]:
     limits, spare = task.limits, 1 - 1e-4
     tops, changes = [], []
     for move in moves:
-        time = max(arc_time(limits, move.length, move.turn), move.slowest, 1e-9)
+        time = arc_time(limits, move.length, move.turn)
+        if time == math.inf:  # too sharp, which is for the optimiser to mend
+            time = abs(move.length) / limits.max_speed + abs(move.turn) / limits.top_turn_rate
+        time = max(time, move.slowest, 1e-9)
         if limits.min_speed > 0:
             time = min(time, abs(move.length) / limits.min_speed)
-        tops.append(1 / time if 0 < time < math.inf else limits.max_speed / task.scale)
+        tops.append(1 / time if time else limits.max_speed / task.scale)
         change = limits.acceleration / abs(move.length) if move.length else math.inf
         if move.turn and (exact or not move.length):
             change = min(change, limits.turn_acceleration / abs(move.turn))
@@ -184,7 +188,7 @@ def duration_of(task: Task, seed: Seed) -> float:
     time = 0.0
     for move, pacing in zip(moves, _pace(task, moves, False) if moves else [], strict=True):
         spent = sum(2 * share / (a + b) for share, a, b in _phases(pacing, False))
-        time = max(time + spent, move.until)
+        time = move.until or time + spent
     return time + task.limits.reverse_penalty * sum(max(-move.length, 0) for move in moves)
 
 
@@ -209,6 +213,9 @@ def chain_from(task: Task, seed: Seed, exact: bool) -> Chain:
         if move.waits:
             duration = max(move.until - clock, 0.01 * task.scale / task.limits.top_speed)
             phases = [(1.0, 1 / duration, 1 / duration)]
+        elif move.until > clock and phases and not exact:
+            haste = sum(2 * share / (a + b) for share, a, b in phases) / (move.until - clock)
+            phases = [(share, haste * a, haste * b) for share, a, b in phases]
         done = 0.0
         for share, first, last in phases:
             duration = 2 * share / (first + last)

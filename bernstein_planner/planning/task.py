@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,15 @@ class Deadline:
             raise OutOfTime
 
 
+class Spot(NamedTuple):
+    gaps: Array  # to each fixed obstacle and, last, the map
+    heading: float | None  # None if it is free, and many will do
+
+    @property
+    def gap(self) -> float:
+        return float(self.gaps.min())
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     scenario: Scenario
@@ -68,6 +78,13 @@ class Task:
     @property
     def has_traffic(self) -> bool:
         return len(self.traffic.movers) > 0
+
+    @property
+    def in_the_open(self) -> bool:
+        terrain = self.terrain
+        return not (
+            self.has_traffic or terrain.cells.size or len(terrain.capsules) or self.scenario.bounds
+        )
 
     @functools.cached_property
     def shape(self) -> Shape:
@@ -100,28 +117,38 @@ class Task:
         sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
         return max(self.size, min(limits.tight_radii), sweeping, span / 400) or 1.0
 
-    def gaps(self, position: complex, heading: float | None) -> Array:
-        """To each fixed obstacle and the map, at the best heading if none is given."""
-        headings = [heading or 0.0]
-        if heading is None and self.shape.reach > 0:
-            headings = np.linspace(0, math.tau, 72, endpoint=False).tolist()
+    def spot(self, position: complex, heading: float | None) -> Spot:
+        """The body at a position; at its roomiest heading, if none is given."""
         horizon = self.clearance + 0.1 * self.scale
-        best = None
-        for angle in headings:
-            gaps = gaps_at(self.terrain, self.shape, position, angle, horizon)
-            best = gaps if best is None or gaps.min() > best.min() else best
-            if best.min() >= horizon:
-                break
-        assert best is not None
-        return best
+
+        def at(angle: float) -> Spot:
+            return Spot(gaps_at(self.terrain, self.shape, position, angle, horizon), angle)
+
+        if heading is not None or self.shape.reach == 0:
+            return at(heading or 0.0)._replace(heading=heading)
+        step, spots = math.tau / 72, []
+        for index in range(72):
+            spots.append(at(index * 29 * step))  # far apart, so that an open place is soon known
+            if spots[-1].gap >= horizon and index < 8:
+                return spots[-1]._replace(heading=None)
+        spots.sort(key=lambda spot: -spot.gap)
+        if spots[8].gap > self.clearance + self.margin:
+            return spots[0]._replace(heading=None)
+        for _ in range(16):
+            step /= 2
+            around = [at((s.heading or 0.0) + way) for s in spots[:3] for way in (-step, step)]
+            spots = sorted(spots[:3] + around, key=lambda spot: -spot.gap)
+        return spots[0]
 
     @functools.cached_property
+    def spots(self) -> list[Spot]:
+        """One for each stop."""
+        headings = [self.start.heading, *[None] * (len(self.stops) - 2), self.goal.heading]
+        return [self.spot(*pose) for pose in zip(self.stops, headings, strict=True)]
+
+    @property
     def start_gaps(self) -> Array:
-        return self.gaps(self.start.position, self.start.heading)
-
-    @functools.cached_property
-    def goal_gaps(self) -> Array:
-        return self.gaps(self.goal.position, self.goal.heading)
+        return self.spots[0].gaps
 
     @property
     def margin(self) -> float:
@@ -131,8 +158,7 @@ class Task:
     @functools.cached_property
     def tight_spots(self) -> list[tuple[complex, float]]:
         """The stops that have less than the margin to spare, and the margin that suits each."""
-        gaps = [self.start_gaps, *(self.gaps(p, None) for p in self.stops[1:-1]), self.goal_gaps]
-        spares = [float(each.min()) - self.clearance for each in gaps]
+        spares = [spot.gap - self.clearance for spot in self.spots]
         spares[0] = math.inf if self.starts_near else spares[0]
         pairs = zip(self.stops, spares, strict=True)
         return [(stop, spare / 2) for stop, spare in pairs if spare < 2 * self.margin]

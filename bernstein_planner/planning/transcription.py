@@ -19,7 +19,8 @@ SHORTEST_PIECE = 2e-3  # in units of time
 
 
 class Transcription:
-    def __init__(self, task: Task, chain: Chain, margin: float) -> None:
+    def __init__(self, task: Task, chain: Chain, caution: float = 1.0) -> None:
+        """`caution` is the share of the usual margin to keep beyond the clearance."""
         self.task, self.chain = task, chain
         limits, table = task.limits, chain.table
         speed = max(abs(table[:, [V0, V1]]).max(), task.scale * abs(table[:, [W0, W1]]).max() / 2)
@@ -40,8 +41,8 @@ class Transcription:
             _start_floors(task),
         )
         self.resolution = Resolution(
-            _margins(task, chain, margin),
-            _fence_margin(task, margin),
+            caution * _margins(task, chain),
+            _fence_margin(task, caution * task.margin),
             0.0,
             0.0,
             1.0,
@@ -167,8 +168,8 @@ def _fences(task: Task) -> Array:
     return np.stack([begins, ends, ends + outward, begins + outward], axis=1)
 
 
-def _margins(task: Task, chain: Chain, usual: float) -> Array:
-    margins, lengths = np.full(chain.pieces, usual), chain.lengths()
+def _margins(task: Task, chain: Chain) -> Array:
+    margins, lengths = np.full(chain.pieces, task.margin), chain.lengths()
     for spot, margin in task.tight_spots:
         near = abs(chain.positions[:-1] - spot) < lengths + 2 * task.scale
         margins[near] = np.minimum(margins[near], margin)
