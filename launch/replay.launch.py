@@ -16,6 +16,11 @@ from bernstein_planner.live.reports import OUTPUTS
 from launch import LaunchDescription
 
 
+def has_clock(bag):
+    metadata = (bag if bag.is_dir() else bag.parent) / "metadata.yaml"
+    return metadata.exists() and "name: /clock\n" in metadata.read_text(errors="replace")
+
+
 def player(context):
     def given(name):
         return LaunchConfiguration(name).perform(context)
@@ -28,7 +33,8 @@ def player(context):
     aside = [f"{space}/{topic}:={space}/recorded/{topic}" for topic in (*OUTPUTS, "cmd_vel")]
     command = ["ros2", "bag", "play", given("bag"), "--rate", given("rate")]
     command += ["--delay", given("delay"), "--remap", *aside]
-    command += ["--clock", "100"] if wanted("clock") else []
+    if not has_clock(Path(given("bag"))) if given("clock") == "auto" else wanted("clock"):
+        command += ["--clock", "100"]
     command += ["--loop"] if wanted("loop") else []
     return [ExecuteProcess(cmd=command, output="screen")]
 
@@ -44,7 +50,9 @@ def generate_launch_description():
                 "delay", default_value="5.0", description="Seconds for the planner to start in"
             ),
             DeclareLaunchArgument(
-                "clock", default_value="true", description="false if the bag has its own /clock"
+                "clock",
+                default_value="auto",
+                description="Publish /clock; auto is unless it has one",
             ),
             IncludeLaunchDescription(planner, launch_arguments={"use_sim_time": "true"}.items()),
             OpaqueFunction(function=player),
