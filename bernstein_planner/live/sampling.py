@@ -9,6 +9,7 @@ import numpy as np
 
 from ..curves.basis import Array
 from ..model import Trajectory, limits
+from ..model.trajectory import Samples
 
 _PERIOD = 0.1  # between the points of a timed trajectory (s)
 _TURN_STEP = 0.2  # between the poses of a turn in place (rad)
@@ -34,18 +35,12 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
 
     As Nav2's controllers need, a cusp appears once, and a turn in place keeps its x and y exactly.
     """
-    fractions = np.arange(_STEPS) / _STEPS
-    times = (trajectory.knots[:-1, None] + trajectory.durations[:, None] * fractions).ravel()
-    times = np.append(times, trajectory.duration)
-    speed = trajectory.sample(times).speed
-    flips = np.flatnonzero(speed[:-1] * speed[1:] < 0)
-    cusps = times[flips] + np.diff(times)[flips] * speed[flips] / (speed[flips] - speed[flips + 1])
-    times = np.union1d(times, cusps)
-    fine, middle = trajectory.sample(times), trajectory.sample((times[1:] + times[:-1]) / 2)
+    times, fine = _finely(trajectory)
     travel, turning = np.hypot(np.diff(fine.x), np.diff(fine.y)), abs(np.diff(fine.heading))
     spacing = max(spacing, travel.sum() / _MOST)
-    direction = np.where(travel > _NEGLIGIBLE * spacing * turning, np.sign(middle.speed), 0.0)
-    direction[travel <= 1e-9 * spacing] = 0.0
+    ahead = np.diff(fine.x + 1j * fine.y) * np.exp(-0.5j * (fine.heading[1:] + fine.heading[:-1]))
+    moves = travel > spacing * (_NEGLIGIBLE * turning + 1e-9)
+    direction = np.sign(ahead.real) * moves
 
     poses = [(float(fine.x[0]), float(fine.y[0]), float(fine.heading[0]))]
     for first, last, in_place in _runs(direction, travel, turning, _NEGLIGIBLE * spacing):
@@ -71,6 +66,20 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
         poses[index] = (*end, poses[index][2])
     poses[-1] = (*end, float(fine.heading[-1]))
     return poses
+
+
+def _finely(trajectory: Trajectory) -> tuple[Array, Samples]:
+    """Times that cut each piece into short steps and include every cusp, and the motion there."""
+    fractions = np.arange(_STEPS) / _STEPS
+    times = (trajectory.knots[:-1, None] + trajectory.durations[:, None] * fractions).ravel()
+    times = np.append(times, trajectory.duration)
+    speed = (samples := trajectory.sample(times)).speed
+    flips = np.flatnonzero((speed[:-1] * speed[1:] < 0) & (abs(np.diff(speed)) > 1e-9))
+    if not len(flips):
+        return times, samples
+    cusps = times[flips] + np.diff(times)[flips] * speed[flips] / (speed[flips] - speed[flips + 1])
+    times = np.union1d(times, cusps)
+    return times, trajectory.sample(times)
 
 
 def _runs(

@@ -23,8 +23,18 @@ Classes = Callable[[str], Callable[..., Any]]
 class Messages:
     """Every number is made a Python float here: rclpy sends any other type as garbage."""
 
-    def __init__(self, classes: Classes) -> None:
-        self._classes = functools.cache(classes)
+    def __init__(self, classes: Classes, *, recycle: bool = False) -> None:
+        """With `recycle`, each message is good only until the next is made.
+
+        Making the thousands of small objects in a path takes rclpy about as long as planning it.
+        """
+        self._classes, self._recycle = functools.cache(classes), recycle
+        self._spares: dict[str, list[Any]] = {}
+
+    def _blanks(self, name: str, count: int, make: Callable[[], Any]) -> list[Any]:
+        spares = self._spares.setdefault(name, []) if self._recycle else []
+        spares += [make() for _ in range(count - len(spares))]
+        return spares[:count]
 
     def of(self, report: Report) -> Iterator[tuple[str, Any]]:
         """The topic, without the vehicle's prefix, and the message of each output to update."""
@@ -48,12 +58,11 @@ class Messages:
     def _header_of(self, report: Report) -> Any:
         return self.header(report.frame, report.motion.start if report.motion else report.time)
 
-    def _poses(self, rows: Sequence[tuple[Any, float, float, float]]) -> list[Any]:
-        blank, poses = self._classes("geometry_msgs/msg/PoseStamped"), []
-        for header, x, y, yaw in rows:
-            poses.append(stamped := blank())
-            stamped.header = header
-            _place(stamped.pose.position, stamped.pose.orientation, x, y, yaw)
+    def _poses(self, rows: Sequence[Sequence[Any]]) -> list[Any]:
+        poses = self._blanks("poses", len(rows), self._classes("geometry_msgs/msg/PoseStamped"))
+        for stamped, (header, x, y, yaw) in zip(poses, rows, strict=True):
+            stamped.header, pose = header, stamped.pose
+            _place(pose.position, pose.orientation, x, y, yaw)
         return poses
 
     def plan(self, report: Report) -> Any:
@@ -74,17 +83,17 @@ class Messages:
             (self.make("std_msgs/Header", stamp=self.stamp(stamp), frame_id=report.frame), *pose)
             for stamp, *pose in control_poses(report.motion)
         ]
-        return self.make("nav_msgs/Path", header=self._header_of(report), poses=self._poses(rows))  # type: ignore[arg-type]
+        return self.make("nav_msgs/Path", header=self._header_of(report), poses=self._poses(rows))
 
     def trajectory(self, report: Report) -> Any:
         return self.make(
             "trajectory_msgs/MultiDOFJointTrajectory",
             header=self._header_of(report),
             joint_names=[report.base_frame],
-            points=list(self._timed_points(report.motion.trajectory)) if report.motion else [],
+            points=self._timed_points(report.motion.trajectory) if report.motion else [],
         )
 
-    def _timed_points(self, trajectory: Trajectory) -> Iterator[Any]:
+    def _timed_points(self, trajectory: Trajectory) -> list[Any]:
         times = timed(trajectory)
         at = trajectory.sample(times)
         ahead = np.exp(1j * at.heading)
@@ -92,24 +101,22 @@ class Messages:
         acceleration = (at.acceleration + 1j * at.speed * at.turn_rate) * ahead
         columns = times, at.x, at.y, at.heading, velocity, at.turn_rate, acceleration
         rows = zip(*(column.tolist() for column in (*columns, at.turn_acceleration)), strict=True)
-        blank_point = self._classes("trajectory_msgs/msg/MultiDOFJointTrajectoryPoint")
-        blank_transform = self._classes("geometry_msgs/msg/Transform")
-        for time, x, y, heading, *rates in rows:
-            point, transform = blank_point(), blank_transform()
+        points = self._blanks("timed points", len(times), self._blank_point)
+        for point, (time, x, y, heading, *rates) in zip(points, rows, strict=True):
+            transform, elapsed = point.transforms[0], point.time_from_start
             _place(transform.translation, transform.rotation, x, y, heading)
-            point.transforms = [transform]
-            point.velocities, point.accelerations = (
-                [self._twist(*rates[:2])],
-                [self._twist(*rates[2:])],
-            )
-            elapsed = point.time_from_start
+            _move(point.velocities[0], *rates[:2])
+            _move(point.accelerations[0], *rates[2:])
             elapsed.sec, elapsed.nanosec = divmod(round(time * 1e9), 10**9)
-            yield point
+        return points
 
-    def _twist(self, linear: complex, angular: float) -> Any:
-        twist = self._classes("geometry_msgs/msg/Twist")()
-        twist.linear.x, twist.linear.y, twist.angular.z = linear.real, linear.imag, angular
-        return twist
+    def _blank_point(self) -> Any:
+        return self.make(
+            "trajectory_msgs/MultiDOFJointTrajectoryPoint",
+            transforms=[self.make("geometry_msgs/Transform")],
+            velocities=[self.make("geometry_msgs/Twist")],
+            accelerations=[self.make("geometry_msgs/Twist")],
+        )
 
     def plan_markers(self, report: Report) -> Any:
         # With no stamp, a viewer that joins late does not ask TF about the past.
@@ -164,3 +171,7 @@ class Messages:
 def _place(position: Any, orientation: Any, x: float, y: float, yaw: float) -> None:
     position.x, position.y = x, y
     orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def _move(twist: Any, linear: complex, angular: float) -> None:
+    twist.linear.x, twist.linear.y, twist.angular.z = linear.real, linear.imag, angular

@@ -14,7 +14,7 @@ from ..live import Messages, Navigator
 from ..live.queries import Query
 from ..live.reading import route_of, stamped_state
 from ..live.reports import Problem
-from .plumbing import now
+from .plumbing import message_class, now
 
 ACTIONS = {
     "compute_path_to_pose": ComputePathToPose,
@@ -55,12 +55,11 @@ class PathServer:
         node: Node,
         name: str,
         navigator: Navigator,
-        messages: Messages,
         is_active: Callable[[], bool],
         wake: Callable[[], None],
     ) -> None:
         self._node, self._kind, self._wake = node, ACTIONS[name], wake
-        self._navigator, self._messages = navigator, messages
+        self._navigator, self._messages = navigator, Messages(message_class)
         self._pending: list[tuple[Any, Query]] = []
         self._results: dict[bytes, tuple[Any, bool]] = {}
         self._server = ActionServer(

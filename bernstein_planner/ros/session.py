@@ -35,7 +35,7 @@ class Session:
     def __init__(self, node: Node, settings: Settings, lookup: Lookup | None, nav2: bool) -> None:
         self._node, self._log, self.active = node, node.get_logger(), False
         self.navigator = Navigator(settings, lookup, node.get_namespace())
-        self._messages = Messages(message_class)
+        self._messages = Messages(message_class, recycle=True)
         self._solver = ThreadPoolExecutor(1, thread_name_prefix="solver")
         self._solving: tuple[Job, Future[None]] | None = None
         self._held: collections.deque[tuple[str, Any]] = collections.deque()
@@ -71,7 +71,7 @@ class Session:
             from .nav2 import ACTIONS, PathServer
         except ImportError:
             return []
-        parts = self.navigator, self._messages, lambda: self.active, self._guarded(self._answer)
+        parts = self.navigator, lambda: self.active, self._guarded(self._step)
         servers = [PathServer(self._node, name, *parts) for name in ACTIONS]
         for server in servers:
             self._undo.callback(server.destroy)
@@ -116,7 +116,7 @@ class Session:
         if self._hold_until is None:
             self._hold_until = time.monotonic() + _FIRST_WAIT
         self._held.append((topic, message))
-        self._answer()
+        self._step()
 
     def _release_requests(self) -> None:
         """The first goal may overtake a map or pose that was sent before it, and waits for them."""
@@ -144,19 +144,13 @@ class Session:
         self._publish()
         return busy
 
-    def _catch_up(self) -> None:
-        for source in self._world_inputs:
-            source.drain()
-
-    def _answer(self) -> None:
-        self._catch_up()
-        self._step()
-
     def _step(self) -> None:
+        solved = self._solving[0] if self._solving and self._solving[1].done() else None
+        for source in self._world_inputs:  # what is proven, or called stale, goes by the newest
+            source.drain()
         self._release_requests()
-        if self._solving and self._solving[1].done():
-            self._catch_up()  # the proof is against all that has arrived
-            (solved, _), self._solving = self._solving, None
+        if solved:
+            self._solving = None
             self.navigator.finish(solved, now(self._node))
             self._publish()
         job = self.navigator.step(now(self._node))

@@ -1,6 +1,7 @@
 """The messages that are published, and the way back from control points to the curve."""
 
 import copy
+import dataclasses
 import math
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from rig import EPOCH, ROBOT, TYPES, Rig, build
 
 from bernstein_planner import ScenarioError, plan
 from bernstein_planner.certify import obstruction
-from bernstein_planner.live import Settings, read_control_points
+from bernstein_planner.live import Messages, Settings, read_control_points, typestore_classes
 from bernstein_planner.live.braking import allowed, braking, stopping_time
 from bernstein_planner.live.control_points import control_poses
 from bernstein_planner.live.motion import Motion, driven
@@ -75,6 +76,15 @@ def test_every_output_survives_serialisation_and_the_curve_comes_back_exactly(re
     assert {"detail", "planning_time", "max_speed", "max_turn_rate", "drift"} <= values.keys()
     names = {marker.ns for marker in back["plan_markers"].markers}
     assert {"control_polygon", "hulls", "footprints", "speed"} <= names
+
+
+def test_recycled_messages_hold_nothing_of_the_last(report):
+    recycling = Messages(typestore_classes(TYPES), recycle=True)
+    part = Motion(EPOCH, report.motion.trajectory.after(3.0))
+    for each in (report, dataclasses.replace(report, motion=part), report):
+        for (topic, used), (_, fresh) in zip(recycling.of(each), build.of(each), strict=True):
+            kind = OUTPUTS[topic]
+            assert TYPES.serialize_cdr(used, kind) == TYPES.serialize_cdr(fresh, kind)
 
 
 def test_trajectory_holds_the_pose_and_its_derivatives_in_the_global_frame(report):

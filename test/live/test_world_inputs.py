@@ -310,3 +310,39 @@ def test_a_flood_of_noisy_scans_is_held_in_bounded_memory():
         rig.send("scan", build.scan(rng.normal(3, 0.01, 180), step=math.pi / 180, time=rig.now))
         counts.append(len(returns(rig)))
     assert 180 < max(counts[200:]) < 1.2 * max(counts[:200]) < 2000
+
+
+def numbers_in(message):
+    """Every (owner, name) of a real number in a message."""
+    for name, value in vars(message).items():
+        if isinstance(value, float):
+            yield message, name
+        for part in value if isinstance(value, list) else [value]:
+            if hasattr(part, "__msgtype__"):
+                yield from numbers_in(part)
+
+
+def test_extreme_numbers_anywhere_give_a_status_and_never_an_exception(rounds=40):
+    rng = np.random.default_rng(0)
+    extremes = [NAN, INF, -INF, 0.0, -1.0, 5e-324, 1e-30, 1e-9, 1e4, 9.9e7, -9.9e7, 3e38]
+    for _ in range(rounds):
+        rig = Rig({"time_limit": 0.2})
+        walker = [
+            build.box(2, k / 10, 0.3, 0.3, number=1, time=rig.now - 0.1 + k / 10) for k in (0, 1)
+        ]
+        ring = build.strip((3, 3), (4, 3), (4, 4), (3, 3), number=2)
+        messages = [
+            ("odom", build.odom(1, 1, speed=0.2)),
+            ("map", build.grid(room())),
+            ("obstacles", build.markers(build.cylinder(5, 1, 0.2), walker[0], ring)),
+            ("obstacles", build.markers(walker[1])),
+            ("scan", build.scan([3, INF, 2, NAN])),
+            ("waypoints", build.waypoints((1.5, 2), (1, 3))),
+        ]
+        fields = list(numbers_in(messages[rng.integers(len(messages))][1]))
+        for index in rng.integers(len(fields), size=2):
+            setattr(*fields[index], float(rng.choice(extremes)))
+        for topic, message in messages:
+            rig.send(topic, message)
+        assert rig.last.status != "internal_error", rig.last.detail
+        assert "plan" in dict(build.of(rig.last))
