@@ -19,7 +19,7 @@ EPS = sys.float_info.epsilon
 TOLERANCE = 1e-6  # on the ends, waypoints and joints
 LEEWAY = TOLERANCE / 2  # for a motion that begins exactly on a limit
 
-MAX_TURNING = 1e5  # radians in all; the work of the proofs grows with it
+MAX_TURNING = 1e4  # radians in all, beyond 4 a piece; the work of the proofs grows with it
 SHORTEST_PIECE = 1e-100  # seconds; dividing twice by this cannot overflow
 
 X, Y, HEADING, SPEED = range(4)
@@ -69,8 +69,9 @@ def motion_of(trajectory: Trajectory) -> Motion:
     if not (durations.min() >= SHORTEST_PIECE and durations.max() <= MAX_MAGNITUDE):
         raise Malformed(f"has a duration that is not above 0 and at most {MAX_MAGNITUDE:g} s")
     plain = tuple(table[2] for table in tables)
-    if abs(plain[HEADING]).max(axis=1).sum() > MAX_TURNING:
-        raise Malformed(f"turns through more than {MAX_TURNING:g} rad")
+    turning = abs(basis.derivative(plain[HEADING])).max(axis=1).sum()
+    if turning > MAX_TURNING + 4 * len(durations):
+        raise Malformed(f"may turn through {turning:.3g} rad, which is too much to check")
     degree = max(1, *(curve.shape[1] - 1 for curve in plain))
     firsts, lasts = np.empty((2, len(durations), len(CURVES)))
     offsets = np.empty((*firsts.shape, degree + 1))

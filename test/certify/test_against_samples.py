@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from plans import kinds, piece, robot, scene
+from plans import BOX, kinds, piece, robot, scene, straight
 from scipy.interpolate import BPoly
 from soundness.bodies import Mover, cell_corners, pairs, things_of
 from soundness.motions import BODIES, body, outline
@@ -141,3 +141,19 @@ def test_gaps_at_a_pose(seed):
         for gap, thing in zip(gaps, things, strict=False):
             true = thing.gaps(mover, np.zeros(1))[0] if thing.fixed else size
             assert max(gap, 0) == pytest.approx(np.clip(true, 0, size), abs=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(10))
+def test_numbers_of_any_size_get_a_verdict(seed):
+    rng, limits = np.random.default_rng(seed), {"min_turning_radius": 1, "max_turn_acceleration": 1}
+    obstacles = [Wall([(0, 9), (9, 9)]), Circle((5, 5), 1, (1, 0)), MovingBody(wild(rng, 9j), 1)]
+    body = robot(footprint=BOX, clearance=0.1, max_lateral_acceleration=1, **limits)
+    scenario = scene(straight(), body, obstacles=obstacles, bounds=(-9, -9, 9, 9))
+    for _ in range(20):
+        sizes = 10.0 ** rng.choice([-320, -99, -9, 0, 0, 3, 7], (2, 5))
+        plan = Trajectory(
+            piece(first, *(size * rng.normal(size=rng.choice([1, 3, 9])) for size in rest))
+            for first, *rest in sizes
+        )
+        assert not verify(scenario, [plan]).ok
