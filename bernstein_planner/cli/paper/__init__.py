@@ -23,8 +23,3 @@ def sweep(label: str, solve: Callable[[Case], Answer], cases: Sequence[Case]) ->
             report(done, len(cases))
             answers[case] = solve(case)
     return answers
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -11,7 +11,8 @@ from ...curves import minimum_distance
 from ...curves.basis import Array
 from ...ocp.examples import AVOIDANCE, OBSTACLES, SEPARATION, SHORTEST_DURATION
 from ...ocp.pseudospectral import Interpolant, solve_pseudospectral
-from . import sweep, table
+from ..report import table
+from . import sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

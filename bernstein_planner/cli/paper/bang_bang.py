@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 
 from ... import ocp
 from ...ocp.examples import BANG_BANG, BANG_BANG_COST, SWITCH
-from . import sweep, table
+from ..report import table
+from . import sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

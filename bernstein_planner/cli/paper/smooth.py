@@ -9,7 +9,8 @@ import numpy as np
 
 from ... import ocp
 from ...ocp.examples import SMOOTH, smooth_exact, smooth_exact_cost
-from . import sweep, table
+from ..report import table
+from . import sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
