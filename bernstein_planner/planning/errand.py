@@ -141,7 +141,12 @@ class Errand:
         if task.duration is not None:  # meet the traffic at about the pace that will be driven
             speed = max(1.1 * self._length / task.duration, limits.min_speed, limits.max_speed / 8)
             limits = limits._replace(max_speed=min(speed, limits.max_speed))
-        goals = self._poses[1:]
+        poses = list(self._poses)
+        if level % 2:  # a free heading was narrowed to one that fits, which may be the wrong one
+            poses[1:-1] = [pose._replace(heading=None) for pose in poses[1:-1]]
+            for end, state, run in ((0, task.start, self._before), (-1, task.goal, self._after)):
+                poses[end] = poses[end] if run else poses[end]._replace(heading=state.heading)
+        goals = poses[1:]
         arrivals = set()
         with contextlib.ExitStack() as stack:
 
@@ -149,7 +154,7 @@ class Errand:
                 request = Request(pose, goals[index], self._routes[index], level, bound, effort)
                 return stack.enter_context(contextlib.closing(search(task, limits, request)))
 
-            searches, legs = [ways(0, self._start)], []
+            searches, legs = [ways(0, poses[0])], []
             while searches:
                 index, leg = len(searches) - 1, next(searches[-1], None)
                 if leg is None:

@@ -78,7 +78,7 @@ def search(task: Task, limits: Limits, request: Request) -> Generator[Seed, None
         forward = _Search(task, limits, request, roadmap, backward=False)
         searches, found = [forward], False
         for slices in range(request.effort):
-            if slices == HEAD_START and not task.has_traffic and not found:
+            if slices == HEAD_START and not (task.has_traffic or task.starts_near or found):
                 searches.append(_Search(task, limits, request, roadmap, backward=True))
             for each in searches:
                 task.deadline.check()

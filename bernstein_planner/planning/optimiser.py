@@ -151,7 +151,10 @@ def _convex_hessians(problem: Transcription, table: Array, prices: Array) -> Arr
     clipped = (vectors * values.clip(0)[:, None, :]) @ vectors.transpose(0, 2, 1)
     hessians[:, _CURVED[:, None], _CURVED] = clipped
     diagonal = np.full(scales.shape, DAMPING)
-    diagonal[:, V0:] += 2 * SMOOTHING + EFFORT * table[:-1, DURATION, None] / problem.units.time
+    units = problem.units
+    diagonal[:, V0:] += units.comfort * (
+        2 * SMOOTHING + EFFORT * table[:-1, DURATION, None] / units.time
+    )
     hessians[:, np.arange(WIDTH), np.arange(WIDTH)] += diagonal
     return hessians
 

@@ -50,7 +50,8 @@ SMOOTHING = 0.002  # and of their squared changes over a piece
 class Units(NamedTuple):
     length: float
     time: float
-    turn_rate: float  # the usual one, for the smoothing terms
+    turn_rate: float  # the usual one, for the terms that smooth the ride
+    comfort: float  # a factor on those terms, which are all there is when the duration is given
 
 
 @compiled
@@ -180,15 +181,16 @@ def limit_rows(table: Array, gears: Array, limits: Limits, units: Units) -> Arra
 def cost_of(table: Array, gears: Array, limits: Limits, units: Units) -> tuple[float, Array]:
     """Time, a little effort and the price of reversing; and the gradient, by piece."""
     gradient, total = np.zeros((len(gears), WIDTH)), 0.0
+    effort, smoothing = EFFORT * units.comfort, SMOOTHING * units.comfort
     for piece in range(len(gears)):
         row, out = table[piece], gradient[piece]
         duration, rate = row[DURATION] / units.time, 1.0
         for begin, end, usual in ((V0, V1, units.length / units.time), (W0, W1, units.turn_rate)):
             a, b = row[begin] / usual, row[end] / usual
-            rate += EFFORT * (a * a + a * b + b * b) / 3.0
-            total += SMOOTHING * (b - a) ** 2
-            out[begin] = (EFFORT * duration * (2 * a + b) / 3.0 - 2 * SMOOTHING * (b - a)) / usual
-            out[end] = (EFFORT * duration * (a + 2 * b) / 3.0 + 2 * SMOOTHING * (b - a)) / usual
+            rate += effort * (a * a + a * b + b * b) / 3.0
+            total += smoothing * (b - a) ** 2
+            out[begin] = (effort * duration * (2 * a + b) / 3.0 - 2 * smoothing * (b - a)) / usual
+            out[end] = (effort * duration * (a + 2 * b) / 3.0 + 2 * smoothing * (b - a)) / usual
         if gears[piece] < 0:
             price = 0.5 * limits.reverse_penalty
             rate -= price * (row[V0] + row[V1])

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compiled import compiled
 from ..curves.basis import Array
-from ..curves.convex import norm, segment_distance, separation, unit
+from ..curves.convex import segment_distance, separation, unit
 from ..model.shape import Shape, shape_of
 from ..model.terrain import CAPSULE, Terrain, gather
 from .roadmap import Box
@@ -27,7 +27,7 @@ class Space(NamedTuple):
     high: complex
     clearance: float
     start: complex
-    start_clearance: float  # all that is asked near the start, which may be too near something
+    start_gaps: Array  # by owner, the map last; empty unless the start is too near something
     stride: float  # the terrain is fetched for this length at a time
     grain: float  # a corner moves no farther than this unchecked
     capsules: Array  # scratch
@@ -36,10 +36,10 @@ class Space(NamedTuple):
 
 def space_of(task: Task, box: Box, stride: float) -> Space:
     clearance = task.clearance + min([task.margin / 64, *(spare for _, spare in task.tight_spots)])
-    start_clearance = min(clearance, float(task.start_gaps.min()) - 1e-7)
+    start_gaps = task.start_gaps - 1e-7 if task.starts_near else np.zeros(0)
     low, high = complex(*box[:2]) - 1e-9 * (1 + 1j), complex(*box[2:]) + 1e-9 * (1 + 1j)
     scratch = np.empty(256, CAPSULE), np.empty(len(task.traffic.vertices) + 2, complex)
-    near_start = task.start.position, start_clearance
+    near_start = task.start.position, start_gaps
     grain = min(stride, task.size or stride) / 8
     return Space(
         task.shape,
@@ -54,6 +54,16 @@ def space_of(task: Task, box: Box, stride: float) -> Space:
         grain,
         *scratch,
     )
+
+
+@compiled
+def _gap(shape: Shape, capsule: Any, position: complex, heading: float, ends: Array) -> float:
+    back, gap = unit(-heading), math.inf
+    ends[0], ends[1] = (capsule.a - position) * back, (capsule.b - position) * back
+    for part in range(len(shape.starts) - 1):
+        body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
+        gap = min(gap, separation(body, len(body), ends, len(ends[:2]))[0])
+    return gap - capsule.radius - shape.radius
 
 
 @compiled
@@ -80,30 +90,27 @@ def arc_is_free(
             and space.low.imag <= end.imag <= space.high.imag
         ):
             return False
-        leaving = norm(position - space.start) < shape.reach + shape.radius + 2.0 * space.clearance
-        need = shape.radius + (space.start_clearance if leaving else space.clearance)
+        need = shape.radius + space.clearance
         extent = shape.reach + need + bulge
         low = complex(min(position.real, end.real) - extent, min(position.imag, end.imag) - extent)
         high = complex(max(position.real, end.real) + extent, max(position.imag, end.imag) + extent)
         capsules, count = gather(space.terrain, low, high, capsules)
+        leaving = False
+        for i in range(count if len(space.start_gaps) else 0):
+            leaving |= _gap(shape, capsules[i], position, heading, ends) < space.clearance
         for i in range(count):
-            a, b, radius = capsules[i].a, capsules[i].b, capsules[i].radius
-            if segment_distance(position, end, a, b) > extent + radius:
+            capsule, wanted = capsules[i], space.clearance
+            if leaving:
+                wanted = min(wanted, space.start_gaps[capsule.owner])
+            apart = segment_distance(position, end, capsule.a, capsule.b) - capsule.radius
+            if apart > shape.reach + shape.radius + wanted + bulge:
                 continue
             if shape.reach == 0.0:
                 return False
             s = 1.0
             while s > 0.0:
-                here, back = (
-                    advance(position, heading, s * length, s * turn),
-                    unit(-heading - s * turn),
-                )
-                ends[0], ends[1], gap = (a - here) * back, (b - here) * back, math.inf
-                for part in range(len(shape.starts) - 1):
-                    body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
-                    gap = min(
-                        gap, separation(body, len(body), ends, len(ends[:2]))[0] - radius - need
-                    )
+                here = advance(position, heading, s * length, s * turn)
+                gap = _gap(shape, capsule, here, heading + s * turn, ends) - wanted
                 if gap <= 0.0:
                     return False
                 s -= max(gap, space.grain) / pace

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,6 +53,9 @@ class Spot(NamedTuple):
     @property
     def gap(self) -> float:
         return float(self.gaps.min())
+
+
+_gap_of = operator.attrgetter("gap")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +121,11 @@ class Task:
         sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
         return max(self.size, min(limits.tight_radii), sweeping, span / 400) or 1.0
 
-    def spot(self, position: complex, heading: float | None) -> Spot:
-        """The body at a position; at its roomiest heading, if none is given."""
+    def spot(self, position: complex, heading: float | None, bearing: float = 0.0) -> Spot:
+        """The body at a position; at its roomiest heading if none is given.
+
+        Of a few narrow ranges of heading that fit, it is the one that lies nearest the bearing.
+        """
         horizon = self.clearance + 0.1 * self.scale
 
         def at(angle: float) -> Spot:
@@ -131,20 +138,25 @@ class Task:
             spots.append(at(index * 29 * step))  # far apart, so that an open place is soon known
             if spots[-1].gap >= horizon and index < 8:
                 return spots[-1]._replace(heading=None)
-        spots.sort(key=lambda spot: -spot.gap)
+        spots.sort(key=_gap_of, reverse=True)
         if spots[8].gap > self.clearance + self.margin:
             return spots[0]._replace(heading=None)
-        for _ in range(16):
+        peaks = spots[:6]
+        for _ in range(14):
             step /= 2
-            around = [at((s.heading or 0.0) + way) for s in spots[:3] for way in (-step, step)]
-            spots = sorted(spots[:3] + around, key=lambda spot: -spot.gap)
-        return spots[0]
+            peaks = [
+                max(peak, *(at((peak.heading or 0.0) + way) for way in (-step, step)), key=_gap_of)
+                for peak in peaks
+            ]
+        fitting = [peak for peak in peaks if peak.gap > self.clearance] or [max(peaks, key=_gap_of)]
+        return max(fitting, key=lambda peak: math.cos((peak.heading or 0.0) - bearing))
 
     @functools.cached_property
     def spots(self) -> list[Spot]:
         """One for each stop."""
         headings = [self.start.heading, *[None] * (len(self.stops) - 2), self.goal.heading]
-        return [self.spot(*pose) for pose in zip(self.stops, headings, strict=True)]
+        legs = np.angle(np.diff(self.stops)).tolist()
+        return list(map(self.spot, self.stops, headings, [legs[0], *legs]))
 
     @property
     def start_gaps(self) -> Array:

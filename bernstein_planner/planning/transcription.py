@@ -26,7 +26,9 @@ class Transcription:
         speed = max(abs(table[:, [V0, V1]]).max(), task.scale * abs(table[:, [W0, W1]]).max() / 2)
         speed = min(speed, 4 * limits.top_speed) or limits.top_speed
         time = task.scale / speed
-        self.units = Units(task.scale, time, limits.top_turn_rate)
+        self.units = Units(
+            task.scale, time, limits.top_turn_rate, 1.0 if task.duration is None else 30.0
+        )
         rate = min(1 / time, limits.top_turn_rate) if speed <= limits.top_speed else 2 / time
         speed = min(speed, limits.top_speed)
         self.scales = np.array([task.scale, task.scale, 1, time, time, speed, rate, speed, rate])
