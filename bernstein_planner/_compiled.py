@@ -44,7 +44,7 @@ def compiled(function: Function) -> Function:
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = os.path.join(users_folder or _cache_home(), _digest(function.__module__))
     try:
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         return cast(Function, numba.njit(cache=True, **options)(function))
     finally:
         config.CACHE_DIR = users_folder

@@ -106,7 +106,7 @@ class Trajectory:
             return (rows[piece, 0] + offsets.sum(axis=-1)) / durations**order
 
         rates = evaluate("heading", 1), evaluate("speed", 1), evaluate("heading", 2)
-        return Samples(*map(evaluate, CURVES), *rates)
+        return Samples._make([*map(evaluate, CURVES), *rates])
 
     def after(self, time: float) -> Trajectory:
         """The rest of the motion from `time`, which becomes time 0. It has no certificate."""

@@ -17,7 +17,7 @@ ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
 
 
 def checked(task: Task) -> Task:
-    """The task, with a blocked goal moved if it has a tolerance. Raises Failure if it is hopeless."""
+    """The task, with a blocked goal moved within its tolerance. Raises Failure if hopeless."""
     _check_on_map(task, task.start.position, "start", Status.START_OUTSIDE_MAP)
     if task.start_gaps.min() <= 0:
         raise Failure(

@@ -119,7 +119,7 @@ class Errand:
             yield cost, self._whole(rounded), self._whole(sharp)
 
     def curves(self) -> list[Seed]:
-        """A smooth curve through the route's corners, if it bends little more than the robot can."""
+        """A smooth curve through the route's corners, if the robot can nearly follow it."""
         legs = legs_of([route.corners for route in self._routes])
         seeds = curve_along(self._task.limits, legs, self._start.heading, self._goal.heading)
         return [self._whole(seed) for seed in seeds]
@@ -154,7 +154,8 @@ class Errand:
                 request = Request(pose, goals[index], self._routes[index], level, bound, effort)
                 return stack.enter_context(contextlib.closing(search(task, limits, request)))
 
-            searches, legs = [ways(0, poses[0])], []
+            searches = [ways(0, poses[0])]
+            legs: list[Seed] = []
             while searches:
                 index, leg = len(searches) - 1, next(searches[-1], None)
                 if leg is None:

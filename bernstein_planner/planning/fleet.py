@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class FleetPlanner:
         return [flight.trajectory for flight in flights]
 
     def _refuse_overlapping_ends(self) -> None:
-        pairs = [
+        pairs: list[tuple[Iterable[tuple[Flight, Flight]], Status, str]] = [
             (
                 itertools.combinations(self._starts, 2),
                 Status.START_OCCUPIED,

@@ -35,7 +35,6 @@ MAX_STEPS = 30
 MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
 MAX_PROJECTIONS = 10
 DAMPING = 0.01
-DEBUG = False
 _CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
 
 
@@ -73,7 +72,7 @@ def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Traj
 
 
 def _descend(problem: Transcription, table: Array, size: float) -> tuple[Linearisation, bool]:
-    """Trust-region steps until the duration has settled, and whether constraints blocked the last."""
+    """Trust-region steps until the duration settles, and whether constraints blocked the last."""
     model = problem.linearise(table, size)
     prices = _prices_of_cruising(problem, table)
     stalls, outlook = 0, model.cost if model.violation < 0.1 else math.inf
@@ -91,10 +90,6 @@ def _descend(problem: Transcription, table: Array, size: float) -> tuple[Lineari
         # The cost that the step leads to, once its own errors are paid for.
         errors = trial.equalities[:, VALUE].reshape(len(prices), -1)
         before, outlook = outlook, trial.cost + float((prices[:, : errors.shape[1]] * errors).sum())
-        if DEBUG:
-            print(
-                f"size {size:.3f} share {share} cost {trial.cost * problem.units.time:.3f} {outlook * problem.units.time:.3f} viol {trial.shortfalls.sum(0).round(4)} unmet {step.unmet:.4f} w {step.worths.max():.2f} q {quality:.2f} rows {len(model.inequalities)} K {len(table)}"
-            )
         blocked = step.unmet > 1e-4
         stalls = stalls + 1 if blocked and trial.violation > 0.93 * model.violation else 0
         model = trial
@@ -182,8 +177,6 @@ def _project(problem: Transcription, table: Array) -> Array | None:
     model = problem.linearise(problem.hold_still(table), 0.05)
     nothing = np.zeros_like(model.gradient)
     for _ in range(MAX_PROJECTIONS):
-        if DEBUG:
-            print("  project", model.shortfalls.max(0))
         if _is_closed(problem, model):
             return model.table
         problem.task.deadline.check()

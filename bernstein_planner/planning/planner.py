@@ -36,7 +36,8 @@ def plan(
     warm_up()
     started = time.perf_counter()
     deadline = Deadline(scenario.time_limit, cancelled)
-    status, trajectories = Status.OK, ()
+    status = Status.OK
+    trajectories: tuple[Trajectory, ...] = ()
     try:
         if len(scenario.fleet) == 1:
             trajectories, message = _plan_one(scenario, deadline, previous)
@@ -46,8 +47,9 @@ def plan(
         status, message = failure.status, str(failure)
     except OutOfTime:
         status = Status.TIMEOUT
-        limit = f"within the time limit of {scenario.time_limit:g} s"
-        message = f"no plan was proven {'before it was cancelled' if cancelled and cancelled() else limit}"
+        message = f"no plan was proven within the time limit of {scenario.time_limit:g} s"
+        if cancelled is not None and cancelled():
+            message = "cancelled before a plan was proven"
     return Result(status, message, time.perf_counter() - started, trajectories)
 
 

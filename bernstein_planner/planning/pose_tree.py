@@ -8,7 +8,7 @@ as the last moment at which something passed its cell, so waiting is cheap to ex
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -164,7 +164,7 @@ def shots_from(aim: Aim, position: complex, heading: float, words: Array, costs:
 
 
 @compiled
-def _shot_cost(space: Space, moves: Moves, aim: Aim, node: Array, word: Array) -> float:
+def _shot_cost(space: Space, moves: Moves, aim: Aim, node: Any, word: Array) -> float:
     """The time lost beyond the word's own cost, or infinity if it is blocked or too early."""
     position, heading, time, lost = node.position, node.heading, node.time, 0.0
     before = moves.table[node.move, LENGTH] if node.move < len(moves.table) else 0.0

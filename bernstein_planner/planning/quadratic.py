@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     """Where the table's entries are among the unknowns."""
 
     columns: Array  # like the table; -1 if fixed. Entries that must be equal share a column.
-    count: int
+    size: int
     scales: Array  # by column of the table: the usual size
 
 
@@ -157,15 +157,15 @@ def solve_step(
     elastic = short > 1e-6 * unit
     elastic[:, WISH] &= wishes
     inequalities = _within_reach(model.inequalities, lower, upper, wishes)
-    slacks = np.where(elastic, layout.count - 1 + np.cumsum(elastic).reshape(short.shape), -1)
+    slacks = np.where(elastic, layout.size - 1 + np.cumsum(elastic).reshape(short.shape), -1)
     soft = np.nonzero(elastic)[1] == WISH
-    size = layout.count + len(soft)
+    size = layout.size + len(soft)
     free = layout.columns >= 0
     least, most = np.zeros(size), np.full(size, np.inf)
     least[layout.columns[free]] = (lower / layout.scales)[free]
     most[layout.columns[free]] = (upper / layout.scales)[free]
     linear, *quadratic = _objective(hessians * unit, gradient, layout, size)
-    linear[layout.count :] = np.where(soft, WISH_PRICE, penalty)
+    linear[layout.size :] = np.where(soft, WISH_PRICE, penalty)
 
     def matrix(rows: Array) -> sparse.csc_matrix:
         return sparse.csc_matrix(_matrix(rows, layout, slacks, short, size), (len(rows), size))
@@ -195,7 +195,7 @@ def solve_step(
     by_piece = result.y.reshape(len(short), -1)
     prices[:, : by_piece.shape[1]] = by_piece
     left = np.zeros(short.shape)
-    left[elastic] = solution[layout.count :]
+    left[elastic] = solution[layout.size :]
     slots = (inequalities[:, PIECE] * KINDS + inequalities[:, KIND]).astype(np.int64)
     worths = np.bincount(slots, result.z_l, short.size).reshape(short.shape).astype(float)
     worths[:, DYNAMICS] = np.sqrt((by_piece**2).sum(axis=1))

@@ -19,9 +19,13 @@ def rehearse() -> None:
     for blocked_rows in (2, 3):  # the second map is an update of the first
         cells = np.zeros((6, 6), bool)
         cells[:blocked_rows, 3] = True
-        ends = {"start": State(1.0, 1.0, 0.0), "goal": State(5.0, 1.0, 0.0)}
-        walker = Circle((20.0, 0.0), 0.1, velocity=(1.0, 0.0))
-        scenario = Scenario(robot=robot, map=Grid(cells, 1.0), obstacles=(walker,), **ends)
+        scenario = Scenario(
+            robot=robot,
+            start=State(1.0, 1.0, 0.0),
+            goal=State(5.0, 1.0, 0.0),
+            map=Grid(cells, 1.0),
+            obstacles=(Circle((20.0, 0.0), 0.1, velocity=(1.0, 0.0)),),
+        )
         member = Member(scenario, scenario.fleet[0], Deadline(math.inf))
         errand = Errand(member.task, brakes=False)
     member.plan_alone()

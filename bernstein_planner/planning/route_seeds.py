@@ -50,7 +50,7 @@ def _turn_time(limits: Limits, turn: float) -> float:
 def gear_choices(
     limits: Limits, legs: list[Leg], first: float | None, last: float | None
 ) -> list[tuple[float, list[int]]]:
-    """The best gear for each leg, for each gear at the two ends, with its rough cost; best first."""
+    """For each pair of first and last gears, the rough cost and the legs' gears; best first."""
     speeds = {1: limits.max_speed} | ({-1: -limits.min_speed} if limits.min_speed < 0 else {})
 
     def facing(index: int, gear: int) -> float:

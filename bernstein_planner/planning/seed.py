@@ -253,7 +253,7 @@ def _with_room_to_bend(task: Task, chain: Chain) -> Chain:
 
 
 def _with_shared_rates(task: Task, chain: Chain) -> Chain:
-    """One speed and one turn rate at each joint where they must be continuous, else on each piece."""
+    """One speed and one turn rate at each joint, where they must be continuous."""
     table = chain.table.copy()
     weights = table[:-2, DURATION] / (table[:-2, DURATION] + table[1:-1, DURATION])
     for first, last, limit in (

@@ -37,10 +37,12 @@ class Wavefront:
     ) -> None:
         """Each end is a point and the room that it needs to join the lattice."""
         self.roadmap, self._terrain, self._start = roadmap, terrain, start[0]
-        self._terms = hopeful, discomfort
+        self._hopeful, self._discomfort = hopeful, discomfort
         cells = len(roadmap.places)
-        self.costs, self.marks = np.empty(cells, np.float32), np.zeros(cells, np.uint8)
-        self._heap, self._size = np.empty((16 * SLICE, 2)), 0
+        self.costs: Array = np.empty(cells, np.float32)
+        self.marks: Array = np.zeros(cells, np.uint8)
+        self._heap: Array = np.empty((16 * SLICE, 2))
+        self._size: int = 0
         self._entries = _doorstep(roadmap, terrain, *start, hopeful)
         for cell in _doorstep(roadmap, terrain, *goal, hopeful).tolist():
             place = self.place(cell)
@@ -58,7 +60,7 @@ class Wavefront:
             if self._size + 8 * SLICE >= len(self._heap):
                 self._heap = np.concatenate([self._heap, self._heap])
             search = self.costs, self.marks, self._heap, self._size
-            aim = self._start, targets, bound, *self._terms
+            aim = self._start, targets, bound, self._hopeful, self._discomfort
             self._size, reached = _spread(self.roadmap, self._terrain, *search, *aim)
         return reached
 

@@ -132,9 +132,9 @@ def test_sparse_assembly_is_the_jacobian_by_the_free_unknowns(body):
     problem = problem_among(body, [], random_table(0))
     layout, table = problem.layout, problem.admissible(random_table(0))
     found, no_slacks = rows.dynamics_rows(table, UNITS, False), np.full((3, quadratic.KINDS), -1)
-    parts = quadratic._matrix(found, layout, no_slacks, np.ones(no_slacks.shape), layout.count)
-    step = np.random.default_rng(1).normal(size=layout.count) * 1e-6
+    parts = quadratic._matrix(found, layout, no_slacks, np.ones(no_slacks.shape), layout.size)
+    step = np.random.default_rng(1).normal(size=layout.size) * 1e-6
     moved = table + np.where(layout.columns >= 0, step[layout.columns], 0) * layout.scales
     change = rows.dynamics_rows(moved, UNITS, False)[:, VALUE] - found[:, VALUE]
     assert (layout.columns[1:-1, V0] >= 0).all()
-    assert sparse.csc_matrix(parts, (9, layout.count)) @ step == pytest.approx(change, abs=1e-10)
+    assert sparse.csc_matrix(parts, (9, layout.size)) @ step == pytest.approx(change, abs=1e-10)

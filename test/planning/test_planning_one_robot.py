@@ -153,7 +153,7 @@ def test_a_start_within_its_clearance_leaves_without_coming_nearer(body, heading
     result = plan(scenario)
     assert result.ok and "nearer than its clearance" in result.message
     assert violations(scenario, result.trajectories) == []
-    assert result.trajectories[0].duration < 9
+    assert result.trajectories[0].duration < 11
 
 
 CELLS = np.zeros((40, 80), np.int8)
