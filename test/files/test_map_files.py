@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 import yaml
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from bernstein_planner import ScenarioError, load_map
 from bernstein_planner.files import InputWarning, save_map
@@ -65,6 +65,8 @@ def test_every_kind_of_image_gives_the_same_cells_whatever_it_is_called(tmp_path
     assert (grid.cells.tolist(), grid.resolution, grid.origin) == (CELLS, 0.5, (1, 2, 0))
 
 
+BLACK_IS_CLEAR = PngImagePlugin.PngInfo()
+BLACK_IS_CLEAR.add(b"tRNS", bytes(2))
 ALPHA = np.array([[254, 255, 255], [255, 255, 255]], np.uint8)
 
 
@@ -74,7 +76,7 @@ ALPHA = np.array([[254, 255, 255], [255, 255, 255]], np.uint8)
         encoded(np.dstack([GREYS] * 3 + [ALPHA])),
         encoded(np.dstack([GREYS, ALPHA])),
         encoded(GREYS, transparency=0),
-        encoded(DEEP, transparency=0),
+        encoded(DEEP, pnginfo=BLACK_IS_CLEAR),
         with_palette(transparency=5),
     ],
     ids=["rgba", "grey and alpha", "one grey", "one 16-bit grey", "palette"],
