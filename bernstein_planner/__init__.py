@@ -53,15 +53,20 @@ __all__ = [
     "warm_up",
 ]
 
+_HOMES = {
+    "ScenarioError": ".errors",
+    "verify": ".certify",
+    **dict.fromkeys(["load_map", "load_result", "load_scenario"], ".files"),
+    **dict.fromkeys(["plan", "warm_up"], ".planning"),
+}
+
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` and the `ocp` package do not wait for the planner."""
-    if name in __all__:
-        for home in ("errors", "model", "files", "certify", "planning"):
-            if hasattr(module := importlib.import_module(f".{home}", __name__), name):
-                globals()[name] = getattr(module, name)
-                return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES.get(name, ".model"), __name__), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

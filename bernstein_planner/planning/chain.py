@@ -37,6 +37,7 @@ class Chain:
     table: Array  # [joint, WIDTH]; the last row has only a pose and a time
     gears: Array  # by piece: 1 forward, -1 in reverse
     pinned: Array  # by joint: whether it is a waypoint
+    cut: tuple[bool, bool] = (False, False)  # whether each end is a joint of a longer, fixed plan
 
     @property
     def pieces(self) -> int:
@@ -66,7 +67,13 @@ class Chain:
             return self
         pinned = np.zeros(parts.sum(), bool)
         pinned[np.cumsum(parts) - parts] = self.pinned
-        return Chain(_split(self.table, parts), np.repeat(self.gears, parts[:-1]), pinned)
+        gears = np.repeat(self.gears, parts[:-1])
+        return Chain(_split(self.table, parts), gears, pinned, self.cut)
+
+    def window(self, first: int, last: int) -> Chain:
+        """The pieces between two joints."""
+        joints, cut = slice(first, last + 1), (first > 0, last < self.pieces)
+        return Chain(self.table[joints], self.gears[first:last], self.pinned[joints], cut)
 
     def refined(self, parts: Array) -> Chain:
         """Like `split`, with the longest pieces cut further if there would be too few to shape."""
@@ -120,6 +127,7 @@ def chain_of(trajectory: Trajectory, pinned: Array) -> Chain:
     table[:, CLOCK], table[:-1, DURATION] = trajectory.knots, durations
     table[:-1, [V0, V1]] = curves["speed"][:, [0, -1]]
     table[:-1, [W0, W1]] = basis.derivative(curves["heading"])[:, [0, -1]] / durations[:, None]
+    table[-1, [V0, W0]] = table[-2, [V1, W1]]
     return Chain(table, np.where(curves["speed"].sum(axis=1) < 0, -1, 1), pinned)
 
 

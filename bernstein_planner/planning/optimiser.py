@@ -26,6 +26,8 @@ from .transcription import Transcription
 
 Prover = Callable[[Trajectory], Trajectory | None]
 
+FIRST_STEP = 0.6  # the first trust region, in units of the task's scale
+CAUTIOUS_STEP = 0.2  # the same, for a chain that already keeps the limits
 LARGEST_STEP = 0.8
 ROUGH = 0.1  # a violation that projection closes
 TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature

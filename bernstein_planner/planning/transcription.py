@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ..curves.basis import Array
+from ..model import State
 from ..model.terrain import gaps_at
-from .chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain
+from .chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain, X, Y
 from .contacts import Resolution, Surroundings, find_contacts
 from .quadratic import Layout, shortfalls
 from .route import disc_of
@@ -77,6 +78,12 @@ class Transcription:
         def fix(entries: tuple, values: Array | float | list[float]) -> None:
             lower[entries] = upper[entries] = values
 
+        ends = [
+            (joint, State(*table[joint, [X, Y, HEADING, V0, W0]].tolist()) if cut else state)
+            for joint, state, cut in zip(
+                (0, -1), (task.start, task.goal), self.chain.cut, strict=True
+            )
+        ]
         lower[:, DURATION] = SHORTEST_PIECE * self.units.time
         lower[:, V0::2], upper[:, V0::2] = limits.min_speed, limits.max_speed
         lower[:, W0::2], upper[:, W0::2] = limits.min_turn_rate, limits.max_turn_rate
@@ -84,12 +91,12 @@ class Transcription:
             lower[:-1][self.chain.gears > 0, V0::2] = max(limits.min_speed, 0.0)
             upper[:-1][self.chain.gears < 0, V0::2] = 0.0
         fix(np.s_[self.chain.pinned, :HEADING], table[self.chain.pinned, :HEADING])
-        fix(np.s_[: 1 if self.timed else None, CLOCK], 0.0)
+        fix(np.s_[: 1 if self.timed else None, CLOCK], table[0, CLOCK])
         if self.timed:
             lower[-1, CLOCK] = task.earliest_arrival
         if task.duration is not None:
             fix(np.s_[-1, CLOCK], task.duration)
-        for joint, state in ((0, task.start), (-1, task.goal)):
+        for joint, state in ends:
             fix(np.s_[joint, :HEADING], [state.x, state.y])
             if state.heading is not None:
                 turns = round((table[joint, HEADING] - state.heading) / math.tau)
@@ -98,7 +105,7 @@ class Transcription:
         np.maximum.at(least, self._owners.ravel(), lower.ravel())
         np.minimum.at(most, self._owners.ravel(), upper.ravel())
         lower, upper = least.reshape(table.shape), most.reshape(table.shape)
-        for joint, state in ((0, task.start), (-1, task.goal)):
+        for joint, state in ends:
             for column, rate in zip((V0, W0), state.rates(task.vehicle.robot), strict=True):
                 if rate is not None:
                     fix(np.s_[joint, column], rate)
@@ -194,7 +201,7 @@ def _start_floors(task: Task) -> Array:
 
 def _pieces_leaving(task: Task, chain: Chain) -> int:
     """How many pieces a start that is too near something takes to gain its clearance."""
-    if not task.starts_near:
+    if chain.cut[0] or not task.starts_near:
         return 0
     wanted = task.clearance + task.margin
     for joint, (x, y, heading) in enumerate(chain.table[:, : HEADING + 1].tolist()):

@@ -17,10 +17,10 @@ from .chain import Chain
 from .dodging import delay_to_pass, is_hemmed_in, with_room_to_dodge, worst_meeting
 from .errand import Errand, end_rates
 from .manoeuvre import LEVELS, GaveUp
-from .optimiser import Prover, optimise
+from .optimiser import CAUTIOUS_STEP, FIRST_STEP, Prover, optimise
 from .seed import Move, Seed, chain_from, duration_of, kind_of, lengthened
 from .task import Failure, OutOfTime, Task, place
-from .warm import chain_to_resume
+from .warm import repaired
 
 NEAR_ENOUGH = 1.25  # times the duration with free turns: beyond this, other seeds are tried
 NEAR_ENOUGH_IN_TRAFFIC = 1.06
@@ -29,8 +29,6 @@ NEAR_ENOUGH_WARM = 1.1  # times the previous plan's duration
 OPTIMISM = 0.8  # what optimising may make of a seed that stops to turn
 IMPROVING_EFFORT = 12  # slices of search for a better plan, when there is one in hand
 ANY_EFFORT = 10**9
-FIRST_STEP = 0.6  # the optimiser's first trust region, in units of the task's scale
-CAUTIOUS_STEP = 0.2  # the same, for a chain that already keeps the limits
 
 
 class VehiclePlanner:
@@ -57,8 +55,7 @@ class VehiclePlanner:
 
     def _resume(self, previous: Trajectory) -> bool:
         task = self._task
-        if (chain := chain_to_resume(task, previous)) is not None:
-            self._optimise(chain, CAUTIOUS_STEP)
+        self._keep(repaired(task, previous, self._prove))
         expected = task.duration or previous.duration + task.scale / task.limits.top_speed
         return self._best is not None and self._best.duration <= NEAR_ENOUGH_WARM * expected
 

@@ -1,22 +1,63 @@
-"""A previous plan as the first guess for the next."""
+"""Repairing a previous plan where a change touches it."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..curves.basis import Array
 from ..model import Trajectory
-from .chain import DURATION, MAX_TURN, Chain, chain_of
+from .chain import DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
+from .dodging import with_room_to_dodge
+from .optimiser import CAUTIOUS_STEP, Prover, optimise
+from .rows import COLLISION, DYNAMICS, LIMIT
 from .task import Task
+from .transcription import Transcription
+
+FARTHEST_END = 1.5  # that an end may have moved, in units of the task's scale
+ELBOW_ROOM = 3.0  # the length on each side of the trouble that may give way, in the same units
+MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
 
 
-def chain_to_resume(task: Task, previous: Trajectory) -> Chain | None:
-    """None if the previous plan does not serve this errand."""
-    chain = chain_of(previous, np.zeros(len(previous.segments) + 1, bool))
-    if not np.isfinite(chain.table).all() or chain.table[:-1, DURATION].min() <= 0:
+def repaired(task: Task, previous: Trajectory, prove: Prover) -> Trajectory | None:
+    """None if the previous plan does not serve this errand, or cannot be mended."""
+    chain = _chain_for(task, previous)
+    if chain is None:
         return None
+    if task.duration is not None:
+        return _mended(task, chain.lasting(task.duration), prove)
+    troubled = _troubled_pieces(task, chain)
+    if not troubled.any():
+        return prove(previous) or _mended(task, chain, prove)
+
+    along = np.append(0.0, np.cumsum(chain.lengths())) / task.scale
+    first, last = np.flatnonzero(troubled)[[0, -1]] + [0, 1]
+    first = max(min(first - 1, np.searchsorted(along, along[first] - ELBOW_ROOM, "right") - 1), 0)
+    last = min(max(last + 1, np.searchsorted(along, along[last] + ELBOW_ROOM)), chain.pieces)
+    if task.has_traffic:  # all that follows shifts in time
+        last = chain.pieces
+    parts = np.where(troubled, np.rint(np.diff(along) / MENDED_PIECE).clip(1, 4), 1)
+
+    def prove_spliced(middle: Trajectory) -> Trajectory | None:
+        segments = (*previous.segments[:first], *middle.segments, *previous.segments[last:])
+        return prove(Trajectory(segments, middle.name))
+
+    return _mended(task, chain.window(first, last).split(parts[first:last]), prove_spliced)
+
+
+def _mended(task: Task, chain: Chain, prove: Prover) -> Trajectory | None:
+    chain = chain.refined(np.ones(chain.pieces))
+    chain = with_room_to_dodge(task, chain) if task.has_traffic else chain
+    return optimise(task, chain, prove, CAUTIOUS_STEP)
+
+
+def _chain_for(task: Task, previous: Trajectory) -> Chain | None:
+    if not previous.durations.min() > 0:
+        return None
+    chain = chain_of(previous, np.zeros(len(previous.segments) + 1, bool))
     positions, joint = chain.positions, 1
-    moved = abs(positions[0] - task.start.position), abs(positions[-1] - task.goal.position)
-    if max(moved) > 1.5 * task.scale or chain.turning().max() > 4 * MAX_TURN:
+    moved = max(abs(positions[0] - task.start.position), abs(positions[-1] - task.goal.position))
+    usable = np.isfinite(chain.table).all() and chain.turning().max() < 4 * MAX_TURN
+    if not (usable and moved < FARTHEST_END * task.scale):
         return None
     for waypoint in task.stops[1:-1]:
         passed = np.flatnonzero(abs(positions[joint:-1] - waypoint) < 1e-6)
@@ -24,4 +65,16 @@ def chain_to_resume(task: Task, previous: Trajectory) -> Chain | None:
             return None
         joint += int(passed[0]) + 1
         chain.pinned[joint - 1] = True
-    return chain.refined(np.ones(chain.pieces)).lasting(task.duration)
+    return chain
+
+
+def _troubled_pieces(task: Task, chain: Chain) -> Array:
+    """Those that are too near something, break a limit, or must move to meet an end."""
+    problem = Transcription(task, chain)
+    table = problem.admissible(chain.table)
+    table[:, DURATION] = chain.table[:, DURATION]  # the first piece may be a mere stub
+    short = problem.linearise(table, 0.0).shortfalls
+    pushed = (abs(table - chain.table)[:, [X, Y, HEADING, V0, W0]] > 1e-7).any(axis=1)
+    sunk = short[:, COLLISION] * task.scale > 0.9 * problem.resolution.margins
+    broken = (short[:, LIMIT] > 1e-4) | (short[:, DYNAMICS] * task.scale > 1e-3)
+    return sunk | broken | pushed[:-1] | pushed[1:]

@@ -237,6 +237,34 @@ def test_replanning_from_the_previous_plan_needs_no_search(monkeypatch):
     assert proven(changed, previous=rest).duration == pytest.approx(cold.duration, rel=0.01)
 
 
+def test_replanning_leaves_alone_what_the_change_does_not_touch():
+    posts = [Circle((x, 0.2 * (-1) ** (x // 4)), 0.4) for x in range(4, 40, 4)]
+    slalom = errand((0, 0, 0), (40, 0, 0), obstacles=posts)
+    old = proven(slalom)
+    assert proven(slalom, previous=old).to_dict() == old.to_dict()
+    grown = [*posts[:4], dataclasses.replace(posts[4], radius=0.5), *posts[5:]]
+    changed = dataclasses.replace(slalom, obstacles=grown)
+    new = proven(changed, previous=old)
+    assert new.segments[0] is old.segments[0] and new.segments[-1] is old.segments[-1]
+    assert new.duration == pytest.approx(proven(changed).duration, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"start": State(0.03, -0.04, 0.1, 0.2)},
+        {"goal": State(6.1, 0.1, -0.2)},
+        {"robot": robot(max_speed=0.76)},
+        {"obstacles": [Circle((3, 0), 0.6), Circle((5, -4.2), 0.2, velocity=(0, 0.6))]},
+    ],
+)
+def test_replanning_after_each_kind_of_change(change, monkeypatch):
+    old, changed = proven(PILLAR), dataclasses.replace(PILLAR, **change)
+    cold = proven(changed)
+    monkeypatch.setattr(vehicle, "Errand", None)
+    assert proven(changed, previous=old).duration < 1.03 * cold.duration
+
+
 def test_a_previous_plan_for_another_errand_is_set_aside():
     other = proven(errand((9, 9, 0), (3, 3, 1)))
     assert proven(PILLAR, previous=other).duration == proven(PILLAR).duration

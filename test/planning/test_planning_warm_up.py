@@ -1,0 +1,24 @@
+import subprocess
+import sys
+from pathlib import Path
+
+PROGRAM = """
+import numba.core.dispatcher, bernstein_planner
+from soundness.worlds import case
+
+bernstein_planner.warm_up()
+late = []
+original = numba.core.dispatcher.Dispatcher.compile
+numba.core.dispatcher.Dispatcher.compile = lambda self, types: (
+    late.append(self.__name__) or original(self, types)
+)
+planned = sum(bernstein_planner.plan(case(seed, 2.0).scenario).ok for seed in range(30))
+assert planned > 15 and not late, (planned, late)
+"""
+
+
+def test_nothing_is_compiled_or_loaded_after_warming_up():
+    tests = Path(__file__).parents[1]
+    program = f"import sys; sys.path[:0] = {[str(tests), str(tests.parent)]!r}\n{PROGRAM}"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
