@@ -180,7 +180,8 @@ class Agent:
                 self.motion = braking(self.robot, self.motion.state_at(now), now, self.motion)
         elif self.fix is not None:
             state = self.measured_state() if self.at_rest else self.fix.state
-            self.motion, self.under_way = braking(self.robot, state, now), False
+            self.motion = braking(self.robot, state, now)
+            self.under_way &= not self.at_rest  # what followed our plan will follow our stop
         self.stops += bool(self.plan) or rolling
         self.plan, self.passes = None, []
         self.note_flaw("", math.inf)

@@ -23,6 +23,7 @@ from .peers import Peer, everyone
 from .surroundings import Surroundings
 
 _EXCESS = 0.25  # of the greatest rate: how far odometry may be outside the limits
+_TAKE_UP = 0.4  # of the stray distance and angle: how near to a new plan the robot must be
 _COAST_STEP = 0.25  # the most that one piece of a lead-in turns (rad)
 
 
@@ -47,6 +48,9 @@ class Rejection(NamedTuple):
     faults: tuple[Fault, ...] = ()
 
 
+_MOVED_ON = Rejection("the robot moved on while the plan was being made")
+
+
 def checked_state(agent: Agent) -> State:
     """The measured state, within the limits. Raises if that is too far from the truth."""
     assert agent.fix is not None
@@ -67,7 +71,7 @@ class _Departure:
     """How one robot comes to the start of its new plan: by its old motion, coasting or standing."""
 
     def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+        self.agent, self._fix = agent, agent.fix
         self.spliced = agent.following and agent.spliceable
         self.coasts = not self.spliced and not agent.at_rest
         self.motion = agent.motion if self.spliced else None
@@ -98,12 +102,20 @@ class _Departure:
         """Whether the robot has done something else than the new plan supposes."""
         agent = self.agent
         if self.coasts:
-            return False  # that was a guess; if it was a bad one, the robot is found to stray
+            return False  # only the new plan itself can tell: see `has_left`
         if self.motion is None:
             return (agent.following and not agent.at_rest) or not agent.near(self.state)
         if agent.motion is not self.motion or agent.strayed:
             return True
         return now > time and not time >= self.motion.end
+
+    def has_left(self, plan: Motion) -> bool:
+        """Whether a robot that was moving is too far from its new plan to take it up."""
+        fix = self.agent.fix
+        assert fix is not None and self._fix is not None
+        if not self.coasts or fix.state.position == self._fix.state.position:
+            return False
+        return not self.agent.near(plan.state_at(fix.time), _TAKE_UP)
 
     def lead_in(self, first: float, last: float) -> tuple[Segment, ...]:
         return (self.motion or Motion.standing(first, self.state)).between(first, last)
@@ -163,7 +175,7 @@ class Proposal:
     def prove(self, result: Result, now: float) -> Proof | Rejection:
         """The plans and a note on them, if they hold against the newest inputs."""
         if any(departure.is_overtaken(now, self.time) for departure in self._departures):
-            return Rejection("the robot moved on while the plan was being made")
+            return _MOVED_ON
         start = self._origin if self._coasts else now
         splice = max(self.time, start)
         vehicles, trajectories = [], []
@@ -171,6 +183,8 @@ class Proposal:
             self._departures, self._vehicles, result.trajectories, strict=True
         ):
             trajectories.append(whole := joined(departure.lead_in(start, splice), new))
+            if departure.has_left(Motion(start, whole)):
+                return _MOVED_ON
             vehicles.append(dataclasses.replace(vehicle, start=start_of(whole, departure.agent)))
         snapshot = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(snapshot.scenario(vehicles), trajectories)

@@ -87,10 +87,10 @@ class Supervisor:
                 agent.note_flaw("", now)
 
         too_long = (
-            agent.doomed and agent.watched and now - agent.flawed_since > settings.retry_period
+            agent.doomed and agent.watched and now - agent.flawed_since > settings.replan_lead
         )
         if too_long or watch.must_brake(world, agent, now, settings.replan_lead):
-            if agent.following and agent.spliceable:  # the next plan was to follow on from this
+            if agent.following or not agent.at_rest:  # the plan in hand supposed it would go on
                 self._dispatcher.drop(agent)
             agent.due = now
             agent.withdraw(

@@ -13,6 +13,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from .plumbing import drain
+
 _BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
 
 
@@ -86,14 +88,8 @@ class Input:
         self._on_message(deserialize_message(data, self._kind))
 
     def drain(self) -> None:
-        """Take in what has arrived, without waiting for the executor to come round to it."""
-        for index, subscription in enumerate(self._subscriptions):
-            for _ in range(subscription.qos_profile.depth):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(self._kind, True)
-                if taken is None:
-                    break
-                self._take(index, taken[0])
+        for subscription in self._subscriptions:
+            drain(subscription)
 
     def destroy(self) -> None:
         for subscription in self._subscriptions:

@@ -35,6 +35,16 @@ def message_class(name: str) -> Any:
     return getattr(importlib.import_module(module), title)
 
 
+def drain(subscription: Any) -> None:
+    """Deliver all that has arrived. The executor would take one message a turn, and fall behind."""
+    for _ in range(subscription.qos_profile.depth):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken is None:
+            break
+        subscription.callback(taken[0])
+
+
 def overrides(node: Node) -> dict[str, Any]:
     """The values that the node was started with, declared or not."""
     return {name: given.value for name, given in node._parameter_overrides.items()}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import copy
 import functools
 import time
 import traceback
@@ -13,6 +14,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
@@ -27,6 +29,10 @@ _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
 _FIRST_WAIT = 0.5
 _REQUESTS = ("goal_pose", "waypoints")
+
+# A follower that watches liveliness soon learns that the planner was killed or cut off.
+_LEASED = copy.copy(LATCHED)
+_LEASED.liveliness_lease_duration = Duration(seconds=1)
 
 
 class Session:
@@ -45,9 +51,8 @@ class Session:
         self._publishers = {}
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
-                publisher = node.create_publisher(
-                    message_class(kind), named(body.name, topic), LATCHED
-                )
+                qos = _LEASED if topic == "trajectory" else LATCHED
+                publisher = node.create_publisher(message_class(kind), named(body.name, topic), qos)
                 self._publishers[body.name, topic] = publisher
                 undo.callback(node.destroy_publisher, publisher)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)

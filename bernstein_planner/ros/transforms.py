@@ -9,6 +9,7 @@ from rclpy.time import Time
 
 from ..live.frames import Lookup, Transform, TransformError
 from ..live.reading import time_of
+from .plumbing import drain
 
 
 class _Listener:
@@ -25,6 +26,8 @@ class _Listener:
         )
 
     def __call__(self, target: str, source: str, time: float | None) -> Transform:
+        drain(self._listener.tf_static_sub)
+        drain(self._listener.tf_sub)
         at = Time(nanoseconds=max(round((time or 0.0) * 1e9), 0))
         try:
             found = self._buffer.lookup_transform(target, source, at)

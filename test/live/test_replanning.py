@@ -8,6 +8,9 @@ import pytest
 from message_builders import positions, ranges_to, room
 from rig import EPOCH, TICK, Rig, build, under_way
 
+from bernstein_planner.live.motion import Motion, driven
+from bernstein_planner.model import State
+
 
 def trail(rig, name=""):
     return np.array([state.position for state in rig.trails[name]])
@@ -95,6 +98,26 @@ def test_a_robot_that_strays_gets_a_plan_from_where_it_is():
     start = rig.last.motion.state_at(rig.now)
     assert (start.y, start.speed) == pytest.approx((0.4, 0.5), abs=1e-2)
     assert "not where its plan has it" in rig.last.detail
+
+
+def test_a_robot_that_strays_brakes_if_solving_is_slow_and_never_gets_a_plan_it_has_left():
+    rig = under_way()
+    rig.delay = 1.0
+    old = rig.motions[""]
+    here = old.state_at(rig.now)
+    rig.motions[""] = Motion(rig.now, driven(State(here.x, 0.4, 0.0), 5.0, [(0.5, 0)] * 2))
+    rig.trails.clear()
+    assert rig.drive(20) == ["blocked", "ok", "arrived"]
+    assert_smooth(rig)
+
+
+def test_a_plan_is_made_again_if_a_moving_robot_has_gone_another_way_meanwhile():
+    rig = Rig()
+    rig.delay = 0.5
+    rig.motions[""] = Motion(rig.now, driven(State(0, 0, 0), 1.0, [(0.5, 0), (0, 0)]))
+    rig.report_motion()
+    assert rig.send("goal_pose", build.goal(0, 4)) + rig.drive(14) == ["ok", "arrived"]
+    assert abs(np.diff(trail(rig))).max() <= 0.5 * TICK + 0.1
 
 
 def test_a_robot_that_stops_short_is_sent_on():

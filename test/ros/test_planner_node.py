@@ -98,6 +98,8 @@ def test_a_map_markers_and_a_goal_give_all_five_topics(graph, outputs):
     np.testing.assert_allclose(sent, np.transpose([at.x, at.speed * np.sin(at.heading)]), atol=1e-6)
     assert len(outputs.last("plan_markers", lambda m: len(m.markers) > 1).markers) == 6
 
+    (offer,) = graph.node.get_publishers_info_by_topic(f"{graph.namespace}/trajectory")
+    assert offer.qos_profile.liveliness_lease_duration.nanoseconds == 10**9
     late = graph.listen("plan", Path)
     assert graph.wait(lambda: late) == [plan]
 
