@@ -31,7 +31,7 @@ from bernstein_planner.planning.chain import (
     Chain,
 )
 from bernstein_planner.planning.contacts import find_contacts
-from bernstein_planner.planning.optimiser import FIRST_STEP, SETTLED, Prover
+from bernstein_planner.planning.optimiser import SETTLED, Prover
 from bernstein_planner.planning.rows import EFFORT, PIECE, SMOOTHING, VALUE, limit_rows
 from bernstein_planner.planning.task import Task
 from bernstein_planner.planning.transcription import Transcription
@@ -54,8 +54,8 @@ def plan_with_ipopt(scenario: Scenario) -> tuple[Result, float]:
     building: list[float] = []
     proven: list[Trajectory] = []
 
-    def optimise(task: Task, chain: Chain, prove: Prover, margin: float, *_: Any) -> Any:
-        if found := _optimise(task, chain, prove, margin, building):
+    def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Any:
+        if found := _optimise(task, chain, prove, first_step, building):
             proven.append(found)
         return found
 
@@ -65,12 +65,12 @@ def plan_with_ipopt(scenario: Scenario) -> tuple[Result, float]:
 
 
 def _optimise(
-    task: Task, chain: Chain, prove: Prover, margin: float, building: list[float]
+    task: Task, chain: Chain, prove: Prover, size: float, building: list[float]
 ) -> Trajectory | None:
-    size, best = FIRST_STEP, np.inf
+    best = np.inf
     for _ in range(MAX_SOLVES):
         task.deadline.check()
-        problem = Transcription(task, chain, margin)
+        problem = Transcription(task, chain)
         solved = _solve(problem, problem.admissible(chain.table), size, building)
         if solved is None:
             return None
@@ -122,10 +122,10 @@ def _solve(
     limits = limit_rows(table, problem.chain.gears, problem.task.limits, problem.units)
 
     began = time.perf_counter()
-    steps, slacks = casadi.MX.sym("steps", layout.count), casadi.MX.sym("slacks", pieces)
+    steps, slacks = casadi.MX.sym("steps", layout.size), casadi.MX.sym("slacks", pieces)
     free = layout.columns >= 0
     entries = np.broadcast_to(layout.scales, table.shape)[free], np.flatnonzero(free)
-    spread = _matrix(entries[0], entries[1], layout.columns[free], (table.size, layout.count))
+    spread = _matrix(entries[0], entries[1], layout.columns[free], (table.size, layout.size))
     change = spread @ steps
     rows = casadi.reshape(change + table.ravel(), WIDTH, pieces + 1)
     misses = _pose().map(pieces)(rows[:, :-1], 1.0) - rows[: HEADING + 1, 1:]
@@ -148,7 +148,7 @@ def _solve(
     building.append(time.perf_counter() - began)
 
     reach = np.where(np.arange(WIDTH) <= HEADING, size, np.inf)
-    lower, upper = np.zeros(layout.count + pieces), np.full(layout.count + pieces, np.inf)
+    lower, upper = np.zeros(layout.size + pieces), np.full(layout.size + pieces, np.inf)
     lower[layout.columns[free]] = np.maximum((problem.lower - table) / layout.scales, -reach)[free]
     upper[layout.columns[free]] = np.minimum((problem.upper - table) / layout.scales, reach)[free]
     most = np.where(np.arange(constraints.numel()) < equalities.numel(), 0.0, np.inf)
