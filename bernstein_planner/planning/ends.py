@@ -28,6 +28,7 @@ def checked(task: Task) -> Task:
         _check_on_map(task, point, "waypoint", Status.GOAL_OUTSIDE_MAP)
         if gaps.min() < task.clearance + ROOM_TO_PROVE:
             raise Failure(Status.GOAL_OCCUPIED, _too_near(task, "waypoint", point, gaps))
+    task = _parked_out_of_the_way(task)
     try:
         _check_goal(task)
     except Failure as failure:
@@ -37,6 +38,19 @@ def checked(task: Task) -> Task:
             within = f", and no place within {task.vehicle.goal_tolerance:g} m is free"
             raise Failure(failure.status, f"{failure}{within}") from None
         return moved
+    return task
+
+
+def _parked_out_of_the_way(task: Task) -> Task:
+    """Fix a free goal heading if the body could not turn there for a peer that parks beside it."""
+    if task.goal.heading is not None or task.earliest_arrival < math.inf:
+        return task
+    bearing = cmath.phase(task.stops[-1] - task.stops[-2])
+    for step in sorted(range(-35, 37), key=abs):
+        goal = replace(task.goal, heading=bearing + step * math.tau / 72)
+        turned = replace(task, vehicle=replace(task.vehicle, goal=goal))
+        if turned.earliest_arrival < math.inf and turned.spots[-1].gap > task.clearance:
+            return turned
     return task
 
 

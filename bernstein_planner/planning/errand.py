@@ -24,6 +24,7 @@ from .sweep import space_of
 from .task import Failure, Task, place
 from .traffic import NO_TRAFFIC
 
+GENTLER = 0.7  # the share of its tightest curvature that leaves an aircraft time to bank
 DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
 
 
@@ -36,15 +37,26 @@ def end_rates(task: Task) -> list[tuple[float, float]]:
     ]
 
 
+def needs_brakes(task: Task) -> bool:
+    """Whether seeds that ignore the ends' rates, or the time to bank, may be beyond repair."""
+    if task.vehicle.robot.can_stop:
+        return any(map(any, end_rates(task)))
+    return task.limits.turn_acceleration < math.inf
+
+
 class Errand:
     """Raises Failure if the stops are not connected.
 
     With `brakes`, every seed first comes to rest from the start's speed, and leaves from rest to
-    meet the goal's, so that it can be driven as it is.
+    meet the goal's, so that it can be driven as it is. A vehicle that cannot stop straightens out
+    instead, and keeps to gentler turns.
     """
 
     def __init__(self, task: Task, brakes: bool) -> None:
         self._task = task
+        self._limits = limits = task.limits
+        if brakes and limits.min_speed > 0:
+            self._limits = limits._replace(turning_radius=min(limits.tight_radii) / GENTLER)
         first, last = end_rates(task)
         start = Pose(task.start.position, task.spots[0].heading, first[0])
         goal = Pose(task.goal.position, task.spots[-1].heading, last[0], task.earliest_arrival)
@@ -58,7 +70,7 @@ class Errand:
         if brakes and (run := braking(task.limits, *last)):
             heading = _heading_of(goal, task.stops[-2:])
             position = advance(goal.position, heading, -run.length, -run.turn)
-            self._after = [run._replace(entry=0.0, exit=run.entry)]
+            self._after = [run._replace(entry=run.exit, exit=run.entry)]
             goal = Pose(position, heading - run.turn, 0.0, goal.time)
         self._start, self._goal = start, goal
         between = zip(task.stops[1:-1], task.spots[1:-1], strict=True)
@@ -129,7 +141,7 @@ class Errand:
         task = self._task
         space = space_of(task, world_box(task), 2 * task.scale)._replace(traffic=NO_TRAFFIC)
         if len(self._poses) == 2 and self._start.heading is not None:
-            seeds = free_ways(task.limits, space, self._start, self._goal)
+            seeds = free_ways(self._limits, space, self._start, self._goal)
         else:
             seeds = way_through(task, space, self._poses)
         whole = [self._whole(seed) for seed in seeds]
@@ -137,7 +149,7 @@ class Errand:
 
     def searched(self, level: int, bound: float, effort: int) -> Seed | None:
         """A search for each leg. From a dead end, it goes back for another way to the waypoint."""
-        task, limits = self._task, self._task.limits
+        task, limits = self._task, self._limits
         if task.duration is not None:  # meet the traffic at about the pace that will be driven
             speed = max(1.1 * self._length / task.duration, limits.min_speed, limits.max_speed / 8)
             limits = limits._replace(max_speed=min(speed, limits.max_speed))

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from .._compiled import compiled
 from ..curves.basis import Array
 from ..curves.convex import norm
-from ..model import Robot
 from ..model.shape import shape_of
 from ..model.terrain import Terrain, gaps_at
 from .roadmap import Box, Lattice, lattice_over, roadmap_for, sees
@@ -36,27 +33,17 @@ class Route(NamedTuple):
         return float(abs(np.diff(self.corners)).sum())
 
 
-@functools.lru_cache(maxsize=256)
-def _girth(robot: Robot) -> tuple[float, float]:
-    """The radius of the body's inscribed disc, and the room in which it drives with ease."""
-    if robot.footprint is None:
-        return robot.shape.radius, robot.shape.radius
-    polygon, origin = shapely.Polygon(robot.footprint), shapely.Point(0, 0)
-    inscribed = polygon.exterior.distance(origin) if polygon.contains(origin) else 0.0
-    half_width = float(abs(robot.shape.vertices.imag).max())
-    return inscribed, min(1.6 * half_width, robot.shape.reach)
-
-
 def disc_of(task: Task) -> tuple[float, float]:
     """The room that the reference point needs, and the room that it would like."""
     robot = task.vehicle.robot
-    inscribed, ease = _girth(robot)
+    inscribed, ease = task.girth
     needed = (
         max((inscribed + robot.clearance) * (1 + 1e-5), 1e-6)
         if inscribed or not task.shape.reach
         else 1e-6
     )
-    return needed, max(needed, ease + max(robot.clearance, robot.preferred_clearance))
+    wanted = ease + max(robot.clearance + 2 * task.margin * (ease == 0), robot.preferred_clearance)
+    return needed, max(needed, wanted)
 
 
 def end_of(task: Task, point: complex) -> End:
@@ -137,7 +124,7 @@ def find_route(task: Task, start: complex, goal: complex) -> Route | None:
     if start == goal or sees(terrain, start, goal, direct, stride):
         return Route(np.array([start, goal]), None)
     route = _searched_route(task, ends, stride)
-    if route is None and task.shape.reach and not _girth(task.vehicle.robot)[0]:
+    if route is None and task.shape.reach and not task.girth[0]:
         # The reference point lies outside the body, and may pass over what the body cannot.
         return Route(np.array([start, goal]), None)
     return route

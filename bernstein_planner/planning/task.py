@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ..curves.basis import Array
-from ..model import Scenario, State, Status, Vehicle
+from ..model import Robot, Scenario, State, Status, Vehicle
 from ..model.shape import Shape
 from ..model.terrain import Terrain, gaps_at
 from .limits import Limits, limits_of
@@ -53,6 +54,17 @@ class Spot(NamedTuple):
     @property
     def gap(self) -> float:
         return float(self.gaps.min())
+
+
+@functools.lru_cache(maxsize=256)
+def _girth(robot: Robot) -> tuple[float, float]:
+    """The radius of the body's inscribed disc, and the room in which it drives with ease."""
+    if robot.footprint is None:
+        return robot.shape.radius, robot.shape.radius
+    polygon, origin = shapely.Polygon(robot.footprint), shapely.Point(0, 0)
+    inscribed = polygon.exterior.distance(origin) if polygon.contains(origin) else 0.0
+    half_width = float(abs(robot.shape.vertices.imag).max())
+    return inscribed, min(1.6 * half_width, robot.shape.reach)
 
 
 _gap_of = operator.attrgetter("gap")
@@ -163,9 +175,14 @@ class Task:
         return self.spots[0].gaps
 
     @property
+    def girth(self) -> tuple[float, float]:
+        return _girth(self.vehicle.robot)
+
+    @functools.cached_property
     def margin(self) -> float:
         """What the optimiser keeps beyond the clearance, so that the proof is quick."""
-        return 2e-3 * max(self.size, 0.1 * self.scale)
+        # A body with no thickness gets some, or one step would take it through a wall.
+        return max(2e-3 * self.size, 0.008 * self.scale - self.girth[0] - self.clearance)
 
     @functools.cached_property
     def tight_spots(self) -> list[tuple[complex, float]]:

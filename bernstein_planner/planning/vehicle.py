@@ -15,7 +15,7 @@ import numpy as np
 from ..model import Status, Trajectory
 from .chain import Chain
 from .dodging import delay_to_pass, is_hemmed_in, with_room_to_dodge, worst_meeting
-from .errand import Errand, end_rates
+from .errand import Errand, end_rates, needs_brakes
 from .manoeuvre import LEVELS, GaveUp
 from .optimiser import CAUTIOUS_STEP, FIRST_STEP, Prover, optimise
 from .seed import Move, Seed, chain_from, duration_of, kind_of, lengthened
@@ -63,7 +63,7 @@ class VehiclePlanner:
         task = self._task
         errands = [Errand(task, brakes=False)]
         self._try_quick_seeds(errands[0])
-        if self._best is None and task.vehicle.robot.can_stop and any(map(any, end_rates(task))):
+        if self._best is None and needs_brakes(task):
             with contextlib.suppress(Failure):
                 errands.insert(0, Errand(task, brakes=True))
                 self._try_quick_seeds(errands[0])
