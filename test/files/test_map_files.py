@@ -2,11 +2,13 @@
 
 import io
 import os
+import struct
+import zlib
 
 import numpy as np
 import pytest
 import yaml
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
 from bernstein_planner import ScenarioError, load_map
 from bernstein_planner.files import InputWarning, save_map
@@ -65,8 +67,12 @@ def test_every_kind_of_image_gives_the_same_cells_whatever_it_is_called(tmp_path
     assert (grid.cells.tolist(), grid.resolution, grid.origin) == (CELLS, 0.5, (1, 2, 0))
 
 
-BLACK_IS_CLEAR = PngImagePlugin.PngInfo()
-BLACK_IS_CLEAR.add(b"tRNS", bytes(2))
+def with_clear_black(png):
+    """Adds the chunk by hand, since older Pillow will not write it for 16 bits."""
+    body, at = b"tRNS\0\0", png.index(b"IDAT") - 4
+    return png[:at] + struct.pack(">I6sI", 2, body, zlib.crc32(body)) + png[at:]
+
+
 ALPHA = np.array([[254, 255, 255], [255, 255, 255]], np.uint8)
 
 
@@ -76,7 +82,7 @@ ALPHA = np.array([[254, 255, 255], [255, 255, 255]], np.uint8)
         encoded(np.dstack([GREYS] * 3 + [ALPHA])),
         encoded(np.dstack([GREYS, ALPHA])),
         encoded(GREYS, transparency=0),
-        encoded(DEEP, pnginfo=BLACK_IS_CLEAR),
+        with_clear_black(encoded(DEEP)),
         with_palette(transparency=5),
     ],
     ids=["rgba", "grey and alpha", "one grey", "one 16-bit grey", "palette"],
