@@ -10,6 +10,7 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64
@@ -48,6 +49,7 @@ PARAMETERS = (
 )
 # fmt: on
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LEASE = 2  # seconds without a sign of life from the planner's process
 _STOP_HELD = 0.5  # seconds of zeros after a stop; then silence leaves cmd_vel to others
 
 
@@ -77,6 +79,17 @@ class TrackerNode(Node):
         self._trajectories = self.create_subscription(
             MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
         )
+        # A planner that is killed or cut off says no goodbye, and stays matched for many seconds.
+        # Its lease runs out sooner. This is a second subscription since others offer no lease.
+        events = SubscriptionEventCallbacks(liveliness=self._on_life, use_default_callbacks=False)
+        self.create_subscription(
+            MultiDOFJointTrajectory,
+            "trajectory",
+            lambda _: None,
+            QoSProfile(depth=1, liveliness_lease_duration=Duration(seconds=_LEASE)),
+            event_callbacks=events,
+            raw=True,
+        )
         self.create_timer(1 / tuning.rate, self._tick)
 
     def destroy_node(self) -> None:
@@ -102,15 +115,23 @@ class TrackerNode(Node):
             self._tracker.follow(None)
             self.get_logger().error(f"stopping: trajectory: {error}", throttle_duration_sec=1)
 
+    def _on_life(self, event: Any) -> None:
+        if event.not_alive_count and not event.alive_count:
+            self._lose_planner()
+
+    def _lose_planner(self) -> None:
+        if self._tracker.following:
+            self.get_logger().error("stopping: the planner has gone, so nothing checks the plan")
+            self._tracker.follow(None)
+
     def _tick(self) -> None:
         now, tracker = plumbing.now(self), self._tracker
         if tracker.busy:
             self._busy_at = now
         elif not 0 <= now - self._busy_at < _STOP_HELD:
             return
-        if tracker.following and not self._trajectories.get_publisher_count():
-            self.get_logger().error("stopping: the planner has gone, so nothing checks the plan")
-            tracker.follow(None)
+        if not self._trajectories.get_publisher_count():
+            self._lose_planner()
         problem = self._locate(now)
         self._send(tracker.command(now))
         if tracker.error is not None:
