@@ -91,6 +91,9 @@ class Replay:
                 sources[topic] = name
             elif name in ("map", "scan", "odom") and alike != "none":
                 _warn(f"there is no {topic}, so {name} is not read; you could remap it to {alike}")
+        if not sources.keys() - {self.topic_of("/clock")}:
+            wanted = ", ".join(map(self.topic_of, _SENSES))
+            raise ScenarioError(f"{path}: has none of {wanted}; try --namespace or --remap")
         if not self._goal and not any(name in _GOALS for name in sources.values()):
             goals = " or ".join(map(self.topic_of, _GOALS))
             raise ScenarioError(f"{path}: has no goal on {goals}; give one with --goal X Y")

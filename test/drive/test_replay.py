@@ -215,6 +215,7 @@ def test_a_truncated_bag_gets_one_clear_message_and_no_output(tmp_path, capsys, 
         ("-r scan", "NAME:=VALUE"),
         ("-p robot.raduis:=1", "did you mean robot.radius"),
         ("--expect run/metadata.yaml", "metadata.yaml"),
+        ("--namespace r2", "has no goal on /r2/goal_pose"),
         ("--tolerance nan", "finite"),
     ],
 )
