@@ -5,21 +5,27 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
+from bernstein_planner.live.demo_world import (
+    PLANNER_PARAMETERS,
+    SIMULATED_TIME,
+    SIMULATOR_PARAMETERS,
+    TRACKER_PARAMETERS,
+)
 from bernstein_planner.ros.launching import PACKAGE, config
 from launch import LaunchDescription
 
 
 def generate_launch_description():
     namespace = LaunchConfiguration("namespace")
-    # The simulator's commands and transforms must never reach a real robot.
-    apart = {"namespace": namespace, "remappings": [("/tf", "tf"), ("/tf_static", "tf_static")]}
+    # The simulator's commands, transforms and clock must never reach a real robot.
+    remappings = [(f"/{topic}", topic) for topic in ("tf", "tf_static", "clock")]
+    apart = {"namespace": namespace, "remappings": remappings}
 
     def node(executable, parameters):
         return Node(
             package=PACKAGE,
             executable=executable,
-            parameters=[parameters],
+            parameters=[SIMULATED_TIME | parameters],
             output="screen",
             **apart,
         )
@@ -34,11 +40,15 @@ def generate_launch_description():
             SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
             node("planner_node", PLANNER_PARAMETERS),
             node("tracker_node", TRACKER_PARAMETERS),
-            node("simulator_node", {"send_goal": LaunchConfiguration("send_goal")}),
+            node(
+                "simulator_node",
+                SIMULATOR_PARAMETERS | {"send_goal": LaunchConfiguration("send_goal")},
+            ),
             Node(
                 package="rviz2",
                 executable="rviz2",
                 arguments=["--display-config", config("planner.rviz")],
+                parameters=[SIMULATED_TIME],
                 condition=IfCondition(LaunchConfiguration("rviz")),
                 **apart,
             ),

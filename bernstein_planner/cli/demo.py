@@ -13,7 +13,13 @@ from typing import TYPE_CHECKING, Any
 from .. import warm_up
 from ..extras import require
 from ..live import Messages, Settings, read_control_points
-from ..live.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS, demo_world
+from ..live.demo_world import (
+    PLANNER_PARAMETERS,
+    SIMULATED_TIME,
+    SIMULATOR_PARAMETERS,
+    TRACKER_PARAMETERS,
+    demo_world,
+)
 from ..live.reports import ARRIVED, OUTPUTS
 from ..live.simulated_sensors import goal_pose
 from ..model import Certificate, Circle, Result, Scenario, Status
@@ -74,9 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _start(nodes: Stack) -> Heard:
     print("Starting planner_node, tracker_node and simulator_node, over DDS on this machine.")
-    nodes.start("planner_node", PLANNER_PARAMETERS)
-    nodes.start("tracker_node", TRACKER_PARAMETERS)
-    nodes.start("simulator_node", {})
+    nodes.start("planner_node", PLANNER_PARAMETERS | SIMULATED_TIME)
+    nodes.start("tracker_node", TRACKER_PARAMETERS | SIMULATED_TIME)
+    nodes.start("simulator_node", SIMULATOR_PARAMETERS)
     heard: Heard = collections.defaultdict(list)
     for topic, kind in _SENSED.items():
         nodes.listen(topic, kind, heard[topic].append)
@@ -91,10 +97,11 @@ def _plan(nodes: Stack, heard: Heard, world: Scenario) -> Result:
 
     goals = nodes.publisher("goal_pose", "geometry_msgs/msg/PoseStamped", _PATIENCE)
     nodes.wait(lambda: nodes.node.count_subscribers("trajectory"), "the tracker", _PATIENCE)
-    nodes.wait(lambda: heard["scan"] and heard["ground_truth"], "the simulator", _PATIENCE)
+    settled = len(heard["obstacles"]) + 10  # the planner can then tell who is standing still
+    nodes.wait(lambda: len(heard["obstacles"]) > settled, "the simulator", _PATIENCE)
     goal = world.fleet[0].goal
     print(f"The simulator has sent a map and two people. Sending the goal ({goal.x}, {goal.y}).")
-    goals.publish(goal_pose(Messages(plumbing.message_class), goal, plumbing.now(nodes.node)))
+    goals.publish(goal_pose(Messages(plumbing.message_class), goal, 0.0))
 
     def first() -> tuple[Any, Any]:
         statuses = (each for each in heard["plan_status"] if each.message == Status.OK)
@@ -114,14 +121,14 @@ def _drive(nodes: Stack, heard: Heard) -> None:
     statuses = heard["plan_status"]
     shown = 1 + [status.message for status in statuses].index(Status.OK)
 
-    def arrived() -> bool:
+    def is_over() -> bool:
         nonlocal shown
         for status in statuses[shown:]:
             print(plain(f"  {status.message}: {_values(status)['detail']}"), flush=True)
         shown = len(statuses)
-        return bool(statuses[-1].message == ARRIVED)
+        return statuses[-1].message == ARRIVED or any(m.data <= 0 for m in heard["least_gap"][-1:])
 
-    nodes.wait(arrived, "the robot to arrive", _PATIENCE)
+    nodes.wait(is_over, "the robot to arrive", _PATIENCE)
     gaps = len(heard["least_gap"])
     nodes.wait(lambda: len(heard["least_gap"]) > gaps, "the simulator", _PATIENCE)
 

@@ -77,7 +77,8 @@ def save_film(world: Scenario, heard: Mapping[str, Sequence[Any]], path: PathLik
             for person in _latest(heard["obstacles"], now).markers
         ]
         artists += drawing.draw_shapes(axes, people, drawing.MOVING_COLOUR, 0.9)
-        artists += drawing.draw_body(axes, vehicle.robot, *driven[-1], _ROBOT, 0.9)
+        x, y, heading = driven[-1]
+        artists += drawing.draw_body(axes, vehicle.robot, x, y, heading, _ROBOT, 0.9)
         return [*artists, axes.text(0.3, 6.75, f"{elapsed:.1f} s")]
 
     save_animation(figure, draw, times[-1] - begin, path)

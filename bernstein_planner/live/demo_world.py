@@ -19,6 +19,8 @@ _BASE_LIMITS = {
 }
 _PLANNED_SHARE = 0.8  # of each limit; the rest is the tracker's, to make up lost ground with
 
+SIMULATED_TIME = {"use_sim_time": True}
+SIMULATOR_PARAMETERS: dict[str, Any] = {**SIMULATED_TIME, "lockstep": True}
 TRACKER_PARAMETERS: dict[str, Any] = {
     **{f"robot.{name}": limit for name, limit in _BASE_LIMITS.items()},
     "command_delay": 0.04,

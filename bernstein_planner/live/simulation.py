@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
@@ -45,12 +46,12 @@ class Hardware:
         checks.numbers_of(self, "scan_range", above=0)
 
 
-def _placed(points: Array, position: complex, turn: complex) -> Array:
+def _placed(points: ArrayLike, position: complex, turn: complex) -> Array:
     moved = position + turn * (np.asarray(points, float) @ [1, 1j])
     return np.stack([moved.real, moved.imag], axis=-1)
 
 
-def _body(footprint: Array | None, position: complex, heading: float) -> shapely.Geometry:
+def _body(footprint: ArrayLike | None, position: complex, heading: float) -> shapely.Geometry:
     if footprint is None:
         return shapely.Point(position.real, position.imag)
     return shapely.Polygon(_placed(footprint, position, cmath.rect(1, heading)))
@@ -162,10 +163,9 @@ class Simulation:
         people = []
         for each in self.scenario.obstacles:
             if isinstance(each, Circle):
-                center = self._random.normal(each.center, self.hardware.position_noise)
-                people.append(
-                    Circle(center + np.multiply(each.velocity, self.elapsed), each.radius)
-                )
+                center = np.add(each.center, np.multiply(each.velocity, self.elapsed))
+                x, y = self._random.normal(center, self.hardware.position_noise)
+                people.append(Circle((x, y), each.radius))
         return people
 
     def _move(self, time: float, step: float) -> None:

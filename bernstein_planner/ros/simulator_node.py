@@ -1,15 +1,23 @@
-"""simulator_node: a robot in a scenario, which takes `cmd_vel` and gives odometry and scans."""
+"""simulator_node: a robot in a scenario, which takes `cmd_vel` and gives odometry and scans.
+
+With `use_sim_time` it is the source of /clock. A computer that stalls then stalls the world too,
+rather than leaving the robot to run on blind.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
+import time
 from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rosgraph_msgs import msg as rosgraph
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
@@ -38,11 +46,15 @@ PARAMETERS = (
     Parameter("scenario", "", "A scenario file; empty is the demo's warehouse."),
     Parameter("send_goal", False, "Send the scenario's goal once the planner listens for one."),
     Parameter("enable_stamped_cmd_vel", False, "Take TwistStamped in place of Twist."),
+    Parameter("lockstep", False, "With use_sim_time, hold the clock while a command is late."),
     Parameter("odom_rate", 50.0, "Odometry messages a second.", 1.0, 1000.0),
     Parameter("scan_rate", 10.0, "Scans and obstacle messages a second.", 0.1, 1000.0),
     *_HARDWARE,
 )
 # fmt: on
+_EPOCH = 1.0  # of simulated time; a stamp of zero would mean no stamp
+_LATE = 0.05  # simulated seconds since the last command, at which lockstep holds the clock
+_LONGEST_HOLD = 5.0  # real seconds; after this, the controller is taken to have gone
 
 
 class SimulatorNode(Node):
@@ -51,7 +63,13 @@ class SimulatorNode(Node):
         values = plumbing.declare(self, PARAMETERS)
         world = load_scenario(values["scenario"]) if values["scenario"] else demo_world()
         hardware = Hardware(**{row.name: values[row.name] for row in _HARDWARE})
-        self._simulation = Simulation(world, hardware, plumbing.now(self))
+        self._clock_out = None
+        if self.get_parameter("use_sim_time").value:
+            self._clock_out = self.create_publisher(rosgraph.Clock, "/clock", 1)
+        start = _EPOCH if self._clock_out else plumbing.now(self)
+        self._simulation = Simulation(world, hardware, start)
+        self._period, self._lockstep = 1 / values["odom_rate"], values["lockstep"]
+        self._commanded = (start, -math.inf)  # when last told to move: simulated, and real
         self._sensors = Sensors(self._simulation, Messages(plumbing.message_class))
         self._goal_is_due, self._touched = values["send_goal"], False
 
@@ -71,22 +89,35 @@ class SimulatorNode(Node):
             self._map.publish(self._sensors.map())
         kind = TwistStamped if values["enable_stamped_cmd_vel"] else Twist
         self.create_subscription(kind, "cmd_vel", self._on_command, 1)
-        self.create_timer(1 / values["odom_rate"], self._send_odometry)
+        self.create_timer(self._period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.create_timer(1 / values["scan_rate"], self._send_surroundings)
         self.create_timer(1.0, self._send_goal)
 
     def _on_command(self, message: Any) -> None:
         twist = message.twist if isinstance(message, TwistStamped) else message
-        self._simulation.advance(plumbing.now(self))
+        command, simulation = Command(twist.linear.x, twist.angular.z), self._simulation
+        if not self._clock_out:
+            simulation.advance(plumbing.now(self))
+        self._commanded = simulation.truth.time, time.monotonic() if any(command) else -math.inf
         try:
-            self._simulation.drive(Command(twist.linear.x, twist.angular.z))
+            simulation.drive(command)
         except ScenarioError as error:
             self.get_logger().warning(f"cmd_vel: {error}", throttle_duration_sec=5)
 
-    def _send_odometry(self) -> None:
+    def _next_time(self) -> float:
+        if not self._clock_out:
+            return plumbing.now(self)
+        now, (simulated, real) = self._simulation.truth.time, self._commanded
+        awaited = now - simulated > _LATE and time.monotonic() - real < _LONGEST_HOLD
+        return now if self._lockstep and awaited else now + self._period
+
+    def _tick(self) -> None:
         simulation = self._simulation
-        simulation.advance(plumbing.now(self))
-        self._odom.publish(odom := self._sensors.odom(simulation.odometry()))
+        simulation.advance(self._next_time())
+        odom = self._sensors.odom(simulation.odometry())
+        if self._clock_out:
+            self._clock_out.publish(rosgraph.Clock(clock=odom.header.stamp))
+        self._odom.publish(odom)
         self._truth.publish(self._sensors.odom(simulation.truth))
         if self._tf:
             self._tf.sendTransform(self._sensors.transform(odom))

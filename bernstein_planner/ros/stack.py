@@ -55,7 +55,12 @@ class Stack:
         file = self._folder / f"{name}.yaml"
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}))
         command = [sys.executable, "-m", f"{__package__}.{name}", "--ros-args"]
-        for rule in (f"__ns:={self._namespace}", "/tf:=tf", "/tf_static:=tf_static"):
+        for rule in (
+            f"__ns:={self._namespace}",
+            "/tf:=tf",
+            "/tf_static:=tf_static",
+            "/clock:=clock",
+        ):
             command += ["--remap", rule]
         with open(self._folder / f"{name}.txt", "wb") as log:
             process = subprocess.Popen([*command, "--params-file", file], stdout=log, stderr=log)
@@ -63,7 +68,7 @@ class Stack:
         self._cleanup.callback(_end, process)
 
     def listen(
-        self, topic: str, kind: str, take: Callable[[Any], object], *, latched: bool = False
+        self, topic: str, kind: str, take: Callable[[Any], None], *, latched: bool = False
     ) -> None:
         qos = _LATCHED_HISTORY if latched else 100
         self.node.create_subscription(plumbing.message_class(kind), topic, take, qos)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -43,14 +44,30 @@ class Run:
         self.gaps = graph.listen("least_gap", message_class("std_msgs/msg/Float64"))
         self.truth = graph.listen("ground_truth", message_class("nav_msgs/msg/Odometry"), False)
         self.commands = graph.listen("cmd_vel", message_class("geometry_msgs/msg/Twist"), False)
-        graph.start("planner_node", demo_world.PLANNER_PARAMETERS)
-        graph.start("tracker_node", demo_world.TRACKER_PARAMETERS)
+
+        def start(node, parameters):
+            return graph.start(
+                node, demo_world.SIMULATED_TIME | parameters, remap={"/clock": "clock"}
+            )
+
+        self.planner = start("planner_node", demo_world.PLANNER_PARAMETERS)
+        self.tracker = start("tracker_node", demo_world.TRACKER_PARAMETERS)
         noise = {"position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01}
-        graph.start("simulator_node", {"scenario": str(self.file), "send_goal": True, **noise})
+        run = {"scenario": str(self.file), "send_goal": True}
+        start("simulator_node", demo_world.SIMULATOR_PARAMETERS | run | noise)
         self._graph = graph
 
     def wait_for(self, status):
         self._graph.wait(lambda: self.statuses and self.statuses[-1].message == status)
+
+    def stall(self, process):
+        process.popen.send_signal(signal.SIGSTOP)
+        try:
+            heard = len(self.truth)
+            self._graph.wait(lambda: len(self.truth) > heard + 30)
+        finally:
+            process.popen.send_signal(signal.SIGCONT)
+        assert self.truth[-1].header.stamp == self.truth[-2].header.stamp
 
     def path(self):
         return np.array([pose_of(message.pose.pose).planar()[:2] for message in self.truth])
@@ -69,6 +86,8 @@ class Run:
 def test_the_robot_goes_round_a_door_that_closes_on_its_way():
     with Graph() as graph:
         run = Run(graph, [NEAR_DOOR])
+        graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.3)
+        run.stall(run.tracker)  # as on a busy computer: the world must wait for it
         run.wait_for("arrived")
         assert run.least_gap() > 0
         first = next(plan for plan in run.plans if plan.poses)
@@ -88,3 +107,14 @@ def test_the_robot_stops_when_every_route_closes():
         assert run.statuses[-1].message == "no_path"
         assert not run.plans[-1].poses
         assert (run.commands[-1].linear.x, run.commands[-1].angular.z) == (0, 0)
+
+
+def test_the_robot_stops_short_when_its_planner_is_killed():
+    with Graph() as graph:
+        run = Run(graph, [])
+        graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.1)
+        run.planner.popen.kill()
+        run.planner.exit_code()
+        graph.wait(lambda: run.has_rested(0.3) and run.commands[-1].linear.x == 0)
+        assert "the planner has gone" in run.tracker.output()
+        assert run.path()[-1, 0] < GOAL.x - 0.5
