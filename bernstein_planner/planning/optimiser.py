@@ -10,11 +10,11 @@ import numpy as np
 from ..curves.basis import Array
 from ..model import Trajectory
 from .chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, W1, WIDTH, Chain, X, Y
+from .projection import project
 from .quadratic import WISH_PRICE, Step, solve_step
 from .rows import (
     COLLISION,
     EFFORT,
-    LIMIT,
     SMOOTHING,
     VALUE,
     WISH,
@@ -35,7 +35,6 @@ SETTLED = 3e-3  # the share of the cost that a step must promise to be worth tak
 PENALTY = 30.0  # the price of a unit of violation in a step
 MAX_STEPS = 30
 MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
-MAX_PROJECTIONS = 10
 DAMPING = 0.01
 _CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
 
@@ -62,7 +61,7 @@ def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Traj
         return None
     table = problem.admissible(chain.table)
     for _ in range(3):
-        closed = _project(problem, table)
+        closed = project(problem, table)
         if closed is None:
             return None
         if proven := prove(chain.with_table(closed).trajectory(task.vehicle.name)):
@@ -154,47 +153,3 @@ def _convex_hessians(problem: Transcription, table: Array, prices: Array) -> Arr
     )
     hessians[:, np.arange(WIDTH), np.arange(WIDTH)] += diagonal
     return hessians
-
-
-def _is_closed(problem: Transcription, model: Linearisation) -> bool:
-    """Whether what is left of the violations is too small for the certifier to mind."""
-    units, short, resolution = problem.units, model.shortfalls, problem.resolution
-    errors = abs(model.equalities[:, VALUE]).reshape(len(short), -1)
-    slip = errors[:, :HEADING].sum(axis=1) * units.length
-    spare = resolution.margins.copy()
-    spare[: resolution.leaving] = 3e-7
-    if len(problem.world.fences):
-        spare = np.minimum(spare, resolution.fence_margin + 4e-7)
-    return bool(
-        errors[:, HEADING].sum() < min(3e-7, 0.1 * spare.min() / units.length + 1e-9)
-        and errors[:, CLOCK:].sum() * units.time < 3e-7
-        and slip.sum() < 3e-4
-        and (slip + short[:, COLLISION] * units.length < 0.6 * spare).all()
-        and short[:, LIMIT].max() < 1e-9
-    )
-
-
-def _project(problem: Transcription, table: Array) -> Array | None:
-    """Newton steps of least length onto the constraints, which converge quadratically."""
-    model = problem.linearise(problem.hold_still(table), 0.05)
-    nothing = np.zeros_like(model.gradient)
-    for _ in range(MAX_PROJECTIONS):
-        if _is_closed(problem, model):
-            return model.table
-        problem.task.deadline.check()
-        error = max(model.shortfalls[:, :WISH].max(), 1e-9)
-        stiffness = np.tile(np.eye(WIDTH) / error, (len(nothing), 1, 1))
-        region = problem.trust_region(model.table, min(300 * error, 0.3))
-        step = solve_step(model, problem.layout, nothing, stiffness, *region, 1e3, error, False)
-        if step is None:
-            return None
-        squeezed = step.left[:, COLLISION] > 0.3 * error
-        margins = problem.resolution.margins
-        if squeezed.any() and (step.left[:, COLLISION] * problem.units.length < margins).all():
-            margins[squeezed] /= 30  # it clears these, though not with the margin
-        elif step.unmet > 0.9 * model.violation:
-            return None
-        model = problem.linearise(
-            problem.admissible(model.table + step.change), min(0.05, 0.01 + 10 * error)
-        )
-    return None

@@ -30,6 +30,15 @@ class Layout(NamedTuple):
     size: int
     scales: Array  # by column of the table: the usual size
 
+    def unknowns(self, change: Array) -> Array:
+        """A change to the table, as scaled unknowns."""
+        out = np.empty(self.size + 1)  # the last takes what is fixed
+        out[self.columns] = change / self.scales
+        return out[:-1]
+
+    def table(self, unknowns: Array) -> Array:
+        return np.append(unknowns[: self.size], 0.0)[self.columns] * self.scales
+
 
 class Step(NamedTuple):
     change: Array  # like the table
@@ -57,7 +66,7 @@ def shortfalls(equalities: Array, inequalities: Array, pieces: int) -> Array:
 
 
 @compiled
-def _within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array:
+def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array:
     """The inequalities that some change between `lower` and `upper` would break."""
     out, count = np.empty(rows.shape), 0
     for row in rows:
@@ -72,11 +81,17 @@ def _within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Arra
 
 
 @compiled
+def entry_of(rows: Array, i: int, j: int, layout: Layout) -> tuple[int, float]:
+    """The unknown that entry j of row i is for, or -1, and its slope by that scaled unknown."""
+    joint, column = int(rows[i, PIECE]) + (j >= NEXT), j - NEXT * (j >= NEXT)
+    return layout.columns[joint, column], rows[i, j] * layout.scales[column]
+
+
+@compiled
 def _matrix(
     rows: Array, layout: Layout, slacks: Array, short: Array, size: int
 ) -> tuple[Array, Array, Array]:
     """The rows as compressed sparse columns."""
-    columns, scales = layout.columns, layout.scales
     starts = np.zeros(size + 2, np.int32)
     data, indices = np.empty(0), np.empty(0, np.int32)
     latest = np.empty(size, np.int32)
@@ -86,14 +101,11 @@ def _matrix(
         for i in range(len(rows)):
             piece, kind = int(rows[i, PIECE]), int(rows[i, KIND])
             for j in range(VALUE + 1):
-                value = rows[i, j]
                 if j == VALUE:
                     column = slacks[piece, kind]
-                    value = -value / short[piece, kind] if kind == DYNAMICS else 1.0
-                elif j >= NEXT:
-                    column, value = columns[piece + 1, j - NEXT], value * scales[j - NEXT]
+                    value = -rows[i, j] / short[piece, kind] if kind == DYNAMICS else 1.0
                 else:
-                    column, value = columns[piece, j], value * scales[j]
+                    column, value = entry_of(rows, i, j, layout)
                 if column < 0 or value == 0.0:
                     continue
                 if not writing:
@@ -156,14 +168,12 @@ def solve_step(
     short = model.shortfalls
     elastic = short > 1e-6 * unit
     elastic[:, WISH] &= wishes
-    inequalities = _within_reach(model.inequalities, lower, upper, wishes)
+    inequalities = within_reach(model.inequalities, lower, upper, wishes)
     slacks = np.where(elastic, layout.size - 1 + np.cumsum(elastic).reshape(short.shape), -1)
     soft = np.nonzero(elastic)[1] == WISH
     size = layout.size + len(soft)
-    free = layout.columns >= 0
     least, most = np.zeros(size), np.full(size, np.inf)
-    least[layout.columns[free]] = (lower / layout.scales)[free]
-    most[layout.columns[free]] = (upper / layout.scales)[free]
+    least[: layout.size], most[: layout.size] = layout.unknowns(lower), layout.unknowns(upper)
     linear, *quadratic = _objective(hessians * unit, gradient, layout, size)
     linear[layout.size :] = np.where(soft, WISH_PRICE, penalty)
 
@@ -199,5 +209,4 @@ def solve_step(
     slots = (inequalities[:, PIECE] * KINDS + inequalities[:, KIND]).astype(np.int64)
     worths = np.bincount(slots, result.z_l, short.size).reshape(short.shape).astype(float)
     worths[:, DYNAMICS] = np.sqrt((by_piece**2).sum(axis=1))
-    change = np.where(free, solution[layout.columns], 0.0) * layout.scales
-    return Step(change, prices, worths, left)
+    return Step(layout.table(solution), prices, worths, left)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from errands import corners, errand, robot
+from errands import corners, errand, proven, robot
 from scipy import sparse
 
 from bernstein_planner import Circle, MovingBody, Polygon, Segment, Trajectory
-from bernstein_planner.planning import quadratic, rows
-from bernstein_planner.planning.chain import CLOCK, DURATION, V0, WIDTH, Chain
+from bernstein_planner.planning import projection, quadratic, rows
+from bernstein_planner.planning.chain import CLOCK, DURATION, V0, WIDTH, Chain, chain_of
 from bernstein_planner.planning.contacts import find_contacts
 from bernstein_planner.planning.limits import limits_of
 from bernstein_planner.planning.member import Member
@@ -138,3 +138,20 @@ def test_sparse_assembly_is_the_jacobian_by_the_free_unknowns(body):
     change = rows.dynamics_rows(moved, UNITS, False)[:, VALUE] - found[:, VALUE]
     assert (layout.columns[1:-1, V0] >= 0).all()
     assert sparse.csc_matrix(parts, (9, layout.size)) @ step == pytest.approx(change, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_both_kinds_of_projection_step_close_the_constraints(seed):
+    scenario = errand((0, 0, 0), (5, 1, 1), obstacles=[Circle((2.5, 0.3), 0.6)])
+    trajectory, task = (
+        proven(scenario),
+        Member(scenario, scenario.fleet[0], Deadline(math.inf)).task,
+    )
+    problem = Transcription(task, chain_of(trajectory, np.zeros(len(trajectory.knots), bool)))
+    noise = np.random.default_rng(seed).normal(0, 1e-4, problem.chain.table.shape)
+    model = problem.linearise(problem.admissible(problem.chain.table + noise), 0.05)
+    arguments = problem, model, problem.trust_region(model.table, 0.1), 1e-4
+    for step in projection._plain_step, projection._elastic_step:
+        after = problem.linearise(model.table + step(*arguments), 0.05)
+        assert after.shortfalls[:, rows.DYNAMICS].max() < 0.02 * model.shortfalls.max()
+        assert after.shortfalls[:, rows.LIMIT].max() < 1e-7

@@ -1,0 +1,76 @@
+"""Closing the last small violations, by Newton steps of least length onto the constraints."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..curves.basis import Array
+from .chain import CLOCK, HEADING, WIDTH
+from .nearest import nearest_change
+from .quadratic import solve_step, within_reach
+from .rows import COLLISION, LIMIT, VALUE, WISH, Linearisation
+from .transcription import Transcription
+
+MAX_STEPS = 10
+
+
+def project(problem: Transcription, table: Array) -> Array | None:
+    """The steps converge quadratically, or not at all."""
+    model = problem.linearise(problem.hold_still(table), 0.05)
+    for _ in range(MAX_STEPS):
+        if _is_closed(problem, model):
+            return model.table
+        problem.task.deadline.check()
+        error = max(model.shortfalls[:, :WISH].max(), 1e-9)
+        region = problem.trust_region(model.table, min(300 * error, 0.3))
+        change = _plain_step(problem, model, region, error)
+        if change is None and (change := _elastic_step(problem, model, region, error)) is None:
+            return None
+        table = problem.admissible(model.table + change)
+        model = problem.linearise(table, min(0.05, 0.01 + 10 * error))
+    return None
+
+
+def _plain_step(
+    problem: Transcription, model: Linearisation, region: tuple[Array, Array], error: float
+) -> Array | None:
+    layout = problem.layout
+    rows = np.concatenate([model.equalities, within_reach(model.inequalities, *region, False)])
+    least, most = map(layout.unknowns, region)
+    change, miss = nearest_change(rows, len(model.equalities), layout, least, most)
+    return layout.table(change) if miss < 1e-3 * error else None
+
+
+def _elastic_step(
+    problem: Transcription, model: Linearisation, region: tuple[Array, Array], error: float
+) -> Array | None:
+    """For constraints that pull against one another. It gives up margin where it must."""
+    nothing = np.zeros_like(model.gradient)
+    stiffness = np.tile(np.eye(WIDTH) / error, (len(nothing), 1, 1))
+    step = solve_step(model, problem.layout, nothing, stiffness, *region, 1e3, error, False)
+    if step is None:
+        return None
+    squeezed, margins = step.left[:, COLLISION] > 0.3 * error, problem.resolution.margins
+    if squeezed.any() and (step.left[:, COLLISION] * problem.units.length < margins).all():
+        margins[squeezed] /= 30
+    elif step.unmet > 0.9 * model.violation:
+        return None
+    return step.change
+
+
+def _is_closed(problem: Transcription, model: Linearisation) -> bool:
+    """Whether what is left of the violations is too small for the certifier to mind."""
+    units, short, resolution = problem.units, model.shortfalls, problem.resolution
+    errors = abs(model.equalities[:, VALUE]).reshape(len(short), -1)
+    slip = errors[:, :HEADING].sum(axis=1) * units.length
+    spare = resolution.margins.copy()
+    spare[: resolution.leaving] = 3e-7
+    if len(problem.world.fences):
+        spare = np.minimum(spare, resolution.fence_margin + 4e-7)
+    return bool(
+        errors[:, HEADING].sum() < min(3e-7, 0.1 * spare.min() / units.length + 1e-9)
+        and errors[:, CLOCK:].sum() * units.time < 3e-7
+        and slip.sum() < 3e-4
+        and (slip + short[:, COLLISION] * units.length < 0.6 * spare).all()
+        and short[:, LIMIT].max() < 1e-9
+    )
