@@ -144,14 +144,15 @@ def oversized_files(folder):
 # The caps leave a refusal room many times over, but stop any attempt to expand these files.
 UNDER_CAPS = """
 import json, resource, sys
-import PIL.Image, bernstein_planner
+import PIL.Image
+from bernstein_planner import ScenarioError, load_scenario
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 300 * 2**20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 for path in sys.argv[1:]:
     try:
-        bernstein_planner.load_scenario(path)
-    except bernstein_planner.ScenarioError as error:
+        load_scenario(path)
+    except ScenarioError as error:
         print(json.dumps([path, str(error)]))
 """
 

@@ -205,18 +205,18 @@ def test_the_lifecycle_sim_time_and_ctrl_c():
         graph.wait(lambda: "is ignored" in process.output())
 
         change(Transition.TRANSITION_ACTIVATE)
-        graph.send("odom", build.odom(1, 1))
 
         def plans_at(now):
             tick(now)
+            graph.send("odom", build.odom(1, 1))  # best effort, so it may be lost, or come late
             graph.send("goal_pose", build.goal(2, 1))
-            while outputs.next_status()[0] != "ok":
-                pass
+            while (status := outputs.next_status()[0]) != "ok":
+                if status == "no_pose":
+                    return False
             return outputs.last("plan", lambda path: path.poses).header.stamp.sec == now
 
         graph.wait(lambda: plans_at(100))
         graph.wait(lambda: tick(50) or "the clock jumped back" in process.output())
-        graph.send("odom", build.odom(1, 1))
         graph.wait(lambda: plans_at(50))
         change(Transition.TRANSITION_DEACTIVATE)
         outputs.last("plan", lambda path: not path.poses)
