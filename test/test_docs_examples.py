@@ -73,7 +73,7 @@ def test_a_map_opens(workspace, block):
     assert (load_map(saved(block)).cells == 100).any()
 
 
-@pytest.mark.parametrize("block", examples("json", '"segments"'))
+@pytest.mark.parametrize("block", examples("json", '"status".*"planning_time"'))
 def test_a_result_opens(workspace, block):
     assert load_result(saved(block)).trajectories
 
