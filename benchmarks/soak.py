@@ -50,6 +50,8 @@ def main() -> int:
         goals = nodes.publisher("goal_pose", "geometry_msgs/msg/PoseStamped", PATIENCE)
         nodes.listen("scan", "sensor_msgs/msg/LaserScan", lambda _: sent.update(["scans"]))
         nodes.listen("plan_status", OUTPUTS["plan_status"], lambda m: statuses.update([m.message]))
+        gaps = collections.deque(maxlen=1)
+        nodes.listen("least_gap", "std_msgs/msg/Float64", gaps.append)
         began, pid = time.monotonic(), nodes.processes["planner_node"].pid
 
         def send_goal() -> None:
@@ -65,7 +67,7 @@ def main() -> int:
     fifths = [float(np.median(part)) for part in np.array_split(memory, 5)]
     print(f"in {duration:g} s: {dict(sent)}; statuses: {dict(statuses)}")
     print("resident MB, the median of each fifth:", ", ".join(f"{each:.1f}" for each in fifths))
-    print(f"peak {max(memory):.1f} MB")
+    print(f"peak {max(memory):.1f} MB; the robot's least gap was {gaps[-1].data:.3f} m")
     return int(fifths[-1] > (1 + GROWTH_ALLOWED) * fifths[1] or not statuses["ok"])
 
 

@@ -71,7 +71,8 @@ class Stack:
         self, topic: str, kind: str, take: Callable[[Any], None], *, latched: bool = False
     ) -> None:
         qos = _LATCHED_HISTORY if latched else 100
-        self.node.create_subscription(plumbing.message_class(kind), topic, take, qos)
+        # rclpy reads a callback's signature, which some built-in methods lack.
+        self.node.create_subscription(plumbing.message_class(kind), topic, lambda m: take(m), qos)
 
     def publisher(self, topic: str, kind: str, patience: float) -> Any:
         """A publisher that has found a subscriber."""

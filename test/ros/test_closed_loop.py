@@ -50,11 +50,12 @@ class Run:
                 node, demo_world.SIMULATED_TIME | parameters, remap={"/clock": "clock"}
             )
 
-        self.planner = start("planner_node", demo_world.PLANNER_PARAMETERS)
         self.tracker = start("tracker_node", demo_world.TRACKER_PARAMETERS)
         noise = {"position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01}
         run = {"scenario": str(self.file), "send_goal": True}
         start("simulator_node", demo_world.SIMULATOR_PARAMETERS | run | noise)
+        graph.wait(lambda: self.truth and graph.node.count_publishers("cmd_vel"))
+        self.planner = start("planner_node", demo_world.PLANNER_PARAMETERS)  # last: it sets all off
         self._graph = graph
 
     def wait_for(self, status):

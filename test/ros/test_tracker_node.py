@@ -1,10 +1,14 @@
 """tracker_node as a process, with the test in the place of the planner and the base."""
 
+import json
+import re
+from pathlib import Path
+
 import pytest
 from harness import Graph
 
 from bernstein_planner.live import Messages
-from bernstein_planner.ros import plumbing
+from bernstein_planner.ros import plumbing, simulator_node, tracker_node
 
 make = Messages(plumbing.message_class).make
 TRAJECTORY = plumbing.message_class("trajectory_msgs/msg/MultiDOFJointTrajectory")
@@ -88,3 +92,18 @@ def test_stamped_commands_and_a_stop_on_ctrl_c():
         assert rig.commands[-1].header.frame_id == "base_link"
         assert rig.process.stop() == 0
         rig.wait_for_stop()
+
+
+@pytest.mark.parametrize("node", [tracker_node, simulator_node])
+def test_the_manual_lists_the_parameters(node):
+    page = (Path(__file__).parents[2] / "docs" / "following.md").read_text("utf-8")
+    section = page.partition(f"## {node.__name__.rpartition('.')[2]}")[2]
+    table = section.partition("| Parameter |")[2].partition("\n\n")[0]
+    listed = {}
+    for row in table.splitlines()[2:]:
+        names, defaults = (re.findall("`(.*?)`", cell) for cell in row.split("|")[1:3])
+        listed |= dict(zip(names, defaults or [None] * len(names), strict=True))
+    declared = {re.sub(r"\..*", ".*", row.name): row for row in node.PARAMETERS}
+    assert listed.keys() == declared.keys()
+    for name, text in listed.items():
+        assert text is None or json.loads(text) == declared[name].default
