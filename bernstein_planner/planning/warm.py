@@ -74,7 +74,7 @@ def _troubled_pieces(task: Task, chain: Chain) -> Array:
     table = problem.admissible(chain.table)
     table[:, DURATION] = chain.table[:, DURATION]  # the first piece may be a mere stub
     short = problem.linearise(table, 0.0).shortfalls
-    pushed = (abs(table - chain.table)[:, [X, Y, HEADING, V0, W0]] > 1e-7).any(axis=1)
+    pushed = abs(table - chain.table)[:, [X, Y, HEADING, V0, W0]].max(axis=1) > 1e-7
     sunk = short[:, COLLISION] * task.scale > 0.9 * problem.resolution.margins
     broken = (short[:, LIMIT] > 1e-4) | (short[:, DYNAMICS] * task.scale > 1e-3)
     return sunk | broken | pushed[:-1] | pushed[1:]

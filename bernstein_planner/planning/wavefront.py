@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -53,27 +54,26 @@ class Wavefront:
     def place(self, cell: int) -> complex:
         return self.roadmap.lattice.low + complex(*self.roadmap.places[cell, :2])
 
-    def _spread(self, targets: Array, bound: float, deadline: Deadline) -> int:
-        reached = -1
+    def _advance(self, targets: Array, bound: float, deadline: Deadline) -> int:
+        reached, aim = -1, (targets, bound, self._hopeful, self._discomfort)
         while self._size and reached < 0 and self._heap[0, 0] <= bound:
             deadline.check()
             if self._size + 8 * SLICE >= len(self._heap):
                 self._heap = np.concatenate([self._heap, self._heap])
-            search = self.costs, self.marks, self._heap, self._size
-            aim = self._start, targets, bound, self._hopeful, self._discomfort
+            search: Any = self.costs, self.marks, self._heap, self._size, self._start
             self._size, reached = _spread(self.roadmap, self._terrain, *search, *aim)
         return reached
 
     def reach_start(self, deadline: Deadline) -> Array | None:
         """The places from the start to the goal, as rows (x, y from the lattice's corner, room)."""
-        cell = self._spread(self._entries, math.inf, deadline) if len(self._entries) else -1
+        cell = self._advance(self._entries, math.inf, deadline) if len(self._entries) else -1
         if cell < 0:
             return None
         return self.roadmap.places[_trace(self.marks, cell, self.roadmap.lattice.columns)]
 
     def widen(self, bound: float, deadline: Deadline) -> None:
         """Go on to every cell on a way from start to goal that costs less than the bound."""
-        self._spread(self._entries[:0], bound, deadline)
+        self._advance(self._entries[:0], bound, deadline)
 
 
 @compiled
