@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,16 +36,32 @@ def _cache_home() -> str:
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, with IEEE arithmetic and without holding the GIL.
+    """Compile on first call, with IEEE arithmetic and without holding the GIL."""
+    return _jit(function, _nrt=True)
 
-    Numba's own cache misses a change to a callee in another file, which would leave a stale
-    proof running. So each module's machine code is filed under a hash of all that it is made of.
+
+def leaf(function: Function) -> Function:
+    """As `compiled`, for a function that neither makes nor is handed back a new array.
+
+    It does without reference counts, which would cost more than its arithmetic. If its name is
+    private it also gets no entry from Python, to compile sooner: only compiled code may call it.
     """
+    return _jit(function, _nrt=False, no_cpython_wrapper=function.__name__.startswith("_"))
+
+
+def _jit(function: Function, **extra: bool) -> Function:
+    # Numba's own cache misses a change to a callee in another file, which would leave a stale
+    # proof running. So each module's machine code is filed under a hash of all that it is made of.
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = os.path.join(users_folder or _cache_home(), _digest(function.__module__))
     try:
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher: Any = numba.njit(cache=True, **options, **extra)(function)
     finally:
         config.CACHE_DIR = users_folder
+
+    # Or it is compiled once more for each constant that it is ever called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Circle, MovingBody, Polygon, Scenario, Vehicle
-from ..model.obstacles import moves
 from ..model.shape import shape_of
 from ..model.terrain import MAP, NOBODY, covering, gaps_at
 from .gaps import bodies_apart, clear_of_terrain
@@ -37,11 +36,10 @@ def clearance_of(
     scenario: Scenario, vehicle: Vehicle, motion: Motion, sweep: Sweep, horizon: float
 ) -> Clearance | Fault:
     found = _from_terrain(scenario, vehicle, motion, sweep, horizon)
-    for owner, obstacle in enumerate(scenario.obstacles):
+    for owner, obstacle in scenario.movers.items():
         if isinstance(found, Fault):
             break
-        if isinstance(obstacle, (Circle, Polygon, MovingBody)) and moves(obstacle):
-            found = _from_mover(vehicle, sweep, obstacle, _name(owner), found, horizon)
+        found = _from_mover(vehicle, sweep, obstacle, _name(owner), found, horizon)
     return found
 
 

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves import basis
 from ..curves.basis import Array
 from ..curves.convex import norm, unit
@@ -49,7 +49,7 @@ def _binomials(degree: int) -> Array:
     return table
 
 
-@compiled
+@leaf
 def _multiply(series: Array, size: int, factor: Array, scale: complex) -> int:
     """Multiply `series[:size]`, in place, by `scale` and a real polynomial. Returns the size."""
     degree = len(factor) - 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import norm, unit
 from ..model.terrain import CAPSULE, Terrain, gather
@@ -16,7 +16,7 @@ from .sweep import Sweep
 MAX_SLICES = 64  # of a piece, for looking up the terrain near it
 
 
-@compiled
+@leaf
 def _share(knots: Array, piece: int, time: float) -> float:
     """How much of a piece has passed at a time."""
     if time >= knots[piece + 1]:
@@ -24,7 +24,7 @@ def _share(knots: Array, piece: int, time: float) -> float:
     return max(time - knots[piece], 0.0) / (knots[piece + 1] - knots[piece] + 1e-300)
 
 
-@compiled
+@leaf
 def bodies_apart(
     a: Sweep, b: Sweep, begin: float, end: float, timed: bool, needed: float, work: Work
 ) -> bool:

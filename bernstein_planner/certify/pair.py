@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import leaf
 from ..curves.basis import Array
 from ..curves.convex import dot, norm, separation, unit
 from .motion import EPS, HEADING, X, Y
@@ -61,7 +61,7 @@ def work_for(a: Sweep, b: Sweep, horizon: float) -> Work:
     )
 
 
-@compiled
+@leaf
 def spans_apart(
     a: Sweep,
     b: Sweep,
@@ -167,7 +167,7 @@ def spans_apart(
     return True
 
 
-@compiled
+@leaf
 def _at_rest(arms: Array, count: int, normal: complex, out: Array) -> None:
     """As `support`, for a body in its own frame."""
     least = math.inf

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from .._compiled import compiled
+from .._compiled import leaf
 from ..curves.basis import Array
 from ..curves.convex import cross, dot, norm
 from .motion import HEADING, X, Y
 
 
-@compiled
+@leaf
 def restrict(offsets: Array, piece: int, low: float, high: float, span: Array) -> None:
     """Write a piece's coefficients over [low, high] into `span`, by de Casteljau's algorithm.
 
@@ -31,7 +31,7 @@ def restrict(offsets: Array, piece: int, low: float, high: float, span: Array) -
                     span[curve, i] = (1.0 - s) * span[curve, i] + s * span[curve, i + 1]
 
 
-@compiled
+@leaf
 def middle(span: Array) -> tuple[complex, float]:
     """The position and heading half way through."""
     degree = span.shape[1] - 1
@@ -43,13 +43,13 @@ def middle(span: Array) -> tuple[complex, float]:
     return position, heading
 
 
-@compiled
+@leaf
 def chord(span: Array) -> complex:
     last = span.shape[1] - 1
     return complex(span[X, last] - span[X, 0], span[Y, last] - span[Y, 0])
 
 
-@compiled
+@leaf
 def travel(span: Array, reach: float) -> float:
     """At least how far any point within `reach` of the position moves."""
     total = 0.0
@@ -59,7 +59,7 @@ def travel(span: Array, reach: float) -> float:
     return total
 
 
-@compiled
+@leaf
 def support(
     span: Array, heading: float, arms: Array, count: int, normal: complex, out: Array
 ) -> float:
@@ -85,7 +85,7 @@ def support(
     return least
 
 
-@compiled
+@leaf
 def seen_from(frame: Array, heading: float, other: Array, shift: complex, out: Array) -> float:
     """Write another body's motion as seen by one that rides `frame`, and return its error.
 

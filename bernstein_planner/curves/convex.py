@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from .basis import Array
 
 
@@ -60,7 +60,7 @@ def segment_distance(a: complex, b: complex, c: complex, d: complex) -> float:
     return min(first, norm(from_segment(c, a, b)), norm(from_segment(d, a, b)))
 
 
-@compiled
+@leaf
 def _best_face(shape: Array, count: int, other: Array, others: int) -> tuple[float, complex]:
     """The greatest gap from one of the shape's edges out to the other shape, and its normal."""
     best, normal = -math.inf, 1.0 + 0.0j
@@ -77,7 +77,7 @@ def _best_face(shape: Array, count: int, other: Array, others: int) -> tuple[flo
     return best, normal
 
 
-@compiled
+@leaf
 def _nearest_vertex(shape: Array, count: int, other: Array, others: int) -> complex:
     """The shortest vector from the shape's outline to one of the other's vertices."""
     least, shortest = math.inf, 0.0j
@@ -90,7 +90,7 @@ def _nearest_vertex(shape: Array, count: int, other: Array, others: int) -> comp
     return shortest
 
 
-@compiled
+@leaf
 def separation(a: Array, a_count: int, b: Array, b_count: int) -> tuple[float, complex]:
     """The signed distance between `a[:a_count]` and `b[:b_count]`, and the way a moves to gain.
 

@@ -10,7 +10,7 @@ from ..errors import ScenarioError
 from . import checks, limits
 from .checks import Point
 from .grid import Grid
-from .obstacles import Obstacle, within_limits
+from .obstacles import Circle, MovingBody, Obstacle, Polygon, moves, within_limits
 from .robot import Robot, State
 from .terrain import Terrain, terrain_of
 
@@ -126,12 +126,17 @@ class Scenario:
         ends = self.start, self.goal
         return (Vehicle("robot", self.robot, *ends, self.waypoints, self.goal_tolerance),)
 
+    @functools.cached_property
+    def movers(self) -> dict[int, Circle | Polygon | MovingBody]:
+        """The obstacles that move or grow, by their index."""
+        return {i: each for i, each in enumerate(self.obstacles) if moves(each)}  # type: ignore[misc]
+
     def with_only(self, vehicle: Vehicle) -> Scenario:
         """The same world with one vehicle in it."""
         if self.fleet == (vehicle,):
             return self
         alone = copy.copy(self)
-        vars(alone).update(vehicles=(vehicle,), fleet=(vehicle,), terrain=self.terrain)
+        vars(alone).update(vehicles=(vehicle,), fleet=(vehicle,), terrain=self.terrain, movers=self.movers)
         return alone
 
     @functools.cached_property

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import cross, from_segment, norm, separation, unit
 from .grid import BLOCKED, Grid
@@ -85,14 +85,14 @@ def _strip_order(points: Array) -> Array:
     return np.lexsort((points.imag, rank // math.ceil(math.sqrt(len(points) * GROUP))))
 
 
-@compiled
+@leaf
 def _blocked(cells: Array, top: int, row: int, column: int) -> bool:
     if row < 0 or column < 0 or row >= cells.shape[0] or column >= cells.shape[1]:
         return True
     return BLOCKED <= cells[row, column] <= top
 
 
-@compiled
+@leaf
 def _put(out: Array, count: int, a: complex, b: complex, radius: float, owner: int) -> int:
     if count < len(out):
         capsule = out[count]
@@ -137,7 +137,7 @@ def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int
     return count
 
 
-@compiled
+@leaf
 def _same_rows(cells: Array, row: int, left: int, right: int) -> bool:
     """Whether a row repeats the one below, so that no run begins or ends on it."""
     this, below = cells[row, left:right], cells[row - 1, left:right]
@@ -193,7 +193,7 @@ def covering(terrain: Terrain, point: complex) -> int:
     return NOBODY
 
 
-@compiled
+@leaf
 def place(shape: Shape, part: int, position: complex, rotation: complex, out: Array) -> int:
     """Write a convex part's vertices at a pose into `out`, and return their count."""
     first, count = shape.starts[part], shape.starts[part + 1] - shape.starts[part]

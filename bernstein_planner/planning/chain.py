@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves import basis
 from ..curves.basis import Array
 from ..curves.convex import unit
@@ -131,12 +131,12 @@ def chain_of(trajectory: Trajectory, pinned: Array) -> Chain:
     return Chain(table, np.where(curves["speed"].sum(axis=1) < 0, -1, 1), pinned)
 
 
-@compiled
+@leaf
 def heading_at(row: Array, s: float) -> float:
     return row[HEADING] + row[DURATION] * s * (row[W0] + 0.5 * s * (row[W1] - row[W0]))
 
 
-@compiled
+@leaf
 def expand(row: Array, tangents: Array, powers: Array) -> None:
     """Fill in a piece's unit tangents at the nodes, and its displacement's s^1 ... s^6 terms."""
     for power in range(DEGREE):
@@ -148,7 +148,7 @@ def expand(row: Array, tangents: Array, powers: Array) -> None:
             powers[power] += velocity * TO_POWERS[j, power]
 
 
-@compiled
+@leaf
 def displacement(powers: Array, s: float) -> complex:
     real, imaginary = 0.0, 0.0
     for power in range(DEGREE - 1, -1, -1):

@@ -11,9 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
-from ..curves.convex import cross, dot, norm, segment_distance, segments_cross, separation, unit
+from ..curves.convex import (
+    cross,
+    dot,
+    from_segment,
+    norm,
+    segment_distance,
+    segments_cross,
+    separation,
+    unit,
+)
 from ..model.shape import Shape
 from ..model.terrain import CAPSULE, Terrain, gather
 from .chain import (
@@ -47,6 +56,7 @@ ALIKE = 0.2  # contacts whose gradients differ by less count as one
 
 class Surroundings(NamedTuple):
     shape: Shape
+    hollow: float  # by how much the body may fall short of the disc that holds it
     terrain: Terrain
     traffic: Traffic
     fences: Array  # [side, vertex]: boxes outside the bounds, for the reference point
@@ -86,7 +96,7 @@ class _Touch(NamedTuple):
     flat: int  # whose face the line lies on: 1 the obstacle's, -1 the robot's, 0 neither
 
 
-@compiled
+@leaf
 def _support(shape: Array, count: int, direction: complex) -> tuple[complex, bool]:
     """The vertex that is farthest in a direction, and whether a whole face is as far."""
     best, top, second = shape[0], dot(shape[0], direction), -math.inf
@@ -99,7 +109,7 @@ def _support(shape: Array, count: int, direction: complex) -> tuple[complex, boo
     return best, top - second < 1e-9 * (1.0 + abs(top))
 
 
-@compiled
+@leaf
 def _touch(pair: _Pair, traffic: Traffic, s: float) -> _Touch:
     row, body, seen, count = pair.row, pair.body, pair.seen, len(pair.other)
     rotation = unit(heading_at(row, s))
@@ -131,7 +141,7 @@ def _touch(pair: _Pair, traffic: Traffic, s: float) -> _Touch:
     return _Touch(s, distance - need, slope, normal, rotation, arm, rate, flat)
 
 
-@compiled
+@leaf
 def _add(
     out: Array,
     count: int,
@@ -154,7 +164,7 @@ def _add(
     return max(count, slot + 1)
 
 
-@compiled
+@leaf
 def _add_touch(pair: _Pair, at: _Touch, horizon: float, out: Array, count: int) -> int:
     """Add the nearest point and, along a flat face, the other corners that could swing into it."""
     if at.gap > horizon:
@@ -177,7 +187,7 @@ def _add_touch(pair: _Pair, at: _Touch, horizon: float, out: Array, count: int) 
     return count
 
 
-@compiled
+@leaf
 def _sweep(
     pair: _Pair,
     traffic: Traffic,
@@ -226,7 +236,7 @@ def _sweep(
     return count
 
 
-@compiled
+@leaf
 def _keep_distinct(
     found: Array, count: int, resolution: Resolution, piece: int, out: Array, total: int
 ) -> int:
@@ -253,7 +263,7 @@ def _keep_distinct(
     return total
 
 
-@compiled
+@leaf
 def _add_crossing(
     a: complex, b: complex, path: Array, span: int, need: float, out: Array, count: int
 ) -> int:
@@ -268,6 +278,43 @@ def _add_crossing(
     return _add(out, count, FIXED, s, -abs(depth) - need, side if depth > 0 else -side, 0.0, 0.0)
 
 
+@leaf
+def _rank(
+    capsules: Array,
+    path: Array,
+    sag: float,
+    depth: float,
+    horizon: float,
+    hollow: float,
+    apart: Array,
+    fronts: Array,
+) -> None:
+    """Fill `apart[capsule, span]`, and the least in the column after, with infinity if hidden.
+
+    On each side of a span, what lies well behind the nearest thing cannot matter in one step.
+    """
+    spans = len(path) - 1
+    for j in range(spans):
+        fronts[j, 0] = fronts[j, 1] = math.inf
+    for i in range(len(capsules)):
+        a, b, radius = capsules[i].a, capsules[i].b, capsules[i].radius
+        whole = segment_distance(path[0], path[spans], a, b) - radius - sag
+        apart[i, spans] = whole if whole < depth + horizon else math.inf
+        for j in range(spans if apart[i, spans] < math.inf else 0):
+            apart[i, j] = segment_distance(path[j], path[j + 1], a, b) - radius
+            side = int(cross(path[j + 1] - path[j], from_segment(path[j], a, b)) > 0.0)
+            fronts[j, side] = min(fronts[j, side], apart[i, j])
+    for i in range(len(capsules)):
+        a, b, seen = capsules[i].a, capsules[i].b, apart[i, spans] < math.inf
+        apart[i, spans] = math.inf
+        for j in range(spans if seen else 0):
+            if apart[i, j] > depth + 0.15 * horizon:
+                side = int(cross(path[j + 1] - path[j], from_segment(path[j], a, b)) > 0.0)
+                if apart[i, j] > min(fronts[j, side] + hollow + 0.3 * horizon, depth + horizon):
+                    apart[i, j] = math.inf
+            apart[i, spans] = min(apart[i, spans], apart[i, j])
+
+
 @compiled
 def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> Array:
     shape, traffic, horizon = world.shape, world.traffic, resolution.horizon
@@ -277,6 +324,7 @@ def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> 
     tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
     points, ends = np.empty(MAX_SPANS + 1, np.complex128), np.empty(2, np.complex128)
     seen, centre = np.empty(len(traffic.vertices) + 4, np.complex128), np.zeros(1, np.complex128)
+    apart, fronts = np.empty((128, MAX_SPANS + 1)), np.empty((MAX_SPANS, 2))
     total = 0
     for piece in range(pieces):
         row = table[piece]
@@ -302,19 +350,32 @@ def find_contacts(table: Array, world: Surroundings, resolution: Resolution) -> 
         capsules, nearby = gather(
             world.terrain, low - extent * (1 + 1j), high + extent * (1 + 1j), capsules
         )
+        if nearby > len(apart):
+            apart = np.empty((2 * nearby, MAX_SPANS + 1))
+        depth = extent - horizon  # within this, the body may be short of its clearance
+        _rank(
+            capsules[:nearby],
+            path,
+            bend / 8,
+            depth,
+            horizon,
+            0.3 * world.hollow + bulge,
+            apart,
+            fronts,
+        )
         count = 0
         for index in range(nearby + len(traffic.movers) + len(world.fences)):
             any_near, bodies = False, parts
             if index < nearby:
                 a, b, radius = capsules[index].a, capsules[index].b, capsules[index].radius
-                if segment_distance(path[0], path[spans], a, b) > extent + radius + bend / 8:
+                if apart[index, spans] == math.inf:
                     continue
                 ends[0], ends[1] = a, b
                 kind, other = FIXED, ends[: 1 if a == b else 2]
                 need = min(full, world.start_gaps[capsules[index].owner]) if leaving else full
                 need += shape.radius + radius
                 for j in range(spans):
-                    near[j] = segment_distance(path[j], path[j + 1], a, b) < extent + radius
+                    near[j] = apart[index, j] < math.inf
                     if (
                         near[j]
                         and shape.reach == 0.0

@@ -17,7 +17,7 @@ _NO_TERRAIN = terrain_of(None, False, [])
 
 def _meetings(task: Task, chain: Chain, within: float) -> Array:
     no_fences = np.zeros((0, 4), complex)
-    world = Surroundings(task.shape, _NO_TERRAIN, task.traffic, no_fences, 0.0, np.zeros(1))
+    world = Surroundings(task.shape, 0.0, _NO_TERRAIN, task.traffic, no_fences, 0.0, np.zeros(1))
     margins = np.full(chain.pieces, task.margin)
     return find_contacts(chain.table, world, Resolution(margins, 0.0, within, 1.0, 1.0, 0))
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from .._compiled import compiled
+from .._compiled import leaf
 from ..curves.basis import Array
 
 
-@compiled
+@leaf
 def push(heap: Array, size: int, priority: float, item: int) -> int:
     """Returns the new size."""
     at = size
@@ -18,7 +18,7 @@ def push(heap: Array, size: int, priority: float, item: int) -> int:
     return size + 1
 
 
-@compiled
+@leaf
 def pop(heap: Array, size: int) -> int:
     """Returns the least item. The caller lowers its size by one."""
     least, size = int(heap[0, 1]), size - 1

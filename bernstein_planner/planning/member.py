@@ -13,7 +13,6 @@ from ..certify import verify
 from ..certify.peers import are_separated, swept
 from ..certify.sweep import Sweep
 from ..model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, Wall
-from ..model.obstacles import moves
 from ..model.terrain import terrain_of
 from .ends import checked
 from .manoeuvre import LEVELS
@@ -91,7 +90,7 @@ class Member:
     def __init__(self, scenario: Scenario, vehicle: Vehicle, deadline: Deadline) -> None:
         self.vehicle, self._scenario, self._alone = vehicle, scenario, scenario.with_only(vehicle)
         clearance = vehicle.robot.clearance
-        self._tracks = [track_of(each, clearance) for each in scenario.obstacles if moves(each)]
+        self._tracks = [track_of(each, clearance) for each in scenario.movers.values()]
         self.task = checked(
             Task(scenario, vehicle, scenario.terrain, traffic_of(self._tracks), deadline)
         )

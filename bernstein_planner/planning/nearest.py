@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from .quadratic import BAND, Layout, entry_of
 from .rows import VALUE
@@ -19,7 +19,7 @@ MAX_ROUNDS = 16
 RELEASING_ROUNDS = 6  # after these no constraint is let go, so that the rounds cannot cycle
 
 
-@compiled
+@leaf
 def _solve_banded(band: Array, vector: Array, width: int) -> None:
     """Cholesky, in place. `band[i, k]` is the matrix's entry (i, i - k)."""
     size = len(vector)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import norm
 from .heap import pop, push
@@ -66,7 +66,7 @@ class Aim(NamedTuple):
     beyond: float  # a lower bound on a way through a cell that the wavefront has not reached
 
 
-@compiled
+@leaf
 def _distance_to_go(aim: Aim, position: complex, start: complex) -> float:
     lattice, places = aim.roadmap.lattice, aim.roadmap.places
     straight, best = norm(aim.position - position), math.inf
@@ -83,12 +83,13 @@ def _distance_to_go(aim: Aim, position: complex, start: complex) -> float:
     return max(straight, 0.96 * best if best < math.inf else aim.beyond - norm(position - start))
 
 
-@compiled
-def _passings(tree: Tree, moves: Moves, space: Space, column: int, row: int) -> Array:
+@leaf
+def _passings(tree: Tree, moves: Moves, space: Space, column: int, row: int) -> int:
+    """Which row of `tree.passings` is for a cell, once it has been filled."""
     index, tag = row % WINDOW * WINDOW + column % WINDOW, (row << 24) + column + 1
     slots = tree.passings[index]
     if tree.cached[index] == tag:
-        return slots
+        return index
     tree.cached[index] = tag
     centre = space.low + moves.cell * complex(column + 0.5, row + 0.5)
     for slot in range(SLOTS):
@@ -108,10 +109,10 @@ def _passings(tree: Tree, moves: Moves, space: Space, column: int, row: int) -> 
             slot += 1 + int(min(max(gap, 0.0) / hop, SLOTS))
     for slot in range(1, SLOTS):
         slots[slot] = max(slots[slot], slots[slot - 1])
-    return slots
+    return index
 
 
-@compiled
+@leaf
 def _identity(
     tree: Tree,
     moves: Moves,
@@ -132,13 +133,13 @@ def _identity(
     )
     epoch, due = 0, False
     if len(space.traffic.movers):
-        slots = _passings(tree, moves, space, column, row)
+        slots = tree.passings[_passings(tree, moves, space, column, row)]
         slot = int(min(time / moves.slot, SLOTS - 1.0))
         epoch, due = slots[slot], slots[SLOTS - 1] > slot and slot < SLOTS - 1
     return key * (SLOTS + 1) + epoch + 1, due
 
 
-@compiled
+@leaf
 def _find(closed: Array, key: int) -> int:
     """Where the key is in the hash set, or would go."""
     at = ((key * 0x2545F4914F6CDD1D) >> 24) & (len(closed) - 1)
@@ -147,7 +148,7 @@ def _find(closed: Array, key: int) -> int:
     return at
 
 
-@compiled
+@leaf
 def shots_from(aim: Aim, position: complex, heading: float, words: Array, costs: Array) -> None:
     for kind in range(len(aim.radii)):
         block = slice(kind * WORDS, (kind + 1) * WORDS)

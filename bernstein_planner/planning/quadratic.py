@@ -13,7 +13,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from .chain import CLOCK, WIDTH
 from .rows import DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH, Linearisation
@@ -80,7 +80,7 @@ def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array
     return out[:count]
 
 
-@compiled
+@leaf
 def entry_of(rows: Array, i: int, j: int, layout: Layout) -> tuple[int, float]:
     """The unknown that entry j of row i is for, or -1, and its slope by that scaled unknown."""
     joint, column = int(rows[i, PIECE]) + (j >= NEXT), j - NEXT * (j >= NEXT)
@@ -182,8 +182,9 @@ def solve_step(
 
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.max_iter = 1e-5, 1e-7, 40
-    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-3, 1e-4
+    settings.eps_abs, settings.eps_rel, settings.max_iter = 3e-4, 1e-7, 40
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-2, 1e-3
+    settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
     settings.preconditioner_iter = 0
     solver.setup(
         sparse.csc_matrix(tuple(quadratic), (size, size)),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import cross, dot
 from .chain import (
@@ -54,7 +54,7 @@ class Units(NamedTuple):
     comfort: float  # a factor on those terms, which are all there is when the duration is given
 
 
-@compiled
+@leaf
 def _motion_gradient(row: Array, tangents: Array, s: float, direction: complex, out: Array) -> None:
     """The gradient of direction · position(s)."""
     out[X], out[Y], duration = direction.real, direction.imag, row[DURATION]
@@ -71,7 +71,7 @@ def _motion_gradient(row: Array, tangents: Array, s: float, direction: complex, 
         _add_heading_gradient(row, node, by_angle, out)
 
 
-@compiled
+@leaf
 def _add_heading_gradient(row: Array, s: float, factor: float, out: Array) -> None:
     late = 0.5 * s * s
     out[HEADING] += factor

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import norm, unit
 from .limits import Limits, arc_cost
@@ -25,7 +25,7 @@ def advance(position: complex, heading: float, length: float, turn: float) -> co
     return position + chord * unit(heading + 0.5 * turn)
 
 
-@compiled
+@leaf
 def _best_arc(limits: Limits, radius: float, turn: float, move: Array) -> float:
     """Write the cheaper way round a circle (left is a positive radius), and return its cost."""
     left = turn % math.tau
@@ -37,7 +37,7 @@ def _best_arc(limits: Limits, radius: float, turn: float, move: Array) -> float:
     return min(costs[0], costs[1])
 
 
-@compiled
+@leaf
 def connect(
     limits: Limits,
     radii: tuple[float, float],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import segment_distance, separation, unit
 from ..model.shape import Shape, shape_of
@@ -56,7 +56,7 @@ def space_of(task: Task, box: Box, stride: float) -> Space:
     )
 
 
-@compiled
+@leaf
 def _gap(shape: Shape, capsule: Any, position: complex, heading: float, ends: Array) -> float:
     back, gap = unit(-heading), math.inf
     ends[0], ends[1] = (capsule.a - position) * back, (capsule.b - position) * back

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, leaf
 from ..curves import basis
 from ..curves.basis import Array
 from ..curves.convex import norm, separation, unit
@@ -96,7 +96,7 @@ def traffic_of(tracks: Sequence[Track]) -> Traffic:
 NO_TRAFFIC = traffic_of([])
 
 
-@compiled
+@leaf
 def mover_at(traffic: Traffic, index: int, time: float) -> tuple[complex, float, complex, float]:
     """Position, heading, velocity and turn rate."""
     times, powers = traffic.times, traffic.powers
@@ -115,7 +115,7 @@ def mover_at(traffic: Traffic, index: int, time: float) -> tuple[complex, float,
     return position, heading, velocity * rate, turn_rate * rate
 
 
-@compiled
+@leaf
 def mover_gap(
     traffic: Traffic,
     index: int,

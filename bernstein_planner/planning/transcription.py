@@ -37,6 +37,7 @@ class Transcription:
         self.wish = max(task.vehicle.robot.preferred_clearance - task.clearance, 0.0)
         self.world = Surroundings(
             task.shape,
+            task.shape.reach + task.shape.radius - task.girth[0],
             task.terrain,
             task.traffic,
             _fences(task),
