@@ -136,7 +136,9 @@ class Scenario:
         if self.fleet == (vehicle,):
             return self
         alone = copy.copy(self)
-        vars(alone).update(vehicles=(vehicle,), fleet=(vehicle,), terrain=self.terrain, movers=self.movers)
+        vars(alone).update(
+            vehicles=(vehicle,), fleet=(vehicle,), terrain=self.terrain, movers=self.movers
+        )
         return alone
 
     @functools.cached_property

@@ -113,11 +113,11 @@ def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int
     right = int(min(max(middle.real + wide + 1.0, 0.0), columns))
     bottom = int(min(max(middle.imag - tall, 0.0), rows))
     upper = int(min(max(middle.imag + tall + 1.0, 0.0), rows))
-    count = 0
+    count, strip = 0, slice(max(left - 1, 0), right + 1)
     rising = np.full(right - left + 1, -1)  # the row at which each column's open run began
     for row in range(bottom, upper + 1):
-        if bottom < row < upper and _same_rows(cells, row, max(left - 1, 0), right + 1):
-            continue
+        if bottom < row < upper and same_cells(cells[row, strip], cells[row - 1, strip]):
+            continue  # no run begins or ends on a row that repeats the one below
         run = -1
         before = _blocked(cells, top, row, left - 1)
         for column in range(left, right + 1):
@@ -138,12 +138,10 @@ def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int
 
 
 @leaf
-def _same_rows(cells: Array, row: int, left: int, right: int) -> bool:
-    """Whether a row repeats the one below, so that no run begins or ends on it."""
-    this, below = cells[row, left:right], cells[row - 1, left:right]
-    differences = 0
-    for column in range(len(this)):
-        differences |= this[column] ^ below[column]
+def same_cells(these: Array, those: Array) -> bool:
+    differences = 0  # with no early exit, the loop is vectorised
+    for column in range(len(these)):
+        differences |= these[column] ^ those[column]
     return differences == 0
 
 

@@ -97,12 +97,14 @@ class Trajectory:
         durations = self.durations[piece]
         s = (at - self.knots[piece]) / durations
 
+        weights = functools.cache(lambda degree: basis.basis(degree, s))
+
         def evaluate(name: str, order: int = 0) -> Array:
             rows = self.coefficients[name]
             for _ in range(order):
                 rows = basis.derivative(rows)
             # Offsets from the first coefficient keep a constant curve bit-identical.
-            offsets = basis.basis(rows.shape[1] - 1, s) * (rows - rows[:, :1])[piece]
+            offsets = weights(rows.shape[1] - 1) * (rows - rows[:, :1])[piece]
             return (rows[piece, 0] + offsets.sum(axis=-1)) / durations**order
 
         rates = evaluate("heading", 1), evaluate("speed", 1), evaluate("heading", 2)

@@ -14,6 +14,7 @@ from .projection import project
 from .quadratic import WISH_PRICE, Step, solve_step
 from .rows import (
     COLLISION,
+    DYNAMICS,
     EFFORT,
     SMOOTHING,
     VALUE,
@@ -31,20 +32,22 @@ CAUTIOUS_STEP = 0.2  # the same, for a chain that already keeps the limits
 LARGEST_STEP = 0.8
 ROUGH = 0.1  # a violation that projection closes
 TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature
-SETTLED = 3e-3  # the share of the cost that a step must promise to be worth taking
+SETTLED = 5e-3  # a step that changes the cost by a smaller share is the last
 PENALTY = 30.0  # the price of a unit of violation in a step
 MAX_STEPS = 30
 MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
-DAMPING = 0.01
+DAMPING = 0.02
 _CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
 
 
-def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Trajectory | None:
+def optimise(
+    task: Task, chain: Chain, prove: Prover, first_step: float, tolerance: float = SETTLED
+) -> Trajectory | None:
     """Shorten the chain's duration, close its constraints, and have it proven."""
     caution = 1.0
     for _ in range(4):
         problem = Transcription(task, chain, caution)
-        model, blocked = _descend(problem, problem.admissible(chain.table), first_step)
+        model, blocked = _descend(problem, problem.admissible(chain.table), first_step, tolerance)
         chain, first_step = chain.with_table(model.table), min(first_step, 0.3)
         if chain.turning().max() > MAX_TURN:
             chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
@@ -72,11 +75,13 @@ def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Traj
     return None
 
 
-def _descend(problem: Transcription, table: Array, size: float) -> tuple[Linearisation, bool]:
+def _descend(
+    problem: Transcription, table: Array, size: float, tolerance: float
+) -> tuple[Linearisation, bool]:
     """Trust-region steps until the duration settles, and whether constraints blocked the last."""
     model = problem.linearise(table, size)
     prices = _prices_of_cruising(problem, table)
-    stalls, outlook = 0, model.cost if model.violation < 0.1 else math.inf
+    stalls, outlook = 0, model.cost if model.shortfalls[:, DYNAMICS].sum() < ROUGH else math.inf
     outlooks: list[float] = []
     blocked = False
     for _ in range(MAX_STEPS):
@@ -94,9 +99,9 @@ def _descend(problem: Transcription, table: Array, size: float) -> tuple[Lineari
         blocked = step.unmet > 1e-4
         stalls = stalls + 1 if blocked and trial.violation > 0.93 * model.violation else 0
         model = trial
-        settled = abs(before - outlook) < SETTLED * share * min(size / 0.2, 1.0) * model.cost
+        settled = abs(before - outlook) < tolerance * share * min(size / 0.2, 1.0) * model.cost
         outlooks.append(math.inf if blocked else outlook)
-        settled |= len(outlooks) > 4 and outlooks[-5] - outlook < 2 * SETTLED * model.cost
+        settled |= len(outlooks) > 4 and outlooks[-5] - outlook < 2 * tolerance * model.cost
         if settled and not blocked and model.shortfalls[:, :WISH].max() < ROUGH:
             break
         size = min(size * (0.5 if quality < 0.25 else 1.5 if quality > 0.6 else 1.0), LARGEST_STEP)

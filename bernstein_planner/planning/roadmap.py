@@ -17,7 +17,7 @@ import numpy as np
 from .._compiled import compiled
 from ..curves.basis import Array
 from ..curves.convex import dot, from_segment, norm, segment_distance
-from ..model.terrain import CAPSULE, Terrain, boxes_of, gather
+from ..model.terrain import CAPSULE, Terrain, boxes_of, gather, same_cells
 
 TILE = 8  # cells along a tile's side
 KEPT_ROADMAPS = 6
@@ -85,13 +85,21 @@ def _changes(old: Terrain, new: Terrain) -> Iterator[Array]:
         ) + (np.array([-pad, -pad, pad, pad]))
 
 
+@compiled
 def _changed_runs(old: Array, new: Array) -> Array:
     """For each row that differs: its first and last differing column, and the row."""
-    differs = old != new
-    rows = np.flatnonzero(differs.any(axis=1))
-    differs = differs[rows]
-    ends = differs.argmax(axis=1), differs.shape[1] - differs[:, ::-1].argmax(axis=1)
-    return np.stack([*ends, rows], axis=1)
+    runs, count = np.empty((len(old), 3)), 0
+    for row in range(len(old)):
+        if same_cells(old[row], new[row]):
+            continue
+        first, last = 0, old.shape[1]
+        while old[row, first] == new[row, first]:
+            first += 1
+        while old[row, last - 1] == new[row, last - 1]:
+            last -= 1
+        runs[count, 0], runs[count, 1], runs[count, 2] = first, last, row
+        count += 1
+    return runs[:count]
 
 
 @compiled

@@ -14,6 +14,8 @@ from .limits import Limits, arc_time
 from .seed import SLIGHT_TURN, Move, Seed, ramp_time
 from .task import Task
 
+CORNER_CUT = 0.3  # how far a rounded corner may cut inside the route, in units of the robot's size
+
 
 class Leg(NamedTuple):
     length: float
@@ -100,7 +102,9 @@ def seed_along(
         if gears[i - 1] == gears[i] and SLIGHT_TURN <= abs(turns[i]) < 2.4:
             speed = limits.max_speed if gears[i] > 0 else -limits.min_speed
             at_full_speed = speed * _turn_time(limits, turns[i]) / 2
-            within_room = 0.3 * max(task.size, 0.1 * task.scale) / math.tan(abs(turns[i]) / 4)
+            within_room = (
+                CORNER_CUT * max(task.size, 0.1 * task.scale) / math.tan(abs(turns[i]) / 4)
+            )
             cuts[i] = min(at_full_speed, within_room, legs[i - 1].length / 2, legs[i].length / 2)
     moves = [Move(0.0, turns[0])]
     for i, (leg, gear) in enumerate(zip(legs, gears, strict=True)):

@@ -15,7 +15,9 @@ from .task import Task
 
 PIECE_TURN = 0.9  # radians in one piece of a seed
 PIECE_LENGTH = 10.0  # in units of the task's scale
-SLIGHT_TURN = 0.12  # a rough chain needs no pieces of its own for less
+SHAPED_TURN = 0.7  # a piece that turns more gets another, for the turn rate to rise and fall
+STEADY = 0.6  # of the top pace: a rough move that enters and leaves faster is one piece
+SLIGHT_TURN = 0.25  # a rough chain needs no pieces of its own for less
 
 
 class Move(NamedTuple):
@@ -178,7 +180,7 @@ def _phases(pacing: _Pacing, exact: bool) -> list[tuple[float, float, float]]:
     entry, top, leave, change = pacing
     if change == math.inf:
         return [(1.0, top, top)]
-    if not exact and min(entry, leave) > 0.9 * top:
+    if not exact and min(entry, leave) > STEADY * top:
         return [(1.0, entry, leave)]
     up, down = ((top**2 - end**2) / (2 * change) for end in (entry, leave))
     phases = [(up, entry, top), (1 - up - down, top, top), (down, top, leave)]
@@ -249,7 +251,7 @@ def _with_room_to_bend(task: Task, chain: Chain) -> Chain:
     turning, lengths = chain.turning(), chain.lengths() / task.scale
     parts = np.ceil(turning / PIECE_TURN)
     if task.limits.turn_acceleration < math.inf:
-        parts += (turning > 0.35) & (chain.table[:-1, W0] * chain.table[:-1, W1] > 0)
+        parts += (turning > SHAPED_TURN) & (chain.table[:-1, W0] * chain.table[:-1, W1] > 0)
     wishes = task.vehicle.robot.preferred_clearance > task.clearance
     longest = PIECE_LENGTH / (3 if task.has_traffic or wishes else 1)
     return chain.refined(np.maximum(parts, np.ceil(lengths / longest).clip(1, 12)))

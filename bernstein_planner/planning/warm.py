@@ -8,13 +8,14 @@ from ..curves.basis import Array
 from ..model import Trajectory
 from .chain import DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
 from .dodging import with_room_to_dodge
-from .optimiser import CAUTIOUS_STEP, Prover, optimise
+from .optimiser import CAUTIOUS_STEP, SETTLED, Prover, optimise
 from .rows import COLLISION, DYNAMICS, LIMIT
 from .task import Task
 from .transcription import Transcription
 
 FARTHEST_END = 1.5  # that an end may have moved, in units of the task's scale
 ELBOW_ROOM = 3.0  # the length on each side of the trouble that may give way, in the same units
+MENDED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
 MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
 
 
@@ -47,7 +48,7 @@ def repaired(task: Task, previous: Trajectory, prove: Prover) -> Trajectory | No
 def _mended(task: Task, chain: Chain, prove: Prover) -> Trajectory | None:
     chain = chain.refined(np.ones(chain.pieces))
     chain = with_room_to_dodge(task, chain) if task.has_traffic else chain
-    return optimise(task, chain, prove, CAUTIOUS_STEP)
+    return optimise(task, chain, prove, CAUTIOUS_STEP, SETTLED if task.duration else MENDED)
 
 
 def _chain_for(task: Task, previous: Trajectory) -> Chain | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -56,6 +57,7 @@ class PlanningNode(LifecycleNode):
         self.get_logger().info("loading the planner; the first start after installing compiles it")
         try:
             warm_up()
+            gc.freeze()  # or each full sweep of Numba's objects stalls the node for 0.2 s
             self._session = Session(self, self._settings, self._lookup, self._nav2)
         except Exception:  # rclpy would swallow it
             self.get_logger().error(traceback.format_exc())
