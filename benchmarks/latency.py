@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import gc
 import math
 import sys
 import time
@@ -15,6 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from measure import both_units, percentile, table, timed, wavefront
+from rclpy.serialization import deserialize_message
 
 from bernstein_planner import plan, warm_up
 from bernstein_planner.live import Messages, Settings
@@ -43,16 +45,22 @@ def queries(count: int) -> Iterator[Scenario]:
         yield dataclasses.replace(world, start=start, goal=goal)
 
 
-def measure(count: int) -> Iterator[tuple[float, float]]:
-    """The seconds that the library takes, and the node, for each query."""
+def measure(count: int) -> Iterator[tuple[float, float, float]]:
+    """The seconds that the library takes, until the plan comes, and until rclpy has read it."""
     messages, arrivals, statuses = Messages(plumbing.message_class), [], []
+
+    def take(data: bytes) -> None:
+        arrivals.append(time.perf_counter())
+        deserialize_message(data, plumbing.message_class(OUTPUTS["plan"]))
+        arrivals.append(time.perf_counter())
+
     with stack() as nodes:
         nodes.start("planner_node", PARAMETERS)
         kind = "geometry_msgs/msg/PoseWithCovarianceStamped"
         starts = nodes.publisher("initialpose", kind, PATIENCE)
         goals = nodes.publisher("goal_pose", "geometry_msgs/msg/PoseStamped", PATIENCE)
         maps = nodes.publisher("map", "nav_msgs/msg/OccupancyGrid", PATIENCE)
-        nodes.listen("plan", OUTPUTS["plan"], lambda _: arrivals.append(time.perf_counter()))
+        nodes.listen("plan", OUTPUTS["plan"], take, raw=True)
         nodes.listen("plan_status", OUTPUTS["plan_status"], statuses.append)
         rest(nodes, 3.0)  # for the node to discover us in turn
         maps.publish(Sensors(Simulation(demo_world(), Hardware(), 0.0), messages).map())
@@ -72,7 +80,7 @@ def measure(count: int) -> Iterator[tuple[float, float]]:
             nodes.wait(lambda: arrivals and statuses, "a plan", PATIENCE)
             if not (result.ok and statuses[0].message == "ok"):
                 raise SystemExit(f"no plan: {result.status} and {statuses[0].message}")
-            yield library, arrivals[0] - sent
+            yield library, arrivals[0] - sent, arrivals[1] - sent
 
 
 def rest(nodes: Stack, seconds: float) -> None:
@@ -85,8 +93,10 @@ def main() -> int:
     parser.add_argument("--queries", type=int, default=50)
     count = parser.parse_args().queries
     warm_up()
-    library, node = np.transpose(list(measure(count + 1))[1:])  # the first prepares the map
+    gc.freeze()  # as the node does
+    library, node, read = np.transpose(list(measure(count + 1))[1:])  # the first prepares the map
     rows = {"library call": library, "goal to plan": node, "difference": node - library}
+    rows["difference, once rclpy has unpacked the plan"] = read - library
     table(
         f"Latency of {count} queries",
         ["", "median", "95th percentile"],

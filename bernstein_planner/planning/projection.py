@@ -38,7 +38,7 @@ def _plain_step(
     rows = np.concatenate([model.equalities, within_reach(model.inequalities, *region, False)])
     least, most = map(layout.unknowns, region)
     change, miss = nearest_change(rows, len(model.equalities), layout, least, most)
-    return layout.table(change) if miss < 1e-3 * error else None
+    return layout.table(change) if miss < 0.03 * error else None
 
 
 def _elastic_step(

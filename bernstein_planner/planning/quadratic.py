@@ -6,7 +6,9 @@ fall short of a kind of inequality that it breaks already, at a price.
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from .rows import DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH, Linearisation
 WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
 KINDS = 4
 BAND = 2 * WIDTH  # no piece's unknowns lie farther apart
+_EMPTY = sparse.csc_matrix((1, 1))
 
 
 class Layout(NamedTuple):
@@ -149,6 +152,14 @@ def _objective(
     return linear, data[:count], indices[:count], starts
 
 
+def _csc(parts: Sequence[Array], shape: tuple[int, int]) -> sparse.csc_matrix:
+    """Without the constructor's checks, which take as long as a small program's setup."""
+    matrix = copy.copy(_EMPTY)
+    matrix.data, matrix.indices, matrix.indptr = parts
+    matrix._shape = shape
+    return matrix
+
+
 def solve_step(
     model: Linearisation,
     layout: Layout,
@@ -178,7 +189,7 @@ def solve_step(
     linear[layout.size :] = np.where(soft, WISH_PRICE, penalty)
 
     def matrix(rows: Array) -> sparse.csc_matrix:
-        return sparse.csc_matrix(_matrix(rows, layout, slacks, short, size), (len(rows), size))
+        return _csc(_matrix(rows, layout, slacks, short, size), (len(rows), size))
 
     solver = piqp.SparseSolver()
     settings = solver.settings
@@ -187,7 +198,7 @@ def solve_step(
     settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
     settings.preconditioner_iter = 0
     solver.setup(
-        sparse.csc_matrix(tuple(quadratic), (size, size)),
+        _csc(quadratic, (size, size)),
         linear,
         matrix(model.equalities),
         model.equalities[:, VALUE] / -unit,

@@ -14,7 +14,7 @@ from .task import Task
 from .transcription import Transcription
 
 FARTHEST_END = 1.5  # that an end may have moved, in units of the task's scale
-ELBOW_ROOM = 3.0  # the length on each side of the trouble that may give way, in the same units
+ELBOW_ROOM = 2.0  # the length on each side of the trouble that may give way, in the same units
 MENDED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
 MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
 

@@ -68,11 +68,19 @@ class Stack:
         self._cleanup.callback(_end, process)
 
     def listen(
-        self, topic: str, kind: str, take: Callable[[Any], None], *, latched: bool = False
+        self,
+        topic: str,
+        kind: str,
+        take: Callable[[Any], None],
+        *,
+        latched: bool = False,
+        raw: bool = False,
     ) -> None:
         qos = _LATCHED_HISTORY if latched else 100
         # rclpy reads a callback's signature, which some built-in methods lack.
-        self.node.create_subscription(plumbing.message_class(kind), topic, lambda m: take(m), qos)
+        self.node.create_subscription(
+            plumbing.message_class(kind), topic, lambda m: take(m), qos, raw=raw
+        )
 
     def publisher(self, topic: str, kind: str, patience: float) -> Any:
         """A publisher that has found a subscriber."""
