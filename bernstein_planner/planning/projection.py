@@ -14,8 +14,8 @@ from .transcription import Transcription
 MAX_STEPS = 10
 
 
-def project(problem: Transcription, table: Array) -> Array | None:
-    """The steps converge quadratically, or not at all."""
+def project(problem: Transcription, table: Array, elastic: bool = True) -> Array | None:
+    """The steps converge quadratically, or not at all. Unless `elastic`, the first snag ends it."""
     model = problem.linearise(problem.hold_still(table), 0.05)
     for _ in range(MAX_STEPS):
         if _is_closed(problem, model):
@@ -24,7 +24,9 @@ def project(problem: Transcription, table: Array) -> Array | None:
         error = max(model.shortfalls[:, :WISH].max(), 1e-9)
         region = problem.trust_region(model.table, min(300 * error, 0.3))
         change = _plain_step(problem, model, region, error)
-        if change is None and (change := _elastic_step(problem, model, region, error)) is None:
+        if change is None and elastic:
+            change = _elastic_step(problem, model, region, error)
+        if change is None:
             return None
         table = problem.admissible(model.table + change)
         model = problem.linearise(table, min(0.05, 0.01 + 10 * error))

@@ -138,6 +138,7 @@ class Task:
 
         Of a few narrow ranges of heading that fit, it is the one that lies nearest the bearing.
         """
+        self.deadline.check()
         horizon = self.clearance + 0.1 * self.scale
 
         def at(angle: float) -> Spot:

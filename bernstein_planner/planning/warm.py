@@ -8,14 +8,17 @@ from ..curves.basis import Array
 from ..model import Trajectory
 from .chain import DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
 from .dodging import with_room_to_dodge
-from .optimiser import CAUTIOUS_STEP, SETTLED, Prover, optimise
+from .optimiser import SETTLED, Prover, optimise
+from .projection import project
 from .rows import COLLISION, DYNAMICS, LIMIT
 from .task import Task
 from .transcription import Transcription
 
 FARTHEST_END = 1.5  # that an end may have moved, in units of the task's scale
 ELBOW_ROOM = 2.0  # the length on each side of the trouble that may give way, in the same units
+MENDING_STEP = 0.4  # the optimiser's first trust region, likewise
 MENDED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
+NUDGED = 0.01  # the share of time that the window may lose without being optimised
 MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
 
 
@@ -48,7 +51,14 @@ def repaired(task: Task, previous: Trajectory, prove: Prover) -> Trajectory | No
 def _mended(task: Task, chain: Chain, prove: Prover) -> Trajectory | None:
     chain = chain.refined(np.ones(chain.pieces))
     chain = with_room_to_dodge(task, chain) if task.has_traffic else chain
-    return optimise(task, chain, prove, CAUTIOUS_STEP, SETTLED if task.duration else MENDED)
+    if task.duration is None:  # most changes are so slight that the nearest feasible plan will do
+        problem = Transcription(task, chain)
+        table = project(problem, problem.admissible(chain.table), elastic=False)
+        nudged = None if table is None else chain.with_table(table)
+        if nudged and nudged.duration < (1 + NUDGED) * chain.duration:
+            if proven := prove(nudged.trajectory(task.vehicle.name)):
+                return proven
+    return optimise(task, chain, prove, MENDING_STEP, SETTLED if task.duration else MENDED)
 
 
 def _chain_for(task: Task, previous: Trajectory) -> Chain | None:
