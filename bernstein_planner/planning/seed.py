@@ -205,7 +205,7 @@ def chain_from(task: Task, seed: Seed, exact: bool) -> Chain:
     """
     moves = _tidy(seed.moves, 1e-9 * task.scale)
     moves = moves or [Move(0.0, 0.0, until=0.01)]
-    skipped = [not exact and _is_slight_spin(move) for move in moves]
+    skipped = [not exact and _is_slight_spin(task, moves, i) for i in range(len(moves))]
     if all(skipped):
         skipped = [False] * len(moves)
     driven = [move for move, skip in zip(moves, skipped, strict=True) if not skip]
@@ -242,8 +242,12 @@ def chain_from(task: Task, seed: Seed, exact: bool) -> Chain:
     return _with_shared_rates(task, _with_room_to_bend(task, chain)).lasting(task.duration)
 
 
-def _is_slight_spin(move: Move) -> bool:
-    return move.length == 0 and 0 < abs(move.turn) < SLIGHT_TURN and move.entry is None
+def _is_slight_spin(task: Task, moves: list[Move], index: int) -> bool:
+    """Whether the drives beside it can take up this turn in place. At an end, one must take all."""
+    move, share = moves[index], 1.0 if 0 < index < len(moves) - 1 else 0.25
+    beside = max(abs(other.length) for other in moves[max(index - 1, 0) : index + 2])
+    slight = min(SLIGHT_TURN, share * beside / task.scale)
+    return move.length == 0 and 0 < abs(move.turn) < slight and move.entry is None
 
 
 def _with_room_to_bend(task: Task, chain: Chain) -> Chain:
@@ -252,6 +256,8 @@ def _with_room_to_bend(task: Task, chain: Chain) -> Chain:
     parts = np.ceil(turning / PIECE_TURN)
     if task.limits.turn_acceleration < math.inf:
         parts += (turning > SHAPED_TURN) & (chain.table[:-1, W0] * chain.table[:-1, W1] > 0)
+    held = np.concatenate([[True], chain.pinned[1:-1], [True]])
+    parts = np.maximum(parts, 2 * (held[:-1] & held[1:]))  # one piece cannot meet both its ends
     wishes = task.vehicle.robot.preferred_clearance > task.clearance
     longest = PIECE_LENGTH / (3 if task.has_traffic or wishes else 1)
     return chain.refined(np.maximum(parts, np.ceil(lengths / longest).clip(1, 12)))

@@ -140,6 +140,11 @@ def test_waypoints_are_passed_in_order_without_stopping():
     assert len(at_waypoints) == 3 and min(at_waypoints) > 0.3
 
 
+def test_a_dense_path_of_waypoints_is_driven_at_full_speed():
+    *waypoints, last = [(0.1 * i, 0.3 * math.sin(i / 20)) for i in range(1, 120)]
+    assert proven(errand((0, 0, 0), last, waypoints=waypoints)).duration < 12 / 0.8 + 1.6
+
+
 def test_a_turn_in_place_does_not_creep():
     at = densely(proven(errand((1.1, 2.3, 0), (1.1, 2.3, 2.5))))
     assert (set(at.x), set(at.y), set(at.speed)) == ({1.1}, {2.3}, {0})
