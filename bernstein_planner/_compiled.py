@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,16 +16,21 @@ import numba
 from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from (\.[\w.]*) import (.*)", re.MULTILINE)
 
 
 @functools.cache
 def _digest(module_name: str) -> str:
-    """A hash of a module's source and that of the package's modules it imports names from."""
-    module = sys.modules[module_name]
-    homes = {getattr(value, "__module__", None) or "" for value in vars(module).values()}
-    ours = sorted(home for home in homes - {module_name} if home.startswith(f"{__package__}."))
-    source = Path(str(module.__file__)).read_bytes()
-    return hashlib.sha256(source + "".join(map(_digest, ours)).encode()).hexdigest()[:16]
+    """A hash of a module's source, and of all in this package that it imports, however far down."""
+    sources, pending = {}, [module_name]
+    while pending:
+        if (name := pending.pop()) not in sources and name in sys.modules:
+            module = sys.modules[name]
+            sources[name] = source = Path(str(module.__file__)).read_text("utf-8")
+            for home, names in _IMPORT.findall(source):
+                home = resolve_name(home, module.__package__)
+                pending += [home, *(f"{home}.{each}" for each in names.split(", "))]
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
 
 
 def _cache_home() -> str:
@@ -49,7 +56,7 @@ def leaf(function: Function) -> Function:
     return _jit(function, _nrt=False, no_cpython_wrapper=function.__name__.startswith("_"))
 
 
-def _jit(function: Function, **extra: bool) -> Function:
+def _jit(function: Function, **extra: Any) -> Function:
     # Numba's own cache misses a change to a callee in another file, which would leave a stale
     # proof running. So each module's machine code is filed under a hash of all that it is made of.
     config: Any = numba.config

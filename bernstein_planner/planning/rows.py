@@ -15,6 +15,7 @@ import numpy as np
 from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import cross, dot
+from .approach import FIXED
 from .chain import (
     CLOCK,
     DEGREE,
@@ -34,7 +35,6 @@ from .chain import (
     expand,
     heading_at,
 )
-from .contacts import FIXED
 from .limits import Limits
 
 NEXT = WIDTH  # the next joint's X, Y, HEADING and CLOCK follow the piece's own unknowns

@@ -51,14 +51,18 @@ def repaired(task: Task, previous: Trajectory, prove: Prover) -> Trajectory | No
 def _mended(task: Task, chain: Chain, prove: Prover) -> Trajectory | None:
     chain = chain.refined(np.ones(chain.pieces))
     chain = with_room_to_dodge(task, chain) if task.has_traffic else chain
-    if task.duration is None:  # most changes are so slight that the nearest feasible plan will do
-        problem = Transcription(task, chain)
-        table = project(problem, problem.admissible(chain.table), elastic=False)
-        nudged = None if table is None else chain.with_table(table)
-        if nudged and nudged.duration < (1 + NUDGED) * chain.duration:
-            if proven := prove(nudged.trajectory(task.vehicle.name)):
-                return proven
+    if task.duration is None and (proven := _nudged(task, chain, prove)):
+        return proven
     return optimise(task, chain, prove, MENDING_STEP, SETTLED if task.duration else MENDED)
+
+
+def _nudged(task: Task, chain: Chain, prove: Prover) -> Trajectory | None:
+    """Most changes are so slight that the nearest feasible plan will do."""
+    problem = Transcription(task, chain)
+    table = project(problem, problem.admissible(chain.table), elastic=False)
+    if table is None or table[:-1, DURATION].sum() > (1 + NUDGED) * chain.duration:
+        return None
+    return prove(chain.with_table(table).trajectory(task.vehicle.name))
 
 
 def _chain_for(task: Task, previous: Trajectory) -> Chain | None:

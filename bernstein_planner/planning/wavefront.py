@@ -60,8 +60,9 @@ class Wavefront:
             deadline.check()
             if self._size + 8 * SLICE >= len(self._heap):
                 self._heap = np.concatenate([self._heap, self._heap])
-            search: Any = self.costs, self.marks, self._heap, self._size, self._start
-            self._size, reached = _spread(self.roadmap, self._terrain, *search, *aim)
+            search = self.costs, self.marks, self._heap, self._size, self._start
+            arguments: Any = (self.roadmap, self._terrain, *search, *aim)
+            self._size, reached = _spread(*arguments)
         return reached
 
     def reach_start(self, deadline: Deadline) -> Array | None:
