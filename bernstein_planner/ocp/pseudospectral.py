@@ -67,6 +67,7 @@ def solve_pseudospectral(near: Solution, count: int) -> Interpolant:
         ),
         row_bounds=(np.where(is_equality, 0.0, -np.inf), np.zeros(rows.numel())),
         informed=True,
+        rough=True,  # the multipliers at these nodes are not unique, so more digits come by luck
     )
     values = found.unknowns * scales
     return Interpolant(nodes * values[-1], values[:-1].reshape(-1, count)[: equations.states].T)
