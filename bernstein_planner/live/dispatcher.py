@@ -11,7 +11,7 @@ from .jobs import Job
 from .proposal import Proof, Proposal, Rejection
 from .reports import INVALID_INPUT, Problem, overtaken
 from .surroundings import Surroundings
-from .watch import must_brake, progress, refuge
+from .watch import is_cramped, must_brake, progress, refuge
 
 _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
 _EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
@@ -89,7 +89,8 @@ class Dispatcher:
         self._warm, lead, least = warm, self._lead(warm), self._world.settings.replan_lead
         while lead > least and any(must_brake(self._world, agent, now, lead) for agent in group):
             lead = max(lead / 2, least)  # a splice must come before the blockage
-        return Proposal(self._world, group, now, lead, optional=optional)
+        cramped = optional and any(is_cramped(self._world, agent) for agent in group)
+        return Proposal(self._world, group, now, lead, optional=optional, cramped=cramped)
 
     def finish(self, now: float) -> None:
         """Act on the solved proposal."""
@@ -152,7 +153,9 @@ class Dispatcher:
                 return
             old += agent.plan.end - (now if under_way or proposal.timed else progress(agent))
             new += motion.end - now
-        if old - new >= max(settings.switch_gain * old, _LEAST_GAIN):
+        # Room may cost less than would be worth switching back for.
+        clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
+        if old - new >= (-clear_gain if proposal.cramped else clear_gain):
             self._adopt(proposal, proof, now)
 
     def _rejected(self, proposal: Proposal, rejection: Rejection, now: float) -> None:

@@ -8,9 +8,9 @@ import traceback
 from collections.abc import Sequence
 
 from ..errors import ScenarioError
-from ..model import Result, Scenario, State, Status, Trajectory, Vehicle
+from ..model import Result, Scenario, Status, Trajectory, Vehicle
 from ..planning import plan
-from .outlines import body_at
+from .outlines import stops_of
 from .reports import INTERNAL_ERROR, INVALID_INPUT, Problem
 from .surroundings import Snapshot
 
@@ -61,11 +61,7 @@ def attempts(
     margin = snapshot.world.settings.noise_margin
     if not (snapshot.is_noisy and margin):
         return [snapshot.scenario(vehicles)]
-    ends = []
-    for vehicle in vehicles:
-        for state in (vehicle.start, *(State(*point) for point in vehicle.waypoints), vehicle.goal):
-            body = body_at(vehicle.robot, state)
-            ends.append(body._replace(radius=body.radius + vehicle.robot.clearance))
+    ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
     snapshots = (snapshot.padded(share * margin, ends) if share else snapshot for share in margins)
     return [each.scenario(vehicles) for each in snapshots]
 

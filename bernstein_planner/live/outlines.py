@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ..curves.basis import Array
-from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Robot, State, Wall
+from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Robot, State, Vehicle, Wall
 from ..model.checks import Point
 from .motion import Motion
 
@@ -54,6 +54,13 @@ def body_at(body: Robot | MovingBody, state: State) -> Outline:
     if state.heading is None:
         return Outline(centre, radius + float(np.hypot(*np.transpose(body.footprint)).max()))
     return Outline(shapely.Polygon(placed(body.footprint, state)), radius)
+
+
+def stops_of(vehicle: Vehicle, extra: float = 0.0) -> list[Outline]:
+    """The body with its clearance and `extra`, at the start, each waypoint and the goal."""
+    states = vehicle.start, *(State(*point) for point in vehicle.waypoints), vehicle.goal
+    bodies = (body_at(vehicle.robot, state) for state in states)
+    return [Outline(core, radius + vehicle.robot.clearance + extra) for core, radius in bodies]
 
 
 def outline_of(obstacle: Obstacle) -> Outline:

@@ -132,12 +132,18 @@ class Proposal:
         lead: float,
         *,
         optional: bool = False,
+        cramped: bool = False,
         peers: Callable[[Peer], bool] = everyone,
     ) -> None:
-        """An `optional` one looks afresh for a quicker plan. `peers` picks those to heed."""
+        """`peers` picks those to heed.
+
+        An `optional` one looks afresh for a quicker plan or, if the standing plan is `cramped`,
+        for one like it that has the whole noise margin again.
+        """
         self._world, self.group, self.began, self.optional = world, list(group), now, optional
-        self.is_claim, self._peers = peers is not everyone, peers
-        unforced = "a quicker plan" if optional else "to make way for another vehicle"
+        self.cramped, self.is_claim, self._peers = cramped, peers is not everyone, peers
+        gain = "to regain the noise margin" if cramped else "a quicker plan"
+        unforced = gain if optional else "to make way for another vehicle"
         self.causes = {agent: agent.flaw or unforced for agent in group}
         self._departures = [_Departure(agent) for agent in group]
         self._coasts = any(departure.coasts for departure in self._departures)
@@ -153,7 +159,8 @@ class Proposal:
             departure.vehicle(self._origin, self.time) for departure in self._departures
         ]
         scenarios = attempts(snapshot, self._vehicles, MARGINS[:1] if optional else MARGINS)
-        self.job = Job(snapshot, scenarios, None if optional else self._warm_start())
+        afresh = optional and not cramped
+        self.job = Job(snapshot, scenarios, None if afresh else self._warm_start())
 
     def _warm_start(self) -> Trajectory | None:
         """The rest of the last plan for this goal, whose side of things the new one keeps to."""

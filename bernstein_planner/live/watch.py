@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from ..model import State, Trajectory, Vehicle
 from .agent import Agent, Refuge
 from .braking import braking
 from .motion import Motion, joined
+from .outlines import stops_of
 from .peers import Peer, everyone
 from .proposal import start_of
 from .surroundings import Snapshot, Surroundings
@@ -20,6 +22,7 @@ _SETTLING = 1.0  # the time that a robot has to close on its goal once its plan 
 _REACTION = 0.1  # from a change to the robot's braking (s)
 _DELAYS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)  # by which a stop may be put off (s)
 _STAY = 10.0  # for which a place to stop should be clear (s)
+_WORN = 0.75  # the share of its noise margin below which a plan should get it back
 
 
 def progress(agent: Agent) -> float:
@@ -46,6 +49,20 @@ def blockage(world: Surroundings, agent: Agent, peers: Callable[[Peer], bool] = 
     assert agent.plan is not None
     time = progress(agent)
     return _fault(world.at(time, [agent], peers=peers, planned=False), agent, agent.plan.part(time))
+
+
+def is_cramped(world: Surroundings, agent: Agent) -> bool:
+    """Whether the plan has lost so much of its noise margin that mere noise may soon block it.
+
+    That happens as more of an obstacle comes into sight. Beside its stops it never had the margin.
+    """
+    assert agent.plan is not None and agent.goal is not None
+    time, margin = progress(agent), world.settings.noise_margin
+    snapshot, rest = world.at(time, [agent], planned=False), agent.plan.part(time)
+    if not (margin and snapshot.is_noisy and rest):
+        return False
+    vehicle = dataclasses.replace(_lone(agent, rest), waypoints=tuple(agent.goal.waypoints))
+    return bool(_fault(snapshot.padded(_WORN * margin, stops_of(vehicle, margin)), agent, rest))
 
 
 def has_right_of_way(world: Surroundings, agent: Agent, now: float) -> bool:

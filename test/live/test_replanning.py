@@ -277,8 +277,29 @@ def test_a_larger_body_is_checked_against_the_standing_plan():
     assert abs(positions(rig.plan) - (4 + 0.6j)).min() >= 0.75
 
 
-def test_noisy_scans_and_odometry_do_not_stop_the_robot():
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize(("radius", "expected"), [(0.305, []), (0.34, ["ok"])])
+def test_a_plan_regains_a_worn_noise_margin_before_it_is_blocked(radius, expected):
+    rig = Rig()
+
+    def sense(radius):
+        rig.report_motion()
+        at = rig.trails[""][-1] if rig.trails else State(0, 0, 0)
+        ranges = ranges_to([(3, 0.605, radius)], (at.x, at.y, at.heading))
+        rig.navigator.receive("scan", build.scan(ranges, time=rig.now), rig.now)
+
+    rig.send("odom", build.odom(0, 0))
+    rig.wait(TICK, lambda: sense(0.3))
+    assert rig.send("goal_pose", build.goal(6, 0)) + rig.wait(3, lambda: sense(0.3)) == ["ok"]
+    assert rig.wait(2, lambda: sense(radius)) == expected
+    assert ("noise margin" in rig.last.detail) == bool(expected)
+    assert rig.wait(10, lambda: sense(radius)) == ["arrived"]
+    assert abs(trail(rig) - (3 + 0.605j)).min() >= radius + 0.25 + 0.75 * 0.05
+    assert_smooth(rig)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_noisy_scans_and_odometry_do_not_stop_the_robot(seed):
+    rng = np.random.default_rng(seed)
     posts = [(2.5, 0.1, 0.3), (4.2, 0.75, 0.3), (4.2, -0.55, 0.3)]
     rig = Rig()
 
