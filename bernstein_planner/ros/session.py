@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import copy
 import functools
 import time
 import traceback
@@ -14,7 +13,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
@@ -23,16 +21,12 @@ from ..live.frames import Lookup
 from ..live.jobs import Job
 from ..live.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
 from .inputs import Input
-from .plumbing import LATCHED, message_class, now
+from .plumbing import LATCHED, leased, message_class, now
 
 _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
 _FIRST_WAIT = 0.5
 _REQUESTS = ("goal_pose", "waypoints")
-
-# A follower that watches liveliness soon learns that the planner was killed or cut off.
-_LEASED = copy.copy(LATCHED)
-_LEASED.liveliness_lease_duration = Duration(seconds=1)
 
 
 class Session:
@@ -51,7 +45,7 @@ class Session:
         self._publishers = {}
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
-                qos = _LEASED if topic == "trajectory" else LATCHED
+                qos = leased(seconds=1) if topic == "trajectory" else LATCHED
                 publisher = node.create_publisher(message_class(kind), named(body.name, topic), qos)
                 self._publishers[body.name, topic] = publisher
                 undo.callback(node.destroy_publisher, publisher)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -55,6 +56,7 @@ PARAMETERS = (
 _EPOCH = 1.0  # of simulated time; a stamp of zero would mean no stamp
 _LATE = 0.05  # simulated seconds since the last command, at which lockstep holds the clock
 _LONGEST_HOLD = 5.0  # real seconds; after this, the controller is taken to have gone
+_NICENESS = 15  # in lockstep, so that a busy computer slows the world before it slows the planner
 
 
 class SimulatorNode(Node):
@@ -69,6 +71,8 @@ class SimulatorNode(Node):
         start = _EPOCH if self._clock_out else plumbing.now(self)
         self._simulation = Simulation(world, hardware, start)
         self._period, self._lockstep = 1 / values["odom_rate"], values["lockstep"]
+        if self._lockstep:
+            os.nice(_NICENESS)
         self._commanded = (start, -math.inf)  # when last told to move: simulated, and real
         self._sensors = Sensors(self._simulation, Messages(plumbing.message_class))
         self._goal_is_due, self._touched = values["send_goal"], False

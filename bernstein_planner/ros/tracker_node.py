@@ -81,12 +81,13 @@ class TrackerNode(Node):
         )
         # A planner that is killed or cut off says no goodbye, and stays matched for many seconds.
         # Its lease runs out sooner. This is a second subscription since others offer no lease.
+        # It is latched too: a lease only begins to run once something has been heard.
         events = SubscriptionEventCallbacks(liveliness=self._on_life, use_default_callbacks=False)
         self.create_subscription(
             MultiDOFJointTrajectory,
             "trajectory",
             lambda _: None,
-            QoSProfile(depth=1, liveliness_lease_duration=Duration(seconds=_LEASE)),
+            plumbing.leased(_LEASE),
             event_callbacks=events,
             raw=True,
         )

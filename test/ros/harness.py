@@ -36,8 +36,9 @@ class Process:
     def __init__(self, command, environment, log):
         self._log, self.stopped = log, False
         with log.open("wb") as stream:
+            # A group of its own, but no session: Linux heeds priorities only within a session.
             self.popen = subprocess.Popen(
-                command, env=environment, stdout=stream, stderr=stream, start_new_session=True
+                command, env=environment, stdout=stream, stderr=stream, preexec_fn=os.setpgrp
             )
 
     def output(self):

@@ -62,13 +62,14 @@ class Run:
         self._graph.wait(lambda: self.statuses and self.statuses[-1].message == status)
 
     def stall(self, process):
+        """Freeze a process until the clock is seen to stand still for it."""
         process.popen.send_signal(signal.SIGSTOP)
         try:
-            heard = len(self.truth)
-            self._graph.wait(lambda: len(self.truth) > heard + 30)
+            self._graph.wait(
+                lambda: self.truth[-1].header.stamp == self.truth[-20:][0].header.stamp, timeout=60
+            )
         finally:
             process.popen.send_signal(signal.SIGCONT)
-        assert self.truth[-1].header.stamp == self.truth[-2].header.stamp
 
     def path(self):
         return np.array([pose_of(message.pose.pose).planar()[:2] for message in self.truth])
@@ -90,6 +91,7 @@ def test_the_robot_goes_round_a_door_that_closes_on_its_way():
         graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.3)
         run.stall(run.tracker)  # as on a busy computer: the world must wait for it
         run.wait_for("arrived")
+        graph.wait(lambda: run.has_rested(0.2))  # this process may be behind with the truth
         assert run.least_gap() > 0
         first = next(plan for plan in run.plans if plan.poses)
         assert max(each.pose.position.y for each in first.poses) < 1.6
