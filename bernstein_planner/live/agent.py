@@ -56,6 +56,7 @@ class Agent:
         self.plan: Motion | None = None
         self.stops = 0  # how often it has come to stand where no plan of the fleet allowed for it
         self.brakes_at = -math.inf  # until which it rolls on, with no plan, towards a refuge
+        self.backstop: Refuge | None = None  # what it was last told, while its plan is blocked
         self.claim: Motion | None = None
         self.passes: list[float] = []  # when the plan meets each waypoint
         self.under_way = False  # whether it has been seen to move on its motion
@@ -163,6 +164,7 @@ class Agent:
         self.plan = self.motion = self.goal.last_plan = plan
         self.passes, self.under_way, self.spliceable = list(passes), under_way, True
         self.checked, self.due, self.brakes_at = version, math.inf, -math.inf
+        self.backstop = None
         self.note_flaw("", math.inf)
 
     def note_flaw(self, flaw: str, now: float) -> None:
@@ -173,7 +175,10 @@ class Agent:
     def _stop(self, now: float, refuge: Refuge | None) -> None:
         """Give up the plan, and put a stop in its place: the quickest, unless one is given."""
         rolling, self.brakes_at = now < self.brakes_at, -math.inf
-        if refuge is not None:
+        backstop, self.backstop = self.backstop, None
+        if backstop and now >= backstop.brakes_at:  # it has begun to brake by itself
+            self.motion = backstop.motion
+        elif refuge is not None:
             self.motion, self.brakes_at = refuge
         elif self.following and self.motion is not None:
             if self.plan or rolling:  # or else it is stopping already

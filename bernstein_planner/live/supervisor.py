@@ -66,6 +66,7 @@ class Supervisor:
         if watch.has_arrived(agent):
             self._dispatcher.drop(agent)
             agent.goal, agent.plan, agent.passes, agent.due = None, None, [], math.inf
+            agent.backstop = None
             agent.note_flaw("", now)
             agent.report(now, ARRIVED, "the robot is at its goal", topics=["plan_status"])
             return
@@ -89,13 +90,30 @@ class Supervisor:
         too_long = (
             agent.doomed and agent.watched and now - agent.flawed_since > settings.replan_lead
         )
-        if too_long or watch.must_brake(world, agent, now, settings.replan_lead):
+        stopping = agent.backstop and now >= agent.backstop.brakes_at
+        if too_long or stopping or watch.must_brake(world, agent, now, settings.replan_lead):
             if agent.following or not agent.at_rest:  # the plan in hand supposed it would go on
                 self._dispatcher.drop(agent)
             agent.due = now
             agent.withdraw(
                 now, Problem(BLOCKED, agent.flaw), refuge=watch.refuge(world, agent, now)
             )
+        else:
+            self._send_backstop(agent, now)
+
+    def _send_backstop(self, agent: Agent, now: float) -> None:
+        """While a new plan is slow to come, the robot's stop must not hang on our being on time."""
+        awaited = agent.blockage and now - agent.flawed_since > self._world.settings.replan_lead
+        backstop = watch.backstop(self._world, agent, now) if awaited else None
+        if backstop is agent.backstop:
+            return
+        if backstop:
+            agent.report(now, BLOCKED, agent.flaw, topics=["trajectory"], motion=backstop.motion)
+        elif agent.blockage:  # the one that it has is the safer
+            return
+        else:
+            agent.report(now, "ok", "the way is clear again", topics=["trajectory"])
+        agent.backstop = backstop
 
     def _catch_up(self, agent: Agent, now: float) -> None:
         """The robot is not where its plan has it. If it has yet to set off, the plan can wait."""

@@ -68,6 +68,9 @@ class Snapshot:
         ]
         return Snapshot(self.world, things)
 
+    def fixed(self) -> Snapshot:
+        return Snapshot(self.world, [thing for thing in self.things if not moves(thing.obstacle)])
+
     def until(self, duration: float) -> Snapshot:
         """The same, with other robots' plans cut off at that time."""
 

@@ -93,6 +93,28 @@ def must_brake(world: Surroundings, agent: Agent, now: float, lead: float) -> bo
     return all(_fault(snapshot, agent, way) for way in ways)
 
 
+def backstop(world: Surroundings, agent: Agent, now: float) -> Refuge | None:
+    """The plan, cut to a stop that is short of every fixed obstacle. None if none is in the way."""
+    assert agent.plan is not None
+    time = progress(agent)
+    snapshot = world.at(time, [agent], planned=False).fixed()
+    if not (agent.following and agent.robot.can_stop):
+        return None
+    if agent.backstop and not _fault(snapshot, agent, agent.backstop.motion.part(time)):
+        return agent.backstop
+    if not _fault(snapshot, agent, agent.plan.part(time)):
+        return None
+    clear, blocked = now, agent.plan.end
+    while blocked - clear > _REACTION / 4:
+        middle = (clear + blocked) / 2
+        if _fault(snapshot, agent, _stop_after(agent, time, middle).trajectory):
+            blocked = middle
+        else:
+            clear = middle
+    brakes_at = max(clear - world.settings.replan_lead, now)
+    return Refuge(_stop_after(agent, time, brakes_at), brakes_at)
+
+
 def refuge(world: Surroundings, agent: Agent, now: float) -> Refuge | None:
     """The soonest stop along the plan that leaves the robot out of the way of all that moves."""
     if agent.motion and now < agent.brakes_at:  # it is on its way to one

@@ -178,6 +178,31 @@ def test_the_robot_brakes_without_waiting_for_the_solver_if_there_is_no_time():
     assert_smooth(rig)
 
 
+def test_a_robot_stops_short_of_a_blockage_even_if_the_planner_then_freezes():
+    rig = under_way()
+    rig.delay = 60.0
+    assert rig.send("obstacles", build.markers(build.cylinder(4, 0, 0.3))) + rig.drive(0.5) == []
+    for _ in range(round(8 / TICK)):
+        rig.now += TICK
+        rig.report_motion()
+    assert rig.trails[""][-1].speed == 0
+    assert 3.2 < rig.trails[""][-1].x < 4 - 0.55
+    rig.delay = 0.0
+    assert rig.step() + rig.drive(65) == ["blocked", "ok", "arrived"]
+    assert abs(trail(rig) - 4).min() >= 0.55
+    assert_smooth(rig)
+
+
+def test_a_trajectory_that_was_cut_short_is_whole_again_once_the_way_clears():
+    rig = under_way()
+    rig.delay, whole = 60.0, rig.motions[""]
+    assert rig.send("obstacles", build.markers(build.cylinder(4, 0, 0.3))) + rig.drive(0.5) == []
+    assert rig.motions[""].end < whole.end
+    assert rig.send("obstacles", build.markers(build.deletion())) == []
+    assert rig.motions[""] is whole
+    assert rig.drive(12) == ["arrived"]
+
+
 def test_one_slow_solve_does_not_make_the_robot_brake_for_what_is_far_off():
     rig = under_way(None, goal=(20, 0))
     rig.delay = 3.0
