@@ -25,6 +25,7 @@ from .task import Failure, Task, place
 from .traffic import NO_TRAFFIC
 
 GENTLER = 0.7  # the share of its tightest curvature that leaves an aircraft time to bank
+SLOWER = 0.75
 DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
 
 
@@ -82,6 +83,14 @@ class Errand:
                 raise Failure(Status.NO_PATH, message)
             self._routes.append(route)
         self._length = sum(route.length for route in self._routes)
+
+    def slow_down(self) -> None:
+        """Have later searches expect less speed, and so wait for what they could not outrun."""
+        limits = self._limits
+        if limits.min_speed <= 0:
+            self._limits = limits._replace(
+                max_speed=SLOWER * limits.max_speed, min_speed=SLOWER * limits.min_speed
+            )
 
     def _whole(self, seed: Seed) -> Seed:
         heading = seed.heading - sum(move.turn for move in self._before)

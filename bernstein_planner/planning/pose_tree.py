@@ -169,7 +169,7 @@ def _shot_cost(space: Space, moves: Moves, aim: Aim, node: Any, word: Array) -> 
     """The time lost beyond the word's own cost, or infinity if it is blocked or too early."""
     position, heading, time, lost = node.position, node.heading, node.time, 0.0
     before = moves.table[node.move, LENGTH] if node.move < len(moves.table) else 0.0
-    restart = aim.limits.max_speed / aim.limits.acceleration
+    restart = 0.0 if aim.limits.min_speed > 0.0 else aim.limits.max_speed / aim.limits.acceleration
     for move in word:
         length, turn = move[0], move[1]
         if length == 0.0 and turn == 0.0:
@@ -193,6 +193,7 @@ def grow(tree: Tree, moves: Moves, space: Space, aim: Aim, budget: int) -> int:
     words, costs = np.zeros((len(aim.radii) * WORDS, 3, 2)), np.empty(len(aim.radii) * WORDS)
     speed = max(aim.limits.max_speed, -aim.limits.min_speed)
     stride, found = abs(table[0, LENGTH]), -1
+    can_wait = table[wait, TIME] > 0.0  # otherwise a change of move has a cost, but loses no time
     sight = 6.0 * max(stride, min(aim.radii[0, 0], aim.radii[0, 1]))
     for _ in range(budget):
         if size == 0:
@@ -242,10 +243,11 @@ def grow(tree: Tree, moves: Moves, space: Space, aim: Aim, budget: int) -> int:
                 nodes[count].stage, nodes[count].shot = ARRIVED, word
                 size, count = push(heap, size, node.cost + cost, count), count + 1
                 break
-        for move in range(wait + (due and table[wait, TIME] > 0.0)):
+        for move in range(wait + (due and can_wait)):
             delay = moves.delays[node.move, move]
             position = advance(node.position, node.heading, table[move, LENGTH], table[move, TURN])
-            heading, time = node.heading + table[move, TURN], node.time + table[move, TIME] + delay
+            heading = node.heading + table[move, TURN]
+            time = node.time + table[move, TIME] + (delay if can_wait else 0.0)
             cost = node.cost + table[move, COST] + delay
             estimate = max(_distance_to_go(aim, position, space.start) / speed, aim.earliest - time)
             if cost + estimate >= aim.bound:

@@ -105,7 +105,8 @@ def arc_is_free(
             apart = segment_distance(position, end, capsule.a, capsule.b) - capsule.radius
             if apart > shape.reach + shape.radius + wanted + bulge:
                 continue
-            if shape.reach == 0.0:
+            # The chord settles it for a disc, unless the arc may bulge to the free side.
+            if shape.reach == 0.0 and apart <= max(shape.radius + wanted - bulge, bulge):
                 return False
             s = 1.0
             while s > 0.0:

@@ -89,7 +89,10 @@ class VehiclePlanner:
             exhausted, self._searched_levels = level == LEVELS - 1, level + 1
             for errand in errands:
                 try:
-                    sighted |= self._try_search(errand, level, math.inf, self._effort)
+                    if self._try_search(errand, level, math.inf, self._effort):
+                        sighted = True
+                        if self._best is None and self._task.has_traffic:
+                            errand.slow_down()
                 except GaveUp:
                     exhausted = False
                 if self._best is not None:

@@ -17,6 +17,17 @@ def test_a_generated_case_has_no_fault(seed):
     assert examine(case(seed, time_limit=1.0))[1] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2790, id="an aircraft banks away from a near start and threads past a mover"),
+        pytest.param(2864, id="a car waits for a mover that it cannot quite outrun"),
+    ],
+)
+def test_a_hard_case_is_solved(seed):
+    assert examine(case(seed, time_limit=60.0)) == ("ok", [])
+
+
 def test_each_kind_of_fault_is_noticed(monkeypatch):
     made = case(1)._replace(roomy=True)
     hasty = [
