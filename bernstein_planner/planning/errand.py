@@ -156,7 +156,7 @@ class Errand:
         whole = [self._whole(seed) for seed in seeds]
         return sorted(((duration_of(task, seed), seed) for seed in whole), key=lambda pair: pair[0])
 
-    def searched(self, level: int, bound: float, effort: int) -> Seed | None:
+    def searched(self, level: int, bound: float, effort: int, leeway: float = 0.0) -> Seed | None:
         """A search for each leg. From a dead end, it goes back for another way to the waypoint."""
         task, limits = self._task, self._limits
         if task.duration is not None:  # meet the traffic at about the pace that will be driven
@@ -172,7 +172,8 @@ class Errand:
         with contextlib.ExitStack() as stack:
 
             def ways(index: int, pose: Pose) -> Iterator[Seed]:
-                request = Request(pose, goals[index], self._routes[index], level, bound, effort)
+                route = self._routes[index]
+                request = Request(pose, goals[index], route, level, bound, effort, leeway)
                 return stack.enter_context(contextlib.closing(search(task, limits, request)))
 
             searches = [ways(0, poses[0])]

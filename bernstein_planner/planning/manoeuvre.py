@@ -60,6 +60,7 @@ class Request(NamedTuple):
     level: int
     bound: float = math.inf  # on the cost
     effort: int = 10**9  # the most slices
+    leeway: float = 0.0  # how far the body may intrude on anything
 
 
 class GaveUp(Exception):
@@ -163,7 +164,8 @@ class _Search:
                 min_turn_rate=-limits.max_turn_rate, max_turn_rate=-limits.min_turn_rate
             )
         self._moves = moves = _moves_for(task, limits, request, start)
-        self._space = space_of(task, world_box(task), 2 * float(moves.table[0, LENGTH]))
+        stride = float(moves.table[0, LENGTH])
+        self._space = space_of(task, world_box(task), 2 * stride, request.leeway)
         if backward:
             self._space = self._space._replace(
                 shape=task.shape._replace(vertices=-task.shape.vertices)

@@ -34,10 +34,14 @@ class Space(NamedTuple):
     scratch: Array
 
 
-def space_of(task: Task, box: Box, stride: float) -> Space:
+def space_of(task: Task, box: Box, stride: float, leeway: float = 0.0) -> Space:
+    """`leeway` is how far the body may intrude on anything, for the optimiser to put right."""
     clearance = task.clearance + min([task.margin / 64, *(spare for _, spare in task.tight_spots)])
-    start_gaps = task.start_gaps - 1e-7 if task.starts_near else np.zeros(0)
-    low, high = complex(*box[:2]) - 1e-9 * (1 + 1j), complex(*box[2:]) + 1e-9 * (1 + 1j)
+    start_gaps = task.start_gaps - 1e-7 - leeway if task.starts_near else np.zeros(0)
+    padding = (1e-9 + leeway) * (1 + 1j)
+    low, high = complex(*box[:2]) - padding, complex(*box[2:]) + padding
+    movers = task.traffic.movers.copy()
+    movers["clearance"] -= leeway
     scratch = np.empty(256, CAPSULE), np.empty(len(task.traffic.vertices) + 2, complex)
     near_start = task.start.position, start_gaps
     grain = min(stride, task.size or stride) / 8
@@ -45,10 +49,10 @@ def space_of(task: Task, box: Box, stride: float) -> Space:
         task.shape,
         shape_of(None),
         task.terrain,
-        task.traffic,
+        task.traffic._replace(movers=movers),
         low,
         high,
-        clearance,
+        clearance - leeway,
         *near_start,
         stride,
         grain,

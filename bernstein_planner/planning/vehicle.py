@@ -29,6 +29,8 @@ NEAR_ENOUGH_WARM = 1.1  # times the previous plan's duration
 OPTIMISM = 0.8  # what optimising may make of a seed that stops to turn
 IMPROVING_EFFORT = 12  # slices of search for a better plan, when there is one in hand
 ANY_EFFORT = 10**9
+FIRST_LENIENT_LEVEL = 2
+LEEWAY = 0.05  # of the robot's size
 
 
 class VehiclePlanner:
@@ -89,10 +91,7 @@ class VehiclePlanner:
             exhausted, self._searched_levels = level == LEVELS - 1, level + 1
             for errand in errands:
                 try:
-                    if self._try_search(errand, level, math.inf, self._effort):
-                        sighted = True
-                        if self._best is None and self._task.has_traffic:
-                            errand.slow_down()
+                    sighted |= self._try_level(errand, level)
                 except GaveUp:
                     exhausted = False
                 if self._best is not None:
@@ -103,6 +102,23 @@ class VehiclePlanner:
         raise Failure(
             Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"
         )
+
+    def _try_level(self, errand: Errand, level: int) -> bool:
+        """Whether a search sighted a way, proven or not.
+
+        Fixed moves seldom thread a gap with a hair to spare, so fine searches first take leeway.
+        """
+        task = self._task
+        leeway = min(LEEWAY * task.size, task.girth[0] / 2 + task.clearance / 2)
+        lenient = level >= FIRST_LENIENT_LEVEL and leeway > 0
+        if lenient and not self._try_search(errand, level, math.inf, self._effort, leeway):
+            return False
+        if self._best is None:
+            if not self._try_search(errand, level, math.inf, self._effort):
+                return lenient
+            if self._best is None and task.has_traffic:
+                errand.slow_down()
+        return True
 
     def _near_enough(self, errand: Errand) -> bool:
         task = self._task
@@ -161,9 +177,11 @@ class VehiclePlanner:
                 ):
                     self._try(waiting, None)
 
-    def _try_search(self, errand: Errand, level: int, bound: float, effort: int) -> bool:
+    def _try_search(
+        self, errand: Errand, level: int, bound: float, effort: int, leeway: float = 0.0
+    ) -> bool:
         task = self._task
-        seed = errand.searched(level, bound, effort)
+        seed = errand.searched(level, bound, effort, leeway)
         if seed is None:
             return False
         known = not task.has_traffic and kind_of(seed, task.scale) in self._optimised

@@ -34,7 +34,7 @@ def examine(made):
         faults += [
             (f"unsafe: {k}", text) for k, text in violations(made.scenario, result.trajectories)
         ]
-    elif status != "timeout" and (made.roomy or status != "no_path"):
+    elif status != "timeout":
         faults.append((f"{status} where a route was planted", result.message))
     return status + ("" if result.ok or made.roomy else " (grazing)"), faults
 

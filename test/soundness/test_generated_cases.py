@@ -22,6 +22,8 @@ def test_a_generated_case_has_no_fault(seed):
     [
         pytest.param(2790, id="an aircraft banks away from a near start and threads past a mover"),
         pytest.param(2864, id="a car waits for a mover that it cannot quite outrun"),
+        pytest.param(21, id="an aircraft threads a map with a hair to spare"),
+        pytest.param(2822, id="a car grazes its bounds"),
     ],
 )
 def test_a_hard_case_is_solved(seed):
@@ -29,7 +31,7 @@ def test_a_hard_case_is_solved(seed):
 
 
 def test_each_kind_of_fault_is_noticed(monkeypatch):
-    made = case(1)._replace(roomy=True)
+    made = case(1)
     hasty = [
         segment._replace(duration=segment.duration / 9) for segment in made.planted[0].segments
     ]

@@ -29,7 +29,7 @@ FAR_ORIGINS = (4.5e5 + 5.4e6j, -1e7 + 1e7j, 9e7 - 9e7j)
 class Case(NamedTuple):
     scenario: Scenario
     planted: tuple[Trajectory, ...]
-    roomy: bool  # whether the planted plan has room enough that a planner must find some plan
+    roomy: bool  # whether the planted plan has room to spare, or grazes what it passes
     traits: tuple[str, ...]
 
 
