@@ -45,6 +45,11 @@ def needs_brakes(task: Task) -> bool:
     return task.limits.turn_acceleration < math.inf
 
 
+def _no_gap(begin: complex, end: complex) -> Failure:
+    message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
+    return Failure(Status.NO_PATH, message)
+
+
 class Errand:
     """Raises Failure if the stops are not connected.
 
@@ -77,10 +82,12 @@ class Errand:
         between = zip(task.stops[1:-1], task.spots[1:-1], strict=True)
         self._poses = [start, *(Pose(stop, spot.heading) for stop, spot in between), goal]
         self._routes = []
+        self.doubt: Failure | None = None  # the answer, unless a quick seed gets through
         for begin, end in itertools.pairwise(pose.position for pose in self._poses):
             if (route := find_route(task, begin, end)) is None:
-                message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
-                raise Failure(Status.NO_PATH, message)
+                raise _no_gap(begin, end)
+            if route.doubtful:
+                self.doubt = _no_gap(begin, end)
             self._routes.append(route)
         self._length = sum(route.length for route in self._routes)
 

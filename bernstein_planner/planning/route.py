@@ -13,12 +13,13 @@ from ..curves.basis import Array
 from ..curves.convex import norm
 from ..model.shape import shape_of
 from ..model.terrain import Terrain, gaps_at
-from .roadmap import Box, Lattice, lattice_over, roadmap_for, sees
+from .roadmap import Box, Lattice, Roadmap, lattice_over, roadmap_for, sees
 from .task import Task
 from .wavefront import Wavefront
 
 MOST_CELLS = 8_000_000
 FINEST = 1 / 12  # the last lattice's pitch, as a share of the disc's radius
+SQUEEZED = 0.995  # of the disc's radius: a straight link cuts a bend by less than the rest
 
 
 End = tuple[complex, float]
@@ -27,6 +28,7 @@ End = tuple[complex, float]
 class Route(NamedTuple):
     corners: Array  # complex, with both ends
     lattice: Lattice | None  # that found it, if it took a search
+    doubtful: bool = False  # found only for a squeezed disc, so perhaps too narrow
 
     @property
     def length(self) -> float:
@@ -131,23 +133,34 @@ def find_route(task: Task, start: complex, goal: complex) -> Route | None:
 
 
 def _searched_route(task: Task, ends: tuple[End, End], stride: float) -> Route | None:
-    terrain, (needed, comfort), (start, _), (goal, _) = task.terrain, disc_of(task), *ends
+    terrain, (start, _), (goal, _) = task.terrain, *ends
     for lattice, whole_world in lattices_for(task, start, goal):
         with roadmap_for(terrain, lattice) as roadmap:
-            places = Wavefront(roadmap, terrain, *ends).reach_start(task.deadline)
-            if places is not None:
-                points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
-                ample = min(
-                    comfort + 0.2 * lattice.pitch, comfort + 0.15 * max(comfort, task.scale)
-                )
-                rooms = np.minimum(places[:, 2] * 0.97, ample).clip(needed)
-                rooms = np.concatenate([[ends[0][1]], rooms, [ends[1][1]]])
-                return Route(_pull_tight(terrain, points, rooms, stride), lattice)
-            if whole_world and lattice.pitch < needed:
+            if (corners := _corners_over(task, roadmap, ends, stride)) is not None:
+                return Route(corners, lattice)
+            if whole_world and lattice.pitch < lattice.radius:
                 hope = Wavefront(roadmap, terrain, *ends, hopeful=True)
                 if hope.reach_start(task.deadline) is None:
                     return None
+    for lattice, _ in lattices_for(task, start, goal):
+        with roadmap_for(terrain, lattice._replace(radius=SQUEEZED * lattice.radius)) as roadmap:
+            if (corners := _corners_over(task, roadmap, ends, stride)) is not None:
+                return Route(corners, roadmap.lattice, doubtful=True)
     return None
+
+
+def _corners_over(
+    task: Task, roadmap: Roadmap, ends: tuple[End, End], stride: float
+) -> Array | None:
+    lattice, (start, start_room), (goal, goal_room) = roadmap.lattice, *ends
+    places = Wavefront(roadmap, task.terrain, *ends).reach_start(task.deadline)
+    if places is None:
+        return None
+    points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
+    ample = lattice.comfort + min(0.2 * lattice.pitch, 0.15 * max(lattice.comfort, task.scale))
+    rooms = np.minimum(places[:, 2] * 0.97, ample).clip(lattice.radius)
+    rooms = np.concatenate([[start_room], rooms, [goal_room]])
+    return _pull_tight(task.terrain, points, rooms, stride)
 
 
 @compiled

@@ -69,6 +69,8 @@ class VehiclePlanner:
             with contextlib.suppress(Failure):
                 errands.insert(0, Errand(task, brakes=True))
                 self._try_quick_seeds(errands[0])
+        if self._best is None and errands[-1].doubt is not None:
+            raise errands[-1].doubt
         if self._best is None:
             self._search_until_found(errands)
         self._search_for_better(errands[0])

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from errands import block, errand, robot
 
-from bernstein_planner import Circle, Grid
+from bernstein_planner import Circle, Grid, plan
 from bernstein_planner.planning import roadmap
 from bernstein_planner.planning.limits import arc_time, limits_of
 from bernstein_planner.planning.member import Member
@@ -61,6 +61,14 @@ def test_a_slanted_door_is_passed_just_when_the_disc_fits(seed, spare):
     if route is not None:
         line = shapely.LineString(np.c_[route.corners.real, route.corners.imag])
         assert min(line.distance(shapely.Polygon(wall.polygon)) for wall in walls) >= 0.28
+
+
+@pytest.mark.parametrize("body", [robot(), robot(min_turning_radius=0.5)])
+def test_a_door_that_only_a_squeezed_disc_passes_is_no_path(body):
+    walls = [block(1.9, 0.2799, 2.0, 4), block(1.9, -4, 2.0, -0.2799)]
+    scenario = errand((0, 1.5, 0), (4, -1.5, 0), body, obstacles=walls, bounds=(-1, -3, 5, 3))
+    assert route_of(scenario).doubtful
+    assert plan(scenario).status == "no_path"
 
 
 def test_one_far_obstacle_does_not_hide_a_near_door():

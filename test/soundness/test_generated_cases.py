@@ -24,6 +24,7 @@ def test_a_generated_case_has_no_fault(seed):
         pytest.param(2864, id="a car waits for a mover that it cannot quite outrun"),
         pytest.param(21, id="an aircraft threads a map with a hair to spare"),
         pytest.param(2822, id="a car grazes its bounds"),
+        pytest.param(4475, id="a disc squeezes round a bend that no straight link clears"),
     ],
 )
 def test_a_hard_case_is_solved(seed):
