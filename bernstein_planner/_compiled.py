@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -71,4 +72,21 @@ def _jit(function: Function, **extra: Any) -> Function:
     # Or it is compiled once more for each constant that it is ever called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    _load_without_the_compiler(dispatcher)
     return cast(Function, dispatcher)
+
+
+def _load_without_the_compiler(dispatcher: Any) -> None:
+    """Numba imports all of its compiler to load machine code, which needs only its runtime.
+
+    That is a sixth of a short command's time. A Numba with other internals is left as it is.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+    if not hasattr(cache, "_load_overload"):
+        return
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
