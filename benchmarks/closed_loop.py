@@ -19,18 +19,21 @@ import shapely
 import shapely.affinity
 
 from bernstein_planner.cli.terminal import progress_bar
+from bernstein_planner.control.tracker import Reference, Tracker, Tuning
 from bernstein_planner.files.bags import standard_types
-from bernstein_planner.live import Messages, Navigator, Settings, typestore_classes
-from bernstein_planner.live.demo_world import (
+from bernstein_planner.messages.typestores import typestore_classes
+from bernstein_planner.messages.writing import Messages
+from bernstein_planner.model import Circle, Polygon, Scenario, State
+from bernstein_planner.navigation.navigator import Navigator
+from bernstein_planner.settings.planner import Settings
+from bernstein_planner.simulation.demo_world import (
     PLANNER_PARAMETERS,
     TRACKER_PARAMETERS,
     demo_robot,
     floor_plan,
 )
-from bernstein_planner.live.simulated_sensors import FRAME, Sensors
-from bernstein_planner.live.simulation import Hardware, Simulation
-from bernstein_planner.live.tracking import Reference, Tracker, Tuning
-from bernstein_planner.model import Circle, Polygon, Scenario, State
+from bernstein_planner.simulation.sensors import FRAME, Sensors
+from bernstein_planner.simulation.simulator import Hardware, Simulation
 
 WIDTH, HEIGHT = 12.0, 8.0
 PASSAGE = 0.55  # a disc of this radius can get from every start to its goal

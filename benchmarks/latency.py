@@ -19,14 +19,15 @@ from measure import both_units, percentile, table, timed, wavefront
 from rclpy.serialization import deserialize_message
 
 from bernstein_planner import plan, warm_up
-from bernstein_planner.live import Messages, Settings
-from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, demo_world
-from bernstein_planner.live.reports import OUTPUTS
-from bernstein_planner.live.simulated_sensors import FRAME, Sensors, goal_pose, pose_message
-from bernstein_planner.live.simulation import Hardware, Simulation
+from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import Scenario, State
 from bernstein_planner.ros import plumbing
 from bernstein_planner.ros.stack import Stack, stack
+from bernstein_planner.settings.planner import Settings
+from bernstein_planner.simulation.demo_world import PLANNER_PARAMETERS, demo_world
+from bernstein_planner.simulation.sensors import FRAME, Sensors
+from bernstein_planner.simulation.simulator import Hardware, Simulation
 
 PARAMETERS = PLANNER_PARAMETERS | {"required_inputs": ["map"]}
 TARGET = 0.5  # wavefronts
@@ -66,13 +67,11 @@ def measure(count: int) -> Iterator[tuple[float, float, float]]:
         maps.publish(Sensors(Simulation(demo_world(), Hardware(), 0.0), messages).map())
         for scenario in queries(count):
             start = plumbing.message_class(kind)(header=messages.header(FRAME, 0.0))
-            start.pose.pose = pose_message(
-                messages, scenario.start.position, scenario.start.heading
-            )
+            start.pose.pose = messages.pose(scenario.start.position, scenario.start.heading)
             starts.publish(start)
             rest(nodes, QUIET)
             result, library = timed(plan, scenario)
-            goal = goal_pose(messages, scenario.goal, 0.0)
+            goal = messages.goal(scenario.goal, FRAME, 0.0)
             arrivals.clear()
             statuses.clear()
             sent = time.perf_counter()

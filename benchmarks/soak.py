@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from bernstein_planner import warm_up
-from bernstein_planner.live import Messages
-from bernstein_planner.live.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
-from bernstein_planner.live.reports import OUTPUTS
-from bernstein_planner.live.simulated_sensors import goal_pose
+from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import State
 from bernstein_planner.ros import plumbing
 from bernstein_planner.ros.stack import stack
+from bernstein_planner.simulation.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
+from bernstein_planner.simulation.sensors import FRAME
 
 GOAL_RATE, SCAN_RATE = 10.0, 40.0
 CORNERS = [(1.0, 1.0), (11.0, 2.0), (11.0, 6.3), (1.0, 6.3)]
@@ -57,7 +57,7 @@ def main() -> int:
         def send_goal() -> None:
             corner = CORNERS[int(1 + (time.monotonic() - began) // LEG) % len(CORNERS)]
             goal = State(*(corner + random.uniform(-0.2, 0.2, 2)))
-            goals.publish(goal_pose(messages, goal, plumbing.now(nodes.node)))
+            goals.publish(messages.goal(goal, FRAME, plumbing.now(nodes.node)))
             sent.update(["goals"])
             memory.append(resident_megabytes(pid))
 

@@ -5,13 +5,13 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from bernstein_planner.live.demo_world import (
+from bernstein_planner.ros.launching import PACKAGE, config
+from bernstein_planner.simulation.demo_world import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
     SIMULATOR_PARAMETERS,
     TRACKER_PARAMETERS,
 )
-from bernstein_planner.ros.launching import PACKAGE, config
 from launch import LaunchDescription
 
 

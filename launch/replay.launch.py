@@ -12,7 +12,7 @@ from launch.conditions import evaluate_condition_expression
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
-from bernstein_planner.live.reports import OUTPUTS
+from bernstein_planner.messages.reports import OUTPUTS
 from launch import LaunchDescription
 
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from bernstein_planner.live import Messages
-from bernstein_planner.live.marker_shapes import CUBE, CYLINDER, DELETE, DELETE_ALL, LINE_STRIP
+from bernstein_planner.messages.marker_shapes import CUBE, CYLINDER, DELETE, DELETE_ALL, LINE_STRIP
+from bernstein_planner.messages.writing import Messages
 
 
 class Builder(Messages):

@@ -12,6 +12,8 @@ import bernstein_planner
 
 PACKAGE = Path(__file__).parents[1] / "bernstein_planner"
 ANYWHERE = {"errors", "extras", "_compiled"}
+LIBRARY = {"curves", "model", "certify", "planning", "files"}
+ON_A_ROBOT = {"settings", "messages", "sensing", "navigation", "control", "simulation"}
 MAY_IMPORT = {
     "curves": set(),
     "model": {"curves"},
@@ -19,9 +21,15 @@ MAY_IMPORT = {
     "files": {"curves", "model"},
     "ocp": {"curves"},
     "planning": {"curves", "model", "certify"},
-    "live": {"curves", "model", "certify", "planning", "files"},
-    "ros": {"curves", "model", "certify", "planning", "files", "live"},
-    "cli": {"curves", "model", "certify", "planning", "files", "live", "ocp", "ros"},
+    "settings": {"model", "files"},
+    "messages": {"curves", "model"},
+    "sensing": {"curves", "model", "settings", "messages"},
+    "navigation": {*LIBRARY, "settings", "messages", "sensing"},
+    "control": {"curves", "model", "messages"},  # it must work while the planner does not
+    "simulation": {"curves", "model", "messages", "control"},
+    "live": {"settings", "messages", "navigation"},
+    "ros": {*LIBRARY, *ON_A_ROBOT},
+    "cli": {*LIBRARY, *ON_A_ROBOT, "ocp", "ros"},
 }
 CORE = {"numba", "numpy", "PIL", "piqp", "scipy", "shapely", "yaml"}
 ONLY_IN = {"casadi": "ocp", "matplotlib": "cli", "rosbags": "files", "piqp": "planning"}
@@ -66,7 +74,7 @@ def test_the_package_and_the_node_s_logic_need_no_ros_and_no_extra():
         "import sys\n"
         "sys.modules.update(dict.fromkeys(['rclpy', 'casadi', 'matplotlib', 'rosbags']))\n"
         "from bernstein_planner import *\n"
-        "import bernstein_planner.live.navigator\n"
+        "import bernstein_planner.navigation.navigator\n"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

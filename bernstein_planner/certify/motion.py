@@ -12,7 +12,7 @@ from ..curves import basis
 from ..curves.basis import Array
 from ..model import Trajectory
 from ..model.checks import MAX_MAGNITUDE
-from ..model.limits import MAX_DEGREE
+from ..model.size_limits import MAX_DEGREE
 from ..model.trajectory import CURVES
 
 EPS = sys.float_info.epsilon

@@ -12,17 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 from .. import warm_up
 from ..extras import require
-from ..live import Messages, Settings, read_control_points
-from ..live.demo_world import (
+from ..messages.control_points import read_control_points
+from ..messages.reports import ARRIVED, OUTPUTS
+from ..messages.writing import Messages
+from ..model import Certificate, Circle, Result, Scenario, Status
+from ..settings.planner import Settings
+from ..simulation.demo_world import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
     SIMULATOR_PARAMETERS,
     TRACKER_PARAMETERS,
     demo_world,
 )
-from ..live.reports import ARRIVED, OUTPUTS
-from ..live.simulated_sensors import goal_pose
-from ..model import Certificate, Circle, Result, Scenario, Status
+from ..simulation.sensors import FRAME
 from .report import certificate_table, headline
 from .terminal import plain, say
 
@@ -101,7 +103,7 @@ def _plan(nodes: Stack, heard: Heard, world: Scenario) -> Result:
     nodes.wait(lambda: len(heard["obstacles"]) > settled, "the simulator", _PATIENCE)
     goal = world.fleet[0].goal
     print(f"The simulator has sent a map and two people. Sending the goal ({goal.x}, {goal.y}).")
-    goals.publish(goal_pose(Messages(plumbing.message_class), goal, 0.0))
+    goals.publish(Messages(plumbing.message_class).goal(goal, FRAME, 0.0))
 
     def first() -> tuple[Any, Any]:
         statuses = (each for each in heard["plan_status"] if each.message == Status.OK)

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..files.disk import PathLike
-from ..live import read_control_points
-from ..live.reading import pose_of, seconds
+from ..messages.control_points import read_control_points
+from ..messages.reading import pose_of, seconds
 from ..model import Polygon, Scenario
 from . import drawing
 from .pictures import save_animation

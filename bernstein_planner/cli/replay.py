@@ -39,9 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     require("bags")
     from ..files.bags import Bag, new_bag, standard_types
-    from ..live import Messages, typestore_classes
-    from ..live.replay import Replay
-    from ..live.reports import OUTPUTS
+    from ..messages.reports import OUTPUTS
+    from ..messages.typestores import typestore_classes
+    from ..messages.writing import Messages
+    from ..navigation.replay import Replay
 
     tolerance = checks.number("--tolerance", arguments.tolerance, at_least=0)
     expected = None if arguments.expect is None else load_report(_report_in(arguments.expect))
@@ -105,7 +106,7 @@ def _rules(flag: str, words: list[str]) -> dict[str, str]:
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    from ..live.settings import PARAMETERS
+    from ..settings.planner import PARAMETERS
 
     table = {row.name: row for row in PARAMETERS}
     values = read_parameters(arguments.params_file, "planner_node") if arguments.params_file else {}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputWarning, ScenarioError, plain
-from ..model import limits
+from ..model import size_limits
 from ..model.checks import Point
 from . import syntax
 from .disk import PathLike, read_bytes
@@ -101,7 +101,9 @@ class Field(NamedTuple):
 
     def _check_strangers(self, known: Collection[str], absent: list[str], strict: bool) -> None:
         strangers = [key for key in self.value if key.strip().lower() not in known]
-        self.build(limits.at_most, limits.MAX_FOREIGN_KEYS, len(strangers), "unknown keys")
+        self.build(
+            size_limits.at_most, size_limits.MAX_FOREIGN_KEYS, len(strangers), "unknown keys"
+        )
         for written in strangers:
             key = written.strip().lower()[:80]
             cause = f"unknown key {written!r:.40}"
@@ -126,10 +128,10 @@ class Field(NamedTuple):
             raise self.error(f"{' and '.join(missing)} must be given")
         return found
 
-    def items(self, limit: int = limits.MAX_VALUES, what: str = "items") -> list[Field]:
+    def items(self, limit: int = size_limits.MAX_VALUES, what: str = "items") -> list[Field]:
         if not isinstance(self.value, list) and self.value != "":  # a bare key lists nothing
             raise self._expected("a list")
-        self.build(limits.at_most, limit, len(self.value), what)
+        self.build(size_limits.at_most, limit, len(self.value), what)
         return [Field(item, self.file, f"{self.key}[{i}]") for i, item in enumerate(self.value)]
 
     def number(self) -> float:
@@ -176,11 +178,13 @@ class Field(NamedTuple):
         x, y = self.row("[x, y]", 2)
         return x.number(), y.number()
 
-    def points(self, limit: int = limits.MAX_POINTS) -> list[Point]:
+    def points(self, limit: int = size_limits.MAX_POINTS) -> list[Point]:
         """A list of points, or Nav2's string that spells one."""
         field = self
         if isinstance(self.value, str) and self.value:
-            self.build(limits.at_most, limits.MAX_FOOTPRINT_TEXT, len(self.value), "characters")
+            self.build(
+                size_limits.at_most, size_limits.MAX_FOOTPRINT_TEXT, len(self.value), "characters"
+            )
             field = self._replace(value=self.build(syntax.parse, self.value))
         return [item.point() for item in field.items(limit, "points")]
 
@@ -218,7 +222,7 @@ class Field(NamedTuple):
     def path(self) -> Path:
         """Another file, named relative to this one."""
         name, folder = self.text(), Path(self.file).parent
-        self.build(limits.at_most, _LONGEST_PATH, len(name), "characters")
+        self.build(size_limits.at_most, _LONGEST_PATH, len(name), "characters")
         if not name.strip():
             raise self.error("must name a file")
         # Windows writes backslashes, and macOS stores an accent apart from its letter.
@@ -241,7 +245,7 @@ Fields = dict[str, Field]
 def read_document(path: PathLike) -> Field:
     """The root of a YAML or JSON file."""
     root = Field(None, os.fspath(path))
-    text = root.build(syntax.decode, root.build(read_bytes, path, limits.MAX_FILE_BYTES))
+    text = root.build(syntax.decode, root.build(read_bytes, path, size_limits.MAX_FILE_BYTES))
     value = root.build(syntax.parse, text)
     if value is None:
         raise root.error("is empty")

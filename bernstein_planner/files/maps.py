@@ -13,7 +13,7 @@ import yaml
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..model import Grid, limits
+from ..model import Grid, size_limits
 from ..model.grid import BLOCKED, UNKNOWN
 from .disk import PathLike, read_bytes, write_text, written_whole
 from .fields import Field, read_document
@@ -48,7 +48,9 @@ def load_map(path: PathLike) -> Grid:
         raise root.error("free_thresh is above occupied_thresh")
     root.build(Grid, [[0]], description.resolution, description.origin)
     image = Field(None, str(fields["image"].path()))
-    content = fields["image"].build(image.build, read_bytes, image.file, limits.MAX_IMAGE_BYTES)
+    content = fields["image"].build(
+        image.build, read_bytes, image.file, size_limits.MAX_IMAGE_BYTES
+    )
     grid, frees_unknown = fields["image"].build(image.build, _grid, content, description)
     if frees_unknown:
         fields["free_thresh"].warn(
@@ -123,12 +125,14 @@ def _pixels(content: bytes) -> tuple[Array, Array | None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's own limit is below ours
             image = Image.open(io.BytesIO(content), formats=_FORMATS)
-            limits.at_most(limits.MAX_MAP_CELLS, image.width * image.height, "map cells")
+            size_limits.at_most(size_limits.MAX_MAP_CELLS, image.width * image.height, "map cells")
             image.load()
     except ScenarioError:
         raise
     except Image.DecompressionBombError:
-        raise ScenarioError(f"too many map cells: the limit is {limits.MAX_MAP_CELLS:,}") from None
+        raise ScenarioError(
+            f"too many map cells: the limit is {size_limits.MAX_MAP_CELLS:,}"
+        ) from None
     except UnidentifiedImageError:
         raise ScenarioError("is not a PGM, PNG, BMP, JPEG, GIF or TIFF image") from None
     except Exception as error:  # decoders raise many kinds

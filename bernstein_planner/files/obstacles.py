@@ -5,7 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Result, Trajectory, Wall, limits
+from ..model import (
+    Circle,
+    MovingBody,
+    Obstacle,
+    Points,
+    Polygon,
+    Result,
+    Trajectory,
+    Wall,
+    size_limits,
+)
 from ..model.obstacles import within_limits
 from .fields import Field
 from .result import load_result, read_trajectory
@@ -22,7 +32,7 @@ _KEYS = tuple(dict.fromkeys([*_KINDS, *(key for keys in _KINDS.values() for key 
 
 def read_obstacles(field: Field) -> tuple[Obstacle, ...]:
     results: dict[Path, Result] = {}  # many obstacles may name one file
-    items = field.items(limits.MAX_OBSTACLES, "obstacles")
+    items = field.items(size_limits.MAX_OBSTACLES, "obstacles")
     return field.build(within_limits, (_obstacle(item, results) for item in items))
 
 

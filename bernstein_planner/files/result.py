@@ -7,7 +7,7 @@ import json
 import numpy as np
 
 from ..curves.basis import Array
-from ..model import Certificate, Result, Segment, Status, Trajectory, checks, limits
+from ..model import Certificate, Result, Segment, Status, Trajectory, checks, size_limits
 from ..model.result import RESULT_FORMAT
 from ..model.trajectory import CURVES
 from .disk import PathLike, write_text
@@ -25,7 +25,9 @@ def load_result(path: PathLike) -> Result:
     fields = root.mapping(("status",), optional, strict=False)
     status = Status(fields["status"].word(*(status.value for status in Status)))
     listed = fields.get("trajectories", root.child("trajectories", []))
-    trajectories = tuple(map(read_trajectory, listed.items(limits.MAX_VEHICLES, "trajectories")))
+    trajectories = tuple(
+        map(read_trajectory, listed.items(size_limits.MAX_VEHICLES, "trajectories"))
+    )
     if bool(trajectories) != (status == Status.OK):
         raise listed.error(
             f"must {'' if trajectories else 'not '}be empty when the status is {status}"
@@ -45,7 +47,7 @@ def result_text(result: Result) -> str:
 
 def read_trajectory(field: Field) -> Trajectory:
     fields = field.mapping(("segments",), ("name", "certificate"), strict=False)
-    segments = tuple(map(_segment, fields["segments"].items(limits.MAX_SEGMENTS, "segments")))
+    segments = tuple(map(_segment, fields["segments"].items(size_limits.MAX_SEGMENTS, "segments")))
     name = fields["name"].text() if "name" in fields else "robot"
     field.build(checks.label, "name", name)
     certificate = _certificate(fields["certificate"]) if "certificate" in fields else None
@@ -59,7 +61,9 @@ def _segment(field: Field) -> Segment:
 
 
 def _curve(field: Field) -> Array:
-    curve = np.array([item.number() for item in field.items(limits.MAX_DEGREE + 1, "coefficients")])
+    curve = np.array(
+        [item.number() for item in field.items(size_limits.MAX_DEGREE + 1, "coefficients")]
+    )
     if isinstance(field.value, UnevenList):
         raise field.error(DOUBTFUL_COMMA)
     if not len(curve):

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from ..model import Robot, Scenario, Separation, State, Vehicle, limits
+from ..model import Robot, Scenario, Separation, State, Vehicle, size_limits
 from .disk import PathLike
 from .fields import Field, Fields, read_document
 from .maps import load_map
@@ -34,7 +34,7 @@ def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
         shared = Field(None, os.fspath(robot), "robot")
     values = _read(fields, _REQUEST)
     if "vehicles" in fields:
-        listed = fields["vehicles"].items(limits.MAX_VEHICLES, "vehicles")
+        listed = fields["vehicles"].items(size_limits.MAX_VEHICLES, "vehicles")
         if not listed:
             raise fields["vehicles"].error("needs at least one vehicle")
         values["vehicles"] = [_vehicle(item, body) for item in listed]
@@ -58,7 +58,7 @@ def _overridden(base: Fields, changes: Fields) -> Fields:
 def _robot(field: Field, entries: Fields) -> Robot:
     fields = field.given(entries, ("max_speed", "max_turn_rate"))
     values = {
-        key: f.points(limits.MAX_BODY_VERTICES) if key == "footprint" else f.number()
+        key: f.points(size_limits.MAX_BODY_VERTICES) if key == "footprint" else f.number()
         for key, f in fields.items()
     }
     return field.build(Robot, **values)
@@ -96,7 +96,7 @@ def _bounds(field: Field) -> list[float]:
 _REQUEST: dict[str, Callable[[Field], Any]] = {
     "start": _state,
     "goal": _state,
-    "waypoints": lambda field: field.points(limits.MAX_WAYPOINTS),
+    "waypoints": lambda field: field.points(size_limits.MAX_WAYPOINTS),
     "goal_tolerance": Field.number,
 }
 _WORLD: dict[str, Callable[[Field], Any]] = {

@@ -15,7 +15,7 @@ from typing import Any
 import yaml
 
 from ..errors import ScenarioError
-from ..model import limits
+from ..model import size_limits
 
 UNDECODED = "\ufffd"  # stands for bytes of a legacy code page, which do no harm in a comment
 
@@ -50,7 +50,9 @@ def decode(content: bytes) -> str:
 
 def parse(text: str) -> Any:
     """The document in `text`. Errors give the line, and leave it to the caller to name the file."""
-    limits.at_most(limits.MAX_VALUES, max(sum(map(text.count, ",[{")), text.count("\n")), "values")
+    size_limits.at_most(
+        size_limits.MAX_VALUES, max(sum(map(text.count, ",[{")), text.count("\n")), "values"
+    )
     text = _JSON_COMMENT.sub("", text)
     if text.lstrip().startswith("{") and not all(each.search(text) for each in _COMMA_STYLES):
         try:
@@ -64,7 +66,7 @@ def _parse_json(text: str) -> Any:
     """Many times quicker than reading it as YAML."""
     document = json.loads(text, object_pairs_hook=_without_repeats)
     level = [document]
-    for _ in range(limits.MAX_NESTING + 1):
+    for _ in range(size_limits.MAX_NESTING + 1):
         members = (each.values() if isinstance(each, dict) else each for each in level)
         level = [each for group in members for each in group if isinstance(each, (dict, list))]
     if level:
@@ -84,7 +86,7 @@ def _parse_tabbed(text: str) -> Any:
     indented = re.search(r"^[ -]*\t", text, re.MULTILINE)
     if indented is None:
         return _parse_yaml(text.replace("\t", " "))
-    limits.at_most(limits.MAX_VALUES, text.count("\t"), "tabs")
+    size_limits.at_most(size_limits.MAX_VALUES, text.count("\t"), "tabs")
     readings, errors = [], []
     for width in _TAB_WIDTHS:
         try:
@@ -171,10 +173,10 @@ class _Builder:
     def _count(self, event: Any, size: int, depth: int) -> None:
         self._size += size
         self._deepest = max(self._deepest, depth)
-        if depth > limits.MAX_NESTING:
-            raise _refusal(event, f"nesting is deeper than the limit of {limits.MAX_NESTING}")
-        if self._size > limits.MAX_VALUES:
-            limit = f"{limits.MAX_VALUES:,}"
+        if depth > size_limits.MAX_NESTING:
+            raise _refusal(event, f"nesting is deeper than the limit of {size_limits.MAX_NESTING}")
+        if self._size > size_limits.MAX_VALUES:
+            limit = f"{size_limits.MAX_VALUES:,}"
             raise _refusal(event, f"too many values, counting aliases: the limit is {limit}")
 
     def _list(self, depth: int) -> list[Any]:

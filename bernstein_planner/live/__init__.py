@@ -1,14 +1,11 @@
-"""What to do as goals, obstacles and time arrive. The nodes and bag replay share it.
+"""Where programs import `read_control_points` from. Nothing in the package uses this folder."""
 
-Nothing here imports ROS. `read_control_points` is public; the rest serves the package itself.
-"""
-
-from .control_points import read_control_points
-from .frames import Transform, TransformError
-from .navigator import Navigator
-from .settings import Settings
-from .typestores import typestore_classes
-from .writing import Messages
+from ..messages.control_points import read_control_points
+from ..messages.frames import Transform, TransformError
+from ..messages.typestores import typestore_classes
+from ..messages.writing import Messages
+from ..navigation.navigator import Navigator
+from ..settings.planner import Settings
 
 __all__ = [
     "Messages",

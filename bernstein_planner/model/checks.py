@@ -12,7 +12,7 @@ import shapely
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from . import limits
+from . import size_limits
 
 Point = tuple[float, float]
 
@@ -57,12 +57,12 @@ def point(name: str, value: Any) -> Point:
 def label(name: str, value: Any) -> None:
     if not isinstance(value, str) or not value:
         raise ScenarioError(f"{name} must be text, not {value!r:.40}")
-    limits.at_most(limits.MAX_NAME_LENGTH, len(value), f"characters in {name}")
+    size_limits.at_most(size_limits.MAX_NAME_LENGTH, len(value), f"characters in {name}")
 
 
-def points(name: str, value: Any, most: int = limits.MAX_POINTS) -> Array:
+def points(name: str, value: Any, most: int = size_limits.MAX_POINTS) -> Array:
     """A read-only array of shape (n, 2)."""
-    limits.at_most(most, operator.length_hint(value), f"points in {name}")
+    size_limits.at_most(most, operator.length_hint(value), f"points in {name}")
     try:
         array = np.array(value, float)
     except (TypeError, ValueError, OverflowError):
@@ -77,7 +77,7 @@ def points(name: str, value: Any, most: int = limits.MAX_POINTS) -> Array:
     return array
 
 
-def outline(name: str, value: Any, most: int = limits.MAX_BODY_VERTICES) -> tuple[Point, ...]:
+def outline(name: str, value: Any, most: int = size_limits.MAX_BODY_VERTICES) -> tuple[Point, ...]:
     """A simple polygon, anticlockwise and with no vertex repeated."""
     array = points(name, value, most)
     array = array[(array != np.roll(array, -1, axis=0)).any(axis=1)]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from . import checks, limits
+from . import checks, size_limits
 
 BLOCKED = 100
 UNKNOWN = -1
@@ -22,7 +22,7 @@ def _occupancy(values: ArrayLike) -> Array:
     cells = np.asarray(values)
     if cells.ndim != 2 or cells.size == 0:
         raise ScenarioError(f"cells must be a table with a row and a column, not {cells.shape}")
-    limits.at_most(limits.MAX_MAP_CELLS, cells.size, "map cells")
+    size_limits.at_most(size_limits.MAX_MAP_CELLS, cells.size, "map cells")
     if cells.dtype == bool:
         cells = cells * np.int8(BLOCKED)
     if cells.dtype.kind not in "iu" or cells.min() < UNKNOWN or cells.max() > BLOCKED:

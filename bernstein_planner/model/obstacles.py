@@ -12,7 +12,7 @@ import numpy as np
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from . import checks, limits
+from . import checks, size_limits
 from .checks import Point
 from .trajectory import Trajectory
 
@@ -45,7 +45,7 @@ class Polygon:
 
     def __post_init__(self) -> None:
         _check_motion(self)
-        most = limits.MAX_BODY_VERTICES if moves(self) else limits.MAX_POLYGON_VERTICES
+        most = size_limits.MAX_BODY_VERTICES if moves(self) else size_limits.MAX_POLYGON_VERTICES
         checks.settle(self, "polygon", checks.outline("polygon", self.polygon, most))
 
 
@@ -96,7 +96,7 @@ class MovingBody:
         checks.numbers_of(self, "radius", "growth", at_least=0)
         checks.numbers_of(self, "start_time")
         longest = max(len(curve) for segment in self.trajectory.segments for curve in segment[1:])
-        limits.at_most(limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
+        size_limits.at_most(size_limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
         curves = self.trajectory.coefficients.values()
         if not all((np.abs(curve) <= checks.MAX_MAGNITUDE).all() for curve in curves):
             raise ScenarioError("trajectory has a coefficient that is not finite")
@@ -130,7 +130,7 @@ def within_limits(obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
         elif not isinstance(obstacle, Circle):
             raise ScenarioError(f"obstacles[{len(taken)}] is not an obstacle: {obstacle!r:.40}")
         taken.append(obstacle)
-        limits.at_most(limits.MAX_OBSTACLES, len(taken), "obstacles")
-        limits.at_most(limits.MAX_POINTS, points, "points in the obstacles")
-        limits.at_most(limits.MAX_MOVING_VERTICES, moving_vertices, "vertices that move")
+        size_limits.at_most(size_limits.MAX_OBSTACLES, len(taken), "obstacles")
+        size_limits.at_most(size_limits.MAX_POINTS, points, "points in the obstacles")
+        size_limits.at_most(size_limits.MAX_MOVING_VERTICES, moving_vertices, "vertices that move")
     return tuple(taken)

@@ -7,7 +7,7 @@ import functools
 from dataclasses import dataclass
 
 from ..errors import ScenarioError
-from . import checks, limits
+from . import checks, size_limits
 from .checks import Point
 from .grid import Grid
 from .obstacles import Circle, MovingBody, Obstacle, Polygon, moves, within_limits
@@ -29,7 +29,7 @@ class Vehicle:
     def __post_init__(self) -> None:
         checks.label("name", self.name)
         waypoints = tuple(self.waypoints)
-        limits.at_most(limits.MAX_WAYPOINTS, len(waypoints), "waypoints")
+        size_limits.at_most(size_limits.MAX_WAYPOINTS, len(waypoints), "waypoints")
         checks.settle(self, "waypoints", tuple(checks.point("waypoint", p) for p in waypoints))
         checks.numbers_of(self, "goal_tolerance", at_least=0)
         for end, state in (("start", self.start), ("goal", self.goal)):
@@ -89,7 +89,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for name in ("waypoints", "vehicles"):
             checks.settle(self, name, tuple(getattr(self, name)))
-        limits.at_most(limits.MAX_VEHICLES, len(self.vehicles), "vehicles")
+        size_limits.at_most(size_limits.MAX_VEHICLES, len(self.vehicles), "vehicles")
         checks.settle(self, "obstacles", within_limits(self.obstacles))
         checks.numbers_of(self, "time_limit", above=0)
         if self.arrival not in ("free", "together"):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..curves import basis
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from . import limits
+from . import size_limits
 
 CURVES = ("x", "y", "heading", "speed")
 
@@ -63,7 +63,7 @@ class Trajectory:
         object.__setattr__(self, "segments", tuple(self.segments))
         if not self.segments:
             raise ScenarioError("a trajectory needs at least one segment")
-        limits.at_most(limits.MAX_SEGMENTS, len(self.segments), "segments")
+        size_limits.at_most(size_limits.MAX_SEGMENTS, len(self.segments), "segments")
 
     @functools.cached_property
     def durations(self) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from ..live.settings import Settings, fleet_parameters
+from ..settings.planner import Settings, fleet_parameters
 from .managed import PlanningNode
 from .plumbing import run
 

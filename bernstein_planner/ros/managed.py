@@ -11,9 +11,9 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from ..errors import ScenarioError
-from ..live import Settings
-from ..live.parameters import Parameter
 from ..planning import warm_up
+from ..settings.parameters import Parameter
+from ..settings.planner import Settings
 from .plumbing import declare, overrides
 from .session import Session
 from .transforms import lookup_for

@@ -10,10 +10,11 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 
 from ..errors import ScenarioError
-from ..live import Messages, Navigator
-from ..live.queries import Query
-from ..live.reading import route_of, stamped_state
-from ..live.reports import Problem
+from ..messages.reading import route_of, stamped_state
+from ..messages.reports import Diagnosis
+from ..messages.writing import Messages
+from ..navigation.navigator import Navigator
+from ..navigation.queries import Query
 from .plumbing import message_class, now
 
 ACTIONS = {
@@ -82,7 +83,7 @@ class PathServer:
             route = route_of(poses, frames, header)
             start = stamped_state(request.start, frames) if request.use_start else None
         except ScenarioError as error:
-            problem = Problem.of("the request", error)
+            problem = Diagnosis.of("the request", error)
             self._node.get_logger().warning(f"{problem.status}: {problem.detail}")
             self._conclude(handle, problem.status if len(poses) else "no_poses", problem.detail)
             return

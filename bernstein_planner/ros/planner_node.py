@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from ..live.settings import PARAMETERS, Settings
+from ..settings.planner import PARAMETERS, Settings
 from .managed import PlanningNode
 from .plumbing import run
 

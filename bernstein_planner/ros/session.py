@@ -16,10 +16,12 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from ..live import Messages, Navigator, Settings
-from ..live.frames import Lookup
-from ..live.jobs import Job
-from ..live.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
+from ..messages.frames import Lookup
+from ..messages.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
+from ..messages.writing import Messages
+from ..navigation.jobs import Job
+from ..navigation.navigator import Navigator
+from ..settings.planner import Settings
 from .inputs import Input
 from .plumbing import LATCHED, leased, message_class, now
 

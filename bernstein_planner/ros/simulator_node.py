@@ -23,14 +23,14 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
+from ..control.tracker import Command
 from ..errors import ScenarioError
 from ..files import load_scenario
-from ..live import Messages
-from ..live.demo_world import demo_world
-from ..live.parameters import Parameter
-from ..live.simulated_sensors import Sensors
-from ..live.simulation import Hardware, Simulation
-from ..live.tracking import Command
+from ..messages.writing import Messages
+from ..settings.parameters import Parameter
+from ..simulation.demo_world import demo_world
+from ..simulation.sensors import Sensors
+from ..simulation.simulator import Hardware, Simulation
 from . import plumbing
 
 # fmt: off

@@ -16,13 +16,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from ..control.tracker import Command, Reference, StampedState, Tracker, Tuning
 from ..errors import ScenarioError
-from ..live import settings
-from ..live.frames import Frames
-from ..live.locator import Locator
-from ..live.parameters import Parameter
-from ..live.reports import Problem
-from ..live.tracking import Command, Reference, Snapshot, Tracker, Tuning
+from ..messages.frames import Frames
+from ..messages.reports import Diagnosis
+from ..sensing.locator import Locator
+from ..settings import planner as settings
+from ..settings.parameters import Parameter
 from . import plumbing
 from .transforms import lookup_for
 
@@ -144,10 +144,10 @@ class TrackerNode(Node):
     def _locate(self, now: float) -> str:
         """Tell the tracker where the robot is, or return why that is not known."""
         found = self._locator.locate(now, self._settings)
-        if isinstance(found, Problem):
+        if isinstance(found, Diagnosis):
             self._tracker.observe(None)
             return found.detail
-        self._tracker.observe(Snapshot.of(found.time, found.state))
+        self._tracker.observe(StampedState.of(found.time, found.state))
         return ""
 
     def _send(self, command: Command) -> None:

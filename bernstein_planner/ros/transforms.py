@@ -7,8 +7,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 
-from ..live.frames import Lookup, Transform, TransformError
-from ..live.reading import time_of
+from ..messages.frames import Lookup, Transform, TransformError
+from ..messages.reading import time_of
 from .plumbing import drain
 
 

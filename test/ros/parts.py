@@ -8,8 +8,8 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
 from bernstein_planner.live import read_control_points
-from bernstein_planner.live.motion import Motion
-from bernstein_planner.live.reports import OUTPUTS, named
+from bernstein_planner.messages.reports import OUTPUTS, named
+from bernstein_planner.messages.timed_trajectory import TimedTrajectory
 from bernstein_planner.ros.plumbing import message_class
 
 build = Builder(message_class, arrays=True)
@@ -59,7 +59,7 @@ class Outputs:
         def ends_there(path):
             return path.poses and abs(places(path)[-1] - place) < 1e-6
 
-        return Motion(*read_control_points(self.last("control_points", ends_there)))
+        return TimedTrajectory(*read_control_points(self.last("control_points", ends_there)))
 
 
 def places(path):

@@ -9,10 +9,10 @@ import pytest
 from harness import Graph
 
 from bernstein_planner.files import save_scenario
-from bernstein_planner.live import demo_world
-from bernstein_planner.live.reading import pose_of, seconds
+from bernstein_planner.messages.reading import pose_of, seconds
 from bernstein_planner.model import MovingBody, Scenario, Segment, State, Trajectory
 from bernstein_planner.ros.plumbing import message_class
+from bernstein_planner.simulation import demo_world
 
 WALL = 3.4  # the dividing wall's near face
 NEAR_DOOR, FAR_DOOR = 1.0, 3.0  # each is 1.2 m wide

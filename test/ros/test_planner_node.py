@@ -19,11 +19,10 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from bernstein_planner.certify import obstruction
-from bernstein_planner.live import Settings
-from bernstein_planner.live.reading import seconds
-from bernstein_planner.live.settings import PARAMETERS
+from bernstein_planner.messages.reading import seconds
 from bernstein_planner.model import Circle, Grid, Scenario, State
 from bernstein_planner.ros.plumbing import LATCHED
+from bernstein_planner.settings.planner import PARAMETERS, Settings
 
 CELLS = room()
 CELLS[:30, 25] = 100

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from harness import Graph
 
-from bernstein_planner.live import Messages
+from bernstein_planner.messages.writing import Messages
 from bernstein_planner.ros import plumbing, simulator_node, tracker_node
 
 make = Messages(plumbing.message_class).make

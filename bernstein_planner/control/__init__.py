@@ -1,0 +1,1 @@
+"""A trajectory and odometry in, velocity commands out."""

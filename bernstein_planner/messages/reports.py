@@ -1,0 +1,91 @@
+"""What the navigator has to say."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import ScenarioError
+from ..model import Robot, Status
+from .frames import TransformError
+from .timed_trajectory import TimedTrajectory
+
+# The status words that the planner itself does not have.
+INVALID_INPUT = "invalid_input"
+NO_POSE = "no_pose"
+TRANSFORM_ERROR = "transform_error"
+BLOCKED = "blocked"
+CANCELLED = "cancelled"
+ARRIVED = "arrived"
+INTERNAL_ERROR = "internal_error"
+
+OUTPUTS = {
+    "plan": "nav_msgs/msg/Path",
+    "trajectory": "trajectory_msgs/msg/MultiDOFJointTrajectory",
+    "control_points": "nav_msgs/msg/Path",
+    "plan_markers": "visualization_msgs/msg/MarkerArray",
+    "plan_status": "diagnostic_msgs/msg/DiagnosticStatus",  # last, so that it finds the rest sent
+}
+
+
+class Diagnosis(NamedTuple):
+    """A reason why no plan can be called safe."""
+
+    status: str
+    detail: str
+
+    @classmethod
+    def of(cls, source: str, error: ScenarioError) -> Diagnosis:
+        status = TRANSFORM_ERROR if isinstance(error, TransformError) else INVALID_INPUT
+        return cls(status, f"{source}: {error}")
+
+
+def overtaken(reason: str) -> Diagnosis:
+    return Diagnosis(str(Status.TIMEOUT), f"each plan was out of date once it was made: {reason}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Report:
+    """News of one robot, and the outputs that it updates.
+
+    `motion` is the plan if the status is ok. Otherwise it is a stop, or None.
+    """
+
+    time: float
+    vehicle: str
+    status: str
+    detail: str
+    topics: tuple[str, ...]
+    motion: TimedTrajectory | None
+    planning_time: float
+    robot: Robot
+    frame: str
+    base_frame: str
+    path_spacing: float
+    has_peers: bool
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+    @property
+    def level(self) -> int:
+        return level_of(self.status)
+
+
+class Health(NamedTuple):
+    """One robot's row of /diagnostics."""
+
+    vehicle: str
+    level: int
+    message: str
+    values: dict[str, str]
+
+
+def level_of(status: str) -> int:
+    """As in diagnostic_msgs: 0 is OK, 1 a warning and 2 an error."""
+    return {"": 0, "ok": 0, ARRIVED: 0, CANCELLED: 0, BLOCKED: 1}.get(status, 2)
+
+
+def named(vehicle: str, topic: str) -> str:
+    return f"{vehicle}/{topic}" if vehicle else topic

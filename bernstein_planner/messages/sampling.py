@@ -1,0 +1,113 @@
+"""Where along a trajectory to put the poses of `plan` and the points of `trajectory`."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model import Trajectory, size_limits
+from ..model.trajectory import Samples
+
+_PERIOD = 0.1  # between the points of a timed trajectory (s)
+_TURN_STEP = 0.2  # between the poses of a turn in place (rad)
+_STEPS = 32  # into which each piece is cut to measure its length
+_NEGLIGIBLE = 1e-3  # of the spacing: a shorter run is no travel
+_MOST = size_limits.MAX_PATH_SAMPLES // 2  # of regular samples; cusps and joints come on top
+
+
+def timed(trajectory: Trajectory) -> Array:
+    """Regular times, and each joint so that speed can be interpolated between them."""
+    knots, period = trajectory.knots, max(_PERIOD, trajectory.duration / _MOST)
+    regular = np.arange(period, trajectory.duration, period)
+    after = np.searchsorted(knots, regular)
+    apart = np.minimum(
+        knots[np.minimum(after, len(knots) - 1)] - regular, regular - knots[after - 1]
+    )
+    times = np.sort(np.concatenate([knots, regular[apart > period / 10]]))
+    return times[np.append(np.diff(times) > 1e-6, True) | (times == 0)]
+
+
+def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, float]]:
+    """Poses (x, y, heading) at most `spacing` apart, evenly within each run in one direction.
+
+    As Nav2's controllers need, a cusp appears once, and a turn in place keeps its x and y exactly.
+    """
+    times, fine = _finely(trajectory)
+    travel, turning = np.hypot(np.diff(fine.x), np.diff(fine.y)), abs(np.diff(fine.heading))
+    spacing = max(spacing, travel.sum() / _MOST)
+    ahead = np.diff(fine.x + 1j * fine.y) * np.exp(-0.5j * (fine.heading[1:] + fine.heading[:-1]))
+    moves = travel > spacing * (_NEGLIGIBLE * turning + 1e-9)
+    direction = np.sign(ahead.real) * moves
+
+    poses = [(float(fine.x[0]), float(fine.y[0]), float(fine.heading[0]))]
+    for first, last, in_place in _runs(direction, travel, turning, _NEGLIGIBLE * spacing):
+        covered = np.append(0.0, np.cumsum((turning if in_place else travel)[first:last]))
+        count = math.ceil(covered[-1] / (_TURN_STEP if in_place else spacing))
+        while True:
+            marks = np.linspace(0.0, covered[-1], max(count, 1) + 1)[1:]
+            at = _times_of(trajectory, marks, covered, times[first : last + 1], in_place)
+            x, y, heading, *_ = trajectory.sample(at)
+            if in_place:
+                x, y = np.full(len(x), poses[-1][0]), np.full(len(x), poses[-1][1])
+            steps = np.hypot(np.diff(x, prepend=poses[-1][0]), np.diff(y, prepend=poses[-1][1]))
+            if steps.max() <= spacing:
+                break
+            count = math.ceil(count * steps.max() / spacing)
+        poses += zip(x.tolist(), y.tolist(), heading.tolist(), strict=True)
+
+    # The path ends exactly where the curve does, and so does a last turn in place.
+    parked, end = poses[-1][:2], (float(fine.x[-1]), float(fine.y[-1]))
+    for index in reversed(range(len(poses))):
+        if poses[index][:2] != parked:
+            break
+        poses[index] = (*end, poses[index][2])
+    poses[-1] = (*end, float(fine.heading[-1]))
+    return poses
+
+
+def _finely(trajectory: Trajectory) -> tuple[Array, Samples]:
+    """Times that cut each piece into short steps and include every cusp, and the motion there."""
+    fractions = np.arange(_STEPS) / _STEPS
+    times = (trajectory.knots[:-1, None] + trajectory.durations[:, None] * fractions).ravel()
+    times = np.append(times, trajectory.duration)
+    speed = (samples := trajectory.sample(times)).speed
+    flips = np.flatnonzero((speed[:-1] * speed[1:] < 0) & (abs(np.diff(speed)) > 1e-9))
+    if not len(flips):
+        return times, samples
+    cusps = times[flips] + np.diff(times)[flips] * speed[flips] / (speed[flips] - speed[flips + 1])
+    times = np.union1d(times, cusps)
+    return times, trajectory.sample(times)
+
+
+def _runs(
+    direction: Array, travel: Array, turning: Array, negligible: float
+) -> list[tuple[int, int, bool]]:
+    """First step, last step and whether it is a turn in place. A mere pause does not end a run."""
+    edges = [0, *(np.flatnonzero(np.diff(direction)) + 1).tolist(), len(direction)]
+    runs: list[tuple[int, int, float]] = []
+    for first, last in itertools.pairwise(edges):
+        way = direction[first] if travel[first:last].sum() > negligible else 0.0
+        pause = not way and turning[first:last].sum() < _NEGLIGIBLE
+        if runs and (pause or runs[-1][2] == way):
+            runs[-1] = runs[-1][0], last, runs[-1][2]
+        elif not pause:
+            runs.append((runs[-1][1] if runs else 0, last, way))
+    return [(first, last, not way) for first, last, way in runs]
+
+
+def _times_of(
+    trajectory: Trajectory, marks: Array, covered: Array, times: Array, in_place: bool
+) -> Array:
+    """When each mark is reached: by interpolation, and a Newton step for the change of speed."""
+    at = np.interp(marks, covered, times)
+    at[-1] = times[-1]
+    if not in_place and len(at) > 1:
+        step = np.searchsorted(covered, marks[:-1], side="right") - 1
+        known, guess = trajectory.sample(times[step]), trajectory.sample(at[:-1])
+        short = marks[:-1] - covered[step] - np.hypot(guess.x - known.x, guess.y - known.y)
+        better = at[:-1] + short / np.maximum(abs(guess.speed), 1e-12)
+        at[:-1] = np.clip(better, times[step], times[step + 1])
+    return at

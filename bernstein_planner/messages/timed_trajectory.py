@@ -1,0 +1,123 @@
+"""A trajectory placed in time, and the cutting and joining of such."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..curves import basis
+from ..curves.basis import Array
+from ..model import Segment, State, Trajectory
+
+SLIVER = 1e-3  # no cut leaves a shorter piece (s): rounding would swamp its derivatives
+_REMEMBERED = 64
+_PAUSE = 0.1  # the length of a motion that only stands still (s)
+
+
+@dataclass(frozen=True, eq=False)
+class TimedTrajectory:
+    """A trajectory whose time 0 is the clock's `start`. After its end, it stands still."""
+
+    start: float
+    trajectory: Trajectory
+    _states: dict[float, State] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def standing(cls, start: float, state: State) -> TimedTrajectory:
+        return cls(start, Trajectory((_standing(state, _PAUSE),)))
+
+    @property
+    def end(self) -> float:
+        return self.start + self.trajectory.duration
+
+    def _elapsed(self, time: float) -> float:
+        """The trajectory's own time, moved to a joint if one is within a sliver."""
+        elapsed, knots = max(time - self.start, 0.0), self.trajectory.knots
+        nearest = float(knots[abs(knots - elapsed).argmin()])
+        return nearest if abs(nearest - elapsed) < SLIVER else elapsed
+
+    def state_at(self, time: float) -> State:
+        # The same few instants are asked for at every step.
+        known = self._states
+        if time not in known:
+            if len(known) >= _REMEMBERED:
+                known.clear()
+            known[time] = self._state_at(time)
+        return known[time]
+
+    def _state_at(self, time: float) -> State:
+        elapsed = self._elapsed(time)
+        x, y, heading, speed, turn_rate, *_ = map(float, self.trajectory.sample(elapsed))
+        if elapsed > self.trajectory.duration:
+            speed = turn_rate = 0.0
+        return State(x, y, heading, speed, turn_rate)
+
+    def between(self, first: float, last: float) -> tuple[Segment, ...]:
+        """The pieces from one time to another; none if that is less than a sliver."""
+        begin, finish, knots = self._elapsed(first), self._elapsed(last), self.trajectory.knots
+        if finish - begin < SLIVER:
+            return ()
+        pieces = []
+        for index in np.flatnonzero((knots[1:] > begin) & (knots[:-1] < finish)):
+            piece, left = self.trajectory.segments[index], knots[index]
+            if knots[index + 1] > finish:
+                piece = _split(piece, finish - left)[0]
+            pieces.append(_split(piece, begin - left)[1] if left < begin else piece)
+        if finish > knots[-1]:
+            pieces.append(_standing(self.state_at(self.end), finish - max(begin, knots[-1])))
+        return tuple(pieces)
+
+    def part(self, first: float, last: float | None = None) -> Trajectory | None:
+        """The stretch from one time to another or to the end, if there is any."""
+        pieces = self.between(first, self.end if last is None else min(last, self.end))
+        return Trajectory(pieces) if pieces else None
+
+
+def _standing(state: State, duration: float) -> Segment:
+    values = state.x, state.y, state.heading or 0.0, 0.0
+    return Segment(float(duration), *(np.full(2, value) for value in values))
+
+
+def _split(piece: Segment, time: float) -> tuple[Segment, Segment]:
+    duration, *curves = piece
+    halves = (basis.split(np.asarray(curve, float), time / duration) for curve in curves)
+    left, right = zip(*halves, strict=True)
+    return Segment(float(time), *left), Segment(float(duration - time), *right)
+
+
+def joined(lead_in: Sequence[Segment], trajectory: Trajectory) -> Trajectory:
+    """One after the other, with whole turns added to the lead-in so that heading is continuous."""
+    if not lead_in:
+        return trajectory
+    turns = math.tau * round(
+        (trajectory.segments[0].heading[0] - lead_in[-1].heading[-1]) / math.tau
+    )
+    first = (piece._replace(heading=np.add(piece.heading, turns)) for piece in lead_in)
+    return Trajectory((*first, *trajectory.segments))
+
+
+@functools.cache
+def gauss_fit(count: int) -> tuple[Array, Array]:
+    """Gauss nodes on [0, 1], and the matrix that takes a row of values there to coefficients."""
+    nodes = (np.polynomial.legendre.leggauss(count)[0] + 1) / 2
+    return nodes, np.linalg.inv(basis.basis(count - 1, nodes)).T
+
+
+def driven(start: State, step: float, rates: Sequence[tuple[float, float]]) -> Trajectory:
+    """A unicycle's motion when its speed and turn rate ramp between pairs `step` apart."""
+    table = np.array(rates, float)
+    speed, turn_rate = (np.stack([column[:-1], column[1:]], axis=1) for column in table.T)
+    heading = _chained(start.heading or 0.0, step * basis.antiderivative(turn_rate))
+    nodes, fit = gauss_fit(4)
+    velocity = speed @ basis.basis(1, nodes).T * np.exp(1j * heading @ basis.basis(2, nodes).T)
+    position = _chained(start.position, step * basis.antiderivative(velocity @ fit))
+    rows = zip(position.real, position.imag, heading, speed, strict=True)
+    return Trajectory(tuple(Segment(step, *row) for row in rows))
+
+
+def _chained(first: complex, increments: Array) -> Array:
+    return first + increments + (np.cumsum(increments[:, -1]) - increments[:, -1])[:, None]

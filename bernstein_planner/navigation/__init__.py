@@ -1,0 +1,1 @@
+"""The world and a goal in, what to publish out. The nodes and bag replay share it."""

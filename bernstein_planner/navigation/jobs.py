@@ -1,0 +1,74 @@
+"""Solving, as a piece of work that may run on any thread."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+import traceback
+from collections.abc import Sequence
+
+from ..errors import ScenarioError
+from ..messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
+from ..model import Result, Scenario, Status, Trajectory, Vehicle
+from ..planning import plan
+from ..sensing.outlines import stops_of
+from ..sensing.world import Scene
+
+MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
+
+
+class Job:
+    """Scenarios to try in turn, until one has a plan. They share the first one's time limit."""
+
+    def __init__(
+        self, scene: Scene, attempts: Sequence[Scenario], previous: Trajectory | None = None
+    ) -> None:
+        """A failure is told in the terms of the last attempt, which `scene` must describe."""
+        self._scene, self._attempts, self._previous = scene, attempts, previous
+        self.cancelled = False
+        self.outcome: Result | Diagnosis = Diagnosis(str(Status.TIMEOUT), "the job was never run")
+        self.planning_time = 0.0
+
+    def run(self) -> None:
+        """Solve. This touches nothing that the navigator does, and never raises."""
+        began = time.perf_counter()
+        try:
+            self.outcome = self._solve(began + self._attempts[0].time_limit)
+        except ScenarioError as error:
+            self.outcome = Diagnosis(INVALID_INPUT, str(error))
+        except Exception:  # a fault of ours must stop the robot, not the node
+            self.outcome = Diagnosis(INTERNAL_ERROR, traceback.format_exc())
+        self.planning_time = time.perf_counter() - began
+
+    def _solve(self, deadline: float) -> Result | Diagnosis:
+        for scenario in self._attempts:
+            if len(self._attempts) > 1:
+                left = max(deadline - time.perf_counter(), 1e-3)
+                share = left if scenario is self._attempts[-1] else left / 2
+                scenario = dataclasses.replace(scenario, time_limit=share)
+            result = plan(scenario, previous=self._previous, cancelled=lambda: self.cancelled)
+            if result.ok:
+                return result
+            if self.cancelled:
+                break
+        return Diagnosis(str(result.status), self._scene.explain(result.message))
+
+
+def attempts(
+    scene: Scene, vehicles: Sequence[Vehicle], margins: Sequence[float] = MARGINS
+) -> list[Scenario]:
+    """A plan that grazes a noisy obstacle would not outlive the next scan, so first keep off."""
+    margin = scene.world.settings.noise_margin
+    if not (scene.is_noisy and margin):
+        return [scene.scenario(vehicles)]
+    ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
+    scenes = (scene.padded(share * margin, ends) if share else scene for share in margins)
+    return [each.scenario(vehicles) for each in scenes]
+
+
+def note_on(result: Result, proof_note: str) -> str:
+    """The planner's remarks, such as on a moved goal, with the newest proof's note for its own."""
+    remarks = (
+        part for part in result.message.split("; ") if "nearer than its clearance" not in part
+    )
+    return "; ".join(filter(None, [proof_note, *remarks]))

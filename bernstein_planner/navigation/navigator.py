@@ -1,0 +1,238 @@
+"""The planner's behaviour in time, with no clock, thread or middleware of its own."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..errors import ScenarioError
+from ..messages.frames import Frames, Lookup
+from ..messages.reading import route_of
+from ..messages.reports import CANCELLED, Diagnosis, Health, Report, named
+from ..model import State
+from ..sensing.world import World
+from ..settings.planner import Settings
+from .agent import Agent, Goal
+from .dispatcher import Dispatcher
+from .health import health_of
+from .jobs import Job
+from .queries import Query
+from .supervisor import Supervisor
+
+_CLOCK_JITTER = 0.05  # a smaller step back is not a jump (s)
+_REPEAT_PERIOD = 1.0  # the same complaint about a topic is not made more often (s)
+_MOST_QUERIES = 16
+
+_Reader = Callable[[Any, float], Diagnosis | None]
+
+
+class Navigator:
+    """Give it messages and the time; run the jobs that it hands out; publish its reports.
+
+    The same calls give the same reports, unless a solve is cut short by its time limit. Every
+    method must be called from one thread; only `Job.run` may be called from another.
+    """
+
+    def __init__(self, settings: Settings, lookup: Lookup | None = None, namespace: str = "/"):
+        self.settings, self.frames = settings, Frames(settings.global_frame, lookup)
+        self._outbox: list[Report] = []
+        self._world = world = World(self.frames, settings, namespace)
+        count = len(settings.bodies)
+        world.agents += [Agent(i, self.frames, settings, self._outbox) for i in range(count)]
+        self._dispatcher = Dispatcher(world)
+        self._supervisor = Supervisor(world, self._dispatcher)
+        self._queries: collections.deque[Query] = collections.deque()
+        self._job: Job | None = None
+        self._now = -math.inf
+        self._complaints: dict[str, tuple[Diagnosis, Sequence[Agent]]] = {}  # not yet reported
+        self._complained: dict[str, tuple[Diagnosis, float]] = {}
+        self._readers: dict[str, tuple[_Reader, Sequence[Agent]]] = {}
+        self.inputs: dict[str, str] = {}
+        """Each topic's message type. Goals come last, as they should when messages tie."""
+        self._list_inputs()
+
+    def _list_inputs(self) -> None:
+        world = self._world
+
+        def add(topic: str, kind: str, reader: _Reader, *agents: Agent) -> None:
+            self.inputs[topic], self._readers[topic] = kind, (reader, agents or world.agents)
+
+        add("map", "nav_msgs/msg/OccupancyGrid", lambda message, _: world.map.receive(message))
+        add("map_updates", "map_msgs/msg/OccupancyGridUpdate", lambda m, _: world.map.patch(m))
+        add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
+        for topic in world.peers.topics:
+            add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
+        for topic, kind, method in (
+            ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
+            ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
+            ("scan", "sensor_msgs/msg/LaserScan", self._on_scan),
+            ("waypoints", "nav_msgs/msg/Path", self._on_waypoints),
+            ("goal_pose", "geometry_msgs/msg/PoseStamped", self._on_goal),
+        ):
+            for agent in world.agents:
+                add(named(agent.name, topic), kind, functools.partial(method, agent), agent)
+
+    def receive(self, topic: str, message: Any, now: float) -> None:
+        """Take in a message from one of `inputs`. A bad one is reported, never raised."""
+        now = self._advance(now)
+        reader, agents = self._readers[topic]
+        try:
+            problem = reader(message, now)
+        except ScenarioError as error:
+            problem = Diagnosis.of(topic, error)
+        if problem is None:
+            self._complained.pop(topic, None)
+        else:
+            self._complain(topic, problem, agents, now)
+
+    def _on_peer(self, topic: str, message: Any, now: float) -> Diagnosis | None:
+        return self._world.peers.receive(topic, message, now, self.settings)
+
+    def _on_initial_pose(self, agent: Agent, message: Any, now: float) -> None:
+        agent.locator.receive_initial_pose(message)
+
+    def _on_odometry(self, agent: Agent, message: Any, now: float) -> None:
+        agent.locator.receive_odometry(message, now, self.settings)
+
+    def _on_scan(self, agent: Agent, message: Any, now: float) -> None:
+        agent.scanner.receive(message, now, self.settings)
+
+    def _on_waypoints(self, agent: Agent, message: Any, now: float) -> None:
+        self._request(agent, "waypoints", message.poses, message.header, now)
+
+    def _on_goal(self, agent: Agent, message: Any, now: float) -> None:
+        self._request(agent, "goal_pose", [message], None, now)
+
+    def _request(self, agent: Agent, topic: str, poses: Any, header: Any, now: float) -> None:
+        self._dispatcher.drop(agent)
+        if agent.goal and not agent.goal.answered:
+            agent.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
+        try:
+            *vias, state = route_of(poses, self.frames, header)
+        except ScenarioError as error:
+            self._supervisor.abandon(agent, Diagnosis.of(named(agent.name, topic), error), now)
+            return
+        agent.goal, agent.passes = Goal(state, [(via.x, via.y) for via in vias], now), []
+        waiting = [a for a in self._world.agents if a.goal and not a.goal.answered]
+        for each in waiting:
+            gathered = len(waiting) == len(self._world.agents)
+            if gathered or each is agent:
+                each.due = now if gathered else now + self.settings.gather_time
+
+    def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
+        """Find one plan through the route, without making its end the robot's goal."""
+        now = self._advance(now)
+        self._queries.append(query := Query(self._world, self._world.agents[0], route, start))
+        if len(self._queries) > _MOST_QUERIES:
+            self._queries.popleft().cancel(now, "too many requests are waiting")
+        return query
+
+    def cancel(
+        self, now: float, detail: str = "the goal was cancelled", status: str = CANCELLED
+    ) -> bool:
+        """Drop every goal and query, and stop. Returns whether there was any."""
+        now = self._advance(now)
+        busy = [agent for agent in self._world.agents if agent.goal]
+        waiting = [query for query in self._queries if query.answer is None]
+        for query in waiting:
+            query.cancel(now, detail)
+        for agent in busy:
+            self._supervisor.abandon(agent, Diagnosis(status, detail), now)
+        return bool(busy or waiting)
+
+    def configure(self, settings: Settings) -> None:
+        """Change the settings that are not fixed. The next step checks each plan against them."""
+        self.settings = self._world.settings = settings
+        self._world.revision += 1
+        self._dispatcher.drop()
+        for agent in self._world.agents:
+            robot, agent.settings = agent.robot, settings
+            agent.limits_changed |= agent.robot != robot
+
+    def step(self, now: float) -> Job | None:
+        """Act on all that has arrived. Returns a job, unless the last is yet to be finished."""
+        now = self._advance(now)
+        self._supervise(now)
+        while self._queries and self._queries[0].answer is not None:
+            self._queries.popleft()
+        proposal = self._dispatcher.proposal
+        pressing = any(agent.needs_plan and agent.due <= now for agent in self._world.agents)
+        if proposal and proposal.optional and (pressing or self._queries):
+            self._dispatcher.drop()
+        if self._job or any(agent.scanner.awaits_first for agent in self._world.agents):
+            return None
+        self._job = self._dispatcher.next_job(now, optional=False)
+        while not self._job and self._queries:
+            self._job = self._queries[0].pose(now) if self._queries[0].answer is None else None
+            if not self._job:
+                self._queries.popleft()
+        self._job = self._job or self._dispatcher.next_job(now, optional=True)
+        return self._job
+
+    def finish(self, job: Job, now: float) -> None:
+        """Take back a job that has been run. Call `step` next: there may be another."""
+        now = self._advance(now)
+        self._job = None
+        self._supervise(now)
+        if job.cancelled:
+            return
+        if self._dispatcher.proposal and self._dispatcher.proposal.job is job:
+            self._dispatcher.finish(now)
+        elif self._queries and self._queries[0].job is job:
+            self._queries[0].finish(now)
+
+    def settle(self, now: float) -> list[Report]:
+        """Step, solve on this thread as if that took no time, and return the reports."""
+        while job := self.step(now):
+            job.run()
+            self.finish(job, now)
+        return self.reports()
+
+    def reports(self) -> list[Report]:
+        """All that there is to publish since the last call, in order."""
+        reports, self._outbox[:] = list(self._outbox), []
+        return reports
+
+    def diagnostics(self, now: float) -> list[Health]:
+        return [health_of(self._world, agent, self.frames, now) for agent in self._world.agents]
+
+    def _supervise(self, now: float) -> None:
+        world, before = self._world, len(self._outbox)
+        world.map.update()
+        world.markers.update(now)
+        for agent in world.agents:
+            was = agent.scanner.fault
+            tracked = functools.partial(world.tracked, agent)
+            agent.scanner.update(now, agent.robot, self.settings, tracked)
+            if agent.scanner.fault and not was:
+                self._complain(named(agent.name, "scan"), agent.scanner.fault, [agent], now)
+        self._supervisor.look(now)
+
+        # A bad message that has just cost a robot its plan has been reported with that.
+        told = {(report.vehicle, report.detail) for report in self._outbox[before:]}
+        for problem, agents in self._complaints.values():
+            for agent in agents:
+                if (agent.name, problem.detail) not in told:
+                    topics = ["plan_status"] if agent.plan else ["plan", "plan_status"]
+                    agent.report(now, *problem, topics=topics)
+        self._complaints.clear()
+
+    def _complain(
+        self, topic: str, problem: Diagnosis, agents: Sequence[Agent], now: float
+    ) -> None:
+        last, when = self._complained.get(topic, (None, -math.inf))
+        if problem != last or now - when >= _REPEAT_PERIOD:
+            self._complaints[topic], self._complained[topic] = (problem, agents), (problem, now)
+
+    def _advance(self, now: float) -> float:
+        if now < self._now - _CLOCK_JITTER:
+            jump, self._now = self._now - now, now
+            self._complained.clear()
+            for query in self._queries:
+                query.cancel(now, "the clock jumped back")
+            self._supervisor.rewind(now, jump)
+        self._now = max(self._now, now)
+        return self._now

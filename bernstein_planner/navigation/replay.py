@@ -1,0 +1,175 @@
+"""A recording through the planner's logic, in recorded time."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..errors import ScenarioError
+from ..files import InputWarning
+from ..files.bags import Bag, Record
+from ..messages.reading import frame_of, seconds
+from ..messages.reports import OUTPUTS, Report
+from ..messages.writing import Messages
+from ..model import State
+from ..sensing.transform_tree import TransformTree
+from ..settings.planner import Settings
+from .navigator import Navigator
+
+# A plan that is cut short depends on the machine, so a replay waits longer than a robot would.
+TIME_LIMIT = 60.0
+
+_PERIOD = 0.05  # between looks at the plan while nothing arrives (s)
+_LONGEST_SILENCE = 60.0  # of a gap in the recording, only this much is lived through (s)
+_GOALS = ("goal_pose", "waypoints")
+_SENSES = ("map", "odom", "initialpose", "scan", "obstacles")
+_TF = "tf2_msgs/msg/TFMessage"
+_CONTEXT = {"/tf": _TF, "/tf_static": _TF, "/clock": "rosgraph_msgs/msg/Clock"}
+
+
+class Replay:
+    """`remaps` take the planner's topic names to the bag's, as in ROS.
+
+    A `goal` takes the place of the bag's own. It is sent `goal_time` seconds into the recording
+    or, by default, once each sensor that the bag has has been heard.
+    """
+
+    def __init__(
+        self,
+        bag: Bag,
+        parameters: Mapping[str, Any],
+        messages: Messages,
+        *,
+        namespace: str = "/",
+        remaps: Mapping[str, str] | None = None,
+        goal: State | None = None,
+        goal_time: float | None = None,
+    ) -> None:
+        self._bag, self._messages, self._namespace = bag, messages, namespace
+        self._goal, self._goal_time = goal, goal_time
+        self._remaps = {self._full(old): self._full(new) for old, new in (remaps or {}).items()}
+        self._tree = TransformTree()
+        values = dict(parameters)
+        kinds = Navigator(Settings.of(values), namespace=namespace).inputs | _CONTEXT
+        self.sources = self._sources(kinds)
+        """The planner's name for each of the bag's topics that is read."""
+        if "global_frame" not in values:
+            values["global_frame"] = self._likely_frame()
+        self.parameters = values | {"time_limit": max(values.get("time_limit", 0), TIME_LIMIT)}
+        self._navigator = Navigator(Settings.of(self.parameters), self._tree, namespace)
+
+    def _full(self, name: str) -> str:
+        path = name if name.startswith("/") else f"{self._namespace}/{name}"
+        return "/" + "/".join(filter(None, path.split("/")))
+
+    def topic_of(self, name: str) -> str:
+        """What one of the planner's topics is called in a bag."""
+        if name == "map_updates" and self._full(name) not in self._remaps:
+            return self.topic_of("map") + "_updates"
+        return self._remaps.get(self._full(name), self._full(name))
+
+    def _sources(self, kinds: Mapping[str, str]) -> dict[str, str]:
+        held, path, sources = self._bag.topics, self._bag.path, {}
+        known = {self._full(name) for name in (*kinds, *OUTPUTS)}
+        for stranger in sorted(self._remaps.keys() - known):
+            raise ScenarioError(f"cannot remap {stranger}: the inputs are {', '.join(kinds)}")
+        for name, kind in kinds.items():
+            topic = self.topic_of(name)
+            alike = ", ".join(other for other in held if held[other] == kind) or "none"
+            if topic not in held and self._full(name) in self._remaps:
+                raise ScenarioError(f"{path}: has no {topic}; its topics of that type: {alike}")
+            if held.get(topic, kind) != kind:
+                raise ScenarioError(f"{path}: {topic} is {held[topic]}, and {name} must be {kind}")
+            if topic in held and not (self._goal and name in _GOALS):
+                sources[topic] = name
+            elif name in ("map", "scan", "odom") and alike != "none":
+                _warn(f"there is no {topic}, so {name} is not read; you could remap it to {alike}")
+        if not sources.keys() - {self.topic_of("/clock")}:
+            wanted = ", ".join(map(self.topic_of, _SENSES))
+            raise ScenarioError(f"{path}: has none of {wanted}; try --namespace or --remap")
+        if not self._goal and not any(name in _GOALS for name in sources.values()):
+            goals = " or ".join(map(self.topic_of, _GOALS))
+            raise ScenarioError(f"{path}: has no goal on {goals}; give one with --goal X Y")
+        return sources
+
+    def _likely_frame(self) -> str:
+        """The node's default, unless the bag never speaks of it: then, the odometry's frame."""
+        default, odometry = Settings.of({}).global_frame, ""
+        framed = {
+            topic for topic, name in self.sources.items() if name in (*_CONTEXT, "map", "odom")
+        }
+        for topic, _, message in self._bag.records(framed - {self.topic_of("/clock")}):
+            with contextlib.suppress(ScenarioError):
+                for stamped in getattr(message, "transforms", [message]):
+                    child = getattr(stamped, "child_frame_id", "").lstrip("/")
+                    if default in (frame_of(stamped.header), child):
+                        return default
+                if self.sources[topic] == "odom":
+                    odometry = odometry or frame_of(message.header)
+        if odometry:
+            _warn(f"the bag has no frame {default!r}, so global_frame is {odometry!r}")
+        return odometry or default
+
+    def run(self, progress: Callable[[int, int], None]) -> Iterator[tuple[float, Report]]:
+        """Each report, with the time in the recording at which it was made."""
+        total, simulated = self._bag.count(self.sources), "/clock" in self.sources.values()
+        unheard = set(_SENSES).intersection(self.sources.values())
+        unheard |= {"/clock"} if simulated else set()
+        goal, now, recorded = self._goal, 0.0, math.nan
+        for done, record in enumerate(self._bag.records(self.sources), 1):
+            name = self.sources[record.topic]
+            if not simulated:
+                silence = min(record.time - recorded, _LONGEST_SILENCE) if done > 1 else 0.0
+                for tick in (recorded + np.arange(_PERIOD, silence, _PERIOD)).tolist():
+                    yield from self._settle(tick, tick)
+                now = record.time
+            elif name == "/clock":
+                if seconds(record.message.clock) < now:
+                    self._tree.forget_motion()
+                now = seconds(record.message.clock)
+            recorded = record.time
+            self._deliver(name, record, now)
+            unheard.discard(name)
+            if goal and self._goal_is_due(recorded, bool(unheard)):
+                self._navigator.receive("goal_pose", self._goal_pose(goal, now), now)
+                goal = None
+            if "/clock" not in unheard:
+                yield from self._settle(now, recorded)
+            progress(done, total)
+        if goal:
+            raise ScenarioError(
+                f"{self._bag.path}: the planner's inputs end before the goal's time"
+            )
+
+    def _goal_is_due(self, recorded: float, waiting: bool) -> bool:
+        if self._goal_time is None:
+            return not waiting
+        return recorded >= self._bag.start + self._goal_time
+
+    def _deliver(self, name: str, record: Record, now: float) -> None:
+        if name not in _CONTEXT:
+            self._navigator.receive(name, record.message, now)
+        for stamped in getattr(record.message, "transforms", ()):
+            with contextlib.suppress(ScenarioError):  # tf2 passes over a bad transform too
+                self._tree.add(stamped, static=name == "/tf_static")
+
+    def _goal_pose(self, goal: State, now: float) -> Any:
+        frame = self._navigator.settings.global_frame
+        return self._messages.goal(goal, frame, now)
+
+    def _settle(self, now: float, recorded: float) -> Iterator[tuple[float, Report]]:
+        began = perf_counter()
+        reports = self._navigator.settle(now)
+        if perf_counter() - began > self.parameters["time_limit"] / 2:
+            _warn(f"planning at {now:.3f} s may have been cut short, so another run may differ")
+        return ((recorded, report) for report in reports)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Messages in, one world out: the pose, the map, returns, markers and peers."""

@@ -1,0 +1,96 @@
+"""The newest map or costmap, with its updates, in the global frame."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..errors import ScenarioError
+from ..messages.frames import Frames, Transform
+from ..messages.reading import frame_of, pose_of
+from ..messages.reports import Diagnosis
+from ..model import Grid, checks, size_limits
+
+_LEVEL = 1e-6  # 1 - cosine of the greatest tilt that still counts as level
+_UNMOVED = 1e-9
+
+
+def _cells(data: Any, width: int, height: int) -> Array:
+    width, height = int(width), int(height)
+    size_limits.at_most(size_limits.MAX_MAP_CELLS, width * height, "cells")
+    if len(data) != width * height:
+        raise ScenarioError(f"data holds {len(data):,} cells, but the size is {width} by {height}")
+    return np.asarray(data, np.int8).reshape(height, width)
+
+
+class Map:
+    def __init__(self, frames: Frames) -> None:
+        self._frames = frames
+        self._source: tuple[str, Transform, Grid] | None = None  # frame, origin in it, cells
+        self._unreadable: Diagnosis | None = None
+        self._unplaced: Diagnosis | None = None
+        self.grid: Grid | None = None
+        self.version = 0
+
+    @property
+    def problem(self) -> Diagnosis | None:
+        return self._unreadable or self._unplaced
+
+    def receive(self, message: Any) -> Diagnosis | None:
+        try:
+            info = message.info
+            # The resolution is a float32. Its shortest decimal form is what the map's file said.
+            resolution = float(str(np.float32(info.resolution)))
+            grid = Grid(_cells(message.data, info.width, info.height), resolution)
+            self._source = frame_of(message.header), pose_of(info.origin), grid
+            self._unreadable = None
+            self.update()
+        except ScenarioError as error:
+            self._unreadable = Diagnosis.of("map", error)
+        return self.problem
+
+    def patch(self, message: Any) -> Diagnosis | None:
+        """Apply a map_msgs/OccupancyGridUpdate. After a bad one, only a whole map will do."""
+        if self._source is None or self._unreadable or not (message.width and message.height):
+            return None
+        frame, origin, grid = self._source
+        try:
+            if frame_of(message.header) not in ("", frame or self._frames.name):
+                raise ScenarioError(f"frame {frame_of(message.header)!r:.80} is not the map's")
+            patch = _cells(message.data, message.width, message.height)
+            self._source = frame, origin, grid.patched(int(message.y), int(message.x), patch)
+            self.update()
+        except ScenarioError as error:
+            self._unreadable = Diagnosis.of("map_updates", error)
+        return self.problem
+
+    def update(self) -> None:
+        """Follow the map's frame, which may move in the global one."""
+        if self._source is None:
+            return
+        frame, origin, cells = self._source
+        try:
+            pose = self._frames.at(frame) @ origin
+            if pose.rotation[2, 2] < 1 - _LEVEL:
+                raise ScenarioError("the map is not level")
+            corner = tuple(checks.number("origin", value) for value in pose.planar())
+        except ScenarioError as error:
+            self._unplaced = Diagnosis.of("map", error)
+            return
+        self._unplaced, old = None, self.grid
+        if (
+            old
+            and old.resolution == cells.resolution
+            and np.allclose(old.origin, corner, 0, _UNMOVED)
+        ):
+            if old.cells is cells.cells:
+                return
+            if np.array_equal(old.cells, cells.cells):
+                self._source = frame, origin, old
+                return
+        self.grid = copy.copy(cells)
+        checks.settle(self.grid, "origin", corner)
+        self.version += 1

@@ -1,0 +1,102 @@
+"""Other robots, known by the control points that their planners publish."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import ScenarioError
+from ..messages.braking import braking
+from ..messages.control_points import read_control_points
+from ..messages.frames import Frames, TransformError
+from ..messages.reading import frame_of
+from ..messages.reports import Diagnosis
+from ..messages.timed_trajectory import TimedTrajectory
+from ..model import Circle, MovingBody, Obstacle, Polygon, Robot
+from ..settings.planner import Settings
+from .outlines import placed
+
+
+class Peer(NamedTuple):
+    name: str
+    motion: TimedTrajectory
+    gives_way: bool  # whether it is the one to replan when its plan and ours conflict
+
+    def is_parked(self, time: float) -> bool:
+        return _is_parked(self.motion, time)
+
+
+def everyone(_: Peer) -> bool:
+    return True
+
+
+def as_obstacle(robot: Robot, motion: TimedTrajectory, time: float, extra: float = 0.0) -> Obstacle:
+    """A robot on a motion, for a plan that starts at `time`."""
+    radius = (robot.radius or 0.0) + extra
+    if not _is_parked(motion, time):
+        return MovingBody(motion.trajectory, radius, robot.footprint, motion.start - time)
+    state = motion.state_at(motion.end)
+    if robot.footprint is None:
+        return Circle((state.x, state.y), radius)
+    return Polygon(tuple(map(tuple, placed(robot.footprint, state).tolist())), radius=radius)
+
+
+def _is_parked(motion: TimedTrajectory, time: float) -> bool:
+    curves = motion.trajectory.coefficients
+    return time >= motion.end or not any(np.ptp(curves[name]) for name in ("x", "y", "heading"))
+
+
+class Peers:
+    """Priority goes by the alphabetical order of namespaces, on which all robots agree."""
+
+    def __init__(self, frames: Frames, settings: Settings, namespace: str) -> None:
+        self._frames, self._own = frames, "/" + namespace.strip("/")
+        parent = self._own.rpartition("/")[0]
+        names = (name if name[0] == "/" else f"{parent}/{name}" for name in settings.peers)
+        self.topics = {f"{name}/control_points": name for name in names if name != self._own}
+        self.heard: dict[str, Peer] = {}
+        self._problems: dict[str, Diagnosis] = {}
+        self.version = 0
+
+    @property
+    def problem(self) -> Diagnosis | None:
+        return next(iter(self._problems.values()), None)
+
+    @property
+    def unheard(self) -> list[str]:
+        return [name for name in self.topics.values() if name not in self.heard]
+
+    def receive(self, topic: str, path: Any, now: float, settings: Settings) -> Diagnosis | None:
+        name = self.topics[topic]
+        try:
+            if len(path.poses):
+                self.heard[name] = Peer(name, self._read(path), gives_way=name > self._own)
+            elif name in self.heard:  # it has withdrawn its plan, and did not say where it stops
+                old = self.heard[name].motion
+                self.heard[name] = Peer(
+                    name, braking(settings.robot, old.state_at(now), now, old), False
+                )
+            self._problems.pop(name, None)
+        except ScenarioError as error:
+            self._problems[name] = Diagnosis.of(topic, error)
+        self.version += 1
+        return self._problems.get(name)
+
+    def _read(self, path: Any) -> TimedTrajectory:
+        if not self._frames.is_global(frame := frame_of(path.header)):
+            raise TransformError(
+                f"peers must share the frame {self._frames.name}, not {frame!r:.80}"
+            )
+        return TimedTrajectory(*read_control_points(path))
+
+    def rewind(self, now: float) -> None:
+        self.heard = {name: p for name, p in self.heard.items() if p.motion.start <= now}
+        self.version += 1
+
+    @staticmethod
+    def body(settings: Settings) -> Robot:
+        if not settings.peer_radius:
+            return settings.robot
+        return dataclasses.replace(settings.robot, radius=settings.peer_radius, footprint=None)

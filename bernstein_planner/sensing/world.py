@@ -1,0 +1,156 @@
+"""All that a robot must keep clear of, as a scenario."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ..messages.frames import Frames
+from ..messages.reports import INVALID_INPUT, Diagnosis, named
+from ..messages.timed_trajectory import TimedTrajectory
+from ..model import MovingBody, Obstacle, Scenario, Vehicle
+from ..model.obstacles import moves
+from ..settings.planner import Settings
+from .maps import Map
+from .markers import Markers
+from .outlines import NamedObstacle, Outline, outline_of, padded
+from .peers import Peer, Peers, as_obstacle, everyone
+
+if TYPE_CHECKING:
+    from ..navigation.agent import Agent
+
+_NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
+
+
+@dataclasses.dataclass
+class Scene:
+    """The obstacles at one time."""
+
+    world: World
+    things: list[NamedObstacle]
+
+    @property
+    def is_noisy(self) -> bool:
+        return any(thing.noisy for thing in self.things)
+
+    @property
+    def is_moving(self) -> bool:
+        return any(moves(thing.obstacle) for thing in self.things)
+
+    def scenario(self, vehicles: Iterable[Vehicle]) -> Scenario:
+        settings = self.world.settings
+        return Scenario(
+            vehicles=tuple(vehicles),
+            separation=settings.separation,
+            arrival=settings.arrival,
+            map=self.world.map.grid,
+            allow_unknown=settings.allow_unknown,
+            obstacles=tuple(thing.obstacle for thing in self.things),
+            time_limit=settings.time_limit,
+        )
+
+    def explain(self, message: object) -> str:
+        """A message about that scenario, with names in place of the obstacles' numbers."""
+
+        def name(found: re.Match[str]) -> str:
+            index = int(found[1] or found[2])
+            return self.things[index].name if index < len(self.things) else found[0]
+
+        return _NUMBERED.sub(name, str(message))
+
+    def padded(self, margin: float, ends: Sequence[Outline]) -> Scene:
+        things = [
+            thing._replace(obstacle=part)
+            for thing in self.things
+            for part in (padded(thing.obstacle, margin, ends) if thing.noisy else [thing.obstacle])
+        ]
+        return Scene(self.world, things)
+
+    def fixed(self) -> Scene:
+        return Scene(self.world, [thing for thing in self.things if not moves(thing.obstacle)])
+
+    def until(self, duration: float) -> Scene:
+        """The same, with other robots' plans cut off at that time."""
+
+        def cut(obstacle: Obstacle) -> Obstacle:
+            if not isinstance(obstacle, MovingBody):
+                return obstacle
+            motion = TimedTrajectory(obstacle.start_time, obstacle.trajectory)
+            waiting = TimedTrajectory.standing(0.0, motion.state_at(0.0)).trajectory
+            part = motion.part(0.0, duration) or waiting
+            return dataclasses.replace(obstacle, trajectory=part, start_time=max(motion.start, 0.0))
+
+        return Scene(self.world, [t._replace(obstacle=cut(t.obstacle)) for t in self.things])
+
+
+class World:
+    def __init__(self, frames: Frames, settings: Settings, namespace: str) -> None:
+        self.settings = settings
+        self.map, self.markers = Map(frames), Markers(frames)
+        self.peers = Peers(frames, settings, namespace)
+        self.agents: list[Agent] = []
+        self.revision = 0  # counts changes of settings
+
+    @property
+    def version(self) -> int:
+        """A number that grows with every change."""
+        own = sum(agent.scanner.version for agent in self.agents)
+        own += sum(agent.stops for agent in self.agents) if len(self.agents) > 1 else 0
+        return self.revision + self.map.version + self.markers.version + self.peers.version + own
+
+    def problem(self) -> Diagnosis | None:
+        if problem := self.map.problem or self.markers.problem or self.peers.problem:
+            return problem
+        for topic, arrived in (("map", self.map.version), ("obstacles", self.markers.arrived)):
+            if topic in self.settings.required_inputs and not arrived:
+                return Diagnosis(INVALID_INPUT, f"{topic}: nothing has arrived, and it is required")
+        return None
+
+    def at(
+        self,
+        time: float,
+        group: Sequence[Agent],
+        *,
+        peers: Callable[[Peer], bool] = everyone,
+        planned: bool = True,
+    ) -> Scene:
+        """What the group must avoid, for a plan that starts at `time`.
+
+        That includes the peers chosen, and the rest of our own fleet: all of it, or unless
+        `planned`, only those that are on no plan.
+        """
+        settings = self.settings
+        things = [*self.markers.standing(), *self.markers.moving(time, settings.obstacle_growth)]
+        for agent in self.agents:
+            name = f"a return of {named(agent.name, 'scan')}"
+            things += [
+                NamedObstacle(name, points, noisy=True) for points in agent.scanner.obstacles
+            ]
+        things += self._peers_at(time, peers)
+        others = (a for a in self.agents if a not in group and (planned or not a.plan))
+        gap = settings.separation.distance - min(agent.robot.clearance for agent in group)
+        return Scene(self, [*things, *_vehicles_at(time, others, max(gap, 0.0))])
+
+    def tracked(self, observer: Agent, time: float) -> list[Outline]:
+        """What is known to be on the move, and so must not be pinned in place by a scan."""
+        others = (agent for agent in self.agents if agent is not observer)
+        things = *self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)
+        return [outline_of(thing.obstacle) for thing in things]
+
+    def _peers_at(
+        self, time: float, chosen: Callable[[Peer], bool] = everyone
+    ) -> Iterator[NamedObstacle]:
+        for peer in filter(chosen, self.peers.heard.values()):
+            obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
+            yield NamedObstacle(f"the peer {peer.name}", obstacle, noisy=True)
+
+
+def _vehicles_at(
+    time: float, agents: Iterable[Agent], extra: float = 0.0
+) -> Iterator[NamedObstacle]:
+    for agent in agents:
+        if agent.motion:
+            obstacle = as_obstacle(agent.robot, agent.motion, time, extra)
+            yield NamedObstacle(f"the vehicle {agent.name}", obstacle, noisy=False)

@@ -1,0 +1,1 @@
+"""The nodes' parameters: their tables, their checks and their values."""
