@@ -8,9 +8,10 @@ from ..errors import ScenarioError
 from ..messages.reports import INVALID_INPUT, Diagnosis, overtaken
 from ..model import Result, Status
 from ..sensing.world import World
-from .agent import Agent
 from .jobs import Job
 from .proposal import Proof, Proposal, Rejection
+from .robot import LiveRobot
+from .schedule import Schedule
 from .watch import is_cramped, must_brake, progress, refuge
 
 _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
@@ -24,10 +25,10 @@ _CLAIM_PERIODS = 4  # retry periods for which peers are given time to act on a c
 class Dispatcher:
     """Has at most one proposal in hand."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, robots: list[LiveRobot], schedule: Schedule) -> None:
+        self._world, self._robots, self._schedule = world, robots, schedule
         self.proposal: Proposal | None = None
-        self._fallbacks: list[list[Agent]] = []  # groups to try if the one in hand fails
+        self._fallbacks: list[list[LiveRobot]] = []  # groups to try if the one in hand fails
         self._claim_after: Diagnosis | None = None
         self._lengths = {True: 0.0, False: 0.0}  # of the last solve, by whether it was warm
         self._warm = False  # whether the one in hand is
@@ -39,57 +40,57 @@ class Dispatcher:
             settings.replan_lead, _LEAD_FACTOR * min(self._lengths[warm], settings.time_limit)
         )
 
-    def drop(self, agent: Agent | None = None) -> None:
+    def drop(self, robot: LiveRobot | None = None) -> None:
         """Cancel the work in hand, if it concerns this robot or any."""
-        if self.proposal and agent and agent not in self.proposal.group:
+        if self.proposal and robot and robot not in self.proposal.group:
             return
         if self.proposal:
             self.proposal.job.cancelled, self.proposal = True, None
         self._fallbacks, self._claim_after = [], None
 
-    def circumstances(self, agent: Agent) -> object:
-        """All that a solve depends on, but for the time."""
-        return self._world.version, None if agent.plan or not agent.fix else agent.fix.state
-
     def next_job(self, now: float, optional: bool) -> Job | None:
         """Pose a problem for robots that need a plan, or if `optional`, that may have a better."""
-        ready = [a for a in self._world.agents if a.goal and a.fix and not a.problem]
+        ready = [a for a in self._robots if a.goal and a.fix and not a.problem]
         if optional:
-            if any(a.needs_plan and a.plan for a in ready) or not any(a.due <= now for a in ready):
+            if any(a.needs_plan and a.plan for a in ready) or not any(
+                self._schedule.due(a) <= now for a in ready
+            ):
                 return None
-            self._fallbacks = [[agent for agent in ready if agent.plan]]
-        elif not self._fallbacks and any(a.needs_plan and a.due <= now for a in ready):
+            self._fallbacks = [[robot for robot in ready if robot.plan]]
+        elif not self._fallbacks and any(
+            a.needs_plan and self._schedule.due(a) <= now for a in ready
+        ):
             self._fallbacks = self._groups(ready)
         while self._fallbacks:
-            if not (group := [agent for agent in self._fallbacks.pop(0) if agent in ready]):
+            if not (group := [robot for robot in self._fallbacks.pop(0) if robot in ready]):
                 continue
             try:
                 self.proposal = self._propose(group, now, optional)
             except ScenarioError as error:
                 self._failed(group, Diagnosis(INVALID_INPUT, str(error)), now, 0.0, timed=True)
                 continue
-            for agent in group:
-                agent.tried = self.circumstances(agent)
+            for robot in group:
+                self._schedule.note_try(robot)
             return self.proposal.job
         return None
 
-    def _groups(self, ready: list[Agent]) -> list[list[Agent]]:
+    def _groups(self, ready: list[LiveRobot]) -> list[list[LiveRobot]]:
         """Disturb as few robots as will do, and let no hopeless goal hold up the others."""
-        settings, needy = self._world.settings, [agent for agent in ready if agent.needs_plan]
+        settings, needy = self._world.settings, [robot for robot in ready if robot.needs_plan]
         if settings.separation.kind == "spatial" or settings.arrival == "together":
             return [ready]  # these are promises about the whole fleet
         groups = [needy] if len(needy) == len(ready) else [needy, ready]
-        return groups + ([[agent] for agent in needy] if len(needy) > 1 else [])
+        return groups + ([[robot] for robot in needy] if len(needy) > 1 else [])
 
-    def _propose(self, group: list[Agent], now: float, optional: bool) -> Proposal:
+    def _propose(self, group: list[LiveRobot], now: float, optional: bool) -> Proposal:
         if self._claim_after:
             lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self._lead(warm=False))
             return Proposal(self._world, group, now, lead, peers=lambda p: not p.is_parked(now))
         warm = not optional and len(group) == 1 and bool(group[0].goal and group[0].goal.last_plan)
         self._warm, lead, least = warm, self._lead(warm), self._world.settings.replan_lead
-        while lead > least and any(must_brake(self._world, agent, now, lead) for agent in group):
+        while lead > least and any(must_brake(self._world, robot, now, lead) for robot in group):
             lead = max(lead / 2, least)  # a splice must come before the blockage
-        cramped = optional and any(is_cramped(self._world, agent) for agent in group)
+        cramped = optional and any(is_cramped(self._world, robot) for robot in group)
         return Proposal(self._world, group, now, lead, optional=optional, cramped=cramped)
 
     def finish(self, now: float) -> None:
@@ -123,35 +124,38 @@ class Dispatcher:
             self._adopt(proposal, proof, now)
 
     def _adopt(self, proposal: Proposal, proof: Proof, now: float) -> None:
-        for agent, motion, passes, under_way in proof.offers:
-            assert agent.goal is not None
-            if agent.goal.answered and agent.plan:
-                cause = agent.flaw or proposal.causes[agent]
+        for robot, motion, passes, under_way in proof.offers:
+            assert robot.goal is not None
+            if robot.goal.answered and robot.plan:
+                cause = robot.replan_reason or proposal.causes[robot]
                 detail = "; ".join(filter(None, [f"replanned: {cause}", proof.note]))
             else:
                 detail = proof.note
-            agent.adopt(motion, passes, under_way, self._world.version)
-            agent.goal.answered, agent.tried = True, self.circumstances(agent)
-            agent.report(now, "ok", detail, planning_time=proposal.job.planning_time)
+            robot.adopt(motion, passes, under_way, self._world.version)
+            self._schedule.clear(robot)
+            self._schedule.note_try(robot)
+            robot.report(now, "ok", detail, planning_time=proposal.job.planning_time)
         self._rejections.clear()
 
         # The rest of the fleet may now have a way through; and those served need no fallback.
-        for other in self._world.agents:
-            other.tried = other.tried if other.plan else None
+        for other in self._robots:
+            if not other.plan:
+                self._schedule.forget_try(other)
         alone = (group for group in self._fallbacks if len(group) == 1)
         self._fallbacks = [group for group in alone if group[0].needs_plan]
 
     def _improve(self, proposal: Proposal, proof: object, now: float, length: float) -> None:
         settings = self._world.settings
-        for agent in proposal.group:
-            agent.due, agent.rests_until = math.inf, now + _IDLE_FACTOR * length
+        for robot in proposal.group:
+            self._schedule.clear(robot)
+            self._schedule.rest(robot, now + _IDLE_FACTOR * length)
         if not isinstance(proof, Proof):
             return
         old = new = 0.0
-        for agent, motion, _, under_way in proof.offers:
-            if agent.plan is None:
+        for robot, motion, _, under_way in proof.offers:
+            if robot.plan is None:
                 return
-            old += agent.plan.end - (now if under_way or proposal.timed else progress(agent))
+            old += robot.plan.end - (now if under_way or proposal.timed else progress(robot))
             new += motion.end - now
         # Room may cost less than would be worth switching back for.
         clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
@@ -162,43 +166,44 @@ class Dispatcher:
         """The inputs moved on. Try again at once, but do not leave a request waiting for ever."""
         self._fallbacks = []
         self._rejections.append(now)
-        for agent in proposal.group:
-            ours = (f for f in rejection.faults if f.vehicle == (agent.name or "robot"))
-            agent.spliceable &= all(fault.kind in ("clearance", "separation") for fault in ours)
-            agent.due = now
+        for robot in proposal.group:
+            ours = (f for f in rejection.faults if f.vehicle == (robot.name or "robot"))
+            if any(fault.kind not in ("clearance", "separation") for fault in ours):
+                robot.note_beyond_limits()
+            self._schedule.set(robot, now)
         waited = now - self._rejections[0] >= self._world.settings.time_limit
         if len(self._rejections) >= _LEAST_REJECTIONS * (1 if waited else _LEAST_REJECTIONS):
             problem = overtaken(rejection.reason)
             self._failed(proposal.group, problem, now, proposal.job.planning_time, timed=True)
 
     def _failed(
-        self, group: list[Agent], problem: Diagnosis, now: float, spent: float, *, timed: bool
+        self, group: list[LiveRobot], problem: Diagnosis, now: float, spent: float, *, timed: bool
     ) -> None:
         """`timed` is whether the same inputs might do later."""
         self._rejections.clear()
-        for agent in group:
-            if any(agent in later for later in self._fallbacks):
+        for robot in group:
+            if any(robot in later for later in self._fallbacks):
                 continue
-            assert agent.goal is not None
-            agent.due = math.inf
+            assert robot.goal is not None
+            self._schedule.clear(robot)
             if timed or problem.status == Status.TIMEOUT:
-                agent.tried = None
-            if now < (agent.goal.claimed_until or -math.inf):
-                agent.tried = None
-            elif agent.needs_plan:
-                agent.fail(now, problem, spent, refuge(self._world, agent, now))
+                self._schedule.forget_try(robot)
+            if now < (robot.goal.claimed_until or -math.inf):
+                self._schedule.forget_try(robot)
+            elif robot.needs_plan:
+                robot.fail(now, problem, spent, refuge(self._world, robot, now))
 
     def _may_claim(self, proposal: Proposal, problem: Diagnosis, now: float) -> bool:
-        agent = proposal.group[0]
-        assert agent.goal is not None
+        robot = proposal.group[0]
+        assert robot.goal is not None
         if (
             problem.status in (Status.GOAL_OCCUPIED, Status.NO_PATH)
-            and agent.goal.claimed_until is None
-            and agent.plan is None
-            and agent.at_rest
+            and robot.goal.claimed_until is None
+            and robot.plan is None
+            and robot.at_rest
             and any(peer.is_parked(now) for peer in self._world.peers.heard.values())
         ):
-            self._claim_after, self._fallbacks = problem, [[agent]]
+            self._claim_after, self._fallbacks = problem, [[robot]]
         return self._claim_after is not None
 
     def _claim(self, proposal: Proposal, proof: object, now: float) -> None:
@@ -207,13 +212,13 @@ class Dispatcher:
         Robots that stand on each other's goals would otherwise wait for ever. A peer that sees
         the claim can plan round it, and then a real plan is found here. If not, the claim lapses.
         """
-        agent, problem, self._claim_after = proposal.group[0], self._claim_after, None
-        assert agent.goal is not None and problem is not None
+        robot, problem, self._claim_after = proposal.group[0], self._claim_after, None
+        assert robot.goal is not None and problem is not None
         if not isinstance(proof, Proof):
-            agent.goal.claimed_until = now
-            self._failed([agent], problem, now, proposal.job.planning_time, timed=proposal.timed)
+            robot.claim(None, now)
+            self._failed([robot], problem, now, proposal.job.planning_time, timed=proposal.timed)
             return
-        claim = proof.offers[0].motion
-        agent.goal.claimed_until, agent.due, agent.tried = proposal.time, math.inf, None
-        agent.motion, agent.under_way, agent.claim = claim, False, claim
-        agent.report(now, *problem, topics=["control_points"])
+        robot.claim(proof.offers[0].motion, proposal.time)
+        self._schedule.clear(robot)
+        self._schedule.forget_try(robot)
+        robot.report(now, *problem, topics=["control_points"])

@@ -15,11 +15,12 @@ from ..messages.reports import CANCELLED, Diagnosis, Health, Report, named
 from ..model import State
 from ..sensing.world import World
 from ..settings.planner import Settings
-from .agent import Agent, Goal
 from .dispatcher import Dispatcher
 from .health import health_of
 from .jobs import Job
 from .queries import Query
+from .robot import Goal, LiveRobot
+from .schedule import Schedule
 from .supervisor import Supervisor
 
 _CLOCK_JITTER = 0.05  # a smaller step back is not a jump (s)
@@ -39,17 +40,18 @@ class Navigator:
     def __init__(self, settings: Settings, lookup: Lookup | None = None, namespace: str = "/"):
         self.settings, self.frames = settings, Frames(settings.global_frame, lookup)
         self._outbox: list[Report] = []
-        self._world = world = World(self.frames, settings, namespace)
         count = len(settings.bodies)
-        world.agents += [Agent(i, self.frames, settings, self._outbox) for i in range(count)]
-        self._dispatcher = Dispatcher(world)
-        self._supervisor = Supervisor(world, self._dispatcher)
+        self._robots = [LiveRobot(i, self.frames, settings, self._outbox) for i in range(count)]
+        self._world = world = World(self.frames, settings, namespace, self._robots)
+        self._schedule = Schedule(world)
+        self._dispatcher = Dispatcher(world, self._robots, self._schedule)
+        self._supervisor = Supervisor(world, self._robots, self._schedule, self._dispatcher)
         self._queries: collections.deque[Query] = collections.deque()
         self._job: Job | None = None
         self._now = -math.inf
-        self._complaints: dict[str, tuple[Diagnosis, Sequence[Agent]]] = {}  # not yet reported
+        self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
-        self._readers: dict[str, tuple[_Reader, Sequence[Agent]]] = {}
+        self._readers: dict[str, tuple[_Reader, Sequence[LiveRobot]]] = {}
         self.inputs: dict[str, str] = {}
         """Each topic's message type. Goals come last, as they should when messages tie."""
         self._list_inputs()
@@ -57,8 +59,8 @@ class Navigator:
     def _list_inputs(self) -> None:
         world = self._world
 
-        def add(topic: str, kind: str, reader: _Reader, *agents: Agent) -> None:
-            self.inputs[topic], self._readers[topic] = kind, (reader, agents or world.agents)
+        def add(topic: str, kind: str, reader: _Reader, *robots: LiveRobot) -> None:
+            self.inputs[topic], self._readers[topic] = kind, (reader, robots or self._robots)
 
         add("map", "nav_msgs/msg/OccupancyGrid", lambda message, _: world.map.receive(message))
         add("map_updates", "map_msgs/msg/OccupancyGridUpdate", lambda m, _: world.map.patch(m))
@@ -72,13 +74,13 @@ class Navigator:
             ("waypoints", "nav_msgs/msg/Path", self._on_waypoints),
             ("goal_pose", "geometry_msgs/msg/PoseStamped", self._on_goal),
         ):
-            for agent in world.agents:
-                add(named(agent.name, topic), kind, functools.partial(method, agent), agent)
+            for robot in self._robots:
+                add(named(robot.name, topic), kind, functools.partial(method, robot), robot)
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Take in a message from one of `inputs`. A bad one is reported, never raised."""
         now = self._advance(now)
-        reader, agents = self._readers[topic]
+        reader, robots = self._readers[topic]
         try:
             problem = reader(message, now)
         except ScenarioError as error:
@@ -86,46 +88,46 @@ class Navigator:
         if problem is None:
             self._complained.pop(topic, None)
         else:
-            self._complain(topic, problem, agents, now)
+            self._complain(topic, problem, robots, now)
 
     def _on_peer(self, topic: str, message: Any, now: float) -> Diagnosis | None:
         return self._world.peers.receive(topic, message, now, self.settings)
 
-    def _on_initial_pose(self, agent: Agent, message: Any, now: float) -> None:
-        agent.locator.receive_initial_pose(message)
+    def _on_initial_pose(self, robot: LiveRobot, message: Any, now: float) -> None:
+        robot.locator.receive_initial_pose(message)
 
-    def _on_odometry(self, agent: Agent, message: Any, now: float) -> None:
-        agent.locator.receive_odometry(message, now, self.settings)
+    def _on_odometry(self, robot: LiveRobot, message: Any, now: float) -> None:
+        robot.locator.receive_odometry(message, now, self.settings)
 
-    def _on_scan(self, agent: Agent, message: Any, now: float) -> None:
-        agent.scanner.receive(message, now, self.settings)
+    def _on_scan(self, robot: LiveRobot, message: Any, now: float) -> None:
+        robot.scanner.receive(message, now, self.settings)
 
-    def _on_waypoints(self, agent: Agent, message: Any, now: float) -> None:
-        self._request(agent, "waypoints", message.poses, message.header, now)
+    def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._request(robot, "waypoints", message.poses, message.header, now)
 
-    def _on_goal(self, agent: Agent, message: Any, now: float) -> None:
-        self._request(agent, "goal_pose", [message], None, now)
+    def _on_goal(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._request(robot, "goal_pose", [message], None, now)
 
-    def _request(self, agent: Agent, topic: str, poses: Any, header: Any, now: float) -> None:
-        self._dispatcher.drop(agent)
-        if agent.goal and not agent.goal.answered:
-            agent.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
+    def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
+        self._dispatcher.drop(robot)
+        if robot.goal and not robot.goal.answered:
+            robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
         try:
             *vias, state = route_of(poses, self.frames, header)
         except ScenarioError as error:
-            self._supervisor.abandon(agent, Diagnosis.of(named(agent.name, topic), error), now)
+            self._supervisor.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
             return
-        agent.goal, agent.passes = Goal(state, [(via.x, via.y) for via in vias], now), []
-        waiting = [a for a in self._world.agents if a.goal and not a.goal.answered]
+        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now))
+        waiting = [a for a in self._robots if a.goal and not a.goal.answered]
         for each in waiting:
-            gathered = len(waiting) == len(self._world.agents)
-            if gathered or each is agent:
-                each.due = now if gathered else now + self.settings.gather_time
+            gathered = len(waiting) == len(self._robots)
+            if gathered or each is robot:
+                self._schedule.set(each, now if gathered else now + self.settings.gather_time)
 
     def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
         now = self._advance(now)
-        self._queries.append(query := Query(self._world, self._world.agents[0], route, start))
+        self._queries.append(query := Query(self._world, self._robots[0], route, start))
         if len(self._queries) > _MOST_QUERIES:
             self._queries.popleft().cancel(now, "too many requests are waiting")
         return query
@@ -135,12 +137,12 @@ class Navigator:
     ) -> bool:
         """Drop every goal and query, and stop. Returns whether there was any."""
         now = self._advance(now)
-        busy = [agent for agent in self._world.agents if agent.goal]
+        busy = [robot for robot in self._robots if robot.goal]
         waiting = [query for query in self._queries if query.answer is None]
         for query in waiting:
             query.cancel(now, detail)
-        for agent in busy:
-            self._supervisor.abandon(agent, Diagnosis(status, detail), now)
+        for robot in busy:
+            self._supervisor.abandon(robot, Diagnosis(status, detail), now)
         return bool(busy or waiting)
 
     def configure(self, settings: Settings) -> None:
@@ -148,9 +150,8 @@ class Navigator:
         self.settings = self._world.settings = settings
         self._world.revision += 1
         self._dispatcher.drop()
-        for agent in self._world.agents:
-            robot, agent.settings = agent.robot, settings
-            agent.limits_changed |= agent.robot != robot
+        for robot in self._robots:
+            robot.configure(settings)
 
     def step(self, now: float) -> Job | None:
         """Act on all that has arrived. Returns a job, unless the last is yet to be finished."""
@@ -159,10 +160,12 @@ class Navigator:
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
         proposal = self._dispatcher.proposal
-        pressing = any(agent.needs_plan and agent.due <= now for agent in self._world.agents)
+        pressing = any(
+            robot.needs_plan and self._schedule.due(robot) <= now for robot in self._robots
+        )
         if proposal and proposal.optional and (pressing or self._queries):
             self._dispatcher.drop()
-        if self._job or any(agent.scanner.awaits_first for agent in self._world.agents):
+        if self._job or any(robot.scanner.awaits_first for robot in self._robots):
             return None
         self._job = self._dispatcher.next_job(now, optional=False)
         while not self._job and self._queries:
@@ -197,35 +200,35 @@ class Navigator:
         return reports
 
     def diagnostics(self, now: float) -> list[Health]:
-        return [health_of(self._world, agent, self.frames, now) for agent in self._world.agents]
+        return [health_of(self._world, robot, self.frames, now) for robot in self._robots]
 
     def _supervise(self, now: float) -> None:
         world, before = self._world, len(self._outbox)
         world.map.update()
         world.markers.update(now)
-        for agent in world.agents:
-            was = agent.scanner.fault
-            tracked = functools.partial(world.tracked, agent)
-            agent.scanner.update(now, agent.robot, self.settings, tracked)
-            if agent.scanner.fault and not was:
-                self._complain(named(agent.name, "scan"), agent.scanner.fault, [agent], now)
+        for robot in self._robots:
+            was = robot.scanner.fault
+            tracked = functools.partial(world.tracked, robot)
+            robot.scanner.update(now, robot.model, self.settings, tracked)
+            if robot.scanner.fault and not was:
+                self._complain(named(robot.name, "scan"), robot.scanner.fault, [robot], now)
         self._supervisor.look(now)
 
         # A bad message that has just cost a robot its plan has been reported with that.
         told = {(report.vehicle, report.detail) for report in self._outbox[before:]}
-        for problem, agents in self._complaints.values():
-            for agent in agents:
-                if (agent.name, problem.detail) not in told:
-                    topics = ["plan_status"] if agent.plan else ["plan", "plan_status"]
-                    agent.report(now, *problem, topics=topics)
+        for problem, robots in self._complaints.values():
+            for robot in robots:
+                if (robot.name, problem.detail) not in told:
+                    topics = ["plan_status"] if robot.plan else ["plan", "plan_status"]
+                    robot.report(now, *problem, topics=topics)
         self._complaints.clear()
 
     def _complain(
-        self, topic: str, problem: Diagnosis, agents: Sequence[Agent], now: float
+        self, topic: str, problem: Diagnosis, robots: Sequence[LiveRobot], now: float
     ) -> None:
         last, when = self._complained.get(topic, (None, -math.inf))
         if problem != last or now - when >= _REPEAT_PERIOD:
-            self._complaints[topic], self._complained[topic] = (problem, agents), (problem, now)
+            self._complaints[topic], self._complained[topic] = (problem, robots), (problem, now)
 
     def _advance(self, now: float) -> float:
         if now < self._now - _CLOCK_JITTER:

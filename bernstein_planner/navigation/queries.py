@@ -10,8 +10,8 @@ from ..messages.reports import CANCELLED, INVALID_INPUT, Diagnosis, Report, over
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import State, Vehicle
 from ..sensing.world import World
-from .agent import Agent
 from .jobs import Job, attempts, note_on
+from .robot import LiveRobot
 
 _MOST_TRIES = 5
 _SHOWN = ("plan", "plan_markers", "plan_status")  # none of which makes a tracker move
@@ -21,9 +21,9 @@ class Query:
     """A route to find, from `start` or else from the robot. `answer` is None until it is known."""
 
     def __init__(
-        self, world: World, agent: Agent, route: Sequence[State], start: State | None
+        self, world: World, robot: LiveRobot, route: Sequence[State], start: State | None
     ) -> None:
-        self._world, self._agent, self._route, self._start = world, agent, route, start
+        self._world, self._robot, self._route, self._start = world, robot, route, start
         self._tries, self._spent = 0, 0.0
         self.job: Job | None = None
         self.answer: Report | None = None
@@ -35,26 +35,26 @@ class Query:
             self._conclude(now, Diagnosis(CANCELLED, detail))
 
     def _problem(self, now: float) -> Diagnosis | None:
-        agent = self._agent
+        robot = self._robot
         if self._start is None:
-            return agent.problem
-        return self._world.problem() or agent.scanner.problem(now, agent.settings)
+            return robot.problem
+        return self._world.problem() or robot.scanner.problem(now, robot.settings)
 
     def pose(self, now: float) -> Job | None:
         """The job to run, or None if the answer is known without one."""
-        agent, (*vias, goal) = self._agent, self._route
+        robot, (*vias, goal) = self._robot, self._route
         if problem := self._problem(now):
             self._conclude(now, problem)
             return None
         try:
             # Whoever asks sets their own pace, so failing all else a path from rest will do.
-            start = self._start or agent.measured_state()
+            start = self._start or robot.measured_state()
             starts = dict.fromkeys(
-                [start, State(start.x, start.y, start.heading)][: 2 - agent.at_rest]
+                [start, State(start.x, start.y, start.heading)][: 2 - robot.at_rest]
             )
-            request = goal, tuple((via.x, via.y) for via in vias), agent.settings.goal_tolerance
-            self._vehicles = [Vehicle("robot", agent.robot, each, *request) for each in starts]
-            scene, self._began = self._world.at(now, [agent]), now
+            request = goal, tuple((via.x, via.y) for via in vias), robot.settings.goal_tolerance
+            self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
+            scene, self._began = self._world.at(now, [robot]), now
             self.job = Job(scene, [each for v in self._vehicles for each in attempts(scene, [v])])
         except ScenarioError as error:
             self._conclude(now, Diagnosis(INVALID_INPUT, str(error)))
@@ -70,7 +70,7 @@ class Query:
             self._conclude(now, outcome)
             return
         try:
-            scene = self._world.at(self._began, [self._agent])
+            scene = self._world.at(self._began, [self._robot])
             for vehicle in self._vehicles:
                 verdict = verify(scene.scenario([vehicle]), outcome.trajectories)
                 if verdict.ok:
@@ -88,7 +88,7 @@ class Query:
     def _conclude(
         self, now: float, outcome: Diagnosis, motion: TimedTrajectory | None = None
     ) -> None:
-        topics = () if self._agent.goal else _SHOWN  # the topics belong to a standing goal
-        self.answer = self._agent.report(
+        topics = () if self._robot.goal else _SHOWN  # the topics belong to a standing goal
+        self.answer = self._robot.report(
             now, *outcome, topics=topics, planning_time=self._spent, motion=motion
         )

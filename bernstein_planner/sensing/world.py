@@ -5,23 +5,37 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ..messages.frames import Frames
 from ..messages.reports import INVALID_INPUT, Diagnosis, named
 from ..messages.timed_trajectory import TimedTrajectory
-from ..model import MovingBody, Obstacle, Scenario, Vehicle
+from ..model import MovingBody, Obstacle, Robot, Scenario, Vehicle
 from ..model.obstacles import moves
 from ..settings.planner import Settings
 from .maps import Map
 from .markers import Markers
 from .outlines import NamedObstacle, Outline, outline_of, padded
 from .peers import Peer, Peers, as_obstacle, everyone
-
-if TYPE_CHECKING:
-    from ..navigation.agent import Agent
+from .scans import Scanner
 
 _NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
+
+
+class OwnRobot(Protocol):
+    """What the world needs to know of a robot that this node plans for."""
+
+    scanner: Scanner
+    stops: int
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def model(self) -> Robot: ...
+    @property
+    def plan(self) -> TimedTrajectory | None: ...
+    @property
+    def motion(self) -> TimedTrajectory | None: ...
 
 
 @dataclasses.dataclass
@@ -86,18 +100,20 @@ class Scene:
 
 
 class World:
-    def __init__(self, frames: Frames, settings: Settings, namespace: str) -> None:
+    def __init__(
+        self, frames: Frames, settings: Settings, namespace: str, robots: Sequence[OwnRobot]
+    ) -> None:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
-        self.agents: list[Agent] = []
+        self.robots = robots
         self.revision = 0  # counts changes of settings
 
     @property
     def version(self) -> int:
         """A number that grows with every change."""
-        own = sum(agent.scanner.version for agent in self.agents)
-        own += sum(agent.stops for agent in self.agents) if len(self.agents) > 1 else 0
+        own = sum(robot.scanner.version for robot in self.robots)
+        own += sum(robot.stops for robot in self.robots) if len(self.robots) > 1 else 0
         return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:
@@ -111,7 +127,7 @@ class World:
     def at(
         self,
         time: float,
-        group: Sequence[Agent],
+        group: Sequence[OwnRobot],
         *,
         peers: Callable[[Peer], bool] = everyone,
         planned: bool = True,
@@ -123,19 +139,19 @@ class World:
         """
         settings = self.settings
         things = [*self.markers.standing(), *self.markers.moving(time, settings.obstacle_growth)]
-        for agent in self.agents:
-            name = f"a return of {named(agent.name, 'scan')}"
+        for robot in self.robots:
+            name = f"a return of {named(robot.name, 'scan')}"
             things += [
-                NamedObstacle(name, points, noisy=True) for points in agent.scanner.obstacles
+                NamedObstacle(name, points, noisy=True) for points in robot.scanner.obstacles
             ]
         things += self._peers_at(time, peers)
-        others = (a for a in self.agents if a not in group and (planned or not a.plan))
-        gap = settings.separation.distance - min(agent.robot.clearance for agent in group)
+        others = (a for a in self.robots if a not in group and (planned or not a.plan))
+        gap = settings.separation.distance - min(robot.model.clearance for robot in group)
         return Scene(self, [*things, *_vehicles_at(time, others, max(gap, 0.0))])
 
-    def tracked(self, observer: Agent, time: float) -> list[Outline]:
+    def tracked(self, observer: OwnRobot, time: float) -> list[Outline]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
-        others = (agent for agent in self.agents if agent is not observer)
+        others = (robot for robot in self.robots if robot is not observer)
         things = *self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)
         return [outline_of(thing.obstacle) for thing in things]
 
@@ -148,9 +164,9 @@ class World:
 
 
 def _vehicles_at(
-    time: float, agents: Iterable[Agent], extra: float = 0.0
+    time: float, robots: Iterable[OwnRobot], extra: float = 0.0
 ) -> Iterator[NamedObstacle]:
-    for agent in agents:
-        if agent.motion:
-            obstacle = as_obstacle(agent.robot, agent.motion, time, extra)
-            yield NamedObstacle(f"the vehicle {agent.name}", obstacle, noisy=False)
+    for robot in robots:
+        if robot.motion:
+            obstacle = as_obstacle(robot.model, robot.motion, time, extra)
+            yield NamedObstacle(f"the vehicle {robot.name}", obstacle, noisy=False)

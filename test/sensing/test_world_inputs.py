@@ -19,7 +19,7 @@ INF, NAN = math.inf, math.nan
 
 def obstacles(rig):
     world = rig.navigator._world
-    return [thing.obstacle for thing in world.at(rig.now, world.agents).things]
+    return [thing.obstacle for thing in world.at(rig.now, world.robots).things]
 
 
 def shapes(*markers, lookup=None):

@@ -1,0 +1,54 @@
+"""When each robot is next to be solved for."""
+
+from __future__ import annotations
+
+import math
+
+from ..sensing.world import World
+from .robot import LiveRobot
+
+
+class Schedule:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._due: dict[LiveRobot, float] = {}
+        self._rests_until: dict[LiveRobot, float] = {}  # before which no quicker plan is sought
+        self._tried: dict[LiveRobot, object] = {}  # the circumstances of the last solve
+
+    def due(self, robot: LiveRobot) -> float:
+        return self._due.get(robot, math.inf)
+
+    def set(self, robot: LiveRobot, time: float) -> None:
+        self._due[robot] = time
+
+    def clear(self, robot: LiveRobot) -> None:
+        self._due.pop(robot, None)
+
+    def rest(self, robot: LiveRobot, until: float) -> None:
+        self._rests_until[robot] = until
+
+    def note_try(self, robot: LiveRobot) -> None:
+        self._tried[robot] = self._circumstances(robot)
+
+    def forget_try(self, robot: LiveRobot) -> None:
+        """The same inputs might do later."""
+        self._tried.pop(robot, None)
+
+    def _circumstances(self, robot: LiveRobot) -> object:
+        """All that a solve depends on, but for the time."""
+        return self._world.version, None if robot.plan or not robot.fix else robot.fix.state
+
+    def review(self, robot: LiveRobot, now: float) -> None:
+        """After a change, try again for a plan, or look for a quicker one."""
+        settings = self._world.settings
+        if robot in self._due:
+            return
+        if robot.needs_plan and robot.plan:
+            self.set(robot, now)
+        elif self._tried.get(robot) == self._circumstances(robot):
+            return
+        elif not robot.plan:
+            self.set(robot, now + settings.retry_period)
+        elif settings.switch_gain < 1:
+            rested = self._rests_until.get(robot, -math.inf)
+            self.set(robot, max(now + settings.retry_period, rested))
