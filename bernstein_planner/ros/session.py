@@ -14,6 +14,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from ..messages.frames import Lookup
@@ -27,6 +28,7 @@ from .plumbing import LATCHED, leased, message_class, now
 
 _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
+_HEARTBEAT_PERIOD = 0.2
 _FIRST_WAIT = 0.5
 _REQUESTS = ("goal_pose", "waypoints")
 
@@ -44,13 +46,15 @@ class Session:
         self._hold_until: float | None = None
         self._undo = undo = contextlib.ExitStack()
 
-        self._publishers = {}
+        self._publishers, self._heartbeats = {}, []
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
                 qos = leased(seconds=1) if topic == "trajectory" else LATCHED
                 publisher = node.create_publisher(message_class(kind), named(body.name, topic), qos)
                 self._publishers[body.name, topic] = publisher
                 undo.callback(node.destroy_publisher, publisher)
+            self._heartbeats.append(node.create_publisher(Empty, named(body.name, "heartbeat"), 1))
+            undo.callback(node.destroy_publisher, self._heartbeats[-1])
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         undo.callback(node.destroy_publisher, self._diagnostics)
         undo.callback(node.destroy_service, node.create_service(Trigger, "cancel", self._on_cancel))
@@ -58,7 +62,11 @@ class Session:
         self._solved = node.create_guard_condition(self._guarded(self._step))
         undo.callback(node.destroy_guard_condition, self._solved)
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # these run even if /clock stands still
-        for period, task in ((_STEP_PERIOD, self._step), (_DIAGNOSTICS_PERIOD, self._diagnose)):
+        for period, task in (
+            (_STEP_PERIOD, self._step),
+            (_HEARTBEAT_PERIOD, self._beat),
+            (_DIAGNOSTICS_PERIOD, self._diagnose),
+        ):
             timer = node.create_timer(period, self._guarded(task), clock=steady)
             undo.callback(node.destroy_timer, timer)
 
@@ -179,6 +187,11 @@ class Session:
             self._log.warning(line)
         else:
             self._log.info(line)
+
+    def _beat(self) -> None:
+        """From the thread that watches the plan, so that it stops when the watching does."""
+        for publisher in self._heartbeats if self.active else ():
+            publisher.publish(Empty())
 
     def _diagnose(self) -> None:
         if self.active:

@@ -55,6 +55,9 @@ _SHARED = (
     Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
     Parameter("replan_lead", 0.2, "Least time for which the old plan is followed while a new one "
               "is made (s).", 0.01, 60.0),
+    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0, 2.0),
+    Parameter("stop_in_sight", False, "Whether the robot must always be able to stop on floor that "
+              "its sensors have seen to be free."),
     Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "
               "next search for a quicker plan (s).", 0.01, 3600.0),
     Parameter("switch_gain", 0.15, "Share of the remaining time that a new plan must save to "
@@ -124,6 +127,8 @@ class Settings:
     stray_distance: float
     stray_angle: float
     replan_lead: float
+    command_delay: float
+    stop_in_sight: bool
     retry_period: float
     switch_gain: float
     noise_margin: float
