@@ -19,8 +19,11 @@ import numpy as np
 from scipy import sparse
 
 from bernstein_planner import Result, Scenario, Trajectory, plan
-from bernstein_planner.planning import vehicle
-from bernstein_planner.planning.chain import (
+from bernstein_planner.planning.optimise.contacts import find_contacts
+from bernstein_planner.planning.optimise.optimiser import SETTLED, Prover
+from bernstein_planner.planning.optimise.rows import EFFORT, SMOOTHING
+from bernstein_planner.planning.optimise.transcription import Transcription
+from bernstein_planner.planning.problem.chain import (
     DEGREE,
     DURATION,
     HEADING,
@@ -30,14 +33,13 @@ from bernstein_planner.planning.chain import (
     WIDTH,
     Chain,
 )
-from bernstein_planner.planning.contacts import find_contacts
-from bernstein_planner.planning.optimiser import SETTLED, Prover
-from bernstein_planner.planning.rows import EFFORT, PIECE, SMOOTHING, VALUE, limit_rows
-from bernstein_planner.planning.task import Task
-from bernstein_planner.planning.transcription import Transcription
+from bernstein_planner.planning.problem.envelope import limit_rows
+from bernstein_planner.planning.problem.row_layout import PIECE, VALUE
+from bernstein_planner.planning.problem.vehicle_problem import VehicleProblem
+from bernstein_planner.planning.vehicle import incumbent
 
 MAX_SOLVES = 25
-PENALTY = 100.0  # the price of crossing a line, which keeps each problem feasible
+PENALTY = 100.0  # the price of crossing a line, which keeps each program feasible
 OPTIONS = {
     "expand": True,
     "print_time": False,
@@ -54,31 +56,31 @@ def plan_with_ipopt(scenario: Scenario) -> tuple[Result, float]:
     building: list[float] = []
     proven: list[Trajectory] = []
 
-    def optimise(task: Task, chain: Chain, prove: Prover, first_step: float) -> Any:
-        if found := _optimise(task, chain, prove, first_step, building):
+    def optimise(problem: VehicleProblem, chain: Chain, prove: Prover, first_step: float) -> Any:
+        if found := _optimise(problem, chain, prove, first_step, building):
             proven.append(found)
         return found
 
-    with mock.patch.object(vehicle, "optimise", optimise):
+    with mock.patch.object(incumbent, "optimise", optimise):
         result = plan(replace(scenario, time_limit=max(scenario.time_limit, 30)))
     return (result if proven else replace(result, trajectories=())), sum(building)
 
 
 def _optimise(
-    task: Task, chain: Chain, prove: Prover, size: float, building: list[float]
+    problem: VehicleProblem, chain: Chain, prove: Prover, size: float, building: list[float]
 ) -> Trajectory | None:
     best = np.inf
     for _ in range(MAX_SOLVES):
-        task.deadline.check()
-        problem = Transcription(task, chain)
-        solved = _solve(problem, problem.admissible(chain.table), size, building)
+        problem.deadline.check()
+        program = Transcription(problem, chain)
+        solved = _solve(program, program.admissible(chain.table), size, building)
         if solved is None:
             return None
         chain = chain.with_table(solved)
         if chain.turning().max() > MAX_TURN:
             chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
         elif chain.duration > (1 - 2 * SETTLED) * best:
-            if found := prove(chain.trajectory(task.vehicle.name)):
+            if found := prove(chain.trajectory(problem.vehicle.name)):
                 return found
             size /= 3
         best = min(best, chain.duration)
@@ -101,10 +103,10 @@ def _pose() -> casadi.Function:
     return casadi.Function("pose", [row, s], [casadi.vertcat(x, y, heading_at(s))], {"cse": True})
 
 
-def _cost(problem: Transcription, rows: Any) -> Any:
-    units = problem.units
+def _cost(program: Transcription, rows: Any) -> Any:
+    units = program.units
     duration, v0, w0, v1, w1 = casadi.vertsplit(rows[DURATION:, :])
-    backwards = (problem.chain.gears < 0)[None] * problem.task.limits.reverse_penalty
+    backwards = (program.chain.gears < 0)[None] * program.problem.limits.reverse_penalty
     rate, roughness = 1 - casadi.DM(backwards) * (v0 + v1) / 2, 0
     for a, b, usual in (v0, v1, units.length / units.time), (w0, w1, units.turn_rate):
         rate += EFFORT * (a * a + a * b + b * b) / (3 * usual**2)
@@ -113,13 +115,13 @@ def _cost(problem: Transcription, rows: Any) -> Any:
 
 
 def _solve(
-    problem: Transcription, table: np.ndarray, size: float, building: list[float]
+    program: Transcription, table: np.ndarray, size: float, building: list[float]
 ) -> np.ndarray | None:
     """The best table whose poses are within `size` of these, for the lines found here."""
-    layout, length, pieces = problem.layout, problem.units.length, len(table) - 1
-    resolution = problem.resolution._replace(horizon=size * length, swing=size)
-    contacts = find_contacts(table, problem.world, resolution)
-    limits = limit_rows(table, problem.chain.gears, problem.task.limits, problem.units)
+    layout, length, pieces = program.layout, program.units.length, len(table) - 1
+    resolution = program.resolution._replace(horizon=size * length, swing=size)
+    contacts = find_contacts(table, program.world, resolution)
+    limits = limit_rows(table, program.chain.gears, program.problem.limits, program.units)
 
     began = time.perf_counter()
     steps, slacks = casadi.MX.sym("steps", layout.size), casadi.MX.sym("slacks", pieces)
@@ -142,20 +144,20 @@ def _solve(
         gaps = casadi.sum1(moved * gains).T + contacts["gap"]
         inequalities.append(gaps / length + slacks[owners.tolist()])
     constraints = casadi.vertcat(equalities, *inequalities)
-    cost = _cost(problem, rows[:, :-1]) + PENALTY * casadi.sum1(slacks)
-    program = {"x": casadi.vertcat(steps, slacks), "f": cost, "g": constraints}
-    solver = casadi.nlpsol("transcription", "ipopt", program, OPTIONS)
+    cost = _cost(program, rows[:, :-1]) + PENALTY * casadi.sum1(slacks)
+    nlp = {"x": casadi.vertcat(steps, slacks), "f": cost, "g": constraints}
+    solver = casadi.nlpsol("transcription", "ipopt", nlp, OPTIONS)
     building.append(time.perf_counter() - began)
 
     reach = np.where(np.arange(WIDTH) <= HEADING, size, np.inf)
     lower, upper = np.zeros(layout.size + pieces), np.full(layout.size + pieces, np.inf)
-    lower[layout.columns[free]] = np.maximum((problem.lower - table) / layout.scales, -reach)[free]
-    upper[layout.columns[free]] = np.minimum((problem.upper - table) / layout.scales, reach)[free]
+    lower[layout.columns[free]] = np.maximum((program.lower - table) / layout.scales, -reach)[free]
+    upper[layout.columns[free]] = np.minimum((program.upper - table) / layout.scales, reach)[free]
     most = np.where(np.arange(constraints.numel()) < equalities.numel(), 0.0, np.inf)
     solution = solver(x0=0, lbx=lower, ubx=upper, lbg=0, ubg=most)["x"].full().ravel()
     if not np.isfinite(solution).all():
         return None
-    return problem.admissible(table + np.where(free, solution[layout.columns], 0) * layout.scales)
+    return program.admissible(table + np.where(free, solution[layout.columns], 0) * layout.scales)
 
 
 def _matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> casadi.DM:

@@ -2,12 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any
 
 from ..errors import ScenarioError
 from . import checks
-from .checks import Point
+from .checks import MAX_MAGNITUDE, Point
 from .shape import Shape, shape_of
+
+
+def _key(
+    default: Any,
+    description: str,
+    low: float = 0.0,
+    high: float = MAX_MAGNITUDE,
+    *,
+    positive: bool = False,
+) -> Any:
+    """A field, with all that its check, its key in a file and its node parameter follow from.
+
+    A parameter cannot be absent, so there 0 stands for None where 0 itself would be refused.
+    """
+    metadata = {"description": description, "low": low, "high": high, "positive": positive}
+    metadata["zero_is_none"] = positive and default is None
+    return field(default=default, metadata=metadata)
+
+
+def _limit(description: str) -> Any:
+    """A positive number that may be left out."""
+    return _key(None, description, positive=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,36 +41,39 @@ class Robot:
     Units are metres, seconds and radians. A limit of None does not apply.
     """
 
-    max_speed: float
-    max_turn_rate: float
-    radius: float | None = None
-    footprint: tuple[Point, ...] | None = None
-    clearance: float = 0.0
-    min_speed: float = 0.0  # below 0 it may reverse; above 0 it can never stop
-    min_turn_rate: float | None = None  # None is -max_turn_rate
-    max_acceleration: float | None = None
-    max_turn_acceleration: float | None = None
-    min_turning_radius: float = 0.0
-    max_lateral_acceleration: float | None = None  # |speed * turn rate|
-    wheel_separation: float | None = None
-    max_wheel_speed: float | None = None  # at the rim: |speed| + |turn rate| * separation / 2
-    preferred_clearance: float = 0.0  # kept where there is room; a wish, not a promise
-    reverse_penalty: float = 0.0  # a metre in reverse costs as much as this many extra seconds
+    # fmt: off
+    max_speed: float = _key(MISSING, "Greatest speed (m/s).", positive=True)
+    max_turn_rate: float = _key(MISSING, "Greatest turn rate (rad/s).", positive=True)
+    radius: float | None = _key(
+        None, "Radius of a round body (m), used if there is no footprint.")
+    footprint: tuple[Point, ...] | None = _key(
+        None, "The body's outline as Nav2's string, [[x, y], ...] (m).")
+    clearance: float = _key(0.0, "Gap kept between the body and any obstacle (m).")
+    min_speed: float = _key(
+        0.0, "Least speed (m/s). Below 0 it may reverse; above 0 it never stops.", -MAX_MAGNITUDE)
+    min_turn_rate: float | None = _key(
+        None, "Least turn rate (rad/s). Unset, it mirrors the greatest.", -MAX_MAGNITUDE, 0.0)
+    max_acceleration: float | None = _limit("Limit on change of speed (m/s²); 0 is none.")
+    max_turn_acceleration: float | None = _limit(
+        "Limit on change of turn rate (rad/s²); 0 is none.")
+    min_turning_radius: float = _key(0.0, "Tightest turn of a car (m); 0 turns in place.")
+    max_lateral_acceleration: float | None = _limit(
+        "Limit on speed times turn rate (m/s²); 0 is none.")
+    wheel_separation: float | None = _limit("Track of a differential drive (m).")
+    max_wheel_speed: float | None = _limit("Limit on each wheel's rim speed (m/s); 0 is none.")
+    preferred_clearance: float = _key(0.0, "Gap kept where there is room (m).")
+    reverse_penalty: float = _key(0.0, "Extra cost of a metre in reverse (s).")
+    # fmt: on
 
     def __post_init__(self) -> None:
         if (self.radius is None) == (self.footprint is None):
             raise ScenarioError("give either radius or footprint, and not both")
         if self.footprint is not None:
             checks.settle(self, "footprint", checks.outline("footprint", self.footprint))
-        checks.numbers_of(self, "radius", optional=True, at_least=0)
-        checks.numbers_of(self, "max_speed", "max_turn_rate", above=0)
-        checks.numbers_of(self, "min_speed")
-        checks.numbers_of(self, "min_turn_rate", optional=True)
-        checks.numbers_of(self, "clearance", "min_turning_radius", at_least=0)
-        checks.numbers_of(self, "preferred_clearance", "reverse_penalty", at_least=0)
-        checks.numbers_of(self, "max_acceleration", "max_turn_acceleration", optional=True, above=0)
-        checks.numbers_of(self, "max_lateral_acceleration", optional=True, above=0)
-        checks.numbers_of(self, "wheel_separation", "max_wheel_speed", optional=True, above=0)
+        for key in fields(self):
+            if key.name != "footprint":
+                floor = {"above" if key.metadata["positive"] else "at_least": key.metadata["low"]}
+                checks.numbers_of(self, key.name, optional=key.default is None, **floor)
         if self.min_speed > self.max_speed:
             raise ScenarioError(f"min_speed {self.min_speed:g} is above max_speed")
         if self.turn_rates[0] > 0:
@@ -69,6 +96,43 @@ class Robot:
     @property
     def can_stop(self) -> bool:
         return self.min_speed <= 0
+
+    def clamp(self, speed: float, turn_rate: float) -> tuple[float, float]:
+        """A speed and turn rate near these that break no limit; these, if they break none.
+
+        Too fast a wheel slows both alike, which keeps the path. Any other limit eases the turn.
+        """
+        speed = min(max(speed, self.min_speed), self.max_speed)
+        turn_rate = min(max(turn_rate, self.turn_rates[0]), self.max_turn_rate)
+        most = math.inf
+        if self.max_wheel_speed and self.wheel_separation:
+            rim = abs(speed) + abs(turn_rate) * self.wheel_separation / 2
+            if rim > self.max_wheel_speed:
+                speed = max(speed * self.max_wheel_speed / rim, self.min_speed)
+                most = max(self.max_wheel_speed - abs(speed), 0.0) * 2 / self.wheel_separation
+        if self.min_turning_radius:
+            most = min(most, abs(speed) / self.min_turning_radius)
+        if self.max_lateral_acceleration and speed:
+            most = min(most, self.max_lateral_acceleration / abs(speed))
+        return speed, min(max(turn_rate, -most), most)
+
+    def broken_limit(self, speed: float | None, turn_rate: float | None) -> str | None:
+        """The name of a limit that these rates break, if any. A rate of None is free."""
+        turning = abs(turn_rate or 0.0)
+        slowest = max(self.min_speed, turning * self.min_turning_radius, 0.0)
+        moving = min(slowest, self.max_speed) if speed is None else speed
+        rim = abs(moving) + turning * (self.wheel_separation or 0.0) / 2
+        excess = {
+            "max_speed": moving - self.max_speed,
+            "min_speed": self.min_speed - moving,
+            "max_turn_rate": (turn_rate or 0.0) - self.max_turn_rate,
+            "min_turn_rate": self.turn_rates[0] - (turn_rate or 0.0),
+            "min_turning_radius": turning * self.min_turning_radius - abs(moving),
+            "max_wheel_speed": rim - (self.max_wheel_speed or rim),
+            "max_lateral_acceleration": abs(moving) * turning
+            - (self.max_lateral_acceleration or abs(moving) * turning),
+        }
+        return next((name for name, amount in excess.items() if amount > 1e-12), None)
 
 
 @dataclass(frozen=True)

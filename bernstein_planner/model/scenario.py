@@ -33,26 +33,8 @@ class Vehicle:
         checks.settle(self, "waypoints", tuple(checks.point("waypoint", p) for p in waypoints))
         checks.numbers_of(self, "goal_tolerance", at_least=0)
         for end, state in (("start", self.start), ("goal", self.goal)):
-            if broken := _broken_limit(self.robot, *state.rates(self.robot)):
+            if broken := self.robot.broken_limit(*state.rates(self.robot)):
                 raise ScenarioError(f"the {end}'s speed and turn_rate break the robot's {broken}")
-
-
-def _broken_limit(robot: Robot, speed: float | None, turn_rate: float | None) -> str | None:
-    turning = abs(turn_rate or 0.0)
-    slowest = max(robot.min_speed, turning * robot.min_turning_radius, 0.0)
-    moving = min(slowest, robot.max_speed) if speed is None else speed
-    rim = abs(moving) + turning * (robot.wheel_separation or 0.0) / 2
-    excess = {
-        "max_speed": moving - robot.max_speed,
-        "min_speed": robot.min_speed - moving,
-        "max_turn_rate": (turn_rate or 0.0) - robot.max_turn_rate,
-        "min_turn_rate": robot.turn_rates[0] - (turn_rate or 0.0),
-        "min_turning_radius": turning * robot.min_turning_radius - abs(moving),
-        "max_wheel_speed": rim - (robot.max_wheel_speed or rim),
-        "max_lateral_acceleration": abs(moving) * turning
-        - (robot.max_lateral_acceleration or abs(moving) * turning),
-    }
-    return next((name for name, amount in excess.items() if amount > 1e-12), None)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Route search, the unicycle transcription and its solver, for one vehicle or a fleet."""
+"""A scenario in, a proven plan out. See docs/planning.md.
+
+Each room imports only those before it: problem, then search and optimise, then vehicle, then fleet.
+"""
 
 from .planner import plan, warm_up
 

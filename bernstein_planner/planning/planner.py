@@ -8,10 +8,12 @@ from collections.abc import Callable
 
 from ..certify import verify
 from ..model import Result, Scenario, Status, Trajectory
-from .fleet import FleetPlanner, Progress
-from .member import Member
+from .fleet.priorities import FleetPlanner, Progress
+from .problem.ends import problem_of
+from .problem.failure import Deadline, Failure, OutOfTime, place
 from .rehearsal import rehearse
-from .task import Deadline, Failure, OutOfTime, place
+from .vehicle.planner import VehiclePlanner
+from .vehicle.prover import LoneProver
 
 
 @functools.cache
@@ -56,9 +58,10 @@ def plan(
 def _plan_one(
     scenario: Scenario, deadline: Deadline, previous: Trajectory | None
 ) -> tuple[tuple[Trajectory, ...], str]:
-    member = Member(scenario, scenario.fleet[0], deadline)
-    proven = member.plan_alone(previous).trajectory
-    return (proven,), _with_moved_goals(member.notes[proven], scenario, (proven,))
+    vehicle = scenario.fleet[0]
+    prove = LoneProver(scenario, vehicle)
+    proven = VehiclePlanner(problem_of(scenario, vehicle, deadline), prove).plan(previous)
+    return (proven,), _with_moved_goals(prove.notes[proven], scenario, (proven,))
 
 
 def _plan_fleet(

@@ -1,4 +1,4 @@
-"""One small errand that runs every compiled loop, so that no real goal waits for a compiler."""
+"""One small problem that runs every compiled loop, so that no real goal waits for a compiler."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from .. import certify
 from ..model import Circle, Grid, Robot, Scenario, State
-from .errand import Errand
-from .member import Member
-from .task import Deadline
+from .problem.ends import problem_of
+from .problem.failure import Deadline
+from .search.seeder import Seeder
+from .vehicle.planner import VehiclePlanner
+from .vehicle.prover import LoneProver
 
 
 def rehearse() -> None:
@@ -26,8 +28,8 @@ def rehearse() -> None:
             map=Grid(cells, 1.0),
             obstacles=(Circle((20.0, 0.0), 0.1, velocity=(1.0, 0.0)),),
         )
-        member = Member(scenario, scenario.fleet[0], Deadline(math.inf))
-        errand = Errand(member.task, brakes=False)
-    member.plan_alone()
-    list(errand.direct_ways())
-    errand.searched(0, math.inf, 100)
+        problem = problem_of(scenario, scenario.fleet[0], Deadline(math.inf))
+        seeder = Seeder(problem, brakes=False)
+    VehiclePlanner(problem, LoneProver(scenario, scenario.fleet[0])).plan()
+    seeder.direct_ways()
+    seeder.searched(0, math.inf, 100)

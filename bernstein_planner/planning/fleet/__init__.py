@@ -1,0 +1,1 @@
+"""Planning for several vehicles, each around the reservations of the others."""

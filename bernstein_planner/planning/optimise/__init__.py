@@ -1,0 +1,1 @@
+"""The transcription and its solver: a rough chain in, a quick and feasible one out."""

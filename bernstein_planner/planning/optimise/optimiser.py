@@ -1,0 +1,158 @@
+"""Sequential quadratic programming: from a rough chain to a quick one that the certifier passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...curves.basis import Array
+from ...model import Trajectory
+from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, W1, WIDTH, Chain, X, Y
+from ..problem.row_layout import COLLISION, DYNAMICS, VALUE, WISH
+from ..problem.vehicle_problem import VehicleProblem
+from .projection import project
+from .quadratic import WISH_PRICE, Step, solve_step
+from .rows import EFFORT, SMOOTHING, Linearisation, curvature_of
+from .transcription import Transcription
+
+Prover = Callable[[Trajectory], Trajectory | None]
+
+FIRST_STEP = 0.6  # the first trust region, in units of the problem's scale
+CAUTIOUS_STEP = 0.2  # the same, for a chain that already keeps the limits
+LARGEST_STEP = 0.8
+ROUGH = 0.1  # a violation that projection closes
+TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature
+SETTLED = 5e-3  # a step that changes the cost by a smaller share is the last
+PENALTY = 30.0  # the price of a unit of violation in a step
+MAX_STEPS = 30
+MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
+DAMPING = 0.02
+_CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
+
+
+def optimise(
+    problem: VehicleProblem,
+    chain: Chain,
+    prove: Prover,
+    first_step: float,
+    tolerance: float = SETTLED,
+) -> Trajectory | None:
+    """Shorten the chain's duration, close its constraints, and have it proven."""
+    caution = 1.0
+    for _ in range(4):
+        program = Transcription(problem, chain, caution)
+        model, blocked = _descend(program, program.admissible(chain.table), first_step, tolerance)
+        chain, first_step = chain.with_table(model.table), min(first_step, 0.3)
+        if chain.turning().max() > MAX_TURN:
+            chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
+        elif (
+            blocked
+            and 0
+            < model.shortfalls[:, COLLISION].max() * problem.scale
+            < 2 * caution * problem.margin
+        ):
+            caution /= 12  # a gap that the body passes, though not with the usual margin
+        else:
+            break
+    else:
+        program = Transcription(problem, chain, caution)
+    if model.shortfalls[:, :WISH].max() > 0.3:
+        return None
+    table = program.admissible(chain.table)
+    for _ in range(3):
+        closed = project(program, table)
+        if closed is None:
+            return None
+        if proven := prove(chain.with_table(closed).trajectory(problem.vehicle.name)):
+            return proven
+        # An approach that is nearer than those found lies between the spans.
+        program.resolution = program.resolution._replace(density=3 * program.resolution.density)
+        table = closed
+    return None
+
+
+def _descend(
+    program: Transcription, table: Array, size: float, tolerance: float
+) -> tuple[Linearisation, bool]:
+    """Trust-region steps until the duration settles, and whether constraints blocked the last."""
+    model = program.linearise(table, size)
+    prices = _prices_of_cruising(program, table)
+    stalls, outlook = 0, model.cost if model.shortfalls[:, DYNAMICS].sum() < ROUGH else math.inf
+    outlooks: list[float] = []
+    blocked = False
+    for _ in range(MAX_STEPS):
+        program.problem.deadline.check()
+        hessians = _convex_hessians(program, model.table, prices)
+        region = program.trust_region(model.table, size)
+        step = solve_step(model, program.layout, model.gradient, hessians, *region, PENALTY, size)
+        if step is None:
+            break
+        prices = step.prices * (TRUSTED_PRICE / step.worths[:, :1].clip(TRUSTED_PRICE))
+        trial, share, quality = _line_search(program, model, step, size)
+        # The cost that the step leads to, once its own errors are paid for.
+        errors = trial.equalities[:, VALUE].reshape(len(prices), -1)
+        before, outlook = outlook, trial.cost + float((prices[:, : errors.shape[1]] * errors).sum())
+        blocked = step.unmet > 1e-4
+        stalls = stalls + 1 if blocked and trial.violation > 0.93 * model.violation else 0
+        model = trial
+        settled = abs(before - outlook) < tolerance * share * min(size / 0.2, 1.0) * model.cost
+        outlooks.append(math.inf if blocked else outlook)
+        settled |= len(outlooks) > 4 and outlooks[-5] - outlook < 2 * tolerance * model.cost
+        if settled and not blocked and model.shortfalls[:, :WISH].max() < ROUGH:
+            break
+        size = min(size * (0.5 if quality < 0.25 else 1.5 if quality > 0.6 else 1.0), LARGEST_STEP)
+        if stalls >= 3 or outlooks.count(math.inf) > MAX_BLOCKED or size < 4e-3:
+            break
+    return model, blocked
+
+
+def _line_search(
+    program: Transcription, model: Linearisation, step: Step, size: float
+) -> tuple[Linearisation, float, float]:
+    """The new point, the share of the step that leads there, and how well it kept its promise."""
+    weights = (1.2 * step.worths).clip(1.0, PENALTY)
+    weights[:, COLLISION] = weights[:, COLLISION].max()  # a contact may pass to another piece
+    weights[:, WISH] = WISH_PRICE
+    before = model.cost + float((weights * model.shortfalls).sum())
+    predicted = model.cost + float((model.gradient * step.change[:-1]).sum())
+    promised = max(before - predicted - float((weights * step.left).sum()), 1e-12)
+    # A body that sinks deep into an obstacle is pushed from both sides, and never comes out.
+    deepest = max(1.05 * model.shortfalls[:, COLLISION].max(), program.safe_depth)
+    for share in (1.0, 0.4, 0.1):
+        trial = program.linearise(program.admissible(model.table + share * step.change), size)
+        quality = (before - trial.cost - float((weights * trial.shortfalls).sum())) / promised
+        if quality > -0.1 * share and trial.shortfalls[:, COLLISION].max() <= deepest:
+            break
+    return trial, share, quality if share == 1 else 0.0
+
+
+def _prices_of_cruising(program: Transcription, table: Array) -> Array:
+    """A first guess at the multipliers: a metre ahead is worth the time that it takes."""
+    prices = np.zeros((len(table) - 1, CLOCK + 1))
+    direction = np.sign(table[:-1, V0] + table[:-1, V1])
+    prices[:, X] = -direction * np.cos(table[1:, HEADING])
+    prices[:, Y] = -direction * np.sin(table[1:, HEADING])
+    return prices
+
+
+def _convex_hessians(program: Transcription, table: Array, prices: Array) -> Array:
+    """Each piece's Lagrangian Hessian in scaled unknowns, clipped to be positive, and damped."""
+    scales = np.tile(program.scales, (len(table) - 1, 1))
+    # An unknown that rests on a bound is likely to stay there. Its terms would only add, once
+    # clipped, curvature that is not real.
+    room = np.minimum(table - program.lower, program.upper - table)[:-1]
+    active = (scales * (room > 1e-3 * scales))[:, _CURVED]
+    blocks = curvature_of(table, prices, program.units)[:, _CURVED[:, None], _CURVED]
+    values, vectors = np.linalg.eigh(blocks * active[:, :, None] * active[:, None, :])
+    hessians = np.zeros((len(blocks), WIDTH, WIDTH))
+    clipped = (vectors * values.clip(0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    hessians[:, _CURVED[:, None], _CURVED] = clipped
+    diagonal = np.full(scales.shape, DAMPING)
+    units = program.units
+    diagonal[:, V0:] += units.comfort * (
+        2 * SMOOTHING + EFFORT * table[:-1, DURATION, None] / units.time
+    )
+    hessians[:, np.arange(WIDTH), np.arange(WIDTH)] += diagonal
+    return hessians

@@ -1,0 +1,223 @@
+"""The nonlinear program for one chain of pieces: its unknowns, their bounds and its rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...curves.basis import Array
+from ...model import State
+from ...model.terrain import gaps_at
+from ..problem.chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain, X, Y
+from ..problem.envelope import limit_rows
+from ..problem.row_layout import Units
+from ..problem.vehicle_problem import VehicleProblem
+from .contacts import ContactWorld, Resolution, find_contacts
+from .quadratic import Layout, shortfalls
+from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
+
+SHORTEST_PIECE = 2e-3  # in units of time
+
+
+class Transcription:
+    def __init__(self, problem: VehicleProblem, chain: Chain, caution: float = 1.0) -> None:
+        """`caution` is the share of the usual margin to keep beyond the clearance."""
+        self.problem, self.chain = problem, chain
+        limits, table = problem.limits, chain.table
+        speed = max(
+            abs(table[:, [V0, V1]]).max(), problem.scale * abs(table[:, [W0, W1]]).max() / 2
+        )
+        speed = min(speed, 4 * limits.top_speed) or limits.top_speed
+        time = problem.scale / speed
+        self.units = Units(
+            problem.scale, time, limits.top_turn_rate, 1.0 if problem.duration is None else 30.0
+        )
+        rate = min(1 / time, limits.top_turn_rate) if speed <= limits.top_speed else 2 / time
+        speed = min(speed, limits.top_speed)
+        self.scales = np.array(
+            [problem.scale, problem.scale, 1, time, time, speed, rate, speed, rate]
+        )
+        self.timed = problem.has_traffic or problem.duration is not None
+        self.wish = max(problem.vehicle.robot.preferred_clearance - problem.clearance, 0.0)
+        self.world = ContactWorld(
+            problem.shape,
+            problem.shape.reach + problem.shape.radius - problem.girth[0],
+            problem.terrain,
+            problem.traffic,
+            _fences(problem),
+            problem.clearance,
+            _start_floors(problem),
+        )
+        self.resolution = Resolution(
+            caution * _margins(problem, chain),
+            _fence_margin(problem, caution * problem.margin),
+            0.0,
+            0.0,
+            1.0,
+            _pieces_leaving(problem, chain),
+        )
+        self.safe_depth = 0.6 * max(problem.disc[0] / problem.scale, 0.15)
+        self._owners = self._shared_entries()
+        self.lower, self.upper = self._bounds()
+        self.layout = self._layout()
+
+    def _shared_entries(self) -> Array:
+        """For each entry of the table, the flat index of the entry that it must equal.
+
+        A rate with a limit on its change is continuous at joints. One without is constant on a
+        piece, as the quickest motion is, unless it must follow a car's changing speed.
+        """
+        limits = self.problem.limits
+        owners = np.arange(self.chain.table.size).reshape(-1, WIDTH)
+        smooth_speed = limits.acceleration < math.inf
+        smooth_turns = limits.turn_acceleration < math.inf
+        owners[:-1, V1] = owners[1:, V0] if smooth_speed else owners[:-1, V0]
+        if smooth_turns or not (smooth_speed and limits.turning_radius > 0):
+            owners[:-1, W1] = owners[1:, W0] if smooth_turns else owners[:-1, W0]
+        return owners
+
+    def _bounds(self) -> tuple[Array, Array]:
+        problem, limits, table = self.problem, self.problem.limits, self.chain.table
+        lower, upper = np.full(table.shape, -np.inf), np.full(table.shape, np.inf)
+
+        def fix(entries: tuple, values: Array | float | list[float]) -> None:
+            lower[entries] = upper[entries] = values
+
+        ends = [
+            (joint, State(*table[joint, [X, Y, HEADING, V0, W0]].tolist()) if cut else state)
+            for joint, state, cut in zip(
+                (0, -1), (problem.start, problem.goal), self.chain.cut, strict=True
+            )
+        ]
+        lower[:, DURATION] = SHORTEST_PIECE * self.units.time
+        lower[:, V0::2], upper[:, V0::2] = limits.min_speed, limits.max_speed
+        lower[:, W0::2], upper[:, W0::2] = limits.min_turn_rate, limits.max_turn_rate
+        if limits.turning_radius > 0 or limits.reverse_penalty > 0:  # smooth in one gear only
+            lower[:-1][self.chain.gears > 0, V0::2] = max(limits.min_speed, 0.0)
+            upper[:-1][self.chain.gears < 0, V0::2] = 0.0
+        fix(np.s_[self.chain.pinned, :HEADING], table[self.chain.pinned, :HEADING])
+        fix(np.s_[: 1 if self.timed else None, CLOCK], table[0, CLOCK])
+        if self.timed:
+            lower[-1, CLOCK] = problem.earliest_arrival
+        if problem.duration is not None:
+            fix(np.s_[-1, CLOCK], problem.duration)
+        for joint, state in ends:
+            fix(np.s_[joint, :HEADING], [state.x, state.y])
+            if state.heading is not None:
+                turns = round((table[joint, HEADING] - state.heading) / math.tau)
+                fix(np.s_[joint, HEADING], state.heading + turns * math.tau)
+        least, most = np.full(table.size, -np.inf), np.full(table.size, np.inf)
+        np.maximum.at(least, self._owners.ravel(), lower.ravel())
+        np.minimum.at(most, self._owners.ravel(), upper.ravel())
+        lower, upper = least.reshape(table.shape), most.reshape(table.shape)
+        for joint, state in ends:
+            for column, rate in zip((V0, W0), state.rates(problem.vehicle.robot), strict=True):
+                if rate is not None:
+                    fix(np.s_[joint, column], rate)
+        return least[self._owners], most[self._owners]
+
+    def _layout(self) -> Layout:
+        used = np.zeros(self._owners.size, bool)
+        used[self._owners[:-1]] = used[self._owners[-1, :DURATION]] = True
+        free = used & (self.lower < self.upper).ravel()
+        numbers = np.where(free, np.cumsum(free) - 1, -1)
+        return Layout(numbers[self._owners], int(free.sum()), self.scales)
+
+    def admissible(self, table: Array) -> Array:
+        """The table within its bounds, with the entries that are shared made equal."""
+        return np.clip(table.ravel()[self._owners], self.lower, self.upper)
+
+    def hold_still(self, table: Array) -> Array:
+        """Make speeds that are all but 0 exactly so, for good: a turn in place must not creep."""
+        still = np.zeros(table.shape, bool)
+        still[:, V0::2] = abs(table[:, V0::2]) < 1e-3 * self.scales[V0]
+        still &= (self.lower <= 0) & (self.upper >= 0) & (self.lower < self.upper)
+        if self.problem.limits.turning_radius > 0:
+            still[:, W0::2] = (still | (self.lower == self.upper) & (table == 0))[:, V0::2]
+            still.ravel()[self._owners[still]] = True
+            still = still.ravel()[self._owners] & (self.lower < self.upper)
+        if not still.any():
+            return table
+        self.lower[still] = self.upper[still] = 0.0
+        self.layout = self._layout()
+        return self.admissible(table)
+
+    def linearise(self, table: Array, step_size: float) -> Linearisation:
+        """The rows at `table`, with the contacts that a step of that size could close."""
+        limits, units, gears = self.problem.limits, self.units, self.chain.gears
+        horizon = (2 if self.timed else 1) * max(step_size, 0.02) * units.length + self.wish
+        resolution = self.resolution._replace(horizon=horizon, swing=horizon / units.length)
+        contacts = find_contacts(table, self.world, resolution)
+        equalities = dynamics_rows(table, units, self.timed)
+        inequalities = np.concatenate(
+            [
+                limit_rows(table, gears, limits, units),
+                contact_rows(table, contacts, units, self.wish),
+            ]
+        )
+        short = shortfalls(equalities, inequalities, len(gears))
+        cost, gradient = cost_of(table, gears, limits, units)
+        return Linearisation(table, cost, gradient, equalities, inequalities, short)
+
+    def trust_region(self, table: Array, size: float) -> tuple[Array, Array]:
+        """The least and the greatest change to each entry."""
+        reach = np.empty(table.shape)
+        reach[:] = size * self.scales
+        reach[:, DURATION] += size * table[:, DURATION] / 2
+        reach[:, CLOCK] = size * (3 * self.scales[CLOCK] + table[:, CLOCK] / 8)
+        reach[:, V0::2] *= 2
+        reach[:, W0::2] *= 3
+        return np.maximum(self.lower - table, -reach), np.minimum(self.upper - table, reach)
+
+
+def _fences(problem: VehicleProblem) -> Array:
+    """Four boxes that wall in the bounds. Each begins with the corners of its inner face."""
+    if problem.scenario.bounds is None:
+        return np.zeros((0, 4), complex)
+    left, bottom, right, top = problem.scenario.bounds
+    begins = np.array([left, left, right, right]) + 1j * np.array([bottom, top, top, bottom])
+    ends = np.roll(begins, -1)
+    along = (
+        (ends - begins) / abs(ends - begins) * (right - left + top - bottom + 10 * problem.scale)
+    )
+    begins, ends, outward = begins - along, ends + along, 1j * along
+    return np.stack([begins, ends, ends + outward, begins + outward], axis=1)
+
+
+def _margins(problem: VehicleProblem, chain: Chain) -> Array:
+    margins, lengths = np.full(chain.pieces, problem.margin), chain.lengths()
+    for spot, margin in problem.tight_spots:
+        near = abs(chain.positions[:-1] - spot) < lengths + 2 * problem.scale
+        margins[near] = np.minimum(margins[near], margin)
+    return margins
+
+
+def _fence_margin(problem: VehicleProblem, margin: float) -> float:
+    if problem.scenario.bounds is None:
+        return 0.0
+    left, bottom, right, top = problem.scenario.bounds
+    spare = min(
+        min(p.real - left, right - p.real, p.imag - bottom, top - p.imag) for p in problem.stops
+    )
+    return min(margin, spare / 2)
+
+
+def _start_floors(problem: VehicleProblem) -> Array:
+    return np.where(
+        problem.start_gaps <= problem.clearance + 1e-6, problem.start_gaps - 2e-7, np.inf
+    )
+
+
+def _pieces_leaving(problem: VehicleProblem, chain: Chain) -> int:
+    """How many pieces a start that is too near something takes to gain its clearance."""
+    if chain.cut[0] or not problem.starts_near:
+        return 0
+    wanted = problem.clearance + problem.margin
+    for joint, (x, y, heading) in enumerate(chain.table[:, : HEADING + 1].tolist()):
+        if (
+            gaps_at(problem.terrain, problem.shape, complex(x, y), heading, 2 * wanted).min()
+            >= wanted
+        ):
+            return joint
+    return chain.pieces

@@ -1,0 +1,97 @@
+"""Repairing a previous plan where a change touches it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...curves.basis import Array
+from ...model import Trajectory
+from ..problem.chain import DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
+from ..problem.row_layout import COLLISION, DYNAMICS, LIMIT
+from ..problem.vehicle_problem import VehicleProblem
+from .dodging import with_room_to_dodge
+from .optimiser import SETTLED, Prover, optimise
+from .projection import project
+from .transcription import Transcription
+
+FARTHEST_END = 1.5  # that an end may have moved, in units of the problem's scale
+ELBOW_ROOM = 2.0  # the length on each side of the trouble that may give way, in the same units
+MENDING_STEP = 0.4  # the optimiser's first trust region, likewise
+MENDED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
+NUDGED = 0.01  # the share of time that the window may lose without being optimised
+MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
+
+
+def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Trajectory | None:
+    """None if the previous plan does not serve this problem, or cannot be mended."""
+    chain = _chain_for(problem, previous)
+    if chain is None:
+        return None
+    if problem.duration is not None:
+        return _mended(problem, chain.lasting(problem.duration), prove)
+    troubled = _troubled_pieces(problem, chain)
+    if not troubled.any():
+        return prove(previous) or _mended(problem, chain, prove)
+
+    along = np.append(0.0, np.cumsum(chain.lengths())) / problem.scale
+    first, last = np.flatnonzero(troubled)[[0, -1]] + [0, 1]
+    first = max(min(first - 1, np.searchsorted(along, along[first] - ELBOW_ROOM, "right") - 1), 0)
+    last = min(max(last + 1, np.searchsorted(along, along[last] + ELBOW_ROOM)), chain.pieces)
+    if problem.has_traffic:  # all that follows shifts in time
+        last = chain.pieces
+    parts = np.where(troubled, np.rint(np.diff(along) / MENDED_PIECE).clip(1, 4), 1)
+
+    def prove_spliced(middle: Trajectory) -> Trajectory | None:
+        segments = (*previous.segments[:first], *middle.segments, *previous.segments[last:])
+        return prove(Trajectory(segments, middle.name))
+
+    return _mended(problem, chain.window(first, last).split(parts[first:last]), prove_spliced)
+
+
+def _mended(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory | None:
+    chain = chain.refined(np.ones(chain.pieces))
+    chain = with_room_to_dodge(problem, chain) if problem.has_traffic else chain
+    if problem.duration is None and (proven := _nudged(problem, chain, prove)):
+        return proven
+    return optimise(problem, chain, prove, MENDING_STEP, SETTLED if problem.duration else MENDED)
+
+
+def _nudged(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory | None:
+    """Most changes are so slight that the nearest feasible plan will do."""
+    program = Transcription(problem, chain)
+    table = project(program, program.admissible(chain.table), elastic=False)
+    if table is None or table[:-1, DURATION].sum() > (1 + NUDGED) * chain.duration:
+        return None
+    return prove(chain.with_table(table).trajectory(problem.vehicle.name))
+
+
+def _chain_for(problem: VehicleProblem, previous: Trajectory) -> Chain | None:
+    if not previous.durations.min() > 0:
+        return None
+    chain = chain_of(previous, np.zeros(len(previous.segments) + 1, bool))
+    positions, joint = chain.positions, 1
+    moved = max(
+        abs(positions[0] - problem.start.position), abs(positions[-1] - problem.goal.position)
+    )
+    usable = np.isfinite(chain.table).all() and chain.turning().max() < 4 * MAX_TURN
+    if not (usable and moved < FARTHEST_END * problem.scale):
+        return None
+    for waypoint in problem.stops[1:-1]:
+        passed = np.flatnonzero(abs(positions[joint:-1] - waypoint) < 1e-6)
+        if not len(passed):
+            return None
+        joint += int(passed[0]) + 1
+        chain.pinned[joint - 1] = True
+    return chain
+
+
+def _troubled_pieces(problem: VehicleProblem, chain: Chain) -> Array:
+    """Those that are too near something, break a limit, or must move to meet an end."""
+    program = Transcription(problem, chain)
+    table = program.admissible(chain.table)
+    table[:, DURATION] = chain.table[:, DURATION]  # the first piece may be a mere stub
+    short = program.linearise(table, 0.0).shortfalls
+    pushed = abs(table - chain.table)[:, [X, Y, HEADING, V0, W0]].max(axis=1) > 1e-7
+    sunk = short[:, COLLISION] * problem.scale > 0.9 * program.resolution.margins
+    broken = (short[:, LIMIT] > 1e-4) | (short[:, DYNAMICS] * problem.scale > 1e-3)
+    return sunk | broken | pushed[:-1] | pushed[1:]

@@ -1,0 +1,179 @@
+"""The unknowns of the transcription, and the Bernstein curves that they stand for.
+
+Over a piece, speed has degree 1 and heading degree 2, so that their limits are linear in the
+unknowns. Position has degree 6: its derivative matches v exp(i heading) at six Gauss nodes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._compiled import compiled, leaf
+from ...curves import basis
+from ...curves.basis import Array
+from ...curves.convex import unit
+from ...model import Segment, Trajectory
+
+# A row of the table: the pose and time at a joint, then the piece that leaves it, with its speed
+# and turn rate at each end.
+X, Y, HEADING, CLOCK, DURATION, V0, W0, V1, W1 = range(9)
+WIDTH = 9
+
+DEGREE = 6
+NODES = (np.polynomial.legendre.leggauss(DEGREE)[0] + 1) / 2
+# Row j: the integral from 0 to s of node j's Lagrange polynomial, in two bases.
+_TO_BERNSTEIN = basis.antiderivative(np.linalg.inv(basis.basis(DEGREE - 1, NODES)).T)
+TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True)).T / np.arange(1, DEGREE + 1)  # s^1..
+WEIGHTS = np.ascontiguousarray(_TO_BERNSTEIN[:, -1])
+
+FEWEST_PIECES = 6
+MAX_TURN = 1.7  # radians in one piece; beyond this, open-loop drift grows
+
+
+@dataclass(frozen=True)
+class Chain:
+    table: Array  # [joint, WIDTH]; the last row has only a pose and a time
+    gears: Array  # by piece: 1 forward, -1 in reverse
+    pinned: Array  # by joint: whether it is a waypoint
+    cut: tuple[bool, bool] = (False, False)  # whether each end is a joint of a longer, fixed plan
+
+    @property
+    def pieces(self) -> int:
+        return len(self.gears)
+
+    @property
+    def duration(self) -> float:
+        return float(self.table[:-1, DURATION].sum())
+
+    @property
+    def positions(self) -> Array:
+        return self.table[:, X] + 1j * self.table[:, Y]
+
+    def turning(self) -> Array:
+        """By piece, a bound on the angle turned, with changes of turn rate counted in."""
+        duration, first, last = self.table[:-1, [DURATION, W0, W1]].T
+        return duration * np.maximum(abs(first), abs(last))
+
+    def lengths(self) -> Array:
+        duration, first, last = self.table[:-1, [DURATION, V0, V1]].T
+        return duration * (abs(first) + abs(last)) / 2
+
+    def split(self, parts: Array) -> Chain:
+        """The same motion with each piece cut into that many of equal duration."""
+        parts = np.append(parts, 1).astype(np.int64)
+        if parts.max() == 1:
+            return self
+        pinned = np.zeros(parts.sum(), bool)
+        pinned[np.cumsum(parts) - parts] = self.pinned
+        gears = np.repeat(self.gears, parts[:-1])
+        return Chain(_split(self.table, parts), gears, pinned, self.cut)
+
+    def window(self, first: int, last: int) -> Chain:
+        """The pieces between two joints."""
+        joints, cut = slice(first, last + 1), (first > 0, last < self.pieces)
+        return Chain(self.table[joints], self.gears[first:last], self.pinned[joints], cut)
+
+    def refined(self, parts: Array) -> Chain:
+        """Like `split`, with the longest pieces cut further if there would be too few to shape."""
+        parts = parts.copy()
+        while parts.sum() < FEWEST_PIECES:
+            parts[(self.table[:-1, DURATION] / parts).argmax()] += 1
+        return self.split(parts)
+
+    def lasting(self, duration: float | None) -> Chain:
+        """The same path at the pace that takes `duration`, if one is given."""
+        if duration is None:
+            return self
+        table, stretch = self.table.copy(), duration / self.duration
+        table[:, [CLOCK, DURATION]] *= stretch
+        table[:, V0:] /= stretch
+        return self.with_table(table)
+
+    def with_table(self, table: Array) -> Chain:
+        return replace(self, table=table)
+
+    def trajectory(self, name: str) -> Trajectory:
+        """The curves. What is left of a gap between a piece and the next joint is spread on it."""
+        table = self.table
+        duration, v0, w0, v1, w1 = table[:-1, DURATION:].T[:, :, None]
+        joints = np.cumsum(np.append(table[0, HEADING], duration * (w0 + w1) / 2))[:, None]
+        heading = np.hstack([joints[:-1], joints[:-1] + duration * w0 / 2, joints[1:]])
+        angles = heading @ basis.basis(2, NODES).T
+        offsets = (duration * (v0 + (v1 - v0) * NODES) * np.exp(1j * angles)) @ _TO_BERNSTEIN
+        ends = _held_while_standing(self.positions, ((v0 == 0) & (v1 == 0))[:, 0])[:, None]
+        gaps = np.diff(ends, axis=0) - offsets[:, -1:]
+        points = ends[:-1] + (offsets + gaps * (np.arange(DEGREE + 1) / DEGREE))
+        points[:, -1:] = ends[1:]
+        curves = points.real.copy(), points.imag.copy(), heading, np.hstack([v0, v1])
+        return Trajectory(tuple(map(Segment, duration[:, 0].tolist(), *curves)), name)
+
+
+def _held_while_standing(positions: Array, standing: Array) -> Array:
+    """Controllers know a turn in place by its bit-identical positions."""
+    for piece in np.flatnonzero(standing):
+        if abs(positions[piece + 1] - positions[piece]) < 1e-7:
+            positions[piece + 1] = positions[piece]
+    return positions
+
+
+def chain_of(trajectory: Trajectory, pinned: Array) -> Chain:
+    """The table that matches a trajectory at its joints."""
+    curves, durations = trajectory.coefficients, trajectory.durations
+    table = np.zeros((len(durations) + 1, WIDTH))
+    for column, name in ((X, "x"), (Y, "y"), (HEADING, "heading")):
+        table[:, column] = np.append(curves[name][:, 0], curves[name][-1, -1])
+    table[:, CLOCK], table[:-1, DURATION] = trajectory.knots, durations
+    table[:-1, [V0, V1]] = curves["speed"][:, [0, -1]]
+    table[:-1, [W0, W1]] = basis.derivative(curves["heading"])[:, [0, -1]] / durations[:, None]
+    table[-1, [V0, W0]] = table[-2, [V1, W1]]
+    return Chain(table, np.where(curves["speed"].sum(axis=1) < 0, -1, 1), pinned)
+
+
+@leaf
+def heading_at(row: Array, s: float) -> float:
+    """The heading (rad) a share s through a piece: θ0 + T (w0 s + (w1 - w0) s² / 2)."""
+    return row[HEADING] + row[DURATION] * s * (row[W0] + 0.5 * s * (row[W1] - row[W0]))
+
+
+@leaf
+def expand(row: Array, tangents: Array, powers: Array) -> None:
+    """Fill in a piece's unit tangents at the nodes, and its displacement's s^1 ... s^6 terms."""
+    for power in range(DEGREE):
+        powers[power] = 0.0
+    for j in range(DEGREE):
+        tangents[j] = unit(heading_at(row, NODES[j]))
+        velocity = tangents[j] * (row[DURATION] * (row[V0] + NODES[j] * (row[V1] - row[V0])))
+        for power in range(DEGREE):
+            powers[power] += velocity * TO_POWERS[j, power]
+
+
+@leaf
+def displacement(powers: Array, s: float) -> complex:
+    """How far the position has moved (m) a share s through a piece: Σ powers[k] s^(k+1)."""
+    real, imaginary = 0.0, 0.0
+    for power in range(DEGREE - 1, -1, -1):
+        real, imaginary = (real + powers[power].real) * s, (imaginary + powers[power].imag) * s
+    return complex(real, imaginary)
+
+
+@compiled
+def _split(table: Array, parts: Array) -> Array:
+    out = np.empty((parts.sum(), WIDTH))
+    tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
+    count = 0
+    for k in range(len(table)):
+        row = table[k]
+        expand(row, tangents, powers)
+        for part in range(parts[k]):
+            s, e, new = part / parts[k], (part + 1) / parts[k], out[count]
+            moved = displacement(powers, s)
+            new[X], new[Y] = row[X] + moved.real, row[Y] + moved.imag
+            new[HEADING], new[CLOCK] = heading_at(row, s), row[CLOCK] + s * row[DURATION]
+            new[DURATION] = row[DURATION] / parts[k]
+            for first, last in ((V0, V1), (W0, W1)):
+                new[first] = row[first] + s * (row[last] - row[first])
+                new[last] = row[last] if e == 1.0 else row[first] + e * (row[last] - row[first])
+            count += 1
+    return out

@@ -1,0 +1,205 @@
+"""One vehicle's request, prepared for the searches and the optimiser."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ...curves.basis import Array
+from ...model import Robot, Scenario, State, Vehicle
+from ...model.shape import Shape
+from ...model.terrain import Terrain, gaps_at
+from .envelope import Limits, limits_of
+from .failure import Deadline
+from .traffic import Traffic, last_visit
+
+
+class Spot(NamedTuple):
+    gaps: Array  # to each fixed obstacle and, last, the map
+    heading: float | None  # None if it is free, and many will do
+
+    @property
+    def gap(self) -> float:
+        return float(self.gaps.min())
+
+
+@functools.lru_cache(maxsize=256)
+def _girth(robot: Robot) -> tuple[float, float]:
+    """The radius of the body's inscribed disc, and the room in which it drives with ease."""
+    if robot.footprint is None:
+        return robot.shape.radius, robot.shape.radius
+    polygon, origin = shapely.Polygon(robot.footprint), shapely.Point(0, 0)
+    inscribed = polygon.exterior.distance(origin) if polygon.contains(origin) else 0.0
+    half_width = float(abs(robot.shape.vertices.imag).max())
+    return inscribed, min(1.6 * half_width, robot.shape.reach)
+
+
+_gap_of = operator.attrgetter("gap")
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleProblem:
+    """One vehicle among all that it must avoid, with what is derived from that worked out once."""
+
+    scenario: Scenario
+    vehicle: Vehicle
+    terrain: Terrain
+    traffic: Traffic
+    deadline: Deadline
+    duration: float | None = None  # if the arrival time is given
+
+    @property
+    def start(self) -> State:
+        return self.vehicle.start
+
+    @property
+    def goal(self) -> State:
+        return self.vehicle.goal
+
+    @property
+    def clearance(self) -> float:
+        return self.vehicle.robot.clearance
+
+    @property
+    def has_traffic(self) -> bool:
+        return len(self.traffic.movers) > 0
+
+    @property
+    def in_the_open(self) -> bool:
+        terrain = self.terrain
+        return not (
+            self.has_traffic or terrain.cells.size or len(terrain.capsules) or self.scenario.bounds
+        )
+
+    @functools.cached_property
+    def shape(self) -> Shape:
+        return self.vehicle.robot.shape
+
+    @functools.cached_property
+    def limits(self) -> Limits:
+        return limits_of(self.vehicle.robot)
+
+    @functools.cached_property
+    def stops(self) -> list[complex]:
+        """The start, each waypoint that differs from the point before, and the goal."""
+        stops = [self.start.position]
+        for waypoint in self.vehicle.waypoints:
+            if abs(complex(*waypoint) - stops[-1]) > 1e-7:
+                stops.append(complex(*waypoint))
+        return [*stops, self.goal.position]
+
+    @functools.cached_property
+    def size(self) -> float:
+        """The radius of the disc that holds the body and its clearance."""
+        return self.shape.reach + self.shape.radius + self.clearance
+
+    @functools.cached_property
+    def scale(self) -> float:
+        """The length over which this robot manoeuvres on this journey."""
+        limits = self.limits
+        span = float(abs(np.diff(self.stops)).sum())
+        turn_rate = min(limits.top_turn_rate, math.sqrt(limits.turn_acceleration))
+        sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
+        return max(self.size, min(limits.tight_radii), sweeping, span / 400) or 1.0
+
+    def spot(self, position: complex, heading: float | None, bearing: float = 0.0) -> Spot:
+        """The body at a position; at its roomiest heading if none is given.
+
+        Of a few narrow ranges of heading that fit, it is the one that lies nearest the bearing.
+        """
+        self.deadline.check()
+        horizon = self.clearance + 0.1 * self.scale
+
+        def at(angle: float) -> Spot:
+            return Spot(gaps_at(self.terrain, self.shape, position, angle, horizon), angle)
+
+        if heading is not None or self.shape.reach == 0:
+            return at(heading or 0.0)._replace(heading=heading)
+        step, spots = math.tau / 72, []
+        for index in range(72):
+            spots.append(at(index * 29 * step))  # far apart, so that an open place is soon known
+            if spots[-1].gap >= horizon and index < 8:
+                return spots[-1]._replace(heading=None)
+        spots.sort(key=_gap_of, reverse=True)
+        if spots[8].gap > self.clearance + self.margin:
+            return spots[0]._replace(heading=None)
+        peaks = spots[:6]
+        for _ in range(14):
+            step /= 2
+            peaks = [
+                max(peak, *(at((peak.heading or 0.0) + way) for way in (-step, step)), key=_gap_of)
+                for peak in peaks
+            ]
+        fitting = [peak for peak in peaks if peak.gap > self.clearance] or [max(peaks, key=_gap_of)]
+        return max(fitting, key=lambda peak: math.cos((peak.heading or 0.0) - bearing))
+
+    @functools.cached_property
+    def spots(self) -> list[Spot]:
+        """One for each stop."""
+        headings = [self.start.heading, *[None] * (len(self.stops) - 2), self.goal.heading]
+        legs = np.angle(np.diff(self.stops)).tolist()
+        return list(map(self.spot, self.stops, headings, [legs[0], *legs]))
+
+    @property
+    def start_gaps(self) -> Array:
+        return self.spots[0].gaps
+
+    @property
+    def girth(self) -> tuple[float, float]:
+        return _girth(self.vehicle.robot)
+
+    @functools.cached_property
+    def disc(self) -> tuple[float, float]:
+        """The room that the reference point needs, and the room that it would like (m)."""
+        robot, (inscribed, ease) = self.vehicle.robot, self.girth
+        needed = 1e-6
+        if inscribed or not self.shape.reach:
+            needed = max((inscribed + robot.clearance) * (1 + 1e-5), needed)
+        gap = max(robot.clearance + 2 * self.margin * (ease == 0), robot.preferred_clearance)
+        return needed, max(needed, ease + gap)
+
+    @functools.cached_property
+    def end_rates(self) -> list[tuple[float, float]]:
+        """The speed and turn rate at the start and at the goal; the least allowed where free."""
+        ends = (state.rates(self.vehicle.robot) for state in (self.start, self.goal))
+        radius = self.limits.turning_radius
+        return [
+            (radius * abs(turn or 0.0) if speed is None else speed, turn or 0.0)
+            for speed, turn in ends
+        ]
+
+    @functools.cached_property
+    def margin(self) -> float:
+        """What the optimiser keeps beyond the clearance, so that the proof is quick."""
+        # A body with no thickness gets some, or one step would take it through a wall.
+        return max(2e-3 * self.size, 0.008 * self.scale - self.girth[0] - self.clearance)
+
+    @functools.cached_property
+    def tight_spots(self) -> list[tuple[complex, float]]:
+        """The stops that have less than the margin to spare, and the margin that suits each."""
+        spares = [spot.gap - self.clearance for spot in self.spots]
+        spares[0] = math.inf if self.starts_near else spares[0]
+        pairs = zip(self.stops, spares, strict=True)
+        return [(stop, spare / 2) for stop, spare in pairs if spare < 2 * self.margin]
+
+    @property
+    def starts_near(self) -> bool:
+        return bool(self.start_gaps.min() <= self.clearance + 1e-6)
+
+    @functools.cached_property
+    def earliest_arrival(self) -> float:
+        """Before this, a peer has yet to pass through the goal."""
+        if not self.has_traffic:
+            return 0.0
+        shape, heading = self.shape, self.goal.heading
+        if heading is None:
+            shape = shape._replace(vertices=np.zeros(1, complex), starts=np.arange(2))
+            shape = shape._replace(radius=shape.radius + shape.reach, reach=0.0)
+        resolution = 0.01 * max(self.size, 0.1 * self.scale)
+        return last_visit(self.traffic, shape, self.goal.position, heading or 0.0, resolution)

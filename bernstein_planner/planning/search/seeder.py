@@ -1,0 +1,221 @@
+"""The stops that a vehicle must pass, and the seeds that pass them."""
+
+from __future__ import annotations
+
+import cmath
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...curves.basis import Array
+from ...curves.convex import from_segment
+from ...model import Status
+from ..problem.failure import Failure, place
+from ..problem.traffic import NO_TRAFFIC
+from ..problem.vehicle_problem import VehicleProblem
+from .direct import free_ways, way_through
+from .free_space import space_of
+from .manoeuvre import Pose, SearchRequest, search
+from .roadmap import sees
+from .route import find_route, world_box
+from .route_seeds import curve_along, gear_choices, legs_of, seed_along
+from .seed import Move, Seed, braking, duration_of, ramp_time
+from .steering import advance
+
+GENTLER = 0.7  # the share of its tightest curvature that leaves an aircraft time to bank
+SLOWER = 0.75
+DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
+
+
+def needs_brakes(problem: VehicleProblem) -> bool:
+    """Whether seeds that ignore the ends' rates, or the time to bank, may be beyond repair."""
+    if problem.vehicle.robot.can_stop:
+        return any(map(any, problem.end_rates))
+    return problem.limits.turn_acceleration < math.inf
+
+
+def _no_gap(begin: complex, end: complex) -> Failure:
+    message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
+    return Failure(Status.NO_PATH, message)
+
+
+class Seeder:
+    """Makes seeds that pass a vehicle's stops. Raises Failure if those are not connected.
+
+    With `brakes`, every seed first comes to rest from the start's speed, and leaves from rest to
+    meet the goal's, so that it can be driven as it is. A vehicle that cannot stop straightens out
+    instead, and keeps to gentler turns.
+    """
+
+    def __init__(self, problem: VehicleProblem, brakes: bool) -> None:
+        self.problem = problem
+        self._limits = limits = problem.limits
+        if brakes and limits.min_speed > 0:
+            self._limits = limits._replace(turning_radius=min(limits.tight_radii) / GENTLER)
+        first, last = problem.end_rates
+        start = Pose(problem.start.position, problem.spots[0].heading, first[0])
+        goal = Pose(
+            problem.goal.position, problem.spots[-1].heading, last[0], problem.earliest_arrival
+        )
+        self._before: list[Move] = []
+        self._after: list[Move] = []
+        if brakes and (stop := braking(problem.limits, *first)):
+            heading = _heading_of(start, problem.stops[:2])
+            position = advance(start.position, heading, stop.length, stop.turn)
+            self._before = [stop]
+            start = Pose(
+                position, heading + stop.turn, 0.0, duration_of(problem, Seed(0.0, [stop]))
+            )
+        if brakes and (run := braking(problem.limits, *last)):
+            heading = _heading_of(goal, problem.stops[-2:])
+            position = advance(goal.position, heading, -run.length, -run.turn)
+            self._after = [run._replace(entry=run.exit, exit=run.entry)]
+            goal = Pose(position, heading - run.turn, 0.0, goal.time)
+        self._start, self._goal = start, goal
+        between = zip(problem.stops[1:-1], problem.spots[1:-1], strict=True)
+        self._poses = [start, *(Pose(stop, spot.heading) for stop, spot in between), goal]
+        self._routes = []
+        self.doubt: Failure | None = None  # the answer, unless a quick seed gets through
+        for begin, end in itertools.pairwise(pose.position for pose in self._poses):
+            if (route := find_route(problem, begin, end)) is None:
+                raise _no_gap(begin, end)
+            if route.doubtful:
+                self.doubt = _no_gap(begin, end)
+            self._routes.append(route)
+        self._length = sum(route.length for route in self._routes)
+
+    def slow_down(self) -> None:
+        """Have later searches expect less speed, and so wait for what they could not outrun."""
+        limits = self._limits
+        if limits.min_speed <= 0:
+            self._limits = limits._replace(
+                max_speed=SLOWER * limits.max_speed, min_speed=SLOWER * limits.min_speed
+            )
+
+    def _whole(self, seed: Seed) -> Seed:
+        heading = seed.heading - sum(move.turn for move in self._before)
+        return Seed(heading, [*self._before, *seed.moves, *self._after])
+
+    def least_duration(self) -> float:
+        """Along the route, if turning took no time."""
+        limits = self.problem.limits
+        return ramp_time(self._length, limits.top_speed, limits.acceleration)
+
+    def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
+        """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""
+        return self._along([route.corners for route in self._routes])
+
+    def detours(self, near: complex) -> Iterator[Seed]:
+        """The route bowed ever farther round a point on it. All bow right first, as on a road."""
+        problem, paths = self.problem, [route.corners for route in self._routes]
+        legs = [
+            (abs(from_segment(near, a, b)), i, j, a, b)
+            for i, path in enumerate(paths)
+            for j, (a, b) in enumerate(itertools.pairwise(path.tolist()))
+            if a != b
+        ]
+        if not legs:
+            return
+        _, i, j, a, b = min(legs, key=lambda leg: leg[0])
+        room, box = problem.disc[1], world_box(problem)
+        share = min(max(((near - a) / (b - a)).real, 0.25), 0.75)
+        for width, side in itertools.product(DETOUR_WIDTHS, (-1j, 1j)):
+            offset = width * max(problem.size, 0.3 * problem.scale) / abs(b - a)
+            via = a + (b - a) * (share + side * offset)
+            inside = problem.scenario.bounds is None or (
+                box[0] < via.real < box[2] and box[1] < via.imag < box[3]
+            )
+            if (
+                offset < 0.4
+                and inside
+                and all(sees(problem.terrain, end, via, room, 8 * room) for end in (a, b))
+            ):
+                bowed = [*paths[:i], np.insert(paths[i], j + 1, via), *paths[i + 1 :]]
+                yield next(self._along(bowed))[1]
+
+    def _along(self, paths: list[Array]) -> Iterator[tuple[float, Seed, Seed]]:
+        problem, ends, legs = (
+            self.problem,
+            (self._start.heading, self._goal.heading),
+            legs_of(paths),
+        )
+        for cost, gears in gear_choices(problem.limits, legs, *ends) if legs else [(0.0, [])]:
+            rounded, sharp = (seed_along(problem, legs, gears, *ends, way) for way in (True, False))
+            yield cost, self._whole(rounded), self._whole(sharp)
+
+    def curves(self) -> list[Seed]:
+        """A smooth curve through the route's corners, if the robot can nearly follow it."""
+        legs = legs_of([route.corners for route in self._routes])
+        seeds = curve_along(self.problem.limits, legs, self._start.heading, self._goal.heading)
+        return [self._whole(seed) for seed in seeds]
+
+    def direct_ways(self) -> list[tuple[float, Seed]]:
+        """The closed-form ways that no fixed obstacle blocks, with their costs, best first."""
+        problem = self.problem
+        space = space_of(problem, world_box(problem), 2 * problem.scale)._replace(
+            traffic=NO_TRAFFIC
+        )
+        if len(self._poses) == 2 and self._start.heading is not None:
+            seeds = free_ways(self._limits, space, self._start, self._goal)
+        else:
+            seeds = way_through(problem, space, self._poses)
+        whole = [self._whole(seed) for seed in seeds]
+        return sorted(
+            ((duration_of(problem, seed), seed) for seed in whole), key=lambda pair: pair[0]
+        )
+
+    def searched(self, level: int, bound: float, effort: int, leeway: float = 0.0) -> Seed | None:
+        """A search for each leg. From a dead end, it goes back for another way to the waypoint."""
+        problem, limits = self.problem, self._limits
+        if problem.duration is not None:  # meet the traffic at about the pace that will be driven
+            speed = max(
+                1.1 * self._length / problem.duration, limits.min_speed, limits.max_speed / 8
+            )
+            limits = limits._replace(max_speed=min(speed, limits.max_speed))
+        poses = list(self._poses)
+        if level % 2:  # a free heading was narrowed to one that fits, which may be the wrong one
+            poses[1:-1] = [pose._replace(heading=None) for pose in poses[1:-1]]
+            for end, state, run in (
+                (0, problem.start, self._before),
+                (-1, problem.goal, self._after),
+            ):
+                poses[end] = poses[end] if run else poses[end]._replace(heading=state.heading)
+        goals = poses[1:]
+        arrivals = set()
+        with contextlib.ExitStack() as stack:
+
+            def ways(index: int, pose: Pose) -> Iterator[Seed]:
+                route = self._routes[index]
+                request = SearchRequest(pose, goals[index], route, level, bound, effort, leeway)
+                return stack.enter_context(contextlib.closing(search(problem, limits, request)))
+
+            searches = [ways(0, poses[0])]
+            legs: list[Seed] = []
+            while searches:
+                index, leg = len(searches) - 1, next(searches[-1], None)
+                if leg is None:
+                    searches.pop()
+                    continue
+                stop, final = goals[index].position, index == len(goals) - 1
+                leg.moves.extend([] if final else [Move(0.0, 0.0, waypoint=stop)])
+                legs[index:] = [leg]
+                so_far = Seed(legs[0].heading, [move for each in legs for move in each.moves])
+                if final:
+                    return self._whole(so_far)
+                heading = leg.heading + sum(move.turn for move in leg.moves)
+                sector = index, round(heading % math.tau * 3 * 2**level)
+                if sector not in arrivals:
+                    arrivals.add(sector)
+                    time = self._start.time + duration_of(problem, so_far)
+                    searches.append(ways(index + 1, Pose(stop, heading, 0.0, time)))
+        return None
+
+
+def _heading_of(end: Pose, leg: list[complex]) -> float:
+    """The end's own heading or, if that is free, the one that drives along the leg."""
+    if end.heading is not None:
+        return end.heading
+    return cmath.phase(leg[1] - leg[0]) + (math.pi if end.speed < 0 else 0.0)

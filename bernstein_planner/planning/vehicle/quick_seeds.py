@@ -1,0 +1,69 @@
+"""The sources of seeds that need no search over heading. One that does not apply yields nothing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from ..optimise.dodging import delay_to_pass, is_hemmed_in, worst_meeting
+from ..search.seed import Move, Seed, chain_from
+from ..search.seeder import Seeder
+from .incumbent import OPTIMISM, Candidate, Incumbent
+
+GEAR_CHOICES = 2  # that are tried along the route
+CLOSED_FORM_TRIES = 3
+EXACT_OPTIMISM = 0.99  # as OPTIMISM, for a Dubins or Reeds-Shepp way that is optimal as it is
+DODGE_OPTIMISM = 0.95  # the same for a detour or a wait, which is mostly straight
+SHALLOW = 0.6  # of the robot's size: the optimiser gets out of a mover that is cut into by less
+
+
+def along_the_route(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
+    """The route with rounded corners, for a robot that turns in place."""
+    if seeder.problem.limits.can_spin:
+        choices = 1 if seeder.problem.has_traffic else GEAR_CHOICES
+        for cost, rounded, sharp in itertools.islice(seeder.along_the_route(), choices):
+            yield Candidate(rounded, sharp, OPTIMISM * cost)
+
+
+def dodges(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
+    """The same bowed round what moves, then after a wait, as far as either may be quicker."""
+    problem = seeder.problem
+    if not (problem.limits.can_spin and problem.has_traffic):
+        return
+    blocked, shallow = next(seeder.along_the_route())[1], SHALLOW * problem.size
+    straight = chain_from(problem, blocked, exact=False)
+    depth, where = worst_meeting(problem, straight)
+    for seed in seeder.detours(where) if depth else ():
+        problem.deadline.check()
+        chain = chain_from(problem, seed, exact=False)
+        if DODGE_OPTIMISM * chain.duration > best.cost:
+            break
+        if worst_meeting(problem, chain)[0] < shallow and not is_hemmed_in(problem, chain):
+            yield Candidate(seed)
+            break
+    if problem.duration is None and not any(problem.end_rates[0]):
+        delay = delay_to_pass(problem, straight, best.cost / DODGE_OPTIMISM - straight.duration)
+        if delay is not None:
+            waiting = Seed(blocked.heading, [Move(0.0, 0.0, until=delay), *blocked.moves])
+            if worst_meeting(problem, chain_from(problem, waiting, exact=False))[0] <= shallow:
+                yield Candidate(waiting)
+
+
+def spline(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
+    """A smooth curve through the waypoints, for a car or an aircraft."""
+    if not seeder.problem.limits.can_spin and len(seeder.problem.stops) > 2:
+        yield from map(Candidate, seeder.curves())
+
+
+def closed_form_ways(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
+    """Arcs and straights from stop to stop, where no fixed obstacle blocks them."""
+    limits = seeder.problem.limits
+    if limits.can_spin and seeder.problem.has_traffic:
+        return
+    exact = not limits.can_spin and limits.acceleration == math.inf
+    optimism = EXACT_OPTIMISM if exact else OPTIMISM
+    ways = (Candidate(seed, seed, optimism * cost) for cost, seed in seeder.direct_ways())
+    hopeful = itertools.takewhile(lambda way: way.hope < best.cost, ways)
+    new = (way for way in hopeful if not best.has_tried(way.rough))
+    yield from itertools.islice(new, CLOSED_FORM_TRIES)

@@ -1,0 +1,97 @@
+"""Seeds from searches over position and heading, at ever finer levels."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+from ...model import Status
+from ..problem.failure import Failure, place
+from ..search.manoeuvre import LEVELS, GaveUp
+from ..search.seed import duration_of
+from ..search.seeder import Seeder
+from .incumbent import OPTIMISM, Candidate, Incumbent
+
+VERY_SLOW = 2.5  # times the duration with free turns: a slower plan is worth a fine search
+IMPROVING_EFFORT = 12  # slices of search for a better plan, when there is one in hand
+FIRST_LENIENT_LEVEL = 2
+LEEWAY = 0.05  # of the robot's size: how far a lenient search lets the body intrude
+
+
+class Budget(NamedTuple):
+    """Cuts the searches short, for a caller that has other things to try."""
+
+    levels: int
+    effort: int  # slices of one search
+
+
+UNLIMITED = Budget(LEVELS, 10**9)
+
+
+class Searches:
+    def __init__(self, seeders: list[Seeder], best: Incumbent, budget: Budget) -> None:
+        self._seeders, self._best, self._budget = seeders, best, budget
+        self._problem = seeders[0].problem
+        self._next_level = 0
+
+    def until_found(self) -> Iterator[Candidate]:
+        """Raises Failure if no level leads to a proven plan."""
+        if doubt := self._seeders[-1].doubt:
+            raise doubt
+        problem, exhausted, sighted = self._problem, False, False
+        for level in range(self._budget.levels):
+            exhausted, self._next_level = level == LEVELS - 1, level + 1
+            for seeder in self._seeders:
+                try:
+                    sighted |= yield from self._level(seeder, level)
+                except GaveUp:
+                    exhausted = False
+                if self._best.found:
+                    return
+        ends = f"from {place(problem.start.position)} to {place(problem.goal.position)}"
+        if exhausted and not sighted:
+            raise Failure(Status.NO_PATH, f"no manoeuvre within the robot's limits leads {ends}")
+        raise Failure(
+            Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"
+        )
+
+    def for_better(self) -> Iterator[Candidate]:
+        """A coarse search if the plan is slow, and finer ones if it is very slow."""
+        problem, seeder, best = self._problem, self._seeders[0], self._best
+        if problem.in_the_open and len(problem.stops) == 2:
+            return
+        for level in range(self._next_level, min(self._budget.levels, LEVELS - 1)):
+            if level and (problem.has_traffic or best.cost < VERY_SLOW * seeder.least_duration()):
+                break
+            with contextlib.suppress(GaveUp):
+                yield from self._search(seeder, level, best.cost / OPTIMISM, IMPROVING_EFFORT)
+
+    def _level(self, seeder: Seeder, level: int) -> Generator[Candidate, None, bool]:
+        """Returns whether a search sighted a way, proven or not.
+
+        Fixed moves seldom thread a gap with a hair to spare, so fine searches first take leeway.
+        """
+        problem, effort = self._problem, self._budget.effort
+        leeway = min(LEEWAY * problem.size, problem.girth[0] / 2 + problem.clearance / 2)
+        lenient = level >= FIRST_LENIENT_LEVEL and leeway > 0
+        if lenient and not (yield from self._search(seeder, level, math.inf, effort, leeway)):
+            return False
+        if not self._best.found:
+            if not (yield from self._search(seeder, level, math.inf, effort)):
+                return lenient
+            if not self._best.found and problem.has_traffic:
+                seeder.slow_down()
+        return True
+
+    def _search(
+        self, seeder: Seeder, level: int, bound: float, effort: int, leeway: float = 0.0
+    ) -> Generator[Candidate, None, bool]:
+        problem, best = self._problem, self._best
+        seed = seeder.searched(level, bound, effort, leeway)
+        if seed is None:
+            return False
+        if not best.found or problem.has_traffic or not best.has_tried(seed):
+            yield Candidate(seed, seed, OPTIMISM * duration_of(problem, seed), searched=True)
+        return True

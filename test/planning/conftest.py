@@ -1,0 +1,1 @@
+"""Puts this folder on the path, so that the tests of each room can import `errands`."""
