@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Circle, MovingBody, Polygon, Scenario, Vehicle
+from ..curves.basis import Array
+from ..model import Circle, MovingBody, Polygon, Robot, Scenario, Vehicle
+from ..model.near_start import GIVEN_UP, GRAIN, leash_of, may_come_nearer, size_of
 from ..model.shape import shape_of
 from ..model.terrain import MAP, NOBODY, covering, gaps_at
 from .gaps import bodies_apart, clear_of_terrain
-from .motion import EPS, LEEWAY, TOLERANCE, Malformed, Motion, motion_of
+from .leaving import leaves_mover, leaves_terrain
+from .motion import EPS, LEEWAY, SPEED, TOLERANCE, Malformed, Motion, motion_of
 from .pair import BOUND, GAP, OWNER, TIME, work_for
 from .sweep import Sweep, gap_at, needed_between, rounding_of, sweep_of
 from .verdict import Fault
@@ -21,6 +24,24 @@ from .verdict import Fault
 class Clearance(NamedTuple):
     bound: float  # on the gap at every instant
     excused: str = ""  # what the start is too near to, if anything
+    nearer: bool = False  # whether it gives up some of that gap
+
+
+class Terms(NamedTuple):
+    """What a start that is too near is granted. See model/near_start.py."""
+
+    shares: tuple[float, ...]  # of the first gap that is kept, in the order tried; none if strict
+    wanted: float  # the gap that ends the exception
+    grain: float
+    leash: float
+
+
+def terms_of(robot: Robot, motion: Motion, strict: bool = False) -> Terms:
+    speed = float(motion.firsts[0, SPEED])
+    shares = (1.0, 1 - GIVEN_UP) if may_come_nearer(robot, speed) else (1.0,)
+    granted = shares if robot.clearance and not strict else ()
+    grain = max(GRAIN * size_of(robot), TOLERANCE)
+    return Terms(granted, robot.clearance + TOLERANCE, grain, leash_of(robot, speed))
 
 
 def shortfall(gap: float, needed: float, what: str) -> str:
@@ -33,13 +54,13 @@ def shortfall(gap: float, needed: float, what: str) -> str:
 
 
 def clearance_of(
-    scenario: Scenario, vehicle: Vehicle, motion: Motion, sweep: Sweep, horizon: float
+    scenario: Scenario, vehicle: Vehicle, sweep: Sweep, terms: Terms, horizon: float
 ) -> Clearance | Fault:
-    found = _from_terrain(scenario, vehicle, motion, sweep, horizon)
+    found = _from_terrain(scenario, vehicle, sweep, terms, horizon)
     for owner, obstacle in scenario.movers.items():
         if isinstance(found, Fault):
             break
-        found = _from_mover(vehicle, sweep, obstacle, _name(owner), found, horizon)
+        found = _from_mover(vehicle, sweep, terms, obstacle, _name(owner), found, horizon)
     return found
 
 
@@ -48,48 +69,50 @@ def _name(owner: int) -> str:
 
 
 def _from_terrain(
-    scenario: Scenario, vehicle: Vehicle, motion: Motion, sweep: Sweep, horizon: float
+    scenario: Scenario, vehicle: Vehicle, sweep: Sweep, terms: Terms, horizon: float
 ) -> Clearance | Fault:
     terrain, shape, clearance = scenario.terrain, vehicle.robot.shape, vehicle.robot.clearance
     if scenario.map is None and not len(terrain.capsules):
         return Clearance(horizon)
 
     # Only the outline is swept, so the body must begin outside it and never leap across.
-    x, y, heading, _ = motion.firsts[0].tolist()
+    x, y, heading, _ = sweep.firsts[0].tolist()
     inside = covering(terrain, complex(x, y) + cmath.rect(1.0, heading) * shape.vertices[0])
     if inside != NOBODY:
         return Fault("clearance", vehicle.name, 0.0, f"touches {_name(inside)}")
-    full = np.full(len(scenario.obstacles) + 1, max(clearance, sweep.jump))
-    stages, excused = [(0, len(motion.durations), full)], ""
-
-    ample = clearance + TOLERANCE
-    gaps = gaps_at(terrain, shape, complex(x, y), heading, ample) if clearance else full
-    if clearance and gaps.min() < ample:
-        joints = enumerate(zip(*motion.at_joints(), strict=True))
-        clear = (k for k, pose in joints if gaps_at(terrain, shape, *pose, ample).min() >= ample)
-        last = len(motion.durations)
-        left = next(clear, last)
-        eased = np.clip(gaps - LEEWAY, sweep.jump, full)
-        stages = [(0, left, eased), (left, last, full)]
-        nearest = int(gaps.argmin())
-        excused = f"{gaps.min():.6g} m from {_name(MAP if nearest == len(gaps) - 1 else nearest)}"
-
     allowance = sweep.rounding
     if scenario.map is not None:  # for placing the corners of cells
         span = scenario.map.resolution * sum(scenario.map.cells.shape)
         allowance += EPS * (2 * abs(terrain.corner) + 8 * span)
-    capsule = _capsule(sweep.degree)
-    work = work_for(sweep, capsule, horizon)
-    for first, last, needed in stages:
-        if not clear_of_terrain(sweep, first, last, terrain, needed, capsule, allowance, work):
-            owner, time, gap = int(work.tally[OWNER]), float(work.tally[TIME]), work.tally[GAP]
-            message = shortfall(gap, needed[owner], _name(owner))
-            return Fault("clearance", vehicle.name, time, message)
-    bound = float(max(work.tally[BOUND], stages[0][2].min()))
-    return Clearance(bound, excused if bound < clearance else "")
+    capsule = standing_capsule(sweep.degree)
+
+    def prove(first: float, last: float, needed: Array, sought: float) -> float | Fault:
+        work = work_for(sweep, capsule, sought)
+        if clear_of_terrain(sweep, first, last, terrain, needed, capsule, allowance, work):
+            return float(max(work.tally[BOUND], needed.min()))
+        owner, time, gap = int(work.tally[OWNER]), float(work.tally[TIME]), work.tally[GAP]
+        return Fault("clearance", vehicle.name, time, shortfall(gap, needed[owner], _name(owner)))
+
+    full = np.full(len(scenario.obstacles) + 1, max(clearance, sweep.jump))
+    left, gaps = 0.0, full
+    if terms.shares:
+        gaps = gaps_at(terrain, shape, complex(x, y), heading, terms.wanted)
+        if gaps.min() < terms.wanted:
+            left = leaves_terrain(sweep, shape, terrain, *terms[1:])
+    after = prove(left, float(len(sweep.firsts)), full, horizon)
+    if isinstance(after, Fault) or not left:
+        return after if isinstance(after, Fault) else Clearance(after)
+    for share in terms.shares:
+        eased = np.where(gaps < terms.wanted, share * gaps - LEEWAY, full).clip(sweep.jump, full)
+        if not isinstance(bound := prove(0.0, left, eased, min(after, horizon)), Fault):
+            nearest = int(gaps.argmin())
+            what = f"{gaps.min():.6g} m from {_name(MAP if nearest == len(gaps) - 1 else nearest)}"
+            return Clearance(bound, what, share < 1) if bound < clearance else Clearance(bound)
+    assert isinstance(bound, Fault)
+    return bound
 
 
-def _capsule(degree: int) -> Sweep:
+def standing_capsule(degree: int) -> Sweep:
     """A segment that stands still, for the compiled proof to fill in."""
     curves = np.zeros(2), np.zeros((1, 4)), np.zeros((1, 4, degree + 1)), np.zeros((1, 4))
     return Sweep(*curves, np.zeros(2, complex), np.array([0, 2]), *[0.0] * 6)
@@ -98,6 +121,7 @@ def _capsule(degree: int) -> Sweep:
 def _from_mover(
     vehicle: Vehicle,
     sweep: Sweep,
+    terms: Terms,
     obstacle: Circle | Polygon | MovingBody,
     name: str,
     so_far: Clearance,
@@ -110,24 +134,31 @@ def _from_mover(
         return Fault("clearance", vehicle.name, None, f"cannot be proven clear: {name} {error}")
     end = max(end, float(other.knots[-1]))
     sweep, other = sweep.raised(other.degree), other.raised(sweep.degree)
-    clearance = vehicle.robot.clearance
-    full = needed_between(sweep, other, clearance)
-    work = work_for(sweep, other, min(so_far.bound, horizon))
-    if bodies_apart(sweep, other, 0.0, end, True, full, work):
-        return so_far._replace(bound=min(so_far.bound, float(max(work.tally[BOUND], full))))
+    full = needed_between(sweep, other, vehicle.robot.clearance)
 
-    needed, ample = full, clearance + TOLERANCE
-    if 0 < (gap := gap_at(sweep, other, 0.0)) < ample:
-        left = next((t for t in sweep.knots.tolist() if gap_at(sweep, other, t) >= ample), end)
-        needed = eased = min(needed_between(sweep, other, gap - LEEWAY), full)
+    def prove(begin: float, until: float, needed: float) -> float | Fault:
         work = work_for(sweep, other, min(so_far.bound, horizon))
-        if bodies_apart(sweep, other, 0.0, left, True, eased, work):
-            needed = full
-            if left == end or bodies_apart(sweep, other, left, end, True, full, work):
-                bound = min(so_far.bound, float(max(work.tally[BOUND], eased)))
-                return Clearance(bound, so_far.excused or f"{gap:.6g} m from {name}")
-    message = shortfall(work.tally[GAP], needed, name)
-    return Fault("clearance", vehicle.name, float(work.tally[TIME]), message)
+        if bodies_apart(sweep, other, begin, until, True, needed, work):
+            return min(so_far.bound, float(max(work.tally[BOUND], needed)))
+        message = shortfall(work.tally[GAP], needed, name)
+        return Fault("clearance", vehicle.name, float(work.tally[TIME]), message)
+
+    bound = prove(0.0, end, full)
+    if not isinstance(bound, Fault):
+        return so_far._replace(bound=bound)
+    if not (terms.shares and 0 < (gap := gap_at(sweep, other, 0.0)) < terms.wanted):
+        return bound
+    left = leaves_mover(sweep, other, end, *terms[1:])
+    after = prove(left, end, full) if left < end else so_far.bound
+    if isinstance(after, Fault):
+        return after
+    for share in terms.shares:
+        eased = min(needed_between(sweep, other, share * gap - LEEWAY), full)
+        if not isinstance(bound := prove(0.0, left, eased), Fault):
+            what = so_far.excused or f"{gap:.6g} m from {name}"
+            return Clearance(min(bound, after), what, so_far.nearer or share < 1)
+    assert isinstance(bound, Fault)
+    return bound
 
 
 _KNOWN: weakref.WeakKeyDictionary[MovingBody, Sweep] = weakref.WeakKeyDictionary()

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..curves import basis
+from ..curves.basis import Array
 from ..model import Vehicle
 from .motion import HEADING, SPEED, TOLERANCE, Motion, X, Y
 from .verdict import Fault
@@ -39,23 +40,12 @@ def joint_faults(vehicle: Vehicle, motion: Motion) -> Iterator[Fault]:
                 message = f"misses the {kind} {what} by {miss:.3g}"
                 yield Fault(kind, name, float(motion.knots[index]), message)
 
-    jumps = {
-        "position": np.hypot(motion.jumps[:, X], motion.jumps[:, Y]),
-        "heading": abs(motion.jumps[:, HEADING]),
-    }
+    yield from leap_faults(name, motion)
     if robot.max_acceleration is not None:
-        jumps["speed"] = abs(motion.jumps[:, SPEED])
+        yield from _jump_faults(name, motion, "speed", abs(motion.jumps[:, SPEED]))
     if robot.max_turn_acceleration is not None:
-        jumps["turn rate"] = abs(turn_rates[1:, 0] - turn_rates[:-1, -1])
-    for what, sizes in jumps.items():
-        total = sizes.sum()
-        if total <= TOLERANCE:
-            continue
-        if not sizes.max() <= TOLERANCE:
-            time = float(motion.knots[1 + sizes.argmax()])
-            yield Fault("continuity", name, time, f"jumps in {what} by {sizes.max():.3g}")
-        elif total > ALL_JUMPS:
-            yield Fault("continuity", name, None, f"jumps in {what} by {total:.3g} in all")
+        jumps = abs(turn_rates[1:, 0] - turn_rates[:-1, -1])
+        yield from _jump_faults(name, motion, "turn rate", jumps)
 
     if vehicle.waypoints:
         ahead = motion.at_joints()[0]
@@ -66,3 +56,21 @@ def joint_faults(vehicle: Vehicle, motion: Motion) -> Iterator[Fault]:
                 yield Fault("waypoint", name, None, message)
                 break
             ahead = ahead[met.argmax() :]
+
+
+def leap_faults(name: str, motion: Motion) -> Iterator[Fault]:
+    """Jumps in the pose. The proofs of clearance take it that there are none."""
+    leaps = np.hypot(motion.jumps[:, X], motion.jumps[:, Y])
+    yield from _jump_faults(name, motion, "position", leaps)
+    yield from _jump_faults(name, motion, "heading", abs(motion.jumps[:, HEADING]))
+
+
+def _jump_faults(name: str, motion: Motion, what: str, sizes: Array) -> Iterator[Fault]:
+    total = sizes.sum()
+    if total <= TOLERANCE:
+        return
+    if not sizes.max() <= TOLERANCE:
+        time = float(motion.knots[1 + sizes.argmax()])
+        yield Fault("continuity", name, time, f"jumps in {what} by {sizes.max():.3g}")
+    elif total > ALL_JUMPS:
+        yield Fault("continuity", name, None, f"jumps in {what} by {total:.3g} in all")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._compiled import compiled, leaf
@@ -77,16 +79,17 @@ def bodies_apart(
 @compiled
 def clear_of_terrain(
     a: Sweep,
-    first: int,
-    last: int,
+    first: float,
+    last: float,
     terrain: Terrain,
     needed: Array,
     capsule: Sweep,
     allowance: float,
     work: Work,
 ) -> bool:
-    """Prove pieces `first` to `last` - 1 more than `needed[owner]` from the terrain's outline.
+    """Prove a gap above `needed[owner]` from the terrain's outline, from `first` to `last`.
 
+    Each of those is a piece plus a share of it.
     `capsule` is a body that stands still, and is given the place and size of each in turn.
     """
     tally, span, arms, lows = work.tally, work.span_a, work.arms_a, work.lows_a
@@ -95,7 +98,7 @@ def clear_of_terrain(
     most = 0.0
     for gap in needed:
         most = max(most, gap)
-    for piece in range(first, last):
+    for piece in range(int(first), math.ceil(last)):
         origin = complex(a.firsts[piece, X], a.firsts[piece, Y])
         begin, duration = a.knots[piece], a.knots[piece + 1] - a.knots[piece]
         size, turn = a.reach + a.radius, 0.0
@@ -106,7 +109,9 @@ def clear_of_terrain(
         stride = 4.0 * (size + max(most, tally[BOUND])) + 1e-300
         slices = 1 + int(min(max(length / stride, 2.0 * turn, 0.0), MAX_SLICES))
         for part in range(slices):
-            low, high = part / slices, (part + 1) / slices
+            low, high = max(part / slices, first - piece), min((part + 1) / slices, last - piece)
+            if low >= high:
+                continue
             pieces, ranges = (piece, only), (low, high, 0.0, 1.0)
             times = (begin + low * duration, begin + high * duration)
             restrict(a.offsets, piece, low, high, span)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model import Certificate, Circle, Robot, Scenario, Segment, State, Trajectory
-from .clearance import clearance_of
+from .clearance import clearance_of, terms_of
 from .drift import drift_of
-from .ends import joint_faults
+from .ends import joint_faults, leap_faults
 from .fleet import fleet_proof
 from .limits import bounds_fault, limit_faults, peak_rates
 from .motion import Malformed, motion_of
@@ -40,21 +40,22 @@ def verify(scenario: Scenario, trajectories: Sequence[Trajectory]) -> Verdict:
         faults += limit_faults(vehicle, motion)
         if fault := bounds_fault(vehicle, motion, scenario.bounds):
             faults.append(fault)
-        drift, time, allowed = drift_of(motion)
-        if not drift <= allowed:
-            message = f"may drift {drift:.3g} m from its curve, where {allowed:.3g} m is allowed"
-            faults.append(Fault("drift", name, time, message))
+        drift = drift_of(motion, max(robot.max_speed, -robot.min_speed))
+        faults += drift.faults(name)
         sweeps.append(sweep := sweep_of(motion, robot.shape))
         horizon = horizon_of(sweep, max(robot.clearance, robot.preferred_clearance))
-        clearance = clearance_of(scenario, vehicle, motion, sweep, horizon)
+        clearance = clearance_of(scenario, vehicle, sweep, terms_of(robot, motion), horizon)
         if isinstance(clearance, Fault):
             faults.append(clearance)
             continue
-        certificates.append(Certificate(clearance.bound, *peak_rates(robot, motion), drift))
+        certificates.append(Certificate(clearance.bound, *peak_rates(robot, motion), drift.bound))
         if clearance.excused:
+            how = "without coming nearer"
+            if clearance.nearer:
+                how = f"by giving up part of that gap, of which it keeps {clearance.bound:.3g} m"
             notes.append(
                 f"{name} starts {clearance.excused}, nearer than its clearance of "
-                f"{robot.clearance:g} m, and leaves without coming nearer"
+                f"{robot.clearance:g} m, and leaves {how}"
             )
 
     if len(sweeps) == len(fleet) > 1:
@@ -72,11 +73,14 @@ def verify(scenario: Scenario, trajectories: Sequence[Trajectory]) -> Verdict:
     )
 
 
-def obstruction(scenario: Scenario, trajectory: Trajectory) -> Fault | None:
+def obstruction(
+    scenario: Scenario, trajectory: Trajectory, *, strict: bool = False
+) -> Fault | None:
     """What, if anything, keeps a standing plan from being proven clear and within bounds.
 
     The plan is for the scenario's lone robot, and the obstacles are as they are at its time 0.
-    The scenario's start and goal play no part.
+    The scenario's start and goal play no part. If `strict`, a plan that starts too near something
+    gets no exception.
     """
     if len(scenario.fleet) != 1:
         raise ValueError("obstruction checks a lone robot; use verify for a fleet")
@@ -85,14 +89,17 @@ def obstruction(scenario: Scenario, trajectory: Trajectory) -> Fault | None:
         motion = motion_of(trajectory)
     except Malformed as error:
         return Fault("malformed", vehicle.name, None, str(error))
-    found = clearance_of(scenario, vehicle, motion, sweep_of(motion, vehicle.robot.shape), 0.0)
+    if leap := next(leap_faults(vehicle.name, motion), None):
+        return leap
+    sweep, terms = sweep_of(motion, vehicle.robot.shape), terms_of(vehicle.robot, motion, strict)
+    found = clearance_of(scenario, vehicle, sweep, terms._replace(shares=terms.shares[-1:]), 0.0)
     return found if isinstance(found, Fault) else bounds_fault(vehicle, motion, scenario.bounds)
 
 
 def warm_up() -> None:
     """Compile the proof's loops, or load them from the cache."""
     robot = Robot(radius=0.1, clearance=0.1, max_speed=1.0, max_turn_rate=1.0)
-    obstacles = Circle((0.5, 1.0), 0.1), Circle((0.5, -0.15), 0.0, velocity=(0.0, 0.1))
+    obstacles = Circle((-0.25, 0.0), 0.1), Circle((0.0, 0.15), 0.0, velocity=(0.0, 1.0))
     scenario = Scenario(robot=robot, start=State(0, 0), goal=State(1, 0), obstacles=obstacles)
     line = Segment(1.0, np.array([0.0, 1.0]), np.zeros(1), np.zeros(1), np.ones(1))
     verify(scenario, [Trajectory((line,))])

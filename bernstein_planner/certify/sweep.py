@@ -92,10 +92,14 @@ def gap_at(a: Sweep, b: Sweep, time: float) -> float:
     return min(gaps) - a.radius - b.radius - (a.growth + b.growth) * time
 
 
-def _parts_at(sweep: Sweep, time: float) -> list[Array]:
+def pose_at(sweep: Sweep, time: float) -> tuple[complex, float]:
     piece = int(np.searchsorted(sweep.knots[1:-1], time, side="right"))
     begin, end = sweep.knots[piece : piece + 2].tolist()
     s = min(max((time - begin) / max(end - begin, math.ulp(end)), 0.0), 1.0)
     pose = sweep.firsts[piece] + sweep.offsets[piece] @ basis.basis(sweep.degree, s)
-    placed = complex(pose[X], pose[Y]) + cmath.rect(1.0, pose[HEADING]) * sweep.vertices
-    return np.split(placed, sweep.starts[1:-1])
+    return complex(pose[X], pose[Y]), float(pose[HEADING])
+
+
+def _parts_at(sweep: Sweep, time: float) -> list[Array]:
+    position, heading = pose_at(sweep, time)
+    return np.split(position + cmath.rect(1.0, heading) * sweep.vertices, sweep.starts[1:-1])

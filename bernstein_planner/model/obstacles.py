@@ -14,7 +14,7 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from . import checks, size_limits
 from .checks import Point
-from .trajectory import Trajectory
+from .trajectory import Segment, Trajectory
 
 
 def _check_motion(obstacle: Circle | Polygon) -> None:
@@ -95,6 +95,7 @@ class MovingBody:
             checks.settle(self, "footprint", checks.outline("footprint", self.footprint))
         checks.numbers_of(self, "radius", "growth", at_least=0)
         checks.numbers_of(self, "start_time")
+        checks.settle(self, "trajectory", _frozen(self.trajectory))
         longest = max(len(curve) for segment in self.trajectory.segments for curve in segment[1:])
         size_limits.at_most(size_limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
         curves = self.trajectory.coefficients.values()
@@ -102,6 +103,17 @@ class MovingBody:
             raise ScenarioError("trajectory has a coefficient that is not finite")
         if not ((self.trajectory.durations > 0).all() and np.isfinite(self.trajectory.duration)):
             raise ScenarioError("trajectory needs finite, positive durations")
+
+
+def _frozen(trajectory: Trajectory) -> Trajectory:
+    """A read-only copy, so that what is worked out from it once stays true."""
+    segments = []
+    for duration, *curves in trajectory.segments:
+        copies = [np.array(curve, float) for curve in curves]
+        for copy in copies:
+            copy.flags.writeable = False
+        segments.append(Segment(float(duration), *copies))
+    return Trajectory(tuple(segments), trajectory.name, trajectory.certificate)
 
 
 Obstacle = Circle | Polygon | Wall | Points | MovingBody

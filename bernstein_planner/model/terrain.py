@@ -224,3 +224,21 @@ def gaps_at(
     if owner != NOBODY:
         gaps[owner] = min(gaps[owner], 0.0)
     return gaps
+
+
+@compiled
+def outline_gap(
+    terrain: Terrain, shape: Shape, position: complex, heading: float, horizon: float
+) -> float:
+    """The least gap from a body to the outline, on either side of it; at most `horizon`."""
+    extent = (shape.reach + shape.radius + horizon) * (1.0 + 1.0j)
+    near, count = gather(terrain, position - extent, position + extent, np.empty(64, CAPSULE))
+    ends, back, gap = np.empty(2, np.complex128), unit(-heading), horizon
+    for i in range(count):
+        ends[0], ends[1] = (near[i].a - position) * back, (near[i].b - position) * back
+        radii = shape.radius + near[i].radius
+        if norm(from_segment(0.0j, ends[0], ends[1])) - shape.reach - radii < gap:
+            for part in range(len(shape.starts) - 1):
+                body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
+                gap = min(gap, separation(body, len(body), ends, len(ends))[0] - radii)
+    return gap

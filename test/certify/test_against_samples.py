@@ -70,7 +70,7 @@ def test_drift_and_limits_are_bounded_closely(seed):
     plan = wild(np.random.default_rng(seed))
     mover = Mover(plan, samples=6000)
     sampled, _ = drift_and_length(mover)
-    assert sampled <= drift_of(motion_of(plan))[0] <= 1.05 * sampled + 1e-9
+    assert sampled <= drift_of(motion_of(plan), 1.0).bound <= 1.05 * sampled + 1e-9
     speed, turn_rate = mover.within("speed", *mover.grid), mover.within("heading", *mover.grid, 1)
     peak = max(abs(speed * turn_rate).max(), 1e-3)
     for share in 0.99999, 1.001:

@@ -169,6 +169,24 @@ def test_a_standing_plan_is_checked_from_where_it_has_got_to():
         assert obstruction(scenario, straight().after(time)) is None
 
 
+@pytest.mark.parametrize(("x", "heading"), [(5, 0), (1 + 2e-6, 0), (1, 2e-6)])
+def test_a_standing_plan_may_not_leap(x, heading):
+    leap = Trajectory([piece(1, [0, 1], [0], [0], [1]), piece(1, [x, x + 1], [0], [heading], [1])])
+    scenario = scene(leap, obstacles=[Polygon([(3, -5), (9, -5), (9, 5), (3, 5)])])
+    assert obstruction(scenario, leap).kind == "continuity"
+
+
+def test_a_moving_body_keeps_the_trajectory_that_it_was_given():
+    given = Trajectory([piece(4, [2], [5], [0], [0])])
+    body = MovingBody(given, 0.3)
+    assert not kinds(scene(straight(), obstacles=[body]), straight())
+    given.segments[0].y[:] = 0
+    assert body.trajectory.sample(0).y == body.trajectory.segments[0].y[0] == 5
+    assert kinds(scene(straight(), obstacles=[MovingBody(given, 0.3)]), straight()) == {"clearance"}
+    with pytest.raises(ValueError, match="read-only"):
+        body.trajectory.segments[0].y[:] = 0
+
+
 def test_open_space_has_a_finite_certificate():
     proven = verify(scene(straight(), robot(clearance=0.1)), [straight()]).trajectories[0]
     assert proven.certificate.clearance == pytest.approx(0.6)
@@ -208,6 +226,52 @@ class TestNearStart:
     def test_ends_once_clear(self, velocity):
         there_and_back = drive([2, 1.98], [1, 0, -1], [0, 0, 0])
         assert not self.verdict(Circle((-0.35, 0), 0.1, velocity), plan=there_and_back).ok
+
+    @pytest.mark.parametrize("velocity", [(0, 0), (1e-6, 0)])
+    def test_ends_at_the_first_clear_instant_and_not_at_a_joint(self, velocity):
+        def there_and_back(by):  # in one piece, to a gap of 0.05 + by
+            plan = drive([2.0], [2 * by, -1.9 * by], [0, 0])
+            return self.verdict(Circle((-0.35, 0), 0.1, velocity), plan=plan).ok
+
+        assert there_and_back(0.048) and not there_and_back(0.0495)
+
+    @pytest.mark.parametrize("velocity", [(0, 0), (1e-6, 0)])
+    def test_ends_at_the_end_of_its_leash(self, velocity):
+        def along_a_wall(length):  # 4 * 0.3 + 3 * sqrt(0.1 * 0.1) = 1.5 m
+            wall = Polygon([(-1, 0.25), (length, 0.25), (length, 1), (-1, 1)], velocity)
+            return self.verdict(wall).ok
+
+        clear_beyond = math.sqrt(0.3**2 - 0.25**2)
+        assert along_a_wall(1.498 - clear_beyond) and not along_a_wall(1.51 - clear_beyond)
+
+    @pytest.mark.parametrize("velocity", [(0, 0), (1e-9, 0)])
+    @pytest.mark.parametrize(
+        ("body", "gives_up"),
+        [({}, False), ({"max_acceleration": 1}, True), ({"footprint": BOX}, True)],
+    )
+    def test_half_the_gap_may_go_where_that_cannot_be_helped(self, body, gives_up, velocity):
+        def passing(gap):  # a post that is 0.04 from the start
+            ahead = math.sqrt(0.04**2 - gap**2) + 0.3
+            if "footprint" not in body:
+                ahead = math.sqrt(0.24**2 - (0.2 + gap) ** 2)
+            post = Circle((ahead, 0.2 + gap), 0, velocity)
+            scenario = scene(straight(), robot(clearance=0.1, **body), obstacles=[post])
+            verdict = verify(scenario, [straight()])
+            assert (obstruction(scenario, straight()) is None) == verdict.ok
+            assert bool(violations(scenario, verdict.trajectories or [straight()])) != verdict.ok
+            return verdict
+
+        assert not passing(0.02 - 2e-6).ok
+        assert passing(0.02).ok == gives_up
+        assert ("giving up part of that gap" in passing(0.02).note) == gives_up
+
+    @pytest.mark.parametrize("velocity", [(0, 0), (0.5, 0)])
+    def test_is_not_granted_to_a_strict_check(self, velocity):
+        behind = dataclasses.replace(self.behind, velocity=velocity)
+        scenario = scene(straight(), robot(clearance=0.1), obstacles=[behind])
+        assert obstruction(scenario, straight()) is None
+        assert obstruction(scenario, straight(), strict=True).kind == "clearance"
+        assert obstruction(scenario, straight().after(0.2), strict=True) is None
 
     def test_does_not_cover_contact(self):
         assert not self.verdict(Circle((-0.29, 0), 0.1)).ok

@@ -160,6 +160,19 @@ def test_drift_adds_as_vectors_and_counts_between_joints():
     assert refuted(scene(bulge), bulge, "drift")
 
 
+@pytest.mark.parametrize("pieces", [1, 1000])
+def test_the_curve_may_not_slip_faster_than_a_twentieth_of_top_speed(pieces):
+    def sidestep(speed):  # by less than the drift that is allowed
+        step = 9e-4 / pieces
+        sides = ([k * step, (k + 1) * step] for k in range(pieces))
+        return Trajectory([piece(step / speed, [0], y, [0], [0]) for y in sides])
+
+    assert not kinds(scene(sidestep(0.5)), sidestep(0.5))
+    for speed in 0.502, 900:
+        assert kinds(scene(sidestep(speed)), sidestep(speed)) == {"drift"}
+    assert pieces > 1 or refuted(scene(sidestep(900)), sidestep(900), "drift")
+
+
 def test_drift_counts_what_the_series_leaves_out():
     plan = Trajectory([piece(1e6, [0, 1e6], [0], [0, 9e-10, 0], [1])])  # too slight for one term
     assert verify(scene(plan), [plan]).trajectories[0].certificate.drift >= 3e-4

@@ -27,7 +27,7 @@ def violations(scenario, trajectories):
         for kind, text in itertools.chain(
             _ends(vehicle, mover, origin),
             _limits(robot, mover, claims),
-            _drift(mover, claims),
+            _drift(robot, mover, claims),
             _bounds(scenario.bounds, mover, origin),
             _clearance(robot, mover, things, claims, _noise(origin)),
         ):
@@ -124,7 +124,12 @@ def _limits(robot, mover, claims):
                 yield "certificate", f"{name} reaches {abs(values).max()!r}, against {claims}"
 
 
-def _drift(mover, claims):
+def _drift(robot, mover, claims):
+    x, y = (mover.within(name, *mover.grid, 1) for name in "xy")
+    driven = mover.within("speed", *mover.grid) * np.exp(1j * mover.within("heading", *mover.grid))
+    excess = abs(x + 1j * y - driven) - 0.05 * max(robot.max_speed, -robot.min_speed)
+    if (excess * mover.durations[mover.grid[0]]).max() > 100 * TOLERANCE:
+        yield "drift", f"slips {excess.max():.3g} m/s faster than it may"
     drift, length = drift_and_length(mover)
     if drift > max(1e-3, 1e-5 * length):
         yield "drift", f"drifts {drift:.3g} m in {length:.3g} m"
@@ -145,10 +150,18 @@ def _clearance(robot, mover, things, claims, noise):
     step = abs(np.diff(mover.position(mover.times))).max(initial=0)
     horizon = 1.1 * max(clearance, claimed) + 2 * step + 0.1 * mover.reach + 10 * TOLERANCE
 
-    def ample(group):
-        """When the near-start exception ends: at the first joint that is clear of the group."""
-        gaps = np.min([thing.gaps(mover, mover.knots, horizon) for thing in group], axis=0)
-        return np.append(mover.knots[gaps >= clearance + TOLERANCE + noise], np.inf)[0]
+    speed, size = float(mover.at("speed", 0.0)), mover.reach + mover.radius + clearance
+    radius = max(robot.min_turning_radius, abs(speed) / robot.max_turn_rate)
+    leash = 4 * size + 3 * math.sqrt(radius * clearance)
+    under_way = speed != 0 and (robot.max_acceleration is not None or robot.min_speed > 0)
+    kept = 0.5 if robot.footprint is not None or under_way else 1.0
+
+    def left(group):
+        """By when the near-start exception has ended: clear of the group, or far from the start."""
+        gaps = np.min([thing.gaps(mover, mover.times, horizon) for thing in group], axis=0)
+        far = abs(mover.position(mover.times) - mover.position(0.0)) > leash
+        over = far | (gaps >= clearance + 1e-3 * size + 2 * TOLERANCE + noise)
+        return np.append(mover.times[over], np.inf)[0]
 
     for name, thing in things.items():
         gap, time = nearest(mover, thing, horizon if thing.fixed else np.inf)
@@ -157,12 +170,11 @@ def _clearance(robot, mover, things, claims, noise):
         needed = clearance
         if 0 < gap < clearance - noise:
             at_start = thing.gaps(mover, np.zeros(1))[0]
-            left = ample([t for t in things.values() if t.fixed] if thing.fixed else [thing])
-            needed = min(
-                clearance, at_start - TOLERANCE if at_start < clearance + TOLERANCE else 1e100
-            )
-            if gap >= needed - noise and np.isfinite(left):
-                needed, (gap, time) = clearance, nearest(mover, thing, horizon, begin=left)
+            ended = left([t for t in things.values() if t.fixed] if thing.fixed else [thing])
+            if at_start < clearance + TOLERANCE:
+                needed = min(clearance, kept * at_start - TOLERANCE)
+            if gap >= needed - noise and np.isfinite(ended):
+                needed, (gap, time) = clearance, nearest(mover, thing, horizon, begin=ended)
         if gap <= 0 or gap < needed - noise:
             yield "clearance", f"is {gap:.9g} m from {name} at {time:.6g} s, needing {needed:.9g} m"
 

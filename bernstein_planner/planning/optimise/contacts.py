@@ -52,7 +52,7 @@ class ContactWorld(NamedTuple):
     traffic: Traffic
     fences: Array  # [side, vertex]: boxes outside the bounds, for the reference point
     clearance: float
-    start_gaps: Array  # by owner, the map last: what a piece that is leaving must keep
+    floors: Array  # by owner, the map last: what a piece that is leaving must keep
 
 
 class Resolution(NamedTuple):
@@ -185,7 +185,7 @@ def find_contacts(table: Array, world: ContactWorld, resolution: Resolution) -> 
                     continue
                 ends[0], ends[1] = a, b
                 kind, other = FIXED, ends[: 1 if a == b else 2]
-                need = min(full, world.start_gaps[capsules[index].owner]) if leaving else full
+                need = min(full, world.floors[capsules[index].owner]) if leaving else full
                 need += shape.radius + radius
                 for j in range(spans):
                     near[j] = apart[index, j] < math.inf

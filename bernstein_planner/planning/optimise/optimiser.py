@@ -12,6 +12,7 @@ from ...model import Trajectory
 from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, W1, WIDTH, Chain, X, Y
 from ..problem.row_layout import COLLISION, DYNAMICS, VALUE, WISH
 from ..problem.vehicle_problem import VehicleProblem
+from .leaving import with_start_left, without_relapse
 from .projection import project
 from .quadratic import WISH_PRICE, Step, solve_step
 from .rows import EFFORT, SMOOTHING, Linearisation, curvature_of
@@ -40,11 +41,11 @@ def optimise(
     tolerance: float = SETTLED,
 ) -> Trajectory | None:
     """Shorten the chain's duration, close its constraints, and have it proven."""
-    caution = 1.0
+    chain, caution = with_start_left(problem, chain), 1.0
     for _ in range(4):
         program = Transcription(problem, chain, caution)
         model, blocked = _descend(program, program.admissible(chain.table), first_step, tolerance)
-        chain, first_step = chain.with_table(model.table), min(first_step, 0.3)
+        chain, first_step = program.chain.with_table(model.table), min(first_step, 0.3)
         if chain.turning().max() > MAX_TURN:
             chain = chain.split(np.ceil(chain.turning() / (0.7 * MAX_TURN)).clip(1))
         elif (
@@ -54,6 +55,8 @@ def optimise(
             < 2 * caution * problem.margin
         ):
             caution /= 12  # a gap that the body passes, though not with the usual margin
+        elif (sooner := without_relapse(problem, chain)) is not chain:
+            chain = sooner
         else:
             break
     else:
@@ -89,6 +92,9 @@ def _descend(
         step = solve_step(model, program.layout, model.gradient, hessians, *region, PENALTY, size)
         if step is None:
             break
+        if step.unmet > 1e-6 and program.give_way(model.shortfalls, step.left):
+            model, stalls = program.linearise(model.table, size), 0
+            continue
         prices = step.prices * (TRUSTED_PRICE / step.worths[:, :1].clip(TRUSTED_PRICE))
         trial, share, quality = _line_search(program, model, step, size)
         # The cost that the step leads to, once its own errors are paid for.

@@ -67,7 +67,9 @@ def _is_closed(program: Transcription, model: Linearisation) -> bool:
     errors = abs(model.equalities[:, VALUE]).reshape(len(short), -1)
     slip = errors[:, :HEADING].sum(axis=1) * units.length
     spare = resolution.margins.copy()
-    spare[: resolution.leaving] = 3e-7
+    if resolution.leaving:  # what the certifier allows beyond what is asked here
+        slack = 0.1 * program.chain.given_up * program.problem.start_gaps.min()
+        spare[: resolution.leaving] = spare[: resolution.leaving].clip(max=max(slack, 3e-7))
     if len(program.world.fences):
         spare = np.minimum(spare, resolution.fence_margin + 4e-7)
     return bool(

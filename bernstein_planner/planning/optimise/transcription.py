@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...curves.basis import Array
 from ...model import State
-from ...model.terrain import gaps_at
 from ..problem.chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain, X, Y
 from ..problem.envelope import limit_rows
-from ..problem.row_layout import Units
+from ..problem.row_layout import COLLISION, Units
 from ..problem.vehicle_problem import VehicleProblem
 from .contacts import ContactWorld, Resolution, find_contacts
+from .leaving import leash_box
 from .quadratic import Layout, shortfalls
 from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
@@ -47,7 +48,7 @@ class Transcription:
             problem.traffic,
             _fences(problem),
             problem.clearance,
-            _start_floors(problem),
+            problem.floors(chain.given_up),
         )
         self.resolution = Resolution(
             caution * _margins(problem, chain),
@@ -55,7 +56,7 @@ class Transcription:
             0.0,
             0.0,
             1.0,
-            _pieces_leaving(problem, chain),
+            chain.leaving,
         )
         self.safe_depth = 0.6 * max(problem.disc[0] / problem.scale, 0.15)
         self._owners = self._shared_entries()
@@ -96,6 +97,10 @@ class Transcription:
         if limits.turning_radius > 0 or limits.reverse_penalty > 0:  # smooth in one gear only
             lower[:-1][self.chain.gears > 0, V0::2] = max(limits.min_speed, 0.0)
             upper[:-1][self.chain.gears < 0, V0::2] = 0.0
+        if leaving := self.chain.leaving:
+            sides, start = leash_box(problem, self.chain), [problem.start.x, problem.start.y]
+            lower[: leaving + 1, :HEADING] = start - sides
+            upper[: leaving + 1, :HEADING] = start + sides
         fix(np.s_[self.chain.pinned, :HEADING], table[self.chain.pinned, :HEADING])
         fix(np.s_[: 1 if self.timed else None, CLOCK], table[0, CLOCK])
         if self.timed:
@@ -127,6 +132,22 @@ class Transcription:
     def admissible(self, table: Array) -> Array:
         """The table within its bounds, with the entries that are shared made equal."""
         return np.clip(table.ravel()[self._owners], self.lower, self.upper)
+
+    def give_way(self, short: Array, unmet: Array) -> bool:
+        """Lower the gap that the leaving pieces keep, if a step shows that they cannot keep it.
+
+        The arguments are the shortfalls before the step, and those that it leaves.
+        """
+        problem, chain, near = self.problem, self.chain, np.s_[: self.chain.leaving + 1, COLLISION]
+        if not chain.leaving or chain.given_up >= problem.most_given_up:
+            return False
+        needed = unmet[near].max() * self.units.length / problem.start_gaps.min()
+        if not (0 < needed < problem.most_given_up and unmet[near].max() > 0.7 * short[near].max()):
+            return False
+        share = min(chain.given_up + max(1.2 * needed, 0.03), problem.most_given_up)
+        self.chain = replace(chain, given_up=share)
+        self.world = self.world._replace(floors=problem.floors(share))
+        return True
 
     def hold_still(self, table: Array) -> Array:
         """Make speeds that are all but 0 exactly so, for good: a turn in place must not creep."""
@@ -201,23 +222,3 @@ def _fence_margin(problem: VehicleProblem, margin: float) -> float:
         min(p.real - left, right - p.real, p.imag - bottom, top - p.imag) for p in problem.stops
     )
     return min(margin, spare / 2)
-
-
-def _start_floors(problem: VehicleProblem) -> Array:
-    return np.where(
-        problem.start_gaps <= problem.clearance + 1e-6, problem.start_gaps - 2e-7, np.inf
-    )
-
-
-def _pieces_leaving(problem: VehicleProblem, chain: Chain) -> int:
-    """How many pieces a start that is too near something takes to gain its clearance."""
-    if chain.cut[0] or not problem.starts_near:
-        return 0
-    wanted = problem.clearance + problem.margin
-    for joint, (x, y, heading) in enumerate(chain.table[:, : HEADING + 1].tolist()):
-        if (
-            gaps_at(problem.terrain, problem.shape, complex(x, y), heading, 2 * wanted).min()
-            >= wanted
-        ):
-            return joint
-    return chain.pieces

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...curves.basis import Array
 from ...model import Trajectory
-from ..problem.chain import DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
+from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
 from ..problem.row_layout import COLLISION, DYNAMICS, LIMIT
 from ..problem.vehicle_problem import VehicleProblem
 from .dodging import with_room_to_dodge
+from .leaving import with_start_left
 from .optimiser import SETTLED, Prover, optimise
 from .projection import project
 from .transcription import Transcription
@@ -37,6 +38,8 @@ def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Tr
     first, last = np.flatnonzero(troubled)[[0, -1]] + [0, 1]
     first = max(min(first - 1, np.searchsorted(along, along[first] - ELBOW_ROOM, "right") - 1), 0)
     last = min(max(last + 1, np.searchsorted(along, along[last] + ELBOW_ROOM)), chain.pieces)
+    if problem.starts_near and along[first] * problem.scale < problem.leash:
+        first = 0  # only a chain that begins at the start may stay as near as that is
     if problem.has_traffic:  # all that follows shifts in time
         last = chain.pieces
     parts = np.where(troubled, np.rint(np.diff(along) / MENDED_PIECE).clip(1, 4), 1)
@@ -49,7 +52,7 @@ def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Tr
 
 
 def _mended(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory | None:
-    chain = chain.refined(np.ones(chain.pieces))
+    chain = with_start_left(problem, chain.refined(np.ones(chain.pieces)))
     chain = with_room_to_dodge(problem, chain) if problem.has_traffic else chain
     if problem.duration is None and (proven := _nudged(problem, chain, prove)):
         return proven
@@ -87,6 +90,12 @@ def _chain_for(problem: VehicleProblem, previous: Trajectory) -> Chain | None:
 
 def _troubled_pieces(problem: VehicleProblem, chain: Chain) -> Array:
     """Those that are too near something, break a limit, or must move to meet an end."""
+    marked = with_start_left(problem, chain)
+    if marked is not chain:  # a new joint would not match the previous plan's
+        troubled = _troubled_pieces(problem, marked)
+        pieces = np.searchsorted(chain.table[1:, CLOCK], marked.table[:-1, CLOCK], "right")
+        troubled[: marked.leaving] |= troubled[: marked.leaving + 1].any()
+        return np.bincount(pieces, troubled, chain.pieces)[: chain.pieces] > 0
     program = Transcription(problem, chain)
     table = program.admissible(chain.table)
     table[:, DURATION] = chain.table[:, DURATION]  # the first piece may be a mere stub

@@ -38,6 +38,8 @@ class Chain:
     gears: Array  # by piece: 1 forward, -1 in reverse
     pinned: Array  # by joint: whether it is a waypoint
     cut: tuple[bool, bool] = (False, False)  # whether each end is a joint of a longer, fixed plan
+    leaving: int = 0  # how many of the first pieces may be as near to things as the start is
+    given_up: float = 0.0  # the share of that gap that they may lose
 
     @property
     def pieces(self) -> int:
@@ -65,15 +67,36 @@ class Chain:
         parts = np.append(parts, 1).astype(np.int64)
         if parts.max() == 1:
             return self
-        pinned = np.zeros(parts.sum(), bool)
-        pinned[np.cumsum(parts) - parts] = self.pinned
-        gears = np.repeat(self.gears, parts[:-1])
-        return Chain(_split(self.table, parts), gears, pinned, self.cut)
+        pieces = np.repeat(np.arange(len(parts)), parts)
+        firsts = np.cumsum(parts) - parts
+        return self._with_joints(pieces, (np.arange(len(pieces)) - firsts[pieces]) / parts[pieces])
+
+    def cut_at(self, piece: int, share: float) -> Chain:
+        """The same motion with one more joint, that share of the way through a piece."""
+        pieces, shares = np.arange(self.pieces + 1), np.zeros(self.pieces + 1)
+        return self._with_joints(
+            np.insert(pieces, piece, piece), np.insert(shares, piece + 1, share)
+        )
+
+    def _with_joints(self, pieces: Array, shares: Array) -> Chain:
+        return replace(
+            self,
+            table=_resampled(self.table, pieces, shares),
+            gears=self.gears[pieces[:-1]],
+            pinned=self.pinned[pieces] & (shares == 0),
+            leaving=int(np.searchsorted(pieces, self.leaving)) if self.leaving else 0,
+        )
 
     def window(self, first: int, last: int) -> Chain:
         """The pieces between two joints."""
-        joints, cut = slice(first, last + 1), (first > 0, last < self.pieces)
-        return Chain(self.table[joints], self.gears[first:last], self.pinned[joints], cut)
+        return replace(
+            self,
+            table=self.table[first : last + 1],
+            gears=self.gears[first:last],
+            pinned=self.pinned[first : last + 1],
+            cut=(first > 0, last < self.pieces),
+            leaving=max(min(self.leaving, last) - first, 0),
+        )
 
     def refined(self, parts: Array) -> Chain:
         """Like `split`, with the longest pieces cut further if there would be too few to shape."""
@@ -159,21 +182,20 @@ def displacement(powers: Array, s: float) -> complex:
 
 
 @compiled
-def _split(table: Array, parts: Array) -> Array:
-    out = np.empty((parts.sum(), WIDTH))
+def _resampled(table: Array, pieces: Array, shares: Array) -> Array:
+    """The table with a joint at each of these shares of these pieces."""
+    out = np.empty((len(pieces), WIDTH))
     tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
-    count = 0
-    for k in range(len(table)):
-        row = table[k]
-        expand(row, tangents, powers)
-        for part in range(parts[k]):
-            s, e, new = part / parts[k], (part + 1) / parts[k], out[count]
-            moved = displacement(powers, s)
-            new[X], new[Y] = row[X] + moved.real, row[Y] + moved.imag
-            new[HEADING], new[CLOCK] = heading_at(row, s), row[CLOCK] + s * row[DURATION]
-            new[DURATION] = row[DURATION] / parts[k]
-            for first, last in ((V0, V1), (W0, W1)):
-                new[first] = row[first] + s * (row[last] - row[first])
-                new[last] = row[last] if e == 1.0 else row[first] + e * (row[last] - row[first])
-            count += 1
+    for i in range(len(pieces)):
+        row, new, s = table[pieces[i]], out[i], shares[i]
+        e = shares[i + 1] if i + 1 < len(pieces) and pieces[i + 1] == pieces[i] else 1.0
+        if i == 0 or pieces[i] != pieces[i - 1]:
+            expand(row, tangents, powers)
+        moved = displacement(powers, s)
+        new[X], new[Y] = row[X] + moved.real, row[Y] + moved.imag
+        new[HEADING], new[CLOCK] = heading_at(row, s), row[CLOCK] + s * row[DURATION]
+        new[DURATION] = row[DURATION] * (e - s)
+        for first, last in ((V0, V1), (W0, W1)):
+            new[first] = row[first] + s * (row[last] - row[first])
+            new[last] = row[last] if e == 1.0 else row[first] + e * (row[last] - row[first])
     return out

@@ -13,6 +13,7 @@ import shapely
 
 from ...curves.basis import Array
 from ...model import Robot, Scenario, State, Vehicle
+from ...model.near_start import GIVEN_UP, leash_of, may_come_nearer, size_of
 from ...model.shape import Shape
 from ...model.terrain import Terrain, gaps_at
 from .envelope import Limits, limits_of
@@ -97,7 +98,7 @@ class VehicleProblem:
     @functools.cached_property
     def size(self) -> float:
         """The radius of the disc that holds the body and its clearance."""
-        return self.shape.reach + self.shape.radius + self.clearance
+        return size_of(self.vehicle.robot)
 
     @functools.cached_property
     def scale(self) -> float:
@@ -191,6 +192,21 @@ class VehicleProblem:
     @property
     def starts_near(self) -> bool:
         return bool(self.start_gaps.min() <= self.clearance + 1e-6)
+
+    @property
+    def most_given_up(self) -> float:
+        """The share of its first gap that a start that is too near may lose, with some to spare."""
+        return 0.9 * GIVEN_UP * may_come_nearer(self.vehicle.robot, self.end_rates[0][0])
+
+    def floors(self, given_up: float) -> Array:
+        """By obstacle, the gap that is kept while leaving; infinite if the start is clear of it."""
+        gaps = self.start_gaps
+        return np.where(gaps <= self.clearance + 1e-6, (1 - given_up) * gaps - 2e-7, np.inf)
+
+    @property
+    def leash(self) -> float:
+        """How far from its start the robot must be clear, with some to spare."""
+        return 0.95 * leash_of(self.vehicle.robot, self.end_rates[0][0])
 
     @functools.cached_property
     def earliest_arrival(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
-from ...curves.convex import segment_distance, separation, unit
+from ...curves.convex import norm, segment_distance, separation, unit
 from ...model.shape import Shape, shape_of
 from ...model.terrain import CAPSULE, Terrain, gather
 from ..problem.traffic import Traffic, mover_gap
@@ -27,7 +27,8 @@ class FreeSpace(NamedTuple):
     high: complex
     clearance: float
     start: complex
-    start_gaps: Array  # by owner, the map last; empty unless the start is too near something
+    leash: float
+    floors: Array  # by owner, the map last; empty unless the start is too near something
     stride: float  # the terrain is fetched for this length at a time
     grain: float  # a corner moves no farther than this unchecked
     capsules: Array  # scratch
@@ -39,13 +40,13 @@ def space_of(problem: VehicleProblem, box: Box, stride: float, leeway: float = 0
     clearance = problem.clearance + min(
         [problem.margin / 64, *(spare for _, spare in problem.tight_spots)]
     )
-    start_gaps = problem.start_gaps - 1e-7 - leeway if problem.starts_near else np.zeros(0)
+    floors = problem.floors(problem.most_given_up) - leeway if problem.starts_near else np.zeros(0)
     padding = (1e-9 + leeway) * (1 + 1j)
     low, high = complex(*box[:2]) - padding, complex(*box[2:]) + padding
     movers = problem.traffic.movers.copy()
     movers["clearance"] -= leeway
     scratch = np.empty(256, CAPSULE), np.empty(len(problem.traffic.vertices) + 2, complex)
-    near_start = problem.start.position, start_gaps
+    near_start = problem.start.position, problem.leash, floors
     grain = min(stride, problem.size or stride) / 8
     return FreeSpace(
         problem.shape,
@@ -102,12 +103,12 @@ def arc_is_free(
         high = complex(max(position.real, end.real) + extent, max(position.imag, end.imag) + extent)
         capsules, count = gather(space.terrain, low, high, capsules)
         leaving = False
-        for i in range(count if len(space.start_gaps) else 0):
+        for i in range(count if len(space.floors) and norm(end - space.start) < space.leash else 0):
             leaving |= _gap(shape, capsules[i], position, heading, ends) < space.clearance
         for i in range(count):
             capsule, wanted = capsules[i], space.clearance
             if leaving:
-                wanted = min(wanted, space.start_gaps[capsule.owner])
+                wanted = min(wanted, space.floors[capsule.owner])
             apart = segment_distance(position, end, capsule.a, capsule.b) - capsule.radius
             if apart > shape.reach + shape.radius + wanted + bulge:
                 continue

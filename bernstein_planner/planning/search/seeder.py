@@ -16,6 +16,7 @@ from ...model import Status
 from ..problem.failure import Failure, place
 from ..problem.traffic import NO_TRAFFIC
 from ..problem.vehicle_problem import VehicleProblem
+from .departure import departure
 from .direct import free_ways, way_through
 from .free_space import space_of
 from .manoeuvre import Pose, SearchRequest, search
@@ -31,7 +32,10 @@ DETOUR_WIDTHS = (2, 3.5, 5, 6.5, 8, 10, 12, 15)  # in units of the robot's size
 
 
 def needs_brakes(problem: VehicleProblem) -> bool:
-    """Whether seeds that ignore the ends' rates, or the time to bank, may be beyond repair."""
+    """Whether seeds that ignore the ends' rates, the time to bank or a near start may be beyond
+    repair."""
+    if problem.starts_near:
+        return True
     if problem.vehicle.robot.can_stop:
         return any(map(any, problem.end_rates))
     return problem.limits.turn_acceleration < math.inf
@@ -47,11 +51,11 @@ class Seeder:
 
     With `brakes`, every seed first comes to rest from the start's speed, and leaves from rest to
     meet the goal's, so that it can be driven as it is. A vehicle that cannot stop straightens out
-    instead, and keeps to gentler turns.
+    instead, and keeps to gentler turns. One that starts too near something then gets clear.
     """
 
     def __init__(self, problem: VehicleProblem, brakes: bool) -> None:
-        self.problem = problem
+        self.problem, self.brakes = problem, brakes
         self._limits = limits = problem.limits
         if brakes and limits.min_speed > 0:
             self._limits = limits._replace(turning_radius=min(limits.tight_radii) / GENTLER)
@@ -69,6 +73,12 @@ class Seeder:
             start = Pose(
                 position, heading + stop.turn, 0.0, duration_of(problem, Seed(0.0, [stop]))
             )
+        if brakes and problem.starts_near and start.heading is not None:
+            position, heading = start.position, start.heading
+            for move in departure(problem):
+                position, heading = advance(position, heading, *move[:2]), heading + move.turn
+                self._before.append(move)
+                start = Pose(position, heading, 0.0, duration_of(problem, Seed(0.0, self._before)))
         if brakes and (run := braking(problem.limits, *last)):
             heading = _heading_of(goal, problem.stops[-2:])
             position = advance(goal.position, heading, -run.length, -run.turn)

@@ -20,8 +20,10 @@ SHALLOW = 0.6  # of the robot's size: the optimiser gets out of a mover that is 
 
 def along_the_route(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
     """The route with rounded corners, for a robot that turns in place."""
-    if seeder.problem.limits.can_spin:
-        choices = 1 if seeder.problem.has_traffic else GEAR_CHOICES
+    problem = seeder.problem
+    if problem.limits.can_spin:
+        has_better_to_try = problem.has_traffic or (problem.starts_near and not seeder.brakes)
+        choices = 1 if has_better_to_try else GEAR_CHOICES
         for cost, rounded, sharp in itertools.islice(seeder.along_the_route(), choices):
             yield Candidate(rounded, sharp, OPTIMISM * cost)
 
