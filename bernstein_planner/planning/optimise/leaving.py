@@ -32,6 +32,7 @@ from ..problem.chain import (
 from ..problem.vehicle_problem import VehicleProblem
 
 FIRST_REACH = 0.6  # of the leash: where a chain that is not yet clear is first asked to be
+AT_REST = 1 / 3  # of what may be given up: enough, from rest, to leave on a gentle curve
 LOOKS = 50  # along a length of the robot's size
 SLIVER = 0.02  # of a piece: a joint this near to the instant will do
 
@@ -43,6 +44,9 @@ def with_start_left(problem: VehicleProblem, chain: Chain) -> Chain:
     gaps, places = _gaps(problem, chain, chain.pieces)
     clear = np.flatnonzero(gaps >= problem.clearance + problem.margin)
     chain = _left_at(chain, places[clear[0] if len(clear) else -1])
+    lost = 1 - gaps.min() / problem.start_gaps.min()
+    if not any(problem.end_rates[0]) and AT_REST < lost / (problem.most_given_up or 1e-300) < 1.01:
+        chain = replace(chain, given_up=min(1.05 * lost, problem.most_given_up))  # a searched way
     parts = np.ones(chain.pieces)
     parts[0] += chain.leaving == 1  # one piece cannot both turn away and straighten
     return chain.split(parts)
@@ -58,6 +62,18 @@ def without_relapse(problem: VehicleProblem, chain: Chain) -> Chain:
     if not len(relapses):
         return chain
     return _left_at(chain, places[gaps[: relapses[0]].argmax()])
+
+
+def share_to_give_up(problem: VehicleProblem, chain: Chain, short: float, unmet: float) -> float:
+    """More than the chain's own, if a step shows that the leaving pieces cannot keep their gap.
+
+    `short` is by how much (m) they miss it, and `unmet` by how much they would after the step.
+    """
+    most = problem.most_given_up * (1.0 if any(problem.end_rates[0]) else AT_REST)
+    needed = unmet / problem.start_gaps.min()
+    if chain.given_up < most and 0 < needed < problem.most_given_up and unmet > 0.7 * short:
+        return min(chain.given_up + max(1.2 * needed, 0.03), most)
+    return chain.given_up
 
 
 def leash_box(problem: VehicleProblem, chain: Chain) -> Array:

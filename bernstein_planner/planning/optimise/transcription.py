@@ -14,7 +14,7 @@ from ..problem.envelope import limit_rows
 from ..problem.row_layout import COLLISION, Units
 from ..problem.vehicle_problem import VehicleProblem
 from .contacts import ContactWorld, Resolution, find_contacts
-from .leaving import leash_box
+from .leaving import leash_box, share_to_give_up
 from .quadratic import Layout, shortfalls
 from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
@@ -139,12 +139,11 @@ class Transcription:
         The arguments are the shortfalls before the step, and those that it leaves.
         """
         problem, chain, near = self.problem, self.chain, np.s_[: self.chain.leaving + 1, COLLISION]
-        if not chain.leaving or chain.given_up >= problem.most_given_up:
+        if not chain.leaving:
             return False
-        needed = unmet[near].max() * self.units.length / problem.start_gaps.min()
-        if not (0 < needed < problem.most_given_up and unmet[near].max() > 0.7 * short[near].max()):
+        metres = (each[near].max() * self.units.length for each in (short, unmet))
+        if (share := share_to_give_up(problem, chain, *metres)) == chain.given_up:
             return False
-        share = min(chain.given_up + max(1.2 * needed, 0.03), problem.most_given_up)
         self.chain = replace(chain, given_up=share)
         self.world = self.world._replace(floors=problem.floors(share))
         return True

@@ -57,7 +57,7 @@ def test_a_long_robot_beside_a_wall_gives_up_a_little_of_its_gap_and_says_so(gap
     assert result.ok and violations(scenario, result.trajectories) == []
     assert "nearer than its clearance" in result.message and "giving up" in result.message
     assert "; " not in result.message
-    assert 0.55 * gap < least_gap(scenario, result.trajectories[0]) < gap
+    assert 0.8 * gap < least_gap(scenario, result.trajectories[0]) < gap
 
 
 def test_an_aisle_that_is_too_narrow_all_along_is_no_way_out():
