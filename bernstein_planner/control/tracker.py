@@ -1,139 +1,50 @@
-"""Following a timed trajectory with feedback.
+"""Following a timed trajectory with a base that is late, slips, and may be held back.
 
-With the error (along, across, turn) in the robot's frame, and the reference's speed v and turn
-rate w, the commands are
+A command does nothing for the drive's dead time, so the robot is first predicted over that. From
+there the next second of commands is planned, and the start of that plan is sent.
 
-    speed     = v cos(turn) + k along
-    turn rate = w + b v across sin(turn) / turn + k turn,     k = k0 + 2 z sqrt(w² + b v²)
-
-For any positive k, b (along² + across²) + turn² never grows while the commands are within the
-robot's limits: forwards, in reverse and turning in place. The reference runs on the clock, not on
-the robot's progress, because clearance from moving things holds only for a robot that keeps time.
+The reference runs on the clock, because clearance from moving things holds only for a robot that
+keeps time. But the path matters more. For a robot that falls behind, the reference is played late,
+and the time is made up gently.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections import deque
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..messages.frames import Transform
-from ..messages.reading import frame_of, seconds
-from ..model import Robot, State, checks, size_limits
+from ..model import Robot
+from .drive_model import DriveModel
+from .limits import clip, within_limits
+from .preview import CREEP, Errors, Preview
+from .reference import Reference
+from .state import Command, StampedState
+from .tuning import Tuning
 
-DAMPING = 0.8  # z above
-MAX_WAITING = 16  # trajectories held that have not begun
+__all__ = ["Command", "Reference", "StampedState", "Tracker", "Tuning"]
 
-
-class Command(NamedTuple):
-    speed: float = 0.0
-    turn_rate: float = 0.0
-
-
-class StampedState(NamedTuple):
-    """Where a robot is, or should be, at a time."""
-
-    time: float
-    position: complex
-    heading: float
-    speed: float = 0.0
-    turn_rate: float = 0.0
-
-    @classmethod
-    def of(cls, time: float, state: State) -> StampedState:
-        rest = state.heading, state.speed, state.turn_rate
-        return cls(time, state.position, *(value or 0.0 for value in rest))
-
-    def coasted(self, time: float) -> StampedState:
-        """The same robot at another time, on the arc that its speed and turn rate draw."""
-        half_turn = self.turn_rate * (time - self.time) / 2
-        chord = self.speed * (time - self.time) * _sinc(half_turn)
-        position = self.position + cmath.rect(chord, self.heading + half_turn)
-        return self._replace(time=time, position=position, heading=self.heading + 2 * half_turn)
+_LEASH = 0.03  # m by which the reference may lead the robot, or trail it while it is late
+_ARM = 0.25  # m that a radian counts as, in that lead
+_CATCH_UP = 0.06  # s made up in a second
+_EASE, _MOST_EASE = 5.0, 0.3  # pace given up for each metre by which a bend is missed, and at most
+_CLOSE = 0.01  # m by which it may be missed
+_REPLAN = 0.08  # s for which planned commands are used
+_EARLY = 0.3  # s, beyond the delay, before its start at which a trajectory is taken up
+_HISTORY = 2.0  # s of rows kept behind the one being played
+_OVERTIME = 2.0  # s after its end for which a late robot may still finish a trajectory
+_ROLLING = 0.05  # m/s or rad/s; a measured rate below this may be noise
 
 
-def _sinc(angle: float) -> float:
-    return math.sin(angle) / angle if angle else 1.0
+class _Ramp(NamedTuple):
+    """How the commands change until they are next planned."""
 
-
-class Reference:
-    """Rows of clock time, x, y, heading, speed and turn rate, joined by straight lines."""
-
-    def __init__(self, rows: Array) -> None:
-        self._columns = np.array(rows, float).T.copy()
-        if not np.isfinite(self._columns).all():
-            raise ScenarioError("the trajectory holds a number that is not finite")
-        if (np.diff(self._columns[0]) < 0).any():
-            raise ScenarioError("the trajectory's times run backwards")
-        self._columns[3] = np.unwrap(self._columns[3])
-        self.start, self.end = float(self._columns[0, 0]), float(self._columns[0, -1])
-
-    @classmethod
-    def of(cls, message: Any, frame: str) -> Reference | None:
-        """From a MultiDOFJointTrajectory with velocities in `frame`. None if it has no points."""
-        if not len(message.points):
-            return None
-        if (named := frame_of(message.header)) not in ("", frame):
-            raise ScenarioError(f"the trajectory is in {named!r:.80}, and global_frame is {frame}")
-        size_limits.at_most(size_limits.MAX_POINTS, len(message.points), "points")
-        start, rows = seconds(message.header.stamp), []
-        for point in message.points:
-            if len(point.transforms) != 1 or len(point.velocities) != 1:
-                raise ScenarioError("each point needs one transform and one velocity")
-            pose, twist = point.transforms[0], point.velocities[0]
-            x, y, heading = Transform.of(pose.translation, pose.rotation).planar()
-            speed = twist.linear.x * math.cos(heading) + twist.linear.y * math.sin(heading)
-            time = start + seconds(point.time_from_start)
-            rows.append([time, x, y, heading, speed, twist.angular.z])
-        return cls(np.array(rows))
-
-    def at(self, time: float) -> StampedState:
-        times, *curves = self._columns
-        x, y, *rest = (float(np.interp(time, times, curve)) for curve in curves)
-        return StampedState(time, complex(x, y), *rest)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Tuning:
-    rate: float = 50.0
-    gain: float = 2.0  # k0, in 1/s
-    convergence_distance: float = 0.25  # 1 / sqrt(b)
-    command_delay: float = 0.0
-    odom_timeout: float = 0.5
-    max_error: float = 0.5
-
-    def __post_init__(self) -> None:
-        checks.numbers_of(self, "rate", "gain", "convergence_distance", above=0)
-        checks.numbers_of(self, "odom_timeout", "max_error", above=0)
-        checks.numbers_of(self, "command_delay", at_least=0)
-
-
-def within_limits(robot: Robot, wanted: Command, last: Command, step: float) -> Command:
-    """The command nearest to `wanted` that the robot can reach in `step` seconds."""
-    speed = min(max(wanted.speed, min(robot.min_speed, 0.0)), robot.max_speed)
-    turn_rate = min(max(wanted.turn_rate, robot.turn_rates[0]), robot.max_turn_rate)
-    speed = _ramp(last.speed, speed, robot.max_acceleration, step)
-    turn_rate = _ramp(last.turn_rate, turn_rate, robot.max_turn_acceleration, step)
-    # Where speed and turn rate limit one another, the turn gives way.
-    room = math.inf
-    if robot.min_turning_radius:
-        room = abs(speed) / robot.min_turning_radius
-    if robot.max_lateral_acceleration and speed:
-        room = min(room, robot.max_lateral_acceleration / abs(speed))
-    if robot.max_wheel_speed and robot.wheel_separation:
-        speed = min(max(speed, -robot.max_wheel_speed), robot.max_wheel_speed)
-        room = min(room, 2 * (robot.max_wheel_speed - abs(speed)) / robot.wheel_separation)
-    return Command(speed, min(max(turn_rate, -room), room))
-
-
-def _ramp(value: float, target: float, rate: float | None, step: float) -> float:
-    return target if rate is None else min(max(target, value - rate * step), value + rate * step)
+    until: float
+    stopping: bool
+    acceleration: float
+    turn_acceleration: float
+    slip: float  # seconds a second that the reference loses
 
 
 class Tracker:
@@ -141,23 +52,31 @@ class Tracker:
 
     def __init__(self, robot: Robot, tuning: Tuning) -> None:
         self.robot, self.tuning = robot, tuning
+        self.drive = DriveModel(tuning.command_delay)
         self.fault = ""  # why the robot is being stopped short, if it is
-        self.error: float | None = None  # metres from the reference, while following one
-        self._current: Reference | None = None
-        self._waiting: deque[Reference] = deque(maxlen=MAX_WAITING)
+        self.error: float | None = None  # metres from the on-time reference, while following one
+        self.behind = 0.0  # seconds by which the reference is being played late
+        self._reference: Reference | None = None
+        self._withdrawn = False  # the reference is kept only as the path to stop on
+        self._break = math.inf  # when the reference jumps to a trajectory that starts afresh
         self._fix: StampedState | None = None
+        self._ease = 0.0  # the share of the pace given up for a bend that the base cannot make
+        self._ramp: _Ramp | None = None
         self._last = Command()
-        self._time: float | None = None
+        self._time = -math.inf
 
     def follow(self, reference: Reference | None) -> None:
         """Change to the reference when its time comes. None stops the robot now."""
+        old = self._reference if self.following else None
+        self._withdrawn, self._ramp = reference is None, None
         if reference is None:
-            self._current = None
-            self._waiting.clear()
             return
-        while self._waiting and self._waiting[-1].start >= reference.start:
-            self._waiting.pop()
-        self._waiting.append(reference)
+        if old is None or (reference.start <= self._time and not reference.continues(old)):
+            self._reference, self._break, self.behind = reference, reference.start, 0.0
+            return
+        if not reference.continues(old):
+            self._break = reference.start
+        self._reference = reference.after(old, self._time - self.behind - _HISTORY)
 
     def observe(self, fix: StampedState | None) -> None:
         """Take the robot's measured state, or None if it is lost."""
@@ -167,49 +86,119 @@ class Tracker:
 
     @property
     def following(self) -> bool:
-        return bool(self._current or self._waiting)
+        return self._reference is not None and not self._withdrawn
 
     @property
     def busy(self) -> bool:
         """Whether there is anything to follow, or the robot has yet to be brought to rest."""
-        return self.following or self._last != Command()
+        return self.following or any(self._last)
 
     def command(self, now: float) -> Command:
-        period = 1 / self.tuning.rate
-        step = period if self._time is None else now - self._time
-        if step < 0:  # the clock jumped back, so all that we hold belongs to the future
-            self.follow(None)
-            step = period
-        self._time = now
-        while self._waiting and self._waiting[0].start <= now:
-            self._current = self._waiting.popleft()
-        if self._current and now > self._current.end:
-            self._current = None
+        step, fix = self._advance(now), self._fix
         self.fault, self.error = "", None
-        wanted = self._steer(self._current, now) if self._current else Command()
+        if fix is not None and abs(now - fix.time) > self.tuning.odom_timeout:
+            fix = None
+        if fix is not None and self.busy:
+            self.drive.learn(fix)
+        reference, wanted = self._reference, Command()
+        if reference is not None and now + self.drive.delay + _EARLY >= reference.start:
+            if self.following:
+                self._judge(reference, fix, now)
+            wanted = self._steer(reference, fix, now, step)
         self._last = within_limits(self.robot, wanted, self._last, step)
+        if reference is not None and self._is_over(reference, now):
+            self._reference, self.behind = None, 0.0
         return self._last
 
-    def _steer(self, reference: Reference, now: float) -> Command:
-        tuning = self.tuning
-        if self._fix is None or abs(now - self._fix.time) > tuning.odom_timeout:
-            self.fault = f"no odometry stamped within {tuning.odom_timeout:g} s of now"
-            return Command()
-        robot, target = self._fix.coasted(now), reference.at(now)
-        offset = (target.position - robot.position) * cmath.rect(1, -robot.heading)
-        self.error = abs(offset)
-        if self.error > tuning.max_error:
+    def _advance(self, now: float) -> float:
+        """Bring the clock and the drive's model up to now, and return the seconds since last."""
+        period, step = 1 / self.tuning.rate, now - self._time
+        if self.drive.given_delay != self.tuning.command_delay:
+            self.drive = DriveModel(self.tuning.command_delay)
+        if step < 0:  # the clock jumped back, so all that we hold belongs to the future
+            self._reference = None
+        elif step > period + self.tuning.odom_timeout and not any(self._last):
+            self._take_over(now)
+        self.drive.record(now, self._last)
+        if now >= self._break:
+            self._break, self.behind = math.inf, 0.0
+        self._time = now
+        return step if 0 <= step <= period + self.tuning.odom_timeout else period
+
+    def _take_over(self, now: float) -> None:
+        """After a silence, ramps start from what the base is doing: others may have driven it."""
+        fix = self._fix
+        if self.following and fix and abs(now - fix.time) <= self.tuning.odom_timeout:
+            self._last = Command(*(rate if abs(rate) > _ROLLING else 0.0 for rate in fix[3:]))
+        self.drive.restart(now, self._last)
+
+    def _is_over(self, reference: Reference, now: float) -> bool:
+        if self._withdrawn:
+            return not any(self._last)
+        return now - (0.0 if self.fault else min(self.behind, _OVERTIME)) > reference.end
+
+    def _judge(self, reference: Reference, fix: StampedState | None, now: float) -> None:
+        if fix is None:
+            self.fault = f"no odometry stamped within {self.tuning.odom_timeout:g} s of now"
+            return
+        self.error = abs(reference.at(now).position - fix.coasted(now).position)
+        if self.error > self.tuning.max_error:
             # The way back to the trajectory was never proven clear; the planner finds one.
-            self.fault = f"the robot is over {tuning.max_error:g} m from where it should be"
+            self.fault = f"the robot is over {self.tuning.max_error:g} m from where it should be"
+
+    @property
+    def _stopping(self) -> bool:
+        return self._withdrawn or bool(self.fault)
+
+    def _steer(
+        self, reference: Reference, fix: StampedState | None, now: float, step: float
+    ) -> Command:
+        last, ramp = self._last, self._ramp
+        if self._stopping and not last.speed:
+            self.behind += step
             return Command()
-        turn = math.remainder(target.heading - robot.heading, math.tau)
-        # A command acts late and is held for a period, so take the rates from the middle of that.
-        ahead = reference.at(now + tuning.command_delay + 0.5 / tuning.rate)
-        pull = ahead.speed / tuning.convergence_distance
-        gain = tuning.gain + 2 * DAMPING * math.hypot(ahead.turn_rate, pull)
-        gain = min(gain, 0.5 / (tuning.command_delay + 1 / tuning.rate))  # more would oscillate
-        across = pull * _sinc(turn) * offset.imag / tuning.convergence_distance
-        return Command(
-            ahead.speed * math.cos(turn) + gain * offset.real,
-            ahead.turn_rate + across + gain * turn,
+        if ramp is None or now >= ramp.until or ramp.stopping != self._stopping:
+            ramp = self._ramp = self._plan(reference, fix, now)
+        self.behind = max(self.behind + ramp.slip * step, 0.0)
+        span = min(step, max(_REPLAN, 1 / self.tuning.rate))
+        speed = 0.0 if self._stopping else last.speed + ramp.acceleration * span
+        return Command(speed, last.turn_rate + ramp.turn_acceleration * span)
+
+    def _plan(self, reference: Reference, fix: StampedState | None, now: float) -> _Ramp:
+        """Plan the commands from now on, and return how they begin."""
+        drive, period = self.drive, 1 / self.tuning.rate
+        # A held command stands for a ramp that passes through it halfway.
+        time = now + drive.dead_time - period / 2
+        target = reference.at(time - self.behind)
+        errors = Errors()
+        rates = measured = drive.gains[0] * self._last.speed, drive.gains[1] * self._last.turn_rate
+        if fix is not None:
+            ahead = drive.predict(fix, time)
+            offset = (target.position - ahead.position) * cmath.rect(1, -target.heading)
+            turn = math.remainder(target.heading - ahead.heading, math.tau)
+            rates, measured = ahead[3:], drive.rates(fix)
+            if abs(offset) < self.tuning.max_error or not self._stopping:
+                errors = Errors(offset.real, offset.imag, turn)
+        preview = Preview(
+            self.robot, self.tuning, drive, reference, target, errors, rates, self._last
         )
+        if self._stopping:
+            pace, speeds = 0.0, preview.stopping()
+            slip = 1 - min(abs(rates[0]) / max(abs(target.speed), CREEP), 1.0)
+        else:
+            pace = 1 - self._ease if self._ease else 1 + min(_CATCH_UP, self.behind)
+            slip = _slip(target, errors) + 1 - pace
+            speeds = preview.keeping_time(pace, measured[0])
+        turns, missed = preview.keeping_path(speeds, pace, measured[1])
+        self._ease = min(max((self._ease + _EASE * (missed - _CLOSE)) / 2, 0.0), _MOST_EASE)
+        step = preview.horizon.step
+        slopes = float(speeds[0]) / step, float(turns[0]) / step
+        return _Ramp(now + _REPLAN - 1e-6, self._stopping, *slopes, slip)
+
+
+def _slip(target: StampedState, errors: Errors) -> float:
+    """Seconds a second by which to hold the reference back, to keep it within its leash."""
+    spin = _ARM * target.turn_rate
+    rate = math.hypot(target.speed, spin)
+    lead = (errors.along * target.speed + _ARM * errors.turn * spin) / rate if rate else 0.0
+    return clip((lead - clip(lead, _LEASH)) / (max(rate, CREEP) * _REPLAN), 1.5)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Float64
+from std_msgs.msg import Empty, Float64
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ..control.tracker import Command, Reference, StampedState, Tracker, Tuning
@@ -49,7 +49,7 @@ PARAMETERS = (
 )
 # fmt: on
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_LEASE = 2  # seconds without a sign of life from the planner's process
+_SILENCE = 1.0  # seconds without a heartbeat, once one has been heard
 _STOP_HELD = 0.5  # seconds of zeros after a stop; then silence leaves cmd_vel to others
 
 
@@ -71,6 +71,7 @@ class TrackerNode(Node):
         self._locator = Locator(self._settings.bodies[0], frames, self._settings)
         self._stamped = values["enable_stamped_cmd_vel"]
         self._busy_at, self._fault = -math.inf, ""
+        self._heard = math.inf, math.inf  # the planner's last heartbeat, by each clock
         self._cmd_vel = self.create_publisher(
             TwistStamped if self._stamped else Twist, "cmd_vel", 1
         )
@@ -79,18 +80,7 @@ class TrackerNode(Node):
         self._trajectories = self.create_subscription(
             MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
         )
-        # A planner that is killed or cut off says no goodbye, and stays matched for many seconds.
-        # Its lease runs out sooner. This is a second subscription since others offer no lease.
-        # It is latched too: a lease only begins to run once something has been heard.
-        events = SubscriptionEventCallbacks(liveliness=self._on_life, use_default_callbacks=False)
-        self.create_subscription(
-            MultiDOFJointTrajectory,
-            "trajectory",
-            lambda _: None,
-            plumbing.leased(_LEASE),
-            event_callbacks=events,
-            raw=True,
-        )
+        self._heartbeats = self.create_subscription(Empty, "heartbeat", self._on_heartbeat, _LATEST)
         self.create_timer(1 / tuning.rate, self._tick)
 
     def destroy_node(self) -> None:
@@ -110,15 +100,25 @@ class TrackerNode(Node):
             self.get_logger().warning(f"odom: {error}", throttle_duration_sec=5)
 
     def _on_trajectory(self, message: MultiDOFJointTrajectory) -> None:
+        if math.isfinite(self._heard[0]):  # it is as good a sign of life
+            self._on_heartbeat(Empty())
+            if not self._heartbeats.get_publisher_count():  # this planner sends none
+                self._heard = math.inf, math.inf
         try:
             self._tracker.follow(Reference.of(message, self._settings.global_frame))
         except ScenarioError as error:
             self._tracker.follow(None)
             self.get_logger().error(f"stopping: trajectory: {error}", throttle_duration_sec=1)
 
-    def _on_life(self, event: Any) -> None:
-        if event.not_alive_count and not event.alive_count:
-            self._lose_planner()
+    def _on_heartbeat(self, _: Empty) -> None:
+        self._heard = time.monotonic(), plumbing.now(self)
+
+    def _planner_is_silent(self, now: float) -> bool:
+        """One that is killed, frozen or cut off says no goodbye, and stays matched for long.
+
+        Both clocks must agree, since a simulation may run far slower or quicker than real time.
+        """
+        return min(time.monotonic() - self._heard[0], abs(now - self._heard[1])) > _SILENCE
 
     def _lose_planner(self) -> None:
         if self._tracker.following:
@@ -131,7 +131,7 @@ class TrackerNode(Node):
             self._busy_at = now
         elif not 0 <= now - self._busy_at < _STOP_HELD:
             return
-        if not self._trajectories.get_publisher_count():
+        if not self._trajectories.get_publisher_count() or self._planner_is_silent(now):
             self._lose_planner()
         problem = self._locate(now)
         self._send(tracker.command(now))

@@ -14,7 +14,8 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..control.tracker import Command, StampedState, within_limits
+from ..control.limits import within_limits
+from ..control.state import Command, StampedState
 from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import Circle, Grid, MovingBody, Obstacle, Points, Polygon, Scenario, checks

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
+from bernstein_planner.control.limits import within_limits
 from bernstein_planner.control.tracker import (
     Command,
     Reference,
     StampedState,
     Tracker,
     Tuning,
-    within_limits,
 )
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.model import Robot, Scenario, State
@@ -86,7 +86,7 @@ def test_the_newest_trajectory_wins_even_if_it_began_earlier():
 def test_it_stops(cause):
     tracker, simulation = rig()
     tracker.follow(arc(0.5, 0, duration=2 if cause == "ended" else 8))
-    assert drive(tracker, simulation, 1.9)[-1][0] > 0.4
+    assert drive(tracker, simulation, 1.5)[-1][0] > 0.4
     if cause == "withdrawn":
         tracker.follow(None)
     if cause == "pushed":

@@ -13,20 +13,23 @@ from bernstein_planner.ros import plumbing, simulator_node, tracker_node
 make = Messages(plumbing.message_class).make
 TRAJECTORY = plumbing.message_class("trajectory_msgs/msg/MultiDOFJointTrajectory")
 ODOMETRY = plumbing.message_class("nav_msgs/msg/Odometry")
+EMPTY = plumbing.message_class("std_msgs/msg/Empty")
 SPEED = 0.3
 
 
 class Rig:
-    """A robot that is always just where a straight, steady trajectory has it."""
+    """A robot on a line that does as it is told, and a steady trajectory from where it is."""
 
     def __init__(self, graph, stamped=False):
         self.graph, self.stamped = graph, stamped
         kind = plumbing.message_class(f"geometry_msgs/msg/Twist{'Stamped' if stamped else ''}")
         self.commands = graph.listen("cmd_vel", kind, latched=False)
-        self.process = graph.start("tracker_node", {"enable_stamped_cmd_vel": stamped})
+        self.process = graph.start(
+            "tracker_node", {"enable_stamped_cmd_vel": stamped, "max_error": 1000}
+        )
         self.trajectories = graph.publisher("trajectory", TRAJECTORY, latched=True)
         self.odometry = graph.publisher("odom", ODOMETRY)
-        self.start = plumbing.now(graph.node)
+        self.time, self.x = plumbing.now(graph.node), 0.0
         self.timer = graph.node.create_timer(0.02, self.send_odometry)
 
     def header(self, time, frame="map"):
@@ -34,26 +37,31 @@ class Rig:
 
     def send_odometry(self):
         message = ODOMETRY(header=self.header(now := plumbing.now(self.graph.node)))
-        message.pose.pose.position.x = SPEED * (now - self.start)
-        message.twist.twist.linear.x = SPEED
+        self.time, self.x = now, self.x + self.speed() * (now - self.time)
+        message.pose.pose.position.x, message.twist.twist.linear.x = self.x, self.speed()
         self.odometry.publish(message)
 
     def trajectory(self, frame="map"):
-        message = TRAJECTORY(header=self.header(self.start, frame))
+        message = TRAJECTORY(header=self.header(plumbing.now(self.graph.node), frame))
         for time in (0, 1000):
             point = make("trajectory_msgs/MultiDOFJointTrajectoryPoint")
             point.transforms = [make("geometry_msgs/Transform")]
             point.velocities = [make("geometry_msgs/Twist")]
-            point.transforms[0].translation.x, point.velocities[0].linear.x = SPEED * time, SPEED
+            point.transforms[0].translation.x = self.x + SPEED * time
+            point.velocities[0].linear.x = SPEED
             point.time_from_start.sec = time
             message.points.append(point)
         return message
 
-    def wait_for(self, speed):
-        def newest():
-            return (self.commands[-1].twist if self.stamped else self.commands[-1]).linear.x
+    def speed(self):
+        return (
+            getattr(self.commands[-1], "twist", self.commands[-1]).linear.x
+            if self.commands
+            else 0.0
+        )
 
-        self.graph.wait(lambda: self.commands and newest() == pytest.approx(speed, abs=1e-3))
+    def wait_for(self, speed):
+        self.graph.wait(lambda: self.speed() == pytest.approx(speed, rel=0.2))
 
     def set_off(self):
         self.trajectories.publish(self.trajectory())
@@ -80,9 +88,17 @@ def test_it_stops_for_each_reason_that_it_should():
         rig.trajectories.publish(rig.trajectory("odom"))
         rig.wait_for_stop("the trajectory is in 'odom'")
 
+        heartbeat = graph.publisher("heartbeat", EMPTY)
+        beating = graph.node.create_timer(0.1, lambda: heartbeat.publish(EMPTY()))
+        rig.set_off()
+        beating.cancel()
+        heartbeat.publish(EMPTY())
+        rig.wait_for_stop("the planner has gone")
+
+        beating.reset()
         rig.set_off()
         graph.node.destroy_publisher(rig.trajectories)
-        rig.wait_for_stop("the planner has gone")
+        rig.wait_for_stop()
 
 
 def test_stamped_commands_and_a_stop_on_ctrl_c():

@@ -1,0 +1,172 @@
+"""The commands for the next second: first for speed, then for the turn that this speed needs.
+
+Each is the least-squares answer within the robot's limits. Looking ahead matters because a quickest
+plan leaves little acceleration spare, so a lagging drive must begin each turn early.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model import Robot
+from .drive_model import DriveModel
+from .horizon import CHANGE, KNOTS, SUM, best_changes, horizon
+from .limits import clip
+from .reference import Reference
+from .state import Command, StampedState
+from .tuning import Tuning
+
+CREEP = 0.1  # m/s; slower than this, a place on the path says little about the time
+_STEP, _STEP_A_LAG = 0.08, 0.15  # s between knots, and more for each second of lag
+_HEADROOM = 0.15  # s of acceleration, beyond the delay, by which a command may lead the base
+_STEEPEST = 0.5  # rad, about, at which the path is approached
+_SMOOTH = 0.3  # the weight of an error in acceleration, in units of the loop's frequency
+_CALM = 0.01  # s, the weight of any change of command
+_ONES = np.ones(KNOTS)
+_TRAPEZOID = SUM - np.eye(KNOTS) / 2
+
+
+class Errors(NamedTuple):
+    """Where the reference is from the robot: along and across the path (m), and its turn (rad)."""
+
+    along: float = 0.0
+    across: float = 0.0
+    turn: float = 0.0
+
+
+class Preview:
+    """For a robot that has `rates` and was last sent `last`, when the reference is at `target`."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        tuning: Tuning,
+        drive: DriveModel,
+        reference: Reference,
+        target: StampedState,
+        errors: Errors,
+        rates: tuple[float, float],
+        last: Command,
+    ) -> None:
+        self._robot, self._tuning, self._drive = robot, tuning, drive
+        self._reference, self._target, self._errors = reference, target, errors
+        self._rates, self._last = rates, last
+        step = max(_STEP + _STEP_A_LAG * drive.lag, 1 / tuning.rate)
+        self.horizon = horizon(step, drive.lag)
+
+    def keeping_time(self, pace: float, measured: float) -> Array:
+        """Changes of speed that follow the reference, played at `pace` times its own."""
+        robot, ahead, target = self._robot, self.horizon, self._target
+        gain = self._drive.gains[0]
+        times = (target.time + pace * ahead.times).tolist()
+        share = pace * max(math.cos(self._errors.turn), 0.0)
+        speeds = share * np.array([self._reference.course(time)[1] for time in times])
+        travel = self._errors.along + ahead.step * (_TRAPEZOID @ speeds + share * target.speed / 2)
+        rate, covered = ahead.unforced(self._rates[0], gain * self._last.speed)
+        frequency = self._tuning.response(self._drive, target.speed)[0]
+        effect, wanted = self._rate_terms(
+            ahead.rate, speeds - rate, share * target.speed - self._rates[0], frequency
+        )
+        fastest = min(robot.max_speed, robot.max_wheel_speed or math.inf)
+        span = max(min(robot.min_speed, 0.0), -fastest), fastest
+        return best_changes(
+            gain * np.concatenate([ahead.travel, effect]),
+            np.concatenate([travel - covered, wanted]),
+            self._last.speed,
+            *self._bounds(span, robot.max_acceleration, measured / gain),
+        )
+
+    def stopping(self) -> Array:
+        """Changes of speed that stop the robot as quickly as it can."""
+        speed, ahead = self._last.speed, self.horizon
+        lost = np.minimum((self._robot.max_acceleration or math.inf) * ahead.times, abs(speed))
+        return CHANGE @ (-math.copysign(1.0, speed) * lost)
+
+    def keeping_path(self, changes: Array, pace: float, measured: float) -> tuple[Array, float]:
+        """Changes of turn rate that keep the path at these speeds, and the metres still lost."""
+        robot, ahead, drive = self._robot, self.horizon, self._drive
+        speeds, travel = ahead.unforced(self._rates[0], drive.gains[0] * self._last.speed)
+        speeds = speeds + drive.gains[0] * ahead.rate @ changes
+        travel = travel + drive.gains[0] * ahead.travel @ changes
+        headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), pace)
+        gain = drive.gains[1]
+        rate, turned = ahead.unforced(
+            self._rates[1] - drive.pull * self._rates[0], gain * self._last.turn_rate
+        )
+        turns = headings[1:] - turned - drive.pull * travel
+        frequency, distance = self._tuning.response(drive, float(abs(speeds).max()))
+        # The error across the path grows by speed times the error in heading.
+        drift = _TRAPEZOID * (speeds * (ahead.step / distance))
+        across = clip(self._errors.across / distance, _STEEPEST)
+        across += self._rates[0] * headings[0] * ahead.step / (2 * distance)
+        effect, wanted = self._rate_terms(
+            ahead.rate,
+            turn_rates[1:] - rate - drive.pull * speeds,
+            turn_rates[0] - self._rates[1],
+            frequency,
+        )
+        most, low, high = self._bounds(
+            robot.turn_rates, robot.max_turn_acceleration, measured / gain
+        )
+        if robot.min_turning_radius:
+            room = abs(self._last.speed + SUM @ changes) / robot.min_turning_radius
+            low, high = np.maximum(low, -room), np.minimum(high, room)
+        effect = gain * np.concatenate([drift @ ahead.travel, ahead.travel, effect])
+        wanted = np.concatenate([across + drift @ turns, turns, wanted])
+        best = best_changes(effect, wanted, self._last.turn_rate, most, low, high)
+        worst = float(abs(wanted[:KNOTS] - effect[:KNOTS] @ best).max())
+        return best, distance * (worst - abs(across))
+
+    def _abreast(self, travel: list[float], speeds: list[float], pace: float) -> Array:
+        """The path's heading, from the robot's, and turn rate, where the robot is at each knot.
+
+        Steering by the clock would cut the bends whenever the robot is early or late. So each time
+        has the least (metres from the robot)² + (CREEP * seconds from the clock)².
+        """
+        time, _, course, speed, _ = self._target
+        clock, step, heading, covered = time, 0.0, self._errors.turn, self._errors.along
+        rows: list[tuple[float, float]] = []
+        for driven, actual in zip([0.0, *travel], [self._rates[0], *speeds], strict=True):
+            due = self._reference.course(time + step)[1]
+            lead = covered + (speed + due) * step / 2 - driven
+            shift = step - (lead * due + CREEP**2 * (time - clock)) / (due * due + CREEP**2)
+            time, clock, before = time + shift, clock + step, (course, speed)
+            course, speed, turn_rate = self._reference.course(time)
+            covered += (before[1] + speed) * shift / 2
+            heading += math.remainder(course - before[0], math.tau)
+            share = pace + (actual - pace * speed) * speed / (speed * speed + CREEP**2)
+            rows.append((heading, share * turn_rate))
+            step = pace * self.horizon.step
+        return np.array(rows).T
+
+    def _rate_terms(
+        self, response: Array, errors: Array, first: float, frequency: float
+    ) -> tuple[Array, Array]:
+        """Rows for the errors in a rate and in its change, which damp the loop at `frequency`."""
+        weight = _SMOOTH / (self.horizon.step * frequency**2)
+        changes = CHANGE @ errors
+        changes[0] -= first
+        effect = response / frequency, weight * CHANGE @ response, _CALM * np.eye(KNOTS)
+        return np.concatenate(effect), np.concatenate(
+            [errors / frequency, weight * changes, 0 * _ONES]
+        )
+
+    def _bounds(
+        self, span: tuple[float, float], acceleration: float | None, measured: float
+    ) -> tuple[Array, Array, Array]:
+        """The most change at a knot, and the least and greatest command there.
+
+        A command leads the measured rate by no more than the base could gain while it is on its
+        way, so that a robot which is held does not lunge when it is let go.
+        """
+        ahead = self.horizon
+        if acceleration is None:
+            return (span[1] - span[0]) * _ONES, span[0] * _ONES, span[1] * _ONES
+        lead = acceleration * (ahead.times + (self._drive.delay + _HEADROOM - ahead.step))
+        low = np.maximum(min(measured, 0.0) - lead, span[0])
+        high = np.minimum(max(measured, 0.0) + lead, span[1])
+        return acceleration * ahead.step * _ONES, low, high

@@ -1,0 +1,38 @@
+"""The tracker's parameters, and how far the drive's lateness lets them be heeded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..model import checks
+from .drive_model import DriveModel
+
+_PHASE = 0.8  # rad that the lateness may cost at the loop's natural frequency
+_UNMODELLED = 0.04  # s of lateness that no model catches
+_SHORTEST = 0.1  # m of convergence distance; less would steer at the noise in the pose
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    rate: float = 50.0
+    gain: float = 2.0  # 1/s
+    convergence_distance: float = 0.25
+    command_delay: float = 0.0
+    odom_timeout: float = 0.5
+    max_error: float = 0.5
+
+    def __post_init__(self) -> None:
+        checks.numbers_of(self, "rate", "gain", "convergence_distance", above=0)
+        checks.numbers_of(self, "odom_timeout", "max_error", above=0)
+        checks.numbers_of(self, "command_delay", at_least=0)
+
+    def response(self, drive: DriveModel, speed: float) -> tuple[float, float]:
+        """The frequency f (rad/s) at which errors are closed, and the convergence distance d (m).
+
+            d = max(convergence_distance, |v| / most),    f = min(gain + |v| / d, most)
+
+        `most` falls with the lateness, so that the loop stays damped when the prediction is off.
+        """
+        most = _PHASE / (drive.dead_time + drive.lag / 3 + 1.5 / self.rate + _UNMODELLED)
+        distance = max(self.convergence_distance, _SHORTEST, abs(speed) / most)
+        return min(self.gain + abs(speed) / distance, most), distance
