@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import checks
+
+LONGEST_GUESS = 0.25  # for which a motion is carried on beyond its newest measurement (s)
+_BASELINES = (0.05, 0.01)  # over which a frame's velocity is measured, if TF goes back so far (s)
 
 
 class TransformError(ScenarioError):
@@ -58,6 +63,14 @@ class Transform:
         """Move points of shape (..., 3) from the inner frame to the outer."""
         return points @ self.rotation.T + self.translation
 
+    def scaled(self, share: float) -> Transform:
+        """That share of this motion: exact for a constant twist in the plane."""
+        spin = Rotation.from_matrix(self.rotation).as_rotvec()
+        turn, bend = Rotation.from_rotvec(np.outer([share, (share - 1) / 2], spin)).as_matrix()
+        half = float(np.linalg.norm(spin)) / 2
+        length = math.sin(share * half) / math.sin(half) if half else share
+        return Transform(turn, length * bend @ self.translation)
+
     def planar(self) -> tuple[float, float, float]:
         """x, y and yaw, seen from above."""
         x, y, _ = self.translation.tolist()
@@ -94,6 +107,21 @@ class Frames:
             return self.lookup(target, source, time)
         except ScenarioError as error:
             raise TransformError(f"{failure}: {str(error)!r:.300}") from None
+
+    def foreseen(self, target: str, source: str, time: float | None) -> Transform:
+        """As `between`, but a little after the latest transform, its motion is carried on."""
+        try:
+            return self.between(target, source, time)
+        except TransformError:
+            latest = self.between(target, source)
+            if time and latest.time and 0 < time - latest.time <= LONGEST_GUESS:
+                for baseline in _BASELINES:
+                    with contextlib.suppress(TransformError):
+                        step = (
+                            self.between(target, source, latest.time - baseline).inverse() @ latest
+                        )
+                        return latest @ step.scaled((time - latest.time) / baseline)
+            raise
 
     def at(self, frame: str, time: float | None = None) -> Transform:
         """The frame's pose at just that time, or its latest."""

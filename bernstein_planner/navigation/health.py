@@ -25,7 +25,7 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
         "goal": "none" if robot.goal is None else f"{robot.goal.state.x:g}, {robot.goal.state.y:g}",
         "time_to_goal": f"{max(robot.plan.end - now, 0.0):.2f}" if robot.plan else "none",
         "odom_age": age(robot.locator.stream.time),
-        "scan_age": age(robot.scanner.stream.time),
+        "scan_age": age(robot.scanner.time),
         "map": "none"
         if world.map.grid is None
         else "{1} by {0}".format(*world.map.grid.cells.shape),

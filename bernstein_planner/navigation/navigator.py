@@ -13,6 +13,7 @@ from ..messages.frames import Frames, Lookup
 from ..messages.reading import route_of
 from ..messages.reports import CANCELLED, Diagnosis, Health, Report, named
 from ..model import State
+from ..sensing import warm_up
 from ..sensing.world import World
 from ..settings.planner import Settings
 from .dispatcher import Dispatcher
@@ -38,6 +39,7 @@ class Navigator:
     """
 
     def __init__(self, settings: Settings, lookup: Lookup | None = None, namespace: str = "/"):
+        warm_up()
         self.settings, self.frames = settings, Frames(settings.global_frame, lookup)
         self._outbox: list[Report] = []
         count = len(settings.bodies)
@@ -100,7 +102,7 @@ class Navigator:
         robot.locator.receive_odometry(message, now, self.settings)
 
     def _on_scan(self, robot: LiveRobot, message: Any, now: float) -> None:
-        robot.scanner.receive(message, now, self.settings)
+        robot.scanner.receive(named(robot.name, "scan"), message, now, self.settings)
 
     def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)

@@ -31,6 +31,7 @@ _WINDOW = 0.75  # of the poses that a velocity is fitted to (s)
 _MOST_POSES = 64
 _TRACK_GAP = 1.5  # a marker that is silent for longer is no longer being tracked (s)
 _SIGNIFICANCE = 3.0  # standard errors by which a velocity must differ from rest
+_DOUBT, _MOST_DOUBT = 4.0, 0.2  # in a velocity: standard errors, and m/s
 _STILL = 1e-6  # m
 
 Key = tuple[str, int]
@@ -49,6 +50,7 @@ class _Marker:
     problem: Diagnosis | None = None
     track: list[tuple[float, complex]] = dataclasses.field(default_factory=list)
     velocity: Point | None = None
+    doubt: float = 0.0
     noisy: bool = False
     lost: bool = False
 
@@ -180,7 +182,7 @@ class Markers:
         """Those that stand still. One that moved and is lost may have stopped, or gone on."""
         for entry in self._markers.values():
             if entry.shape and (entry.lost or not entry.velocity):
-                yield NamedObstacle(entry.name, entry.shape, entry.noisy)
+                yield NamedObstacle(entry.name, entry.shape, entry.noisy, "marker")
 
     def moving(self, time: float, growth: float) -> Iterator[NamedObstacle]:
         """Those that move, where they will be at `time`."""
@@ -188,7 +190,7 @@ class Markers:
             if entry.shape and entry.velocity:
                 elapsed = time - entry.track[-1][0]
                 obstacle = _carried(movable(entry.shape), entry.velocity, elapsed, growth)
-                yield NamedObstacle(entry.name, obstacle, noisy=True)
+                yield NamedObstacle(entry.name, obstacle, True, "marker", entry.doubt)
 
 
 def _follow(entry: _Marker, time: float, position: complex) -> None:
@@ -203,7 +205,9 @@ def _follow(entry: _Marker, time: float, position: complex) -> None:
         times, places = times - times.mean(), places - places.mean()
         velocity = times @ places / (times @ times)
         scatter = (abs(places - velocity * times) ** 2).sum() / max(2 * len(times) - 4, 1)
-        if abs(velocity) > _SIGNIFICANCE * math.sqrt(scatter / (times @ times)):
+        error = math.sqrt(scatter / (times @ times))
+        entry.doubt = min(_DOUBT * error, _MOST_DOUBT) if scatter > _STILL**2 else 0.0
+        if abs(velocity) > _SIGNIFICANCE * error:
             entry.velocity = float(velocity.real), float(velocity.imag)
 
 

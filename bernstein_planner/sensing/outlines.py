@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import cmath
 import dataclasses
+import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import shapely
@@ -14,6 +15,8 @@ from ..curves.basis import Array
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Robot, State, Vehicle, Wall
 from ..model.checks import Point
+from . import _beams
+from .planar import Planar
 
 _MARGIN_STEPS = 4  # into which a scan's returns are sorted by the margin that they have room for
 
@@ -24,6 +27,8 @@ class NamedObstacle(NamedTuple):
     name: str
     obstacle: Obstacle
     noisy: bool
+    source: Literal["marker", "returns", "track", "peer", "vehicle"]
+    doubt: float = 0.0  # how fast a mover may stray from its prediction (m/s)
 
 
 class Outline(NamedTuple):
@@ -39,6 +44,30 @@ class Outline(NamedTuple):
         gaps = np.full(len(points), float(horizon))
         gaps[near] = shapely.distance(self.core, shapely.points(points[near])) - self.radius
         return np.minimum(gaps, horizon)
+
+
+class Cover(NamedTuple):
+    """Discs and grown polygons, in the form that tells quickly which points lie in any."""
+
+    corners: Array  # complex
+    sizes: tuple[int, ...]
+    radii: tuple[float, ...]
+
+    @classmethod
+    def of(cls, outlines: Sequence[Outline], margin: float, frame: Planar) -> Cover:
+        rings = [shapely.get_coordinates(outline.core) for outline in outlines]
+        corners = frame.apply(np.concatenate([np.zeros((0, 2)), *rings]).view(complex)[:, 0])
+        return cls(corners, tuple(map(len, rings)), tuple(o.radius + margin for o in outlines))
+
+    def joined(self, other: Cover) -> Cover:
+        corners = np.concatenate([self.corners, other.corners])
+        return Cover(corners, self.sizes + other.sizes, self.radii + other.radii)
+
+    def holds(self, points: Array) -> Array:
+        if not self.radii:
+            return np.zeros(len(points), bool)
+        starts = np.array([0, *itertools.accumulate(self.sizes)])
+        return _beams.covered(points, self.corners, starts, np.array(self.radii))
 
 
 def placed(footprint: Sequence[Point], state: State) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 _LEAST_MESSAGES = 10
+CLOCK_HINT = "; check the clocks and use_sim_time"
 
 
 class Stream:
@@ -23,6 +24,8 @@ class Stream:
     def note(self, stamp: float | None, now: float, timeout: float) -> float:
         """Record a message, and return the time that it speaks of."""
         time = now if stamp is None else min(stamp, now)
+        if 0 < self.time - time < timeout:  # overtaken on its way
+            return time
         if time - self.time > timeout:
             self._count, self._since = 0, time
         self._count += time > self.time
@@ -38,5 +41,5 @@ class Stream:
         age = now - self.time
         if not (timeout and age > timeout and (self._steady or self._late)):
             return ""
-        hint = "; check the clocks and use_sim_time" if self._late else ""
+        hint = CLOCK_HINT if self._late else ""
         return f"stale: the newest message is {age:.1f} s old{hint}"

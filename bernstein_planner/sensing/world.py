@@ -7,15 +7,17 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ..messages.frames import Frames
-from ..messages.reports import INVALID_INPUT, Diagnosis, named
+from ..messages.reports import INVALID_INPUT, Diagnosis
 from ..messages.timed_trajectory import TimedTrajectory
-from ..model import MovingBody, Obstacle, Robot, Scenario, Vehicle
+from ..model import MovingBody, Obstacle, Points, Robot, Scenario, Vehicle
 from ..model.obstacles import moves
 from ..settings.planner import Settings
 from .maps import Map
 from .markers import Markers
-from .outlines import NamedObstacle, Outline, outline_of, padded
+from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone
 from .scans import Scanner
 
@@ -140,27 +142,28 @@ class World:
         settings = self.settings
         things = [*self.markers.standing(), *self.markers.moving(time, settings.obstacle_growth)]
         for robot in self.robots:
-            name = f"a return of {named(robot.name, 'scan')}"
-            things += [
-                NamedObstacle(name, points, noisy=True) for points in robot.scanner.obstacles
-            ]
+            things += robot.scanner.obstacles(time)
         things += self._peers_at(time, peers)
         others = (a for a in self.robots if a not in group and (planned or not a.plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
         return Scene(self, [*things, *_vehicles_at(time, others, max(gap, 0.0))])
 
-    def tracked(self, observer: OwnRobot, time: float) -> list[Outline]:
+    def newest_returns(self) -> Points | None:
+        """Every sensor's newest returns, but for those on our own robots and on peers."""
+        points = np.concatenate([robot.scanner.newest_returns() for robot in self.robots])
+        return Points(points) if len(points) else None
+
+    def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
         others = (robot for robot in self.robots if robot is not observer)
-        things = *self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)
-        return [outline_of(thing.obstacle) for thing in things]
+        return [*self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)]
 
     def _peers_at(
         self, time: float, chosen: Callable[[Peer], bool] = everyone
     ) -> Iterator[NamedObstacle]:
         for peer in filter(chosen, self.peers.heard.values()):
             obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
-            yield NamedObstacle(f"the peer {peer.name}", obstacle, noisy=True)
+            yield NamedObstacle(f"the peer {peer.name}", obstacle, True, "peer")
 
 
 def _vehicles_at(
@@ -169,4 +172,4 @@ def _vehicles_at(
     for robot in robots:
         if robot.motion:
             obstacle = as_obstacle(robot.model, robot.motion, time, extra)
-            yield NamedObstacle(f"the vehicle {robot.name}", obstacle, noisy=False)
+            yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")

@@ -143,6 +143,12 @@ class Settings:
     arrival: str = "free"
     gather_time: float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.stop_in_sight and not all(body.robot.can_stop for body in self.bodies):
+            raise ScenarioError(
+                "stop_in_sight needs a robot that can stop: robot.min_speed is above 0"
+            )
+
     @property
     def robot(self) -> Robot:
         """The lone robot, or a fleet's first."""

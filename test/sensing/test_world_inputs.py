@@ -248,8 +248,8 @@ def test_a_map_in_another_frame_moves_with_it():
 def test_ranges_are_read_by_rep_117():
     rig = Rig({"robot.radius": 0.05})
     rig.send("odom", build.odom(1, 1, math.pi / 2))
-    rig.send("scan", build.scan([2, INF, -INF, NAN, 0.05, 11, 0, 10], first=0))
-    expected = 1 + 1j + 1j * np.array([2, 0.1j, 10 * np.exp(-1j * math.pi / 4)])
+    rig.send("scan", build.scan([2, INF, -INF, NAN, 0.05, 10, 0, 9.5], first=0))
+    expected = 1 + 1j + 1j * np.array([2, 0.1j, 9.5 * np.exp(-1j * math.pi / 4)])
     np.testing.assert_allclose(returns(rig), expected, atol=1e-6)
 
 
@@ -273,13 +273,14 @@ def test_without_tf_a_scan_is_placed_by_the_odometry_at_its_stamp():
 
 def test_a_scan_waits_a_little_for_tf_to_catch_up():
     rig = Rig(lookup=(tree := Tree()))
-    tree.poses["base_link"] = Transform.in_plane(0, 0, 0, rig.now - 0.02)
+    tree.poses["base_link"] = Transform.in_plane(0, 0, 0, rig.now - 0.3)
     assert rig.send("scan", build.scan([3, INF], first=0, time=rig.now)) == []
     assert rig.send("goal_pose", build.goal(3, 0)) == []
     tree.poses["base_link"] = Transform.in_plane(0, 0, 0, rig.now)
     assert rig.wait(0.05) == ["goal_occupied"]
+    rig.now += 0.3
     rig.send("scan", build.scan([3, INF], first=0, time=rig.now))
-    assert rig.wait(0.7) == ["transform_error"]
+    assert rig.wait(0.6) == ["transform_error"]
 
 
 def test_returns_are_remembered_until_they_are_seen_through_or_old():

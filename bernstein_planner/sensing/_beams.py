@@ -1,0 +1,146 @@
+"""Compiled loops that ask what a scan's beams show at given points.
+
+A scan is `fan` = (first angle, angle step), `free` (by beam, how far it shows empty space, or
+NaN) and `poses`, the sensor's [R | t] at even times from its first beam to its last.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._compiled import compiled, leaf
+
+Array = Any
+LEAST_WIDTH = 0.02  # nothing is taken to be thinner (m)
+_SAME_RAY = 1e-4  # m
+_SLAB, _SLAB_ANGLE = 0.03, 0.01  # half the thickness of what a beam speaks for: m, and m per m
+_MOVED, _MOVED_SHARE = 0.1, 0.01  # a change of range that noise and drift do not explain
+_BLUR, _BLUR_ANGLE = 0.03, 0.01  # sideways error between two scans: m, and rad
+UNSEEN, EMPTY, TAKEN = 0, 1, 2
+
+
+@leaf
+def _local(poses: Array, knot: int, point: Array, axis: int) -> float:
+    total = 0.0
+    for row in range(3):
+        total += poses[knot, row, axis] * (point[row] - poses[knot, row, 3])
+    return total
+
+
+@leaf
+def _beam_of(fan: Array, count: int, poses: Array, point: Array) -> tuple[float, float]:
+    """The point's place among the beams and its range; -1 if it is off the scan's plane.
+
+    A moving sensor's pose depends on the beam, so the place is a fixed point.
+    """
+    last, step = len(poses) - 1, abs(fan[1])
+    beam = count / 2
+    for _ in range(6):
+        along = min(beam / max(count - 1, 1), 1.0) * last
+        knot = min(int(along), max(last - 1, 0))
+        x, y = _local(poses, knot, point, 0), _local(poses, knot, point, 1)
+        z = _local(poses, knot, point, 2)
+        if last:
+            x += (along - knot) * (_local(poses, knot + 1, point, 0) - x)
+            y += (along - knot) * (_local(poses, knot + 1, point, 1) - y)
+            z += (along - knot) * (_local(poses, knot + 1, point, 2) - z)
+        slack = step / 100  # a point on the first beam is not beside the scan
+        bearing = (math.atan2(y, x) - fan[0]) * math.copysign(1.0, fan[1]) + slack
+        bearing -= math.tau * math.floor(bearing / math.tau)
+        before, beam = beam, max(bearing - slack, 0.0) / step
+        if not last or abs(beam - before) < 0.05:
+            distance = math.sqrt(x * x + y * y)
+            near = abs(z) <= _SLAB + _SLAB_ANGLE * distance and beam < count + 1
+            return (beam if near else -1.0), distance
+    return -1.0, 0.0
+
+
+@leaf
+def _free(fan: Array, free: Array, poses: Array, beam: int) -> float:
+    count = len(free)
+    if 0 <= beam < count:
+        return free[beam]
+    closed = len(poses) == 1 and (count + 0.5) * abs(fan[1]) >= math.tau
+    return free[beam % count] if closed else math.nan
+
+
+@compiled
+def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: float) -> Array:
+    """Whether the scan would have shown each return, rows of (x, y, z, width), were it there.
+
+    Both neighbouring beams must reach it, and be too close for the thing to hide between them.
+    """
+    found, step = np.empty(len(returns), np.bool_), abs(fan[1])
+    for i in range(len(returns)):
+        beam, distance = _beam_of(fan, len(free), poses, returns[i])
+        needed, nearest, low = distance - tolerance, int(beam + 0.5), int(beam)
+        if beam < 0:
+            found[i] = False
+        elif abs(beam - nearest) * step * distance < _SAME_RAY:
+            found[i] = _free(fan, free, poses, nearest) >= needed
+        else:
+            found[i] = (
+                step * distance <= max(returns[i, 3], LEAST_WIDTH)
+                and _free(fan, free, poses, low) >= needed
+                and _free(fan, free, poses, low + 1) >= needed
+            )
+    return found
+
+
+@compiled
+def compared(fan: Array, free: Array, poses: Array, points: Array) -> Array:
+    """Rows of (what the scan shows at the point, its beam, how far that beam goes beyond it).
+
+    EMPTY needs every beam that could be the point's to pass well beyond it. TAKEN is a beam
+    beside it that ends there.
+    """
+    found = np.empty((len(points), 3))
+    for i in range(len(points)):
+        found[i, 0], found[i, 1], found[i, 2] = UNSEEN, -1.0, 0.0
+        if math.isnan(points[i, 0]):
+            continue
+        beam, distance = _beam_of(fan, len(free), poses, points[i])
+        if beam < 0:
+            continue
+        margin = _MOVED + _MOVED_SHARE * distance
+        blur = min((_BLUR_ANGLE + _BLUR / max(distance, _BLUR)) / abs(fan[1]), len(free) / 8)
+        empty, taken = True, False
+        for other in range(math.floor(beam - blur), math.ceil(beam + blur) + 1):
+            beyond = _free(fan, free, poses, other) - distance
+            empty &= beyond > margin
+            taken |= abs(other - beam) <= 1 and abs(beyond) < margin / 2
+        found[i, 0] = EMPTY if empty else TAKEN if taken else UNSEEN
+        nearest = int(beam + 0.5)
+        if nearest < len(free):
+            found[i, 1], found[i, 2] = nearest, free[nearest] - distance
+    return found
+
+
+@compiled
+def covered(points: Array, corners: Array, starts: Array, radii: Array) -> Array:
+    """Whether each point is within its radius of any of some polygons, which may be points."""
+    found = np.zeros(len(points), np.bool_)
+    for k in range(len(radii)):
+        first, end = starts[k], starts[k + 1]
+        reach = 0.0
+        for j in range(first, end):
+            reach = max(reach, abs(corners[j] - corners[first]))
+        for i in range(len(points)):
+            offset = points[i] - corners[first]
+            if found[i] or not offset.real**2 + offset.imag**2 <= (reach + radii[k]) ** 2:
+                continue
+            inside, before = False, corners[end - 1] - points[i]
+            for j in range(first, end):
+                after = corners[j] - points[i]
+                edge = after - before
+                length = edge.real**2 + edge.imag**2
+                share = -(before * edge.conjugate()).real / length if length else 0.0
+                found[i] |= abs(before + min(max(share, 0.0), 1.0) * edge) < radii[k]
+                if (before.imag > 0) != (after.imag > 0):
+                    inside ^= before.real - before.imag * edge.real / edge.imag > 0
+                before = after
+            found[i] |= inside
+    return found

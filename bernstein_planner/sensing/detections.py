@@ -1,0 +1,70 @@
+"""The person-sized things in a scan, and which of them earlier scans show to have moved."""
+
+from __future__ import annotations
+
+import collections
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.basis import Array
+from . import _parts
+from ._beams import EMPTY, TAKEN
+from .laser import Sweep
+from .returns import flat
+
+FASTEST = 3.0  # of what is tracked (m/s)
+_AGES = (0.2, 0.5)  # of the scans that a new one is compared with (s)
+_LEAST_RETURNS = 3
+_LEAST_SIGNS = 2  # returns that must show a motion
+
+
+class Detections(NamedTuple):
+    labels: Array  # by beam: the index of its detection, or -1
+    centres: Array  # complex
+    errors: Array  # the standard error of each centre (m)
+    moved: Array  # it is where there was nothing, or has backed away from where it was
+    stayed: Array  # it is where it was in every scan compared
+
+
+class Detector:
+    """One laser's last half second."""
+
+    def __init__(self) -> None:
+        self._past: collections.deque[tuple[float, Sweep]] = collections.deque(maxlen=128)
+
+    def detect(self, sweep: Sweep, time: float, ignored: Array) -> Detections:
+        """`ignored` marks the beams that hit something which is known already."""
+        points, scan = flat(sweep.points), sweep.scan
+        points[ignored] = math.nan
+        origin = complex(sweep.starts[len(points) // 2])
+        labels = _parts.labelled(points, scan.hits, abs(scan.fan[1]), origin)
+        count = int(labels.max()) + 1
+        fits = _parts.fitted(points, scan.free, labels, count, origin)
+        sizes, hidden_sides = fits[:, 3], fits[:, 4]
+
+        def tally(parts: Array) -> Array:
+            return np.bincount(parts + 1, minlength=count + 1)[1:]
+
+        earlier = self._earlier(time)
+        moved, stayed = np.zeros(count, bool), np.full(count, bool(earlier))
+        for then, old in earlier:
+            was = old.shows(sweep.points)[:, 0]
+            state, beam, beyond = sweep.shows(old.points).T
+            left = (state == EMPTY) & (beam >= 0) & (beyond < FASTEST * (time - then))
+            backed = (tally(labels[beam[left].astype(int)]) >= _LEAST_SIGNS) & (hidden_sides < 2)
+            entered, same = tally(labels[was == EMPTY]), tally(labels[was == TAKEN])
+            moved |= (entered >= _LEAST_SIGNS) | (backed & (same < sizes / 4))
+            stayed &= same > 0.75 * sizes
+        self._past.append((time, sweep))
+        moved &= sizes >= _LEAST_RETURNS
+        return Detections(labels, flat(fits), fits[:, 2], moved, stayed & ~moved)
+
+    def _earlier(self, time: float) -> list[tuple[float, Sweep]]:
+        past = self._past
+        while past and time - past[0][0] > 2 * _AGES[-1]:
+            past.popleft()
+        ages = np.array([time - then for then, _ in past])
+        chosen = {int(abs(ages - age).argmin()) for age in _AGES} if past else set()
+        return [past[index] for index in sorted(chosen) if ages[index] > 0]

@@ -1,0 +1,100 @@
+"""What a robot's range sensors have shown, in the local frame: returns, movers and free floor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.basis import Array
+from ..model import Robot
+from ..settings.planner import Settings
+from .floor import SeenFloor
+from .laser import Sweep
+from .outlines import Cover
+from .returns import NO_RETURNS, TIME, Memory, flat
+from .sensors import Sensor
+from .tracks import Tracker
+
+SKIN = 1e-3  # a return this near the body is on it (m)
+
+
+class Known(NamedTuple):
+    """What is known without the sensors, when a message was measured."""
+
+    here: complex
+    body: Cover
+    robots: Cover  # peers, and the rest of the fleet
+    markers: Cover  # those that move
+
+
+class Surroundings:
+    def __init__(self, sensors: Sequence[Sensor]) -> None:
+        self._sensors, self._memory = sensors, Memory()
+        self.tracker = Tracker()
+        self.floor: SeenFloor | None = None
+        self.fixed = self.newest = np.zeros(0, complex)
+
+    def absorb(
+        self,
+        sensor: Sensor,
+        sweep: Sweep,
+        time: float,
+        known: Known,
+        robot: Robot,
+        settings: Settings,
+    ) -> bool:
+        """Take in a placed message, and return whether it changed anything."""
+        memory, movers = self._memory, self.tracker.movers
+        grain = max((robot.shape.reach + robot.shape.radius) / 10, 5 * SKIN)
+        points = flat(sweep.points)
+        returns = np.column_stack([sweep.points, sweep.widths, np.full(len(points), time)])
+        ignored = np.isnan(points) | known.body.holds(points) | known.robots.holds(points)
+        moving = known.markers.holds(points) & ~ignored
+        if sensor.time is not None and time < sensor.time:  # overtaken by a newer one
+            memory.add(returns[~(ignored | moving | self._on_movers(points, time))])
+        else:
+            found = sensor.detector.detect(sweep, time, ignored | moving)
+            others = known.robots.joined(known.markers)
+            moving |= self.tracker.update(sweep, found, time, others.holds) & ~ignored
+            memory.add(sensor.fixed)
+            sensor.time, sensor.moving = time, returns[moving]
+            sensor.fixed = returns[~(ignored | moving)]
+            memory.forget(lambda old: sweep.reaches(old, 2 * grain) & (old[:, TIME] <= time))
+        memory.forget(lambda old: time - old[:, TIME] >= settings.scan_memory)
+        everyone = known.body.joined(known.robots).joined(known.markers)
+        memory.forget(lambda old: everyone.holds(flat(old)))
+        for track in self.tracker.movers:
+            if track not in movers:
+                memory.forget(track.left)
+        memory.thin(grain, known.here)
+        changed = self._look(sweep, time, known.here, robot, settings)
+        return self._gather() or changed or bool(movers or self.tracker.movers)
+
+    def _on_movers(self, points: Array, time: float) -> Array:
+        found = np.zeros(len(points), bool)
+        for track in self.tracker.movers:
+            found |= abs(points - track.at(time)) <= track.radius
+        return found
+
+    def _look(
+        self, sweep: Sweep, time: float, here: complex, robot: Robot, settings: Settings
+    ) -> bool:
+        if not settings.stop_in_sight:
+            self.floor = None
+            return False
+        self.floor = self.floor or SeenFloor()
+        # However short the memory, each sensor's newest view holds.
+        newest = (math.inf if each.time is None else each.time for each in self._sensors)
+        horizon = min(time - settings.scan_memory, *newest)
+        return self.floor.look((sweep.starts, sweep.ends), here, (time, horizon), robot, settings)
+
+    def _gather(self) -> bool:
+        fixed = flat(np.concatenate([NO_RETURNS, *(each.fixed for each in self._sensors)]))
+        moving = flat(np.concatenate([NO_RETURNS, *(each.moving for each in self._sensors)]))
+        before = self.fixed, self.newest
+        self.fixed = np.concatenate([fixed, flat(self._memory.returns)])
+        self.newest = np.concatenate([fixed, moving])
+        return not all(map(np.array_equal, before, (self.fixed, self.newest)))
