@@ -12,13 +12,13 @@ def planners(context):
         return LaunchConfiguration(argument).perform(context).replace(",", " ").split()
 
     parent = "".join(f"/{name.strip('/')}" for name in names("namespace") if name.strip("/"))
-    robots = names("robots")
+    robots, base_frame = names("robots"), LaunchConfiguration("base_frame").perform(context)
     return [
         node(
             "planner_node",
             {
                 "peers": [f"{parent}/{name}" for name in robots],
-                "robot_base_frame": f"{robot}/base_link",
+                "robot_base_frame": f"{robot}/{base_frame}",
             },
             namespace=f"{parent}/{robot}",
             remappings=[(topic, f"{parent}/{topic}") for topic in ("map", "obstacles")],
@@ -36,6 +36,11 @@ def generate_launch_description():
         default_value="",
         description="Those whose planners run on this machine; empty is all.",
     )
+    base_frame = DeclareLaunchArgument(
+        "base_frame",
+        default_value="base_link",
+        description="Each robot's base frame, after its name and a slash.",
+    )
     return LaunchDescription(
-        [*arguments("planner.yaml"), robots, here, OpaqueFunction(function=planners)]
+        [*arguments("planner.yaml"), robots, here, base_frame, OpaqueFunction(function=planners)]
     )

@@ -242,11 +242,14 @@ class Field(NamedTuple):
 Fields = dict[str, Field]
 
 
-def read_document(path: PathLike) -> Field:
+def read_document(path: PathLike, *, merge_repeats: bool = False) -> Field:
     """The root of a YAML or JSON file."""
     root = Field(None, os.fspath(path))
     text = root.build(syntax.decode, root.build(read_bytes, path, size_limits.MAX_FILE_BYTES))
-    value = root.build(syntax.parse, text)
+    repeats: set[str] = set()
+    value = root.build(syntax.parse, text, repeats if merge_repeats else None)
+    for repeat in sorted(repeats):
+        root.warn(f"{repeat}; where the two differ, the last counts")
     if value is None:
         raise root.error("is empty")
     return root._replace(value=value)

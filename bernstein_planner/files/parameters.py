@@ -1,76 +1,98 @@
-"""ROS parameter files, and the robot that a Nav2 or planner_node one describes."""
+"""ROS parameter files, read as rcl reads them."""
 
 from __future__ import annotations
 
-import dataclasses
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..model import Robot
 from .disk import PathLike
 from .fields import Field, Fields, read_document
 
-ROBOT_KEYS = tuple(field.name for field in dataclasses.fields(Robot))
-
-Sections = list[tuple[str, Fields]]  # a node's name without its namespace, and its parameters
-
 _WILDCARDS = ("*", "**")
-_NO_FOOTPRINT: tuple[Any, ...] = (None, "", "[]", [])
-_NAV2_PADDING = 0.01  # the costmap's default footprint_padding
-_OFF_AT_ZERO = (  # a ROS parameter cannot be absent
-    "max_acceleration",
-    "max_turn_acceleration",
-    "max_lateral_acceleration",
-    "wheel_separation",
-    "max_wheel_speed",
-)
-_SMOOTHER_LIMITS = {  # (linear, angular)
-    "max_velocity": ("max_speed", "max_turn_rate"),
-    "min_velocity": ("min_speed", "min_turn_rate"),
-    "max_accel": ("max_acceleration", "max_turn_acceleration"),
-    "max_decel": ("max_acceleration", "max_turn_acceleration"),
-}
-_CONTROLLER_LIMITS = {  # as MPPI, DWB, Regulated Pure Pursuit and Graceful spell them
-    "max_speed": ("vx_max", "max_vel_x", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
-    "min_speed": ("vx_min", "min_vel_x", "min_linear_vel"),
-    "max_turn_rate": ("wz_max", "max_vel_theta", "max_angular_vel", "v_angular_max"),
-    "max_acceleration": ("ax_max", "ax_min", "acc_lim_x", "decel_lim_x"),
-    "max_turn_acceleration": ("az_max", "acc_lim_theta", "decel_lim_theta", "max_angular_accel"),
-}
+_ROS_S_OWN = ("qos_overrides.", "start_type_description_service")  # in every node's dump
+
+
+class ParameterFile:
+    """Of the sections that match a node, the one that first appears latest in the file wins.
+
+    That is rcl's rule: a node's own section has no precedence over a wildcard's.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self.root = read_document(path, merge_repeats=True)
+        self.sections: dict[str, Fields] = {}
+        """Parameters by dotted name, under the name of their node, which may have wildcards."""
+        for name, fields in _sections(self.root, ""):
+            self.sections.setdefault(name, {}).update(fields)
+        if not self.sections:
+            raise self.root.error("is not a ROS parameter file: no node in it has ros__parameters")
+
+    def of(self, node: str) -> Fields:
+        """What is set for a node. A name with no leading slash is sought in every namespace."""
+        return agreed(
+            [
+                {key: field for name in names for key, field in self.sections[name].items()}
+                for names in self.matches(node)
+            ]
+        )
+
+    def matches(self, node: str) -> list[list[str]]:
+        """For each namespace that the node may be in, the sections that then apply to it."""
+        named = [name for name in self.sections if leaf(name) in (node, *_WILDCARDS)]
+        named = [name for name in named if "*" not in name] or named
+        places = [node] if node.startswith("/") else [_instance(name, node) for name in named]
+        found = [[name for name in self.sections if _covers(name, place)] for place in places]
+        return [one for one in found if one and not any(set(one) < set(other) for other in found)]
 
 
 def read_parameters(path: PathLike, node: str) -> dict[str, Any]:
-    """What a parameter file sets for a node, in whatever namespace, by dotted name."""
-    root = read_document(path)
-    sections = _sections(root)
-    if not any(name in (node, *_WILDCARDS) for name, _ in sections):
-        raise root.error(f"has no ros__parameters for {node}")
-    return {name: field.typed() for name, field in _of_node(sections, node).items()}
+    """What a parameter file sets for a node, by dotted name."""
+    file = ParameterFile(path)
+    if not file.matches(node):
+        raise file.root.error(f"has no ros__parameters for {node}")
+    return {name: f.typed() for name, f in file.of(node).items() if not name.startswith(_ROS_S_OWN)}
 
 
-def read_robot(path: PathLike, given: Fields) -> Fields:
-    """Changes to a `given` robot: the file's `robot.*` if it has them, or else what Nav2 has."""
-    root = read_document(path)
-    sections = _sections(root)
-    if own := _own_parameters(sections):
-        return _own_robot(root, own)
-    if robot := _nav2_body(sections, given) | _nav2_limits(sections):
-        return robot
-    raise root.error("has no robot.* parameters, and no Nav2 costmap, controller or smoother")
+def agreed(readings: list[Fields]) -> Fields:
+    """All of them as one. Namespaces that disagree are ambiguous."""
+    fields: Fields = {}
+    for reading in readings:
+        for key, field in reading.items():
+            if fields.setdefault(key, field).value != field.value:
+                raise field.error(f"differs from {fields[key].key}; keep one robot in the file")
+    return fields
 
 
-def _sections(root: Field) -> Sections:
-    def nodes(field: Field, name: str) -> Iterator[tuple[str, Fields]]:
-        for key, value in field.value.items() if isinstance(field.value, dict) else ():
-            if key == "ros__parameters":
-                yield name, _flattened(field._replace(value=value or {}))
-            else:
-                yield from nodes(field.child(key, value), key.rpartition("/")[2])
+def group(fields: Fields, name: str) -> Fields:
+    """The parameters under `name.`, without that prefix."""
+    prefix = f"{name}."
+    return {key.removeprefix(prefix): f for key, f in fields.items() if key.startswith(prefix)}
 
-    sections = list(nodes(root, ""))
-    if not sections:
-        raise root.error("is not a ROS parameter file: no node in it has ros__parameters")
-    return sections
+
+def leaf(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _instance(pattern: str, node: str) -> str:
+    """A full name for the node that the pattern matches."""
+    parts = ["any" if part == "*" else part for part in pattern.split("/")[:-1] if part != "**"]
+    return "/".join([*parts, node])
+
+
+def _covers(pattern: str, node: str) -> bool:
+    parts = {"*": "/[^/]+", "**": "(/[^/]+)*"}
+    pattern = re.sub(r"(/\*\*)+", "/**", pattern)
+    regex = "".join(parts.get(part, re.escape(f"/{part}")) for part in pattern.split("/")[1:])
+    return re.fullmatch(regex, node) is not None
+
+
+def _sections(field: Field, name: str) -> Iterator[tuple[str, Fields]]:
+    for key, value in field.value.items() if isinstance(field.value, dict) else ():
+        if key == "ros__parameters":
+            yield name, _flattened(field._replace(value=value or {}))
+        else:
+            yield from _sections(field.child(key, value), f"{name}/{key.strip('/')}")
 
 
 def _flattened(field: Field) -> Fields:
@@ -78,118 +100,20 @@ def _flattened(field: Field) -> Fields:
         for key, value in mapping.items():
             if isinstance(value, dict):
                 yield from leaves(value, f"{prefix}{key}.")
-            else:
-                yield prefix + key, value
+            elif value is not None:  # as `ros2 param dump` writes a parameter that is not set
+                yield prefix + key, _unwrapped(value)
 
     if not isinstance(field.value, dict):
         raise field.error("ros__parameters must be a mapping")
     flat: Fields = {}
     for name, value in leaves(field.value, ""):
         if name in flat:
-            raise field.error(f"the parameter {name!r:.60} is repeated")
+            field.warn(f"the parameter {name!r:.60} is repeated; the last counts")
         flat[name] = field.child(name, value)
     return flat
 
 
-def _of_node(sections: Sections, node: str) -> Fields:
-    """A node's own parameters over the wildcards'. Namespaces that disagree are ambiguous."""
-    shared: Fields = {}
-    own: Fields = {}
-    for name, fields in sections:
-        if name in _WILDCARDS:
-            shared |= fields
-        elif name == node:
-            for key, field in fields.items():
-                if own.setdefault(key, field).value != field.value:
-                    raise field.error(f"differs from {own[key].key}; keep one robot in the file")
-    return shared | own
-
-
-def _own_parameters(sections: Sections) -> Fields:
-    """`robot.*`, of planner_node under whatever name it has been given."""
-    found = []
-    for name, fields in sections:
-        keys = [key for key in fields if key.startswith("robot.")]
-        robot = {key.removeprefix("robot."): fields[key] for key in keys}
-        found.append((name if name in _WILDCARDS else "planner_node", robot))
-    return _of_node(found, "planner_node")
-
-
-def _own_robot(root: Field, ours: Fields) -> Fields:
-    robot = root.child("robot", {key: f.value for key, f in ours.items()}).mapping((), ROBOT_KEYS)
-    if "footprint" in robot:
-        robot.pop("footprint" if robot["footprint"].value in _NO_FOOTPRINT else "radius", None)
-    for key in _OFF_AT_ZERO:
-        if key in robot and robot[key].number() == 0:
-            robot[key] = robot[key]._replace(value=None)
-    return robot
-
-
-def _nav2_body(sections: Sections, given: Fields) -> Fields:
-    for name in ("global_costmap", "local_costmap"):
-        costmap = _of_node(sections, name)
-        if "footprint" in costmap and costmap["footprint"].value not in _NO_FOOTPRINT:
-            key, body = "footprint", costmap["footprint"]
-        elif "robot_radius" in costmap:
-            key, body = "radius", costmap["robot_radius"]
-        else:
-            continue
-        padding = costmap.get("footprint_padding", body._replace(value=_NAV2_PADDING))
-        if "clearance" in given and given["clearance"].value is not None:
-            padding = max(padding, given["clearance"], key=Field.number)
-        return {key: body, "clearance": padding}
-    return {}
-
-
-def _nav2_limits(sections: Sections) -> Fields:
-    """Commands pass through both controller and smoother, so the tighter of each limit holds."""
-    robot: Fields = {}
-    for key, field in (*_smoother_limits(sections), *_controller_limits(sections)):
-        value = field.number()
-        if key in ("min_speed", "min_turn_rate"):
-            value = min(value, 0.0)  # in Nav2, a floor above 0 never keeps a robot from stopping
-        elif not (value := abs(value)):
-            continue  # left at 0, as for an axis that is not used
-        tighter = max if key.startswith("min_") else min
-        robot[key] = field._replace(
-            value=tighter(value, robot[key].value) if key in robot else value
-        )
-    for low, high in (("min_speed", "max_speed"), ("min_turn_rate", "max_turn_rate")):
-        if low in robot and high in robot:  # a controller's limit holds in both directions
-            robot[low] = robot[low]._replace(value=max(robot[low].value, -robot[high].value))
-    return robot
-
-
-def _smoother_limits(sections: Sections) -> Iterator[tuple[str, Field]]:
-    smoother = _of_node(sections, "velocity_smoother")
-    for name, keys in _SMOOTHER_LIMITS.items():
-        if name in smoother:
-            axes = smoother[name].row("[x, y, theta]", 3, 6)
-            yield from zip(keys, (axes[0], axes[-1]), strict=True)
-
-
-def _controller_limits(sections: Sections) -> Iterator[tuple[str, Field]]:
-    controller = _first_plugin(
-        _of_node(sections, "controller_server"), "controller_plugins", "FollowPath"
-    )
-    for key, names in _CONTROLLER_LIMITS.items():
-        yield from ((key, controller[name]) for name in names if name in controller)
-    if "plugin" in controller and "PurePursuit" in controller["plugin"].text():
-        controller.setdefault("allow_reversing", controller["plugin"]._replace(value=False))
-    for name in ("allow_reversing", "allow_backward"):
-        if name in controller and not controller[name].flag():
-            yield "min_speed", controller[name]._replace(value=0.0)
-    if "motion_model" in controller:
-        model = controller["motion_model"].text()
-        group = "AckermannConstraints" if model == "Ackermann" else model
-        if radius := controller.get(f"{group}.min_turning_r"):
-            yield "min_turning_radius", radius
-    planner = _first_plugin(_of_node(sections, "planner_server"), "planner_plugins", "GridBased")
-    if radius := planner.get("minimum_turning_radius"):
-        yield "min_turning_radius", radius
-
-
-def _first_plugin(server: Fields, list_name: str, default: str) -> Fields:
-    listed = server[list_name].items() if list_name in server else []
-    prefix = f"{listed[0].text() if listed else default}."
-    return {key.removeprefix(prefix): f for key, f in server.items() if key.startswith(prefix)}
+def _unwrapped(value: Any) -> Any:
+    """Some releases of `ros2 param dump` write a list of numbers as Python's [type code, list]."""
+    wrapped = isinstance(value, list) and len(value) == 2 and value[0] in ("d", "q")
+    return value[1] if wrapped and isinstance(value[1], list) else value

@@ -11,7 +11,7 @@ from .disk import PathLike
 from .fields import Field, Fields, read_document
 from .maps import load_map
 from .obstacles import read_obstacles
-from .parameters import ROBOT_KEYS, read_robot
+from .robot_file import ROBOT_KEYS, read_robot
 
 SCENARIO_FORMAT = 1
 

@@ -48,8 +48,12 @@ def decode(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def parse(text: str) -> Any:
-    """The document in `text`. Errors give the line, and leave it to the caller to name the file."""
+def parse(text: str, repeats: set[str] | None = None) -> Any:
+    """The document in `text`. Errors give the line, and leave it to the caller to name the file.
+
+    Given `repeats`, a repeated key is noted there and not refused: mappings merge, as in ROS, and
+    of two values the last counts.
+    """
     size_limits.at_most(
         size_limits.MAX_VALUES, max(sum(map(text.count, ",[{")), text.count("\n")), "values"
     )
@@ -59,7 +63,7 @@ def parse(text: str) -> Any:
             return _parse_json(text)
         except (ValueError, RecursionError):
             pass  # It may be YAML's flow style. If not, the YAML parser finds the line at fault.
-    return _parse_tabbed(text) if "\t" in text else _parse_yaml(text)
+    return _parse_tabbed(text, repeats) if "\t" in text else _parse_yaml(text, repeats)
 
 
 def _parse_json(text: str) -> Any:
@@ -81,16 +85,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _parse_tabbed(text: str) -> Any:
+def _parse_tabbed(text: str, repeats: set[str] | None) -> Any:
     """YAML forbids tabs as indentation. Take them where their width makes no difference."""
     indented = re.search(r"^[ -]*\t", text, re.MULTILINE)
     if indented is None:
-        return _parse_yaml(text.replace("\t", " "))
+        return _parse_yaml(text.replace("\t", " "), repeats)
     size_limits.at_most(size_limits.MAX_VALUES, text.count("\t"), "tabs")
     readings, errors = [], []
     for width in _TAB_WIDTHS:
         try:
-            readings.append(_parse_yaml(text.expandtabs(width)))
+            readings.append(_parse_yaml(text.expandtabs(width), repeats))
         except ScenarioError as error:
             errors.append(error)
     if not readings:
@@ -103,9 +107,9 @@ def _parse_tabbed(text: str) -> Any:
     return readings[0]
 
 
-def _parse_yaml(text: str) -> Any:
+def _parse_yaml(text: str, repeats: set[str] | None) -> Any:
     try:
-        return _Builder(yaml.parse(text, _PARSER)).document()
+        return _Builder(yaml.parse(text, _PARSER), repeats).document()
     except yaml.MarkedYAMLError as error:
         cause = f"not valid YAML or JSON: {error.problem}"
         if mark := error.problem_mark:
@@ -130,8 +134,8 @@ def _refusal(event: Any, cause: str) -> ScenarioError:
 class _Builder:
     """Builds from the parser's events, so that a limit stops the work as soon as it is passed."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], repeats: set[str] | None) -> None:
+        self._events, self._repeats = events, repeats
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # with their sizes and heights
         self._size = 0
         self._deepest = 0
@@ -201,7 +205,11 @@ class _Builder:
             if value == "" and key[:1].isdigit():
                 raise _refusal(event, f"',{key:.20}' looks like a decimal comma; use a point")
             if key in mapping:
-                raise _refusal(event, f"the key {key!r:.40} is repeated")
+                repeat = _refusal(event, f"the key {key!r:.40} is repeated")
+                if self._repeats is None:
+                    raise repeat
+                self._repeats.add(str(repeat))
+                value = _merged(mapping[key], value)
             if key == "<<":
                 value = value if isinstance(value, list) else [value]
                 if not all(isinstance(base, dict) for base in value):
@@ -211,6 +219,12 @@ class _Builder:
             for key, value in base.items():
                 mapping.setdefault(key, value)
         return mapping
+
+
+def _merged(first: Any, last: Any) -> Any:
+    if not (isinstance(first, dict) and isinstance(last, dict)):
+        return last
+    return first | {key: _merged(first.get(key), value) for key, value in last.items()}
 
 
 def _could_be_one_number(whole: Any, fraction: Any) -> bool:

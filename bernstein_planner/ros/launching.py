@@ -38,6 +38,8 @@ def _clock() -> dict[str, Any]:
 def node(executable: str, parameters: dict[str, Any] | None = None, **options: Any) -> Node:
     """One of our nodes under the `arguments`, with `parameters` on top of the file's."""
     options.setdefault("namespace", LaunchConfiguration("namespace"))
+    # With no name these would go under /**, and rcl would rank them with the file's own /**.
+    options.setdefault("name", executable)
     layers = [LaunchConfiguration("params_file"), _clock() | (parameters or {})]
     return Node(
         package=PACKAGE, executable=executable, parameters=layers, output="screen", **options

@@ -27,7 +27,8 @@ class Parameter(NamedTuple):
     def check(self, value: Any) -> Any:
         """The value in this parameter's type. A whole number does for a real one."""
         if self.is_number:
-            return None if value is None and self.default is None else self._number(value)
+            # `ros2 param dump` writes an unset value as null, which rcl reads back as text.
+            return None if self.default is None and value in (None, "null") else self._number(value)
         if not isinstance(self.default, tuple):
             if isinstance(value, type(self.default)):
                 return value
