@@ -28,7 +28,7 @@ class TimedTrajectory:
 
     @classmethod
     def standing(cls, start: float, state: State) -> TimedTrajectory:
-        return cls(start, Trajectory((_standing(state, _PAUSE),)))
+        return cls(start, Trajectory((standing(state, _PAUSE),)))
 
     @property
     def end(self) -> float:
@@ -56,6 +56,11 @@ class TimedTrajectory:
             speed = turn_rate = 0.0
         return State(x, y, heading, speed, turn_rate)
 
+    def rates_at(self, times: Array) -> Array:
+        """Rows of speed and turn rate."""
+        at = self.trajectory.sample(times - self.start)
+        return np.stack([at.speed, at.turn_rate], axis=1) * (times <= self.end)[:, None]
+
     def between(self, first: float, last: float) -> tuple[Segment, ...]:
         """The pieces from one time to another; none if that is less than a sliver."""
         begin, finish, knots = self._elapsed(first), self._elapsed(last), self.trajectory.knots
@@ -65,10 +70,10 @@ class TimedTrajectory:
         for index in np.flatnonzero((knots[1:] > begin) & (knots[:-1] < finish)):
             piece, left = self.trajectory.segments[index], knots[index]
             if knots[index + 1] > finish:
-                piece = _split(piece, finish - left)[0]
-            pieces.append(_split(piece, begin - left)[1] if left < begin else piece)
+                piece = split(piece, finish - left)[0]
+            pieces.append(split(piece, begin - left)[1] if left < begin else piece)
         if finish > knots[-1]:
-            pieces.append(_standing(self.state_at(self.end), finish - max(begin, knots[-1])))
+            pieces.append(standing(self.state_at(self.end), finish - max(begin, knots[-1])))
         return tuple(pieces)
 
     def part(self, first: float, last: float | None = None) -> Trajectory | None:
@@ -76,13 +81,19 @@ class TimedTrajectory:
         pieces = self.between(first, self.end if last is None else min(last, self.end))
         return Trajectory(pieces) if pieces else None
 
+    def since(self, time: float) -> TimedTrajectory:
+        """The same motion from that time on."""
+        if (rest := self.part(time)) is None:
+            return TimedTrajectory.standing(time, self.state_at(self.end))
+        return TimedTrajectory(self.start + self._elapsed(time), rest)
 
-def _standing(state: State, duration: float) -> Segment:
+
+def standing(state: State, duration: float) -> Segment:
     values = state.x, state.y, state.heading or 0.0, 0.0
     return Segment(float(duration), *(np.full(2, value) for value in values))
 
 
-def _split(piece: Segment, time: float) -> tuple[Segment, Segment]:
+def split(piece: Segment, time: float) -> tuple[Segment, Segment]:
     duration, *curves = piece
     halves = (basis.split(np.asarray(curve, float), time / duration) for curve in curves)
     left, right = zip(*halves, strict=True)

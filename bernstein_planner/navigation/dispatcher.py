@@ -8,13 +8,18 @@ from ..errors import ScenarioError
 from ..messages.reports import INVALID_INPUT, Diagnosis, overtaken
 from ..model import Result, Status
 from ..sensing.world import World
+from .goal import Blindness
 from .jobs import Job
 from .proposal import Proof, Proposal, Rejection
+from .prover import Prover
 from .robot import LiveRobot
 from .schedule import Schedule
-from .watch import is_cramped, must_brake, progress, refuge
+from .states import Evading
+from .stopping import stop_for
+from .watch import is_cramped, must_brake, progress
 
 _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
+_TRANSIT = 0.05  # for a plan to be proven and to reach the tracker (s)
 _EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
 _LEAST_GAIN = 0.5  # no plan is changed to save less (s)
 _IDLE_FACTOR = 4.0  # the search for quicker plans rests this many times as long as it works
@@ -34,11 +39,34 @@ class Dispatcher:
         self._warm = False  # whether the one in hand is
         self._rejections: list[float] = []
 
+    @property
+    def least_lead(self) -> float:
+        """From now to the soonest splice. A late base is committed for its delay already."""
+        settings = self._world.settings
+        return max(settings.replan_lead, settings.command_delay + 2 * _TRANSIT)
+
     def _lead(self, warm: bool) -> float:
         settings = self._world.settings
-        return max(
-            settings.replan_lead, _LEAD_FACTOR * min(self._lengths[warm], settings.time_limit)
-        )
+        solving = _LEAD_FACTOR * min(self._lengths[warm], settings.time_limit)
+        return max(self.least_lead, settings.command_delay + solving + _TRANSIT)
+
+    def is_solving(self, robot: LiveRobot) -> bool:
+        return bool(self.proposal and robot in self.proposal.group)
+
+    def splice_time(self, robot: LiveRobot) -> float:
+        """Until when the plan in hand supposes that the robot keeps to its motion."""
+        return self.proposal.time if self.proposal and self.is_solving(robot) else -math.inf
+
+    def fail(self, robot: LiveRobot, now: float, cause: Diagnosis, spent: float = 0.0) -> None:
+        """There is no plan for the goal. A try that fails as the last one did is no news."""
+        assert robot.goal is not None
+        self._schedule.clear(robot)
+        evades = isinstance(robot.state, Evading) and not robot.problem
+        if evades and cause.status != robot.last_status.status:
+            robot.report(now, *cause, topics=["plan_status"], planning_time=spent)
+        elif robot.plan or not robot.goal.answered or cause.status != robot.last_status.status:
+            robot.withdraw(now, cause, stop_for(self._world, robot, now), spent)
+        robot.note_failure(cause)
 
     def drop(self, robot: LiveRobot | None = None) -> None:
         """Cancel the work in hand, if it concerns this robot or any."""
@@ -87,8 +115,10 @@ class Dispatcher:
             lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self._lead(warm=False))
             return Proposal(self._world, group, now, lead, peers=lambda p: not p.is_parked(now))
         warm = not optional and len(group) == 1 and bool(group[0].goal and group[0].goal.last_plan)
-        self._warm, lead, least = warm, self._lead(warm), self._world.settings.replan_lead
-        while lead > least and any(must_brake(self._world, robot, now, lead) for robot in group):
+        self._warm, lead, least = warm, self._lead(warm), self.least_lead
+        obstructed = [Prover(self._world, r, progress(r)) for r in group if r.obstruction]
+        pairs = list(zip(obstructed, (robot for robot in group if robot.obstruction), strict=True))
+        while lead > least and any(must_brake(*pair, now + lead + _TRANSIT) for pair in pairs):
             lead = max(lead / 2, least)  # a splice must come before the blockage
         cramped = optional and any(is_cramped(self._world, robot) for robot in group)
         return Proposal(self._world, group, now, lead, optional=optional, cramped=cramped)
@@ -114,6 +144,8 @@ class Dispatcher:
         elif proposal.optional:
             self._improve(proposal, proof, now, length)
         elif isinstance(proof, Diagnosis):
+            if len(proposal.group) == 1:
+                proposal.group[0].note_guide(proposal.job.guide)
             if not self._may_claim(proposal, proof, now):
                 self._failed(
                     proposal.group, proof, now, proposal.job.planning_time, timed=proposal.timed
@@ -124,17 +156,16 @@ class Dispatcher:
             self._adopt(proposal, proof, now)
 
     def _adopt(self, proposal: Proposal, proof: Proof, now: float) -> None:
-        for robot, motion, passes, under_way in proof.offers:
+        for robot, course, under_way in proof.offers:
             assert robot.goal is not None
             if robot.goal.answered and robot.plan:
                 cause = robot.replan_reason or proposal.causes[robot]
                 detail = "; ".join(filter(None, [f"replanned: {cause}", proof.note]))
             else:
                 detail = proof.note
-            robot.adopt(motion, passes, under_way, self._world.version)
+            robot.adopt(now, course, under_way, detail, proposal.job.planning_time)
             self._schedule.clear(robot)
             self._schedule.note_try(robot)
-            robot.report(now, "ok", detail, planning_time=proposal.job.planning_time)
         self._rejections.clear()
 
         # The rest of the fleet may now have a way through; and those served need no fallback.
@@ -152,11 +183,11 @@ class Dispatcher:
         if not isinstance(proof, Proof):
             return
         old = new = 0.0
-        for robot, motion, _, under_way in proof.offers:
+        for robot, course, under_way in proof.offers:
             if robot.plan is None:
                 return
             old += robot.plan.end - (now if under_way or proposal.timed else progress(robot))
-            new += motion.end - now
+            new += course.paced.motion.end - now
         # Room may cost less than would be worth switching back for.
         clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
         if old - new >= (-clear_gain if proposal.cramped else clear_gain):
@@ -170,6 +201,8 @@ class Dispatcher:
             ours = (f for f in rejection.faults if f.vehicle == (robot.name or "robot"))
             if any(fault.kind not in ("clearance", "separation") for fault in ours):
                 robot.note_beyond_limits()
+            if rejection.blind:
+                robot.note_blindness(Blindness())
             self._schedule.set(robot, now)
         waited = now - self._rejections[0] >= self._world.settings.time_limit
         if len(self._rejections) >= _LEAST_REJECTIONS * (1 if waited else _LEAST_REJECTIONS):
@@ -191,7 +224,7 @@ class Dispatcher:
             if now < (robot.goal.claimed_until or -math.inf):
                 self._schedule.forget_try(robot)
             elif robot.needs_plan:
-                robot.fail(now, problem, spent, refuge(self._world, robot, now))
+                self.fail(robot, now, problem, spent)
 
     def _may_claim(self, proposal: Proposal, problem: Diagnosis, now: float) -> bool:
         robot = proposal.group[0]
@@ -218,7 +251,7 @@ class Dispatcher:
             robot.claim(None, now)
             self._failed([robot], problem, now, proposal.job.planning_time, timed=proposal.timed)
             return
-        robot.claim(proof.offers[0].motion, proposal.time)
+        robot.claim(proof.offers[0].course.paced.motion, proposal.time)
         self._schedule.clear(robot)
         self._schedule.forget_try(robot)
         robot.report(now, *problem, topics=["control_points"])

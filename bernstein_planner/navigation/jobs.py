@@ -3,30 +3,49 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ..errors import ScenarioError
 from ..messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
-from ..model import Result, Scenario, Status, Trajectory, Vehicle
+from ..model import Points, Result, Scenario, Status, Trajectory, Vehicle
 from ..planning import plan
-from ..sensing.outlines import stops_of
+from ..sensing.outlines import outline_of, padded, stops_of
 from ..sensing.world import Scene
+from .goal import Guide
+from .prover import is_person
 
 MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
+
+
+_CROWD_MARGIN = 2.6  # seconds of their straying that a new plan allows people
+_STANDING_ROOM = 0.6  # m: what is this near to a body at the goal may be a person who stands there
 
 
 class Job:
     """Scenarios to try in turn, until one has a plan. They share the first one's time limit."""
 
     def __init__(
-        self, scene: Scene, attempts: Sequence[Scenario], previous: Trajectory | None = None
+        self,
+        scene: Scene,
+        attempts: Sequence[Scenario],
+        previous: Trajectory | None = None,
+        *,
+        effort: float = math.inf,
+        guiding: Callable[[], tuple[Scenario, float] | None] | None = None,
     ) -> None:
-        """A failure is told in the terms of the last attempt, which `scene` must describe."""
+        """A failure is told in the terms of the last attempt, which `scene` must describe.
+
+        `effort` caps the solver's steps, which unlike its time are the same on every machine.
+        `guiding` gives the scenario for a guide, should all else fail, and its `short`.
+        """
         self._scene, self._attempts, self._previous = scene, attempts, previous
+        self._effort, self._guiding = effort, guiding
         self.cancelled = False
         self.outcome: Result | Diagnosis = Diagnosis(str(Status.TIMEOUT), "the job was never run")
+        self.guide: Guide | None = None
         self.planning_time = 0.0
 
     def run(self) -> None:
@@ -34,6 +53,8 @@ class Job:
         began = time.perf_counter()
         try:
             self.outcome = self._solve(began + self._attempts[0].time_limit)
+            if isinstance(self.outcome, Diagnosis) and not self.cancelled:
+                self.guide = self._find_guide()
         except ScenarioError as error:
             self.outcome = Diagnosis(INVALID_INPUT, str(error))
         except Exception:  # a fault of ours must stop the robot, not the node
@@ -46,12 +67,24 @@ class Job:
                 left = max(deadline - time.perf_counter(), 1e-3)
                 share = left if scenario is self._attempts[-1] else left / 2
                 scenario = dataclasses.replace(scenario, time_limit=share)
-            result = plan(scenario, previous=self._previous, cancelled=lambda: self.cancelled)
+            result = plan(scenario, previous=self._previous, cancelled=self._is_over)
             if result.ok:
                 return result
+            if self._effort < 0:
+                return Diagnosis(str(Status.TIMEOUT), "no whole plan was found among the people")
             if self.cancelled:
                 break
         return Diagnosis(str(result.status), self._scene.explain(result.message))
+
+    def _is_over(self) -> bool:
+        self._effort -= 1
+        return self.cancelled or self._effort < 0
+
+    def _find_guide(self) -> Guide | None:
+        if (posed := self._guiding and self._guiding()) is None:
+            return None
+        result = plan(posed[0], previous=self._previous, cancelled=lambda: self.cancelled)
+        return Guide(result.trajectories[0], posed[1]) if result.ok else None
 
 
 def attempts(
@@ -64,6 +97,45 @@ def attempts(
     ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
     scenes = (scene.padded(share * margin, ends) if share else scene for share in margins)
     return [each.scenario(vehicles) for each in scenes]
+
+
+def wary(scene: Scene, vehicles: Sequence[Vehicle]) -> Scene:
+    """The scene with room for people to stray in."""
+    starts = [stops_of(vehicle)[0] for vehicle in vehicles]
+    things = [
+        thing._replace(obstacle=padded(thing.obstacle, _CROWD_MARGIN * thing.doubt, starts)[0])
+        if thing.doubt
+        else thing
+        for thing in scene.things
+    ]
+    return Scene(scene.world, things)
+
+
+def without_people(scene: Scene, vehicle: Vehicle) -> tuple[Scenario, float] | None:
+    """The request with nobody about or on the goal, and how far short of that a robot should stop.
+
+    None if there is nobody to leave out. A person who stands still is known only by their returns.
+    """
+    goal, room = stops_of(vehicle)[-1], _STANDING_ROOM
+    things, occupied = [], False
+    for thing in (thing for thing in scene.things if not is_person(thing)):
+        obstacle = thing.obstacle
+        if isinstance(obstacle, Points):
+            gaps = goal.gaps(obstacle.points, room)
+            if taken := bool((gaps <= 0).any()):
+                thing = thing._replace(obstacle=Points(obstacle.points[gaps >= room]))
+            things.append(thing)
+        else:
+            core, radius = outline_of(obstacle)
+            on_goal = core.distance(goal.core) <= radius + goal.radius
+            if not (taken := thing.source == "marker" and thing.noisy and on_goal):
+                things.append(thing)
+        occupied |= taken
+    if not (occupied or any(map(is_person, scene.things))):
+        return None
+    shape = vehicle.robot.shape
+    short = occupied * (shape.reach + shape.radius + room)
+    return Scene(scene.world, things).scenario([vehicle]), short
 
 
 def note_on(result: Result, proof_note: str) -> str:

@@ -17,10 +17,11 @@ from ..sensing import warm_up
 from ..sensing.world import World
 from ..settings.planner import Settings
 from .dispatcher import Dispatcher
+from .goal import Goal
 from .health import health_of
 from .jobs import Job
 from .queries import Query
-from .robot import Goal, LiveRobot
+from .robot import LiveRobot
 from .schedule import Schedule
 from .supervisor import Supervisor
 

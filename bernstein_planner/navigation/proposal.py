@@ -7,32 +7,39 @@ ahead. What is published, and proven, is that lead-in and the new plan together.
 from __future__ import annotations
 
 import dataclasses
+import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..certify import Fault, verify
-from ..errors import ScenarioError
-from ..messages.braking import allowed
-from ..messages.timed_trajectory import SLIVER, TimedTrajectory, driven, joined
-from ..model import Result, Segment, State, Trajectory, Vehicle
+from ..messages.reports import BLOCKED, Diagnosis
+from ..messages.timed_trajectory import TimedTrajectory, joined
+from ..model import Result, Scenario, Status, Trajectory
+from ..sensing.outlines import NamedObstacle
 from ..sensing.peers import Peer, everyone
-from ..sensing.world import World
-from .jobs import MARGINS, Job, attempts, note_on
+from ..sensing.world import Scene, World
+from . import governor, watch
+from .departure import Departure
+from .goal import Guide
+from .jobs import MARGINS, Job, attempts, note_on, wary, without_people
+from .paced import PacedPlan
+from .prover import Prover, start_of
 from .robot import LiveRobot
+from .states import Course
 
-_EXCESS = 0.25  # of the greatest rate: how far odometry may be outside the limits
-_TAKE_UP = 0.4  # of the stray distance and angle: how near to a new plan the robot must be
-_COAST_STEP = 0.25  # the most that one piece of a lead-in turns (rad)
+_EFFORT = 40  # steps of the solver among people, whose forecasts would not outlive a long solve
+_WARIER = 1.2  # a new plan is held to this much more than a standing one, so that it lasts
+_SOLVING = 0.04  # the time allowed for a late robot that is not spliced (s)
 
 
 class Offer(NamedTuple):
     """One robot's proven plan."""
 
     robot: LiveRobot
-    motion: TimedTrajectory
-    passes: list[float]
+    course: Course
     under_way: bool
 
 
@@ -42,83 +49,15 @@ class Proof(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """Why solved plans are of no use any more."""
+    """Why solved plans are of no use any more. A `blind` one backs onto unseen floor."""
 
     reason: str
     faults: tuple[Fault, ...] = ()
+    blind: bool = False
 
 
 _MOVED_ON = Rejection("the robot moved on while the plan was being made")
-
-
-def checked_state(robot: LiveRobot) -> State:
-    """The measured state, within the limits. Raises if that is too far from the truth."""
-    assert robot.fix is not None
-    measured, state, model = robot.fix.state, robot.measured_state(), robot.model
-    for what, effort in (
-        ("speed", model.max_acceleration),
-        ("turn_rate", model.max_turn_acceleration),
-    ):
-        real, most = getattr(measured, what) or 0.0, getattr(state, what) or 0.0
-        if effort and abs(real - most) > _EXCESS * getattr(model, f"max_{what}"):
-            raise ScenarioError(
-                f"odom: the robot's {what} is {real:.3g}, where its limits allow {most:.3g}"
-            )
-    return state
-
-
-class _Departure:
-    """How one robot comes to the start of its new plan: by its old motion, coasting or standing."""
-
-    def __init__(self, robot: LiveRobot) -> None:
-        self.robot, self._fix = robot, robot.fix
-        self.spliced = robot.on_track and robot.state.within_limits
-        self.coasts = not self.spliced and not robot.at_rest
-        self.motion = robot.motion if self.spliced else None
-
-    def vehicle(self, now: float, time: float) -> Vehicle:
-        """The request for a plan that starts at `time`."""
-        robot = self.robot
-        assert robot.goal is not None
-        if not self.spliced:
-            robot.skip_waypoints_at_hand()
-            self.state = checked_state(robot)
-            if self.coasts and time > now:
-                self.motion = self._coasting(now, time - now)
-        if self.motion:
-            self.state = allowed(robot.model, self.motion.state_at(time))
-        before = sum(when <= time + SLIVER for when in robot.passes) if self.spliced else 0
-        self.waypoints = tuple(robot.goal.waypoints[before:])
-        ends = self.state, robot.goal.state, self.waypoints
-        return Vehicle(robot.name or "robot", robot.model, *ends, robot.settings.goal_tolerance)
-
-    def _coasting(self, now: float, duration: float) -> TimedTrajectory:
-        state = allowed(self.robot.model, self.state)
-        rates = state.speed or 0.0, state.turn_rate or 0.0
-        count = 1 + int(abs(rates[1]) * duration / _COAST_STEP)
-        return TimedTrajectory(now, driven(self.state, duration / count, [rates] * (count + 1)))
-
-    def is_overtaken(self, now: float, time: float) -> bool:
-        """Whether the robot has done something else than the new plan supposes."""
-        robot = self.robot
-        if self.coasts:
-            return False  # only the new plan itself can tell: see `has_left`
-        if self.motion is None:
-            return (robot.on_track and not robot.at_rest) or not robot.near(self.state)
-        if robot.motion is not self.motion or robot.strayed:
-            return True
-        return now > time and not time >= self.motion.end
-
-    def has_left(self, plan: TimedTrajectory) -> bool:
-        """Whether a robot that was moving is too far from its new plan to take it up."""
-        fix = self.robot.fix
-        assert fix is not None and self._fix is not None
-        if not self.coasts or fix.state.position == self._fix.state.position:
-            return False
-        return not self.robot.near(plan.state_at(fix.time), _TAKE_UP)
-
-    def lead_in(self, first: float, last: float) -> tuple[Segment, ...]:
-        return (self.motion or TimedTrajectory.standing(first, self.state)).between(first, last)
+_BLIND = "it would reverse onto floor that it has not seen"
 
 
 class Proposal:
@@ -145,7 +84,7 @@ class Proposal:
         gain = "to regain the noise margin" if cramped else "a quicker plan"
         unforced = gain if optional else "to make way for another vehicle"
         self.causes = {robot: robot.replan_reason or unforced for robot in group}
-        self._departures = [_Departure(robot) for robot in group]
+        self._departures = [Departure(robot) for robot in group]
         self._coasts = any(departure.coasts for departure in self._departures)
         scene = world.at(now, group, peers=self._peers)
         self.timed = scene.is_moving
@@ -153,38 +92,74 @@ class Proposal:
         spliced = any(departure.spliced for departure in self._departures)
         if spliced or self.is_claim or (self.timed and not self._coasts):
             self.time = _splice_time(group, now + lead, lead)
+        elif self._coasts and (delay := world.settings.command_delay):
+            self.time = now + delay + _SOLVING
         if self.time != now:
             scene = world.at(self.time, group, peers=self._peers)
         self._vehicles = [
             departure.vehicle(self._origin, self.time) for departure in self._departures
         ]
-        scenarios = attempts(scene, self._vehicles, MARGINS[:1] if optional else MARGINS)
-        afresh = optional and not cramped
-        self.job = Job(scene, scenarios, None if afresh else self._warm_start())
+        self.job = self._job(scene, afresh=optional and not cramped)
+
+    def _job(self, scene: Scene, afresh: bool) -> Job:
+        robot, vehicles = self.group[0], self._vehicles
+        assert robot.goal is not None
+        margins = MARGINS[:1] if self.optional else MARGINS
+        if len(vehicles) > 1 or not robot.is_measured(self.began):
+            return Job(
+                scene, attempts(scene, vehicles, margins), None if afresh else self._warm_start()
+            )
+        scenarios = attempts(wary(scene, vehicles), vehicles, margins)
+        if robot.goal.blindness:
+            return Job(scene, [*self._looking_first(scene), *scenarios])
+        unsteady = any(thing.doubt for thing in scene.things)
+        return Job(
+            scene,
+            scenarios,
+            None if afresh else self._warm_start(),
+            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if unsteady else math.inf,
+            guiding=None if self.optional else functools.partial(without_people, scene, *vehicles),
+        )
+
+    def _looking_first(self, scene: Scene) -> list[Scenario]:
+        """The request for a robot that keeps off what it could not see, and does not reverse."""
+        goal, (vehicle,) = self.group[0].goal, self._vehicles
+        assert goal is not None and goal.blindness is not None
+        if unseen := goal.blindness.unseen:
+            floor = NamedObstacle("floor that it cannot see", unseen, False, "returns")
+            scene = Scene(scene.world, [*scene.things, floor])
+        if vehicle.robot.min_speed < 0 <= (vehicle.start.speed or 0.0):
+            forwards = dataclasses.replace(vehicle.robot, min_speed=0.0)
+            vehicle = dataclasses.replace(vehicle, robot=forwards)
+        return attempts(scene, [vehicle])
 
     def _warm_start(self) -> Trajectory | None:
         """The rest of the last plan for this goal, whose side of things the new one keeps to."""
-        robot = self.group[0]
-        if len(self.group) > 1 or robot.goal is None or (old := robot.goal.last_plan) is None:
+        robot, goal = self.group[0], self.group[0].goal
+        if len(self.group) > 1 or goal is None or not (goal.guide or goal.last_plan):
             return None
-        if old is robot.motion and self._departures[0].spliced:
-            return old.part(self.time)
-        last = max(robot.goal.reached - old.start, 0.0) + self.time - self.began
-        times = np.linspace(
-            0.0, min(last if robot.goal.begun else 0.0, old.trajectory.duration), 256
-        )
+        paced = None if goal.guide else goal.last_plan
+        old = TimedTrajectory(0.0, goal.guide.trajectory if goal.guide else paced.plan)  # type: ignore[union-attr]
+        if paced and paced.motion is robot.motion and self._departures[0].spliced:
+            return old.part(paced.progress_at(self.time))
+        last = old.end
+        if paced:
+            last = min(paced.progress_at(goal.reached) + self.time - self.began, last) * goal.begun
+        times = np.linspace(0.0, last, 256)
         samples, start = old.trajectory.sample(times), self._vehicles[0].start
         turned = abs(np.exp(1j * samples.heading) - np.exp(1j * (start.heading or 0.0)))
         scale = robot.settings.stray_distance / robot.settings.stray_angle
         misses = abs(samples.x + 1j * samples.y - start.position) + scale * turned
         return old.part(old.start + float(times[misses.argmin()]))
 
-    def prove(self, result: Result, now: float) -> Proof | Rejection:
+    def prove(self, result: Result, now: float) -> Proof | Rejection | Diagnosis:
         """The plans and a note on them, if they hold against the newest inputs."""
         if any(departure.is_overtaken(now, self.time) for departure in self._departures):
             return _MOVED_ON
         start = self._origin if self._coasts else now
         splice = max(self.time, start)
+        if not any(each.motion or each.coasts for each in self._departures):  # all stand
+            splice = max(splice, now + self._world.settings.command_delay)
         vehicles, trajectories = [], []
         for departure, vehicle, new in zip(
             self._departures, self._vehicles, result.trajectories, strict=True
@@ -192,7 +167,9 @@ class Proposal:
             trajectories.append(whole := joined(departure.lead_in(start, splice), new))
             if departure.has_left(TimedTrajectory(start, whole)):
                 return _MOVED_ON
-            vehicles.append(dataclasses.replace(vehicle, start=start_of(whole, departure.robot)))
+            vehicles.append(
+                dataclasses.replace(vehicle, start=start_of(whole, departure.robot.model))
+            )
         scene = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(scene.scenario(vehicles), trajectories)
         if not verdict.ok:
@@ -205,14 +182,48 @@ class Proposal:
             assert robot.goal is not None
             passes = _passes(TimedTrajectory(motion.end - new.duration, new), departure.waypoints)
             missing = len(robot.goal.waypoints) - len(passes)  # in the lead-in, or left behind
-            passes = [*robot.passes[:missing], *passes] if missing >= 0 else passes[-missing:]
-            offers.append(Offer(robot, motion, passes, departure.spliced))
+            passes = robot.passes[:missing] + passes if missing >= 0 else passes[-missing:]
+            course = self._course(robot, motion, [when - start for when in passes], now)
+            if not isinstance(course, Course):
+                return course
+            offers.append(Offer(robot, course, departure.spliced or departure.stays_under_way))
         return Proof(offers, note_on(result, scene.explain(verdict.note)))
 
-
-def start_of(trajectory: Trajectory, robot: LiveRobot) -> State:
-    """The trajectory's first pose and rates, but for rounding that would break a limit."""
-    return allowed(robot.model, TimedTrajectory(0.0, trajectory).state_at(0.0))
+    def _course(
+        self, robot: LiveRobot, plan: TimedTrajectory, passes: list[float], now: float
+    ) -> Course | Rejection | Diagnosis:
+        """A proven plan is taken up only if the robot that drives it is safe too."""
+        assert robot.goal is not None
+        world, paced = self._world, PacedPlan.on_time(plan, robot.model)
+        prover = Prover(world, robot, plan.start, peers=self._peers, group=self.group)
+        course = Course(
+            paced, tuple(passes), world.version, watch.excuse_for(prover, plan.trajectory)
+        )
+        fleet = (
+            prover.among([t for t in prover.things if t.source == "vehicle"])
+            if course.excuse
+            else None
+        )
+        if fleet and (fault := fleet.fault(plan.trajectory)):  # between vehicles there is no excuse
+            self.job.guide = Guide(plan.trajectory)
+            return Diagnosis(str(Status.START_OCCUPIED), str(fault))
+        if self.is_claim or not robot.is_measured(now):
+            fault = None
+        elif fault := watch.crowding(prover, plan, _WARIER * watch.WARINESS):
+            self.job.guide = Guide(plan.trajectory)
+            return Diagnosis(BLOCKED, f"someone may come too near: {fault}")
+        if self.is_claim or not world.settings.stop_in_sight:
+            return course
+        cut = now + world.settings.command_delay
+        if (renewal := governor.renewed(prover, robot, paced, paced, cut, math.inf)) is None:
+            return Rejection("it could not stop on floor that it has seen")
+        if governor.backs_blindly(renewal, robot):
+            return (
+                Diagnosis(BLOCKED, _BLIND)
+                if robot.goal.blindness
+                else Rejection(_BLIND, blind=True)
+            )
+        return dataclasses.replace(course, commitment=renewal.commitment)
 
 
 def _measured_at(robot: LiveRobot, now: float) -> float:

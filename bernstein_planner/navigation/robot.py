@@ -4,45 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from ..messages.braking import allowed, braking
+from ..messages.braking import allowed
 from ..messages.frames import Frames
 from ..messages.reading import turn
-from ..messages.reports import ARRIVED, OUTPUTS, Diagnosis, Report
+from ..messages.reports import BLOCKED, OUTPUTS, Diagnosis, Report
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Robot, State
 from ..sensing.locator import Fix, Locator
 from ..sensing.scans import Scanner
 from ..settings.planner import Body, Settings
+from .goal import Blindness, Goal, Guide
+from .paced import PacedPlan
 from .states import (
     Claiming,
+    Commitment,
     Course,
-    DeferredStop,
     Evading,
     Following,
     Obstructed,
+    Obstruction,
     OffPlan,
     OnCourse,
     RobotState,
+    Stop,
     Stopping,
 )
 
 _STIR = 0.02  # of the stray distance or angle: the least movement that shows the robot has set off
 _CREEP = 0.05  # of the greatest speed or turn rate: measured rates below this are noise
-
-
-@dataclass
-class Goal:
-    state: State
-    waypoints: list[tuple[float, float]]  # those still ahead
-    received: float
-    answered: bool = False
-    begun: bool = False  # whether the robot has moved towards it
-    last_plan: TimedTrajectory | None = None
-    reached: float = -math.inf  # the last time at which the robot was on a plan for it
-    claimed_until: float | None = None  # see Claiming
+_FRESH = 0.5  # the greatest age of a pose from which the robot's motion is predicted (s)
+_PROOF_PERIOD = 0.09  # between proofs of the measured robot, where nothing else changes (s)
 
 
 class LiveRobot:
@@ -57,6 +51,7 @@ class LiveRobot:
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
         self.goal: Goal | None = None
         self.last_status = Diagnosis("", "no goal yet")
+        self._proven_at = -math.inf
         self.stops = 0  # how often it has come to stand where no plan of the fleet allowed for it
 
     @property
@@ -81,12 +76,25 @@ class LiveRobot:
         return self._state.motion
 
     @property
+    def commanded(self) -> TimedTrajectory | None:
+        """What its tracker has."""
+        state = self._state
+        return state.commanded.motion if isinstance(state, OnCourse) else state.motion
+
+    @property
     def plan(self) -> TimedTrajectory | None:
         return self._state.motion if isinstance(self._state, OnCourse) else None
 
     @property
-    def passes(self) -> tuple[float, ...]:
-        return self._state.course.passes if isinstance(self._state, OnCourse) else ()
+    def passes(self) -> list[float]:
+        """When its plan meets each waypoint that is still ahead."""
+        if not isinstance(state := self._state, OnCourse):
+            return []
+        return [state.course.paced.time_of(each) for each in state.course.passes]
+
+    @property
+    def obstruction(self) -> Obstruction | None:
+        return self._state.obstruction if isinstance(self._state, (Obstructed, OffPlan)) else None
 
     @property
     def replan_reason(self) -> str:
@@ -123,15 +131,25 @@ class LiveRobot:
 
     @property
     def strayed(self) -> bool:
-        assert self.fix is not None and self.motion is not None
-        return self.watched and not self.near(self.motion.state_at(self.fix.time))
+        assert self.fix is not None and self.commanded is not None
+        return self.watched and not self.near(self.commanded.state_at(self.fix.time))
 
     @property
     def on_track(self) -> bool:
         """Whether the motion, rather than the last measurement, says where the robot will be."""
-        if not (self.fix and self.motion and self._state.under_way):
+        if not (self.fix and self.commanded and self._state.under_way):
             return False
-        return self.fix.time < self.motion.end and not self.strayed
+        return self.fix.time < self.commanded.end and not self.strayed
+
+    def is_measured(self, now: float) -> bool:
+        """Whether its pose is a recent measurement, rather than one given once by hand."""
+        return bool(self.fix and now - self.fix.time <= _FRESH)
+
+    def is_due_a_proof(self, now: float, changed: bool) -> bool:
+        """Whether to prove its stop again. A robot that stands with no plan to follow has none."""
+        moves = self.plan is None or (self.watched and self._state.under_way)
+        due = changed or not 0 <= now - self._proven_at < _PROOF_PERIOD
+        return due and moves and self.is_measured(now) and self.model.can_stop
 
     def measured_state(self) -> State:
         """The pose, with rates brought within the limits."""
@@ -162,7 +180,7 @@ class LiveRobot:
         if plan and waiting and not self.near(plan.state_at(plan.start), _STIR):
             self._state = replace(self._state, under_way=True)
         if self.goal and plan and self._state.under_way:
-            self.goal.begun |= self.goal.last_plan is plan
+            self.goal.begun |= self.goal.last_plan is not None
             self.goal.reached = found.time
             while self.passes and self.passes[0] <= found.time and not self.strayed:
                 self._pass_waypoint()
@@ -179,14 +197,15 @@ class LiveRobot:
     def _pass_waypoint(self) -> None:
         assert self.goal is not None
         del self.goal.waypoints[0]
-        self._update_course(passes=self.passes[1:])
+        if isinstance(self._state, OnCourse):
+            self._update_course(passes=self._state.course.passes[1:])
 
     def _update_course(self, **changes: Any) -> None:
         if isinstance(self._state, OnCourse):
             self._state = replace(self._state, course=replace(self._state.course, **changes))
 
-    def note_checked(self, version: int) -> None:
-        self._update_course(checked=version)
+    def note_proof(self, now: float) -> None:
+        self._proven_at = now
 
     def note_limits_checked(self) -> None:
         self._update_course(limits_changed=False)
@@ -194,22 +213,58 @@ class LiveRobot:
     def note_beyond_limits(self) -> None:
         self._state = replace(self._state, within_limits=False)
 
-    def note_backstop(self, backstop: DeferredStop | None) -> None:
+    def note_guide(self, guide: Guide | None) -> None:
+        assert self.goal is not None
+        self.goal.guide = guide
+
+    def note_blindness(self, blindness: Blindness | None) -> None:
+        assert self.goal is not None
+        self.goal.blindness = blindness
+
+    def note_stall(self, since: float | None) -> None:
         assert isinstance(self._state, OnCourse)
-        self._state = replace(self._state, backstop=backstop)
+        before = self._state.course.stalled_since
+        self._update_course(stalled_since=math.inf if since is None else min(before, since))
+
+    def commit(
+        self, now: float, commitment: Commitment | None, paced: PacedPlan | None = None
+    ) -> None:
+        """Give the tracker a part of the plan, or the whole. `paced` is its new timing, if any."""
+        state = self._state
+        assert isinstance(state, OnCourse) and self.goal is not None
+        self._update_course(commitment=commitment)
+        status = (BLOCKED, self.replan_reason) if self.obstruction else ("ok", "")
+        if commitment is None or commitment is not state.course.commitment:
+            motion = commitment.paced.motion.since(now) if commitment else None
+            self.report(now, *status, topics=["trajectory"], motion=motion)
+        if paced:
+            self._update_course(paced=paced, checked=-1)
+            self.goal.last_plan = self.goal.last_plan and paced
+            self.report(now, "ok", "", topics=["control_points"], motion=paced.motion.since(now))
 
     # Changes of state.
 
-    def adopt(
-        self, plan: TimedTrajectory, passes: Sequence[float], under_way: bool, version: int
-    ) -> None:
-        """Any state to Following."""
+    def adopt(self, now: float, course: Course, under_way: bool, detail: str, spent: float) -> None:
+        """Any state to Following. `course` is on time, and `spent` is how long planning took."""
         assert self.goal is not None
-        self.goal.last_plan, self.goal.answered = plan, True
-        self._state = Following(course=Course(plan, tuple(passes), version), under_way=under_way)
+        goal, self._state = self.goal, Following(course=course, under_way=under_way)
+        goal.last_plan, goal.answered = course.paced, True
+        goal.guide, goal.blindness, goal.stalls = None, None, 0
+        topics = [topic for topic in OUTPUTS if not (course.commitment and topic == "trajectory")]
+        if course.commitment:
+            motion = course.commitment.paced.motion
+            self.report(now, "ok", detail, topics=["trajectory"], motion=motion)
+        self.report(now, "ok", detail, topics=topics, planning_time=spent)
 
-    def note_obstruction(self, obstruction: str, now: float) -> None:
+    def postpone(self, now: float, plan: TimedTrajectory, version: int) -> None:
+        assert self.goal is not None
+        self.goal.last_plan = paced = PacedPlan.on_time(plan, self.model)
+        self._update_course(paced=paced, checked=version)
+        self.report(now, "ok", "postponed", topics=["trajectory", "control_points"])
+
+    def note_obstruction(self, obstruction: Obstruction | None, version: int, now: float) -> None:
         """Following to Obstructed; or back, if there is none."""
+        self._update_course(checked=version)
         state = self._state
         if isinstance(state, OffPlan):
             self._state = replace(state, obstruction=obstruction)
@@ -221,68 +276,56 @@ class LiveRobot:
 
     def leave_plan(self, reason: str, now: float) -> None:
         """Following or Obstructed to OffPlan."""
-        state, since, obstruction = self._state, now, ""
-        if isinstance(state, (Obstructed, OffPlan)):
-            since, obstruction = state.since, state.obstruction
+        state, obstruction = self._state, self.obstruction
+        since = state.since if isinstance(state, OffPlan) else now
         self._state = OffPlan(**self._kept(), reason=reason, since=since, obstruction=obstruction)
 
     def _kept(self) -> dict[str, Any]:
         return {name: getattr(self._state, name) for name in OnCourse.__dataclass_fields__}
 
-    def arrive(self, now: float) -> None:
-        """A state with a plan to Stopping, with no goal."""
-        state, self.goal = self._state, None
-        self._state = Stopping(
-            motion=state.motion, under_way=state.under_way, within_limits=state.within_limits
-        )
-        self.report(now, ARRIVED, "the robot is at its goal", topics=["plan_status"])
-
-    def withdraw(
-        self,
-        now: float,
-        cause: Diagnosis,
-        planning_time: float = 0.0,
-        refuge: DeferredStop | None = None,
-    ) -> None:
-        """Any state to Stopping, or to Evading if there is a refuge. It says why."""
-        state, motion, under_way = self._state, self.motion, self._state.under_way
-        driving = bool(self.plan) or (isinstance(state, Evading) and now < state.brakes_at)
-        backstop = state.backstop if isinstance(state, OnCourse) else None
-        if backstop and now >= backstop.brakes_at:  # it has begun to brake by itself
-            motion, refuge = backstop.motion, None
-        elif refuge is None and self.on_track and motion is not None:
-            if driving:  # or else it is stopping already
-                motion = braking(self.model, motion.state_at(now), now, motion)
-        elif refuge is None and self.fix is not None:
-            measured = self.measured_state() if self.at_rest else self.fix.state
-            motion = braking(self.model, measured, now)
-            under_way &= not self.at_rest  # what followed our plan will follow our stop
-        kept = {"under_way": under_way, "within_limits": state.within_limits}
-        if refuge:
-            self._state = Evading(motion=refuge.motion, brakes_at=refuge.brakes_at, **kept)
-        else:
-            self._state = Stopping(motion=motion, **kept)
-        self.stops += driving
-        self.report(now, *cause, planning_time=planning_time)
-
-    def fail(
-        self,
-        now: float,
-        cause: Diagnosis,
-        planning_time: float = 0.0,
-        refuge: DeferredStop | None = None,
-    ) -> None:
-        """There is no plan for the goal. A try that fails as the last one did is no news."""
-        assert self.goal is not None
-        if self.plan or not self.goal.answered or cause.status != self.last_status.status:
-            self.withdraw(now, cause, planning_time, refuge)
-        self.last_status, self.goal.answered = cause, True
-
-    def abandon(self, now: float, cause: Diagnosis) -> None:
-        """Any state to Stopping, with no goal."""
-        self.locate(now)
+    def arrive(self, now: float, cause: Diagnosis) -> None:
+        """Any state to Stopping, with no goal. The robot is at rest already."""
         self.goal = None
-        self.withdraw(now, cause)
+        self._stop(Stop(self.commanded, self._state.under_way, proven=True))
+        self.report(now, *cause, topics=["plan_status"])
+
+    def _stop(self, stop: Stop) -> None:
+        kept = self._state.within_limits
+        self._state = Stopping(motion=stop.motion, under_way=stop.under_way, within_limits=kept)
+
+    def withdraw(self, now: float, cause: Diagnosis, stop: Stop, spent: float = 0.0) -> None:
+        """Any state to Stopping, and say why."""
+        self.stops += isinstance(self._state, (OnCourse, Evading))
+        self._stop(stop)
+        detail = cause.detail if stop.proven else f"{cause.detail}; no stop could be proven"
+        self.report(now, cause.status, detail, planning_time=spent)
+
+    def note_failure(self, cause: Diagnosis) -> None:
+        assert self.goal is not None
+        self.last_status, self.goal.answered = cause, True
+        self.goal.stalls = self.goal.stalls + 1 if self.at_rest else 0
+
+    def abandon(self, now: float, cause: Diagnosis, stop: Stop) -> None:
+        """Any state to Stopping, with no goal."""
+        self.goal = None
+        self.withdraw(now, cause, stop)
+
+    def evade(self, now: float, move: TimedTrajectory) -> None:
+        """Stopping or Evading to Evading."""
+        self._state = Evading(motion=move, under_way=True)
+        self._report_move(now)
+
+    def halt(self, now: float, stop: Stop) -> None:
+        """Evading to Stopping."""
+        self._stop(stop)
+        self._report_move(now)
+
+    def _report_move(self, now: float) -> None:
+        self.stops += 1
+        topics = ["trajectory", *["control_points"] * bool(self.settings.peers)]
+        self.report(
+            now, *self.last_status, topics=topics, motion=self.motion and self.motion.since(now)
+        )
 
     def claim(self, motion: TimedTrajectory | None, until: float) -> None:
         """Stopping to Claiming, once a goal. With no motion, the chance is spent all the same."""

@@ -1,56 +1,73 @@
-"""The states that a robot can be in. `LiveRobot` alone changes them; docs/node.md has the table."""
+"""The states that a robot can be in. `LiveRobot` alone changes them; docs/driving.md draws them."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..messages.timed_trajectory import TimedTrajectory
+from .paced import PacedPlan
 
 
-class DeferredStop(NamedTuple):
-    """A stop that keeps to the plan for a while before it brakes."""
-
-    motion: TimedTrajectory
-    brakes_at: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stopping:
-    """It has no plan, and brakes or stands. `motion` is None until its pose has been needed."""
-
-    motion: TimedTrajectory | None = None
-    under_way: bool = False  # whether it has been seen to move on that motion
-    within_limits: bool = True  # whether that motion is thought to keep the present limits
-
-
-@dataclass(frozen=True, kw_only=True)
-class Evading:
-    """It has no plan, and rolls on to a place that is out of the way of what moves."""
-
-    motion: TimedTrajectory
-    brakes_at: float
+class Stop(NamedTuple):
+    motion: TimedTrajectory | None
     under_way: bool
-    within_limits: bool
+    proven: bool
 
 
-@dataclass(frozen=True, kw_only=True)
-class Claiming:
-    """It stands, and has told its peers how it would go if they made room."""
+class Commitment(NamedTuple):
+    """A part of the plan, and a proven stop that does not begin before `steady_until`."""
 
-    motion: TimedTrajectory
-    under_way: bool = False
-    within_limits: bool = True
+    paced: PacedPlan
+    steady_until: float
+
+
+class Excuse(NamedTuple):
+    """A plan that starts too near to something keeps `gap` until that time of its own."""
+
+    gap: float
+    until: float
+
+
+class Obstruction(NamedTuple):
+    cause: str
+    limit: float = math.inf  # the plan's time up to which it is clear of all that is fixed
+    backstop: Commitment | None = None  # the last stop short of that, if there is room for one
 
 
 @dataclass(frozen=True)
 class Course:
     """A plan that the robot has been given."""
 
-    plan: TimedTrajectory
-    passes: tuple[float, ...]  # when it meets each waypoint that is still ahead
+    paced: PacedPlan  # the whole of it, in the timing that others expect
+    passes: tuple[float, ...]  # its own time at each waypoint that is still ahead
     checked: int  # the version of the world that it was last checked against
-    limits_changed: bool = False  # since then
+    excuse: Excuse | None = None
+    commitment: Commitment | None = None  # what the tracker has, unless that is the whole
+    limits_changed: bool = False
+    stalled_since: float = math.inf  # for want of sight
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planless:
+    """What the three states with no plan have in common."""
+
+    motion: TimedTrajectory | None = None  # None until its pose has been needed
+    under_way: bool = False  # whether it has been seen to move on that motion
+    within_limits: bool = True  # whether that motion is thought to keep the present limits
+
+
+class Stopping(Planless):
+    """It brakes or stands."""
+
+
+class Evading(Planless):
+    """It is on a short proven move, out of someone's way or towards its goal."""
+
+
+class Claiming(Planless):
+    """It stands, and has told its peers how it would go if they made room."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,14 +77,16 @@ class OnCourse:
     course: Course
     under_way: bool
     within_limits: bool = True
-    backstop: DeferredStop | None = None  # what it was last told in place of the whole plan
 
     @property
     def motion(self) -> TimedTrajectory:
-        return self.course.plan
+        return self.course.paced.motion
+
+    @property
+    def commanded(self) -> PacedPlan:
+        return (self.course.commitment or self.course).paced
 
 
-@dataclass(frozen=True, kw_only=True)
 class Following(OnCourse):
     """It is on a plan that is proven."""
 
@@ -76,21 +95,21 @@ class Following(OnCourse):
 class Obstructed(OnCourse):
     """Something is in the way. It drives on while there is room to stop, and the way may clear."""
 
-    obstruction: str
+    obstruction: Obstruction
     since: float
 
     @property
     def reason(self) -> str:
-        return f"its way is blocked: {self.obstruction}"
+        return f"its way is blocked: {self.obstruction.cause}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class OffPlan(OnCourse):
-    """It has strayed, or its limits have changed. Only a new plan will do."""
+    """It has strayed, cannot see its way, or has new limits. Only a new plan will do."""
 
     reason: str
     since: float
-    obstruction: str = ""
+    obstruction: Obstruction | None = None
 
 
-RobotState = Stopping | Evading | Claiming | Following | Obstructed | OffPlan
+RobotState = Planless | OnCourse

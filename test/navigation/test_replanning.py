@@ -233,10 +233,12 @@ def test_a_withdrawn_plan_does_not_leave_the_robot_in_a_walkers_way(meanwhile):
         rig.send("obstacles", build.markers(build.cylinder(line + 0.55, 0, 0.1, 2)))
     rig.drive(8, walk)
     assert rig.trails[""][-1].speed == 0
-    if meanwhile == "nothing":
-        assert abs(trail(rig)[-len(places) :] - places).min() >= 0.5
-    else:  # it brakes at once after all
+    if meanwhile == "cancel":  # it brakes at once, and stays
         assert rig.trails[""][-1].x < line + 0.1
+    else:
+        assert abs(trail(rig)[-len(places) :] - places).min() >= 0.5
+    if meanwhile == "obstacle":
+        assert abs(trail(rig) - (line + 0.55)).min() >= 0.35
     assert_smooth(rig)
 
 

@@ -1,0 +1,38 @@
+"""A robot's goal, and what has been learnt in pursuing it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..model import Points, State, Trajectory
+from .paced import PacedPlan
+
+
+class Guide(NamedTuple):
+    """A way towards the goal that heeds nobody. It steers evasive moves, and is never driven."""
+
+    trajectory: Trajectory
+    short: float = 0.0  # of its end, where something stands there (m)
+
+
+class Blindness(NamedTuple):
+    """Why the next plan must look first: it may neither reverse nor cover these points."""
+
+    unseen: Points | None = None
+
+
+@dataclass
+class Goal:
+    state: State
+    waypoints: list[tuple[float, float]]  # those still ahead
+    received: float
+    answered: bool = False
+    begun: bool = False  # whether the robot has moved towards it
+    last_plan: PacedPlan | None = None
+    reached: float = -math.inf  # the last time at which the robot was on a plan for it
+    claimed_until: float | None = None  # see Claiming
+    guide: Guide | None = None
+    blindness: Blindness | None = None
+    stalls: int = 0  # solves in a row that failed while the robot stood

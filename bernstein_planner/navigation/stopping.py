@@ -1,0 +1,125 @@
+"""Where the measured robot will come to rest, and which stop to give it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..certify import Fault
+from ..errors import ScenarioError
+from ..messages.braking import Rates, braking, ramped, slowing_down
+from ..messages.timed_trajectory import SLIVER, TimedTrajectory, driven, joined
+from ..model import State, Trajectory
+from ..sensing.world import World
+from .paced import PacedPlan
+from .prover import Prover, broken_limit
+from .robot import LiveRobot
+from .states import Evading, OnCourse, Stop
+
+REACTION = 0.1  # from one look at the robot to the next (s)
+_STEP = 0.08  # the longest piece of a prediction (s)
+_KEPT = 0.5  # the share of its clearance that the measured robot must keep to count as on its plan
+
+
+class Outlook(NamedTuple):
+    """What keeps the measured robot's stop from being proven."""
+
+    fault: Fault
+    touches: bool  # or else it only uses up too much of the clearance
+
+
+def predicted(robot: LiveRobot, start: State, first: float, last: float) -> TimedTrajectory:
+    """From a measured state, what the commands that are on their way will make of it.
+
+    The rates change as those of the robot's motion do, while the tracker closes the difference.
+    """
+    count = math.ceil((last - first) / _STEP)
+    step, measured = (last - first) / count, (start.speed or 0.0, start.turn_rate or 0.0)
+    wanted = np.tile(measured, (count + 1, 1))
+    if (motion := robot.commanded) and robot.state.under_way and first < motion.end:
+        planned = motion.rates_at(np.linspace(first, last, count + 1))
+        fading = np.linspace([1.0, 1.0], [1.0, 0.0], count + 1)  # only a slow robot stays slow
+        wanted = planned + fading * (wanted - planned[0])
+    rates: list[Rates] = [measured]
+    for target in wanted[1:].tolist():
+        rates.append(ramped(robot.model, rates[-1], target, step))
+    return TimedTrajectory(first, driven(start, step, rates))
+
+
+def measured_stops(robot: LiveRobot, brakes_at: float) -> Iterator[TimedTrajectory]:
+    """From the measured state: braking along the path, on an arc, and straightening out."""
+    assert robot.fix is not None
+    model, first, state = robot.model, robot.fix.time, robot.fix.state
+    lead_in: tuple = ()
+    if brakes_at > first + SLIVER:
+        ahead = predicted(robot, state, first, brakes_at)
+        state, lead_in = ahead.state_at(brakes_at), ahead.trajectory.segments
+
+    def whole(stop: Trajectory) -> TimedTrajectory:
+        return TimedTrajectory(first, joined(lead_in, stop))
+
+    if (motion := robot.commanded) and robot.state.under_way:
+        yield whole(braking(model, state, brakes_at, motion).trajectory)
+    yield whole(braking(model, state, brakes_at).trajectory)
+    if state.speed and state.turn_rate and model.can_stop and not model.min_turning_radius:
+        yield whole(slowing_down(model, state))
+
+
+def outlook(prover: Prover, robot: LiveRobot, now: float) -> Outlook | None:
+    """Prove that the robot, as measured, could still stop if it went on until the next look."""
+    brakes_at = now + robot.settings.command_delay + REACTION
+    stops = measured_stops(robot, brakes_at)
+    first = next(stops).trajectory
+    kept = _KEPT * robot.model.clearance
+    fault = prover.fixed.fault(first, kept, strict=False) or prover.halted.fault(first, 0.0)
+    if fault is None:
+        return None
+    for stop in (first, *(each.trajectory for each in stops)):
+        if not _touch(prover, stop):
+            return Outlook(fault, touches=False) if prover.fixed.fault(first, kept) else None
+    return Outlook(_touch(prover, first) or fault, touches=True)
+
+
+def _touch(prover: Prover, stop: Trajectory | None) -> Fault | None:
+    return prover.fixed.fault(stop, 0.0) or prover.halted.fault(stop, 0.0)
+
+
+def stop_for(world: World, robot: LiveRobot, now: float, *, strayed: bool = False) -> Stop:
+    """The first stop that can be proven, or else the one that keeps to the path."""
+    state, on_track = robot.state, robot.on_track and not strayed
+    if robot.fix is None or (on_track and not isinstance(state, (OnCourse, Evading))):
+        return Stop(state.motion, state.under_way, proven=True)  # it is stopping already
+    if robot.at_rest and not on_track:
+        return Stop(TimedTrajectory.standing(now, robot.measured_state()), False, proven=True)
+    first = None
+    for stop in _stops(robot, now, on_track):
+        first = first or stop
+        with contextlib.suppress(ScenarioError):  # the obstacles are past a limit
+            prover = Prover(world, robot, stop.start)
+            first_state = stop.state_at(stop.start)
+            beyond = robot.model.broken_limit(
+                first_state.speed, first_state.turn_rate
+            )  # as measured
+            breaks = not beyond and broken_limit(robot.model, stop.trajectory)
+            if not (breaks or _touch(prover, stop.trajectory)):
+                return Stop(stop, state.under_way, proven=True)
+    return Stop(first, state.under_way, proven=robot.at_rest)
+
+
+def _stops(robot: LiveRobot, now: float, on_track: bool) -> Iterator[TimedTrajectory]:
+    assert robot.fix is not None
+    model, motion, acts_at = robot.model, robot.commanded, now + robot.settings.command_delay
+    if on_track and motion and model.can_stop:
+        state = robot.state
+        paced = state.commanded if isinstance(state, OnCourse) else PacedPlan.on_time(motion, model)
+        yield paced.stopped(acts_at).motion.since(now)
+    elif on_track and motion:
+        yield braking(model, motion.state_at(now), now)
+    if robot.is_measured(now):
+        yield from measured_stops(robot, acts_at)
+    else:
+        yield braking(model, robot.fix.state, now)
