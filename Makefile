@@ -2,12 +2,14 @@
 
 PYTHON ?= python3
 
-# Beside a sourced ROS 2, use its rclpy and keep the numpy that it was built for. Elsewhere, take
-# ROS from wheels. The two have separate folders, so the wheels never shadow a real install.
+# Beside a sourced ROS 2, use its rclpy, and keep to the major version of numpy that it was built
+# for. Elsewhere, take ROS from wheels. The two have separate folders, so the wheels never shadow a
+# real install.
 ifneq ($(and $(AMENT_PREFIX_PATH),$(shell $(PYTHON) -c 'import rclpy; print(1)' 2>/dev/null)),)
 VENV := .venv-ros
 VENV_OPTIONS := --system-site-packages
-KEEP := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)')
+KEEP := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__[0] + ".*")')
+KEEP := '$(KEEP)'
 KEEP += 'coverage>=7.6.1' # Numba fails to import beside Ubuntu 24.04's
 else
 VENV := .venv
@@ -20,7 +22,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint clean ros
+
+# The colcon workspace whose src/ holds this clone, or else the clone itself.
+WORKSPACE ?= $(if $(filter src,$(notdir $(abspath ..))),$(abspath ../..),$(CURDIR))
 
 demo: $(VENV)/has-plot
 	$(BIN)/bernstein-planner demo
@@ -32,6 +37,13 @@ lint: $(VENV)/has-test $(VENV)/has-linters
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy bernstein_planner
+
+ros:
+	@test $(VENV) = .venv-ros || { echo "Source ROS 2 first: . /opt/ros/<distro>/setup.bash"; exit 1; }
+	! command -v rosdep || rosdep install --from-paths . --ignore-src -y
+	$(MAKE) $(VENV)/has-plot
+	cd $(WORKSPACE) && $(CURDIR)/$(BIN)/python -m colcon build --base-paths $(CURDIR)
+	@echo "Now: . $(WORKSPACE)/install/setup.bash"
 
 clean:
 	rm -rf .venv .venv-ros build dist *.egg-info

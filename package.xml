@@ -7,11 +7,12 @@
   <maintainer email="maintainers@bernstein-planner.example">The bernstein_planner maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
-  <!-- PIQP and Numba come from pip: see docs/install.md. -->
+  <!-- `make ros` takes PIQP and Numba from pip, and any of these that is too old. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <exec_depend>ament_index_python</exec_depend>

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (\.[\w.]*) import (.*)", re.MULTILINE)
+_CHECKSUM_BYTES = 32
 
 
 @functools.cache
@@ -32,15 +39,6 @@ def _digest(module_name: str) -> str:
                 home = resolve_name(home, module.__package__)
                 pending += [home, *(f"{home}.{each}" for each in names.split(", "))]
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
-
-
-def _cache_home() -> str:
-    """Beside the package's own bytecode, unless that is read-only."""
-    package = os.path.dirname(__file__)
-    if os.access(package, os.W_OK):
-        return os.path.join(package, "__pycache__")
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(home, "bernstein_planner")
 
 
 def compiled(function: Function) -> Function:
@@ -58,35 +56,81 @@ def leaf(function: Function) -> Function:
 
 
 def _jit(function: Function, **extra: Any) -> Function:
-    # Numba's own cache misses a change to a callee in another file, which would leave a stale
-    # proof running. So each module's machine code is filed under a hash of all that it is made of.
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = os.path.join(users_folder or _cache_home(), _digest(function.__module__))
-    try:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        dispatcher: Any = numba.njit(cache=True, **options, **extra)(function)
-    finally:
-        config.CACHE_DIR = users_folder
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options, **extra)(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT
+        return function
+    dispatcher._cache = _Cache(function)
 
     # Or it is compiled once more for each constant that it is ever called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
-    _load_without_the_compiler(dispatcher)
     return cast(Function, dispatcher)
 
 
-def _load_without_the_compiler(dispatcher: Any) -> None:
-    """Numba imports all of its compiler to load machine code, which needs only its runtime.
+class _Cache(NullCache):
+    """One function's machine code, in a file for each signature.
 
-    That is a sixth of a short command's time. A Numba with other internals is left as it is.
+    Numba's own cache misses a change to a callee in another file, which would leave a stale proof
+    running. It also ignores a folder that it cannot write, and two processes can cross the entries
+    of its index. Here a file's name is a hash of all that its code is made of, so there is no
+    index, and whoever can read the file may use it.
     """
-    cache: Any = getattr(dispatcher, "_cache", None)
-    if not hasattr(cache, "_load_overload"):
-        return
 
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return cache._load_overload(signature, context)
+    def __init__(self, function: Any) -> None:
+        self._function, self._sources = function, _digest(function.__module__)
 
-    cache.load_overload = load_overload
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        function, versions = self._function, (numba.__version__, sys.implementation.cache_tag)
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        key = function.__module__, function.__code__.co_firstlineno, str(signature), dumps(cells)
+        digest = hashlib.sha256(repr((key, versions, codegen.magic_tuple())).encode()).hexdigest()
+        name = f"{function.__name__}-{digest[:24]}.nbc"
+        return [Path(folder, self._sources, name) for folder in _cache_folders()]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would set up all of its compiler here, which is a sixth of a short command's time.
+        rtsys.initialize(target_context)
+        for path in self._paths(sig, target_context.codegen()):
+            with contextlib.suppress(OSError):
+                content = path.read_bytes()
+                checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if hashlib.sha256(body).digest() == checksum:  # or a power cut has spoilt it
+                    signature, code = pickle.loads(body)
+                    if signature == sig:
+                        return CompileResult._rebuild(target_context, *code)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:  # it holds addresses in this process
+            return
+        body = dumps((sig, cres._reduce()))
+        for path in self._paths(sig, cres.codegen):
+            draft = path.with_suffix(f".{os.urandom(8).hex()}")
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(hashlib.sha256(body).digest() + body)
+                draft.replace(path)
+                return
+            except OSError:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+        _warn_of_no_cache()
+
+
+def _cache_folders() -> list[str]:
+    """All are read, and the first that can be is written."""
+    config: Any = numba.config
+    first = config.CACHE_DIR or os.path.join(os.path.dirname(__file__), "__pycache__")
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [first, os.path.join(home, "bernstein_planner")] if os.path.isabs(home) else [first]
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        f"compiled code cannot be written to {' or '.join(_cache_folders())}, so every start will "
+        "compile it again; set NUMBA_CACHE_DIR to a folder that can be written",
+        RuntimeWarning,
+        stacklevel=1,
+    )

@@ -1,5 +1,7 @@
 """The planner, the tracker and the simulator: a robot crosses a small warehouse."""
 
+import os
+
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
@@ -13,6 +15,8 @@ from bernstein_planner.simulation.demo_world import (
     TRACKER_PARAMETERS,
 )
 from launch import LaunchDescription
+
+ON_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"  # which has no discovery range
 
 
 def generate_launch_description():
@@ -38,6 +42,7 @@ def generate_launch_description():
                 "send_goal", default_value="true", description="false waits for your own goal"
             ),
             SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+            *[SetEnvironmentVariable("ROS_LOCALHOST_ONLY", "1")] * ON_HUMBLE,
             node("planner_node", PLANNER_PARAMETERS),
             node("tracker_node", TRACKER_PARAMETERS),
             node(

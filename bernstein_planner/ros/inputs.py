@@ -8,12 +8,11 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from .plumbing import drain
+from .plumbing import drain, events
 
 _BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
 
@@ -63,7 +62,7 @@ class Input:
                 profile,
                 raw=True,
                 # Only a publisher that the first cannot hear is worth a warning.
-                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=index == 0),
+                event_callbacks=events.SubscriptionEventCallbacks(use_default_callbacks=index == 0),
             )
             for index, profile in enumerate(profiles)
         ]

@@ -34,6 +34,7 @@ class PlanningNode(LifecycleNode):
     ) -> None:
         super().__init__(name)
         self._settle, self._nav2 = settle, nav2
+        self._refuse_invalid_transitions()
         self._session: Session | None = None
         self._heartbeat: Any = None
         self._settings = settle(declare(self, table(overrides(self)), self._on_parameters))
@@ -47,6 +48,22 @@ class PlanningNode(LifecycleNode):
         if not (self._managed or self.trigger_configure() == _SUCCESS == self.trigger_activate()):
             raise ScenarioError("the node could not start: see the log above")
         self._managed = True
+
+    def _refuse_invalid_transitions(self) -> None:
+        """Before Kilted, rclpy raises at one, which would end the node."""
+        service = self._service_change_state
+        change = service.callback
+
+        def checked_change(request: Any, response: Any) -> Any:
+            valid = [transition[0] for transition in self._state_machine.available_transitions]
+            if request.transition.label or request.transition.id in valid:
+                return change(request, response)  # rclpy does check a label
+            state = self._state_machine.current_state[1]
+            self.get_logger().warning(f"transition {request.transition.id} is invalid when {state}")
+            response.success = False
+            return response
+
+        service.callback = checked_change
 
     def _on_parameters(self, values: Mapping[str, Any]) -> None:
         self._settings = self._settle(values)

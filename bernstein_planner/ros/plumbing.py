@@ -20,6 +20,12 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import ScenarioError
 from ..settings.parameters import Parameter, checked
+from . import end_at_a_signal
+
+try:
+    from rclpy import event_handler as events
+except ImportError:  # Humble
+    events = importlib.import_module("rclpy.qos_event")
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -120,26 +126,20 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, handler)
 
-    def on_stop(number: int, _: Any) -> None:
-        stops.append(number)
-        if node is None:  # starting may take long, and may be cut short
-            raise KeyboardInterrupt
-
     node = None
     sys.setswitchinterval(_SWITCH_INTERVAL)
     try:
-        on_signals(on_stop)
+        end_at_a_signal()
         rclpy.init(
             args=None if args is None else list(args),
             signal_handler_options=SignalHandlerOptions.NO,
         )
         node = make_node()
+        on_signals(lambda number, _: stops.append(number))
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not stops:
             executor.spin_once(_SIGNAL_DELAY)
-    except KeyboardInterrupt:
-        pass
     except ScenarioError as error:
         if not stops:
             print(f"error: {error}", file=sys.stderr)

@@ -40,6 +40,8 @@ class Stack:
         for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
             os.environ.pop(name, None)
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if os.environ.get("ROS_DISTRO") == "humble":  # which knows only this older name
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
         os.environ["ROS_LOG_DIR"] = str(self._folder)
         if os.environ.get("ROS_DISTRO") == "humble":

@@ -19,9 +19,10 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 
-from rclpy.event_handler import PublisherEventCallbacks  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
+
+from bernstein_planner.ros.plumbing import events  # noqa: E402
 
 PATIENCE = 600.0  # seconds; a node's first start compiles the planner
 _graphs = itertools.count()
@@ -133,7 +134,7 @@ class Graph:
     def publisher(self, topic, kind, latched=False):
         """A publisher that has found a subscriber."""
         if (topic, latched) not in self._publishers:
-            quiet = PublisherEventCallbacks(use_default_callbacks=False)
+            quiet = events.PublisherEventCallbacks(use_default_callbacks=False)
             self._publishers[topic, latched] = self.node.create_publisher(
                 kind, topic, qos(latched), event_callbacks=quiet
             )
