@@ -13,10 +13,8 @@ import numpy as np
 from ..curves import basis
 from ..curves.basis import Array
 from ..model import Vehicle
-from .motion import HEADING, SPEED, TOLERANCE, Motion, X, Y
+from .motion import ALL_JUMPS, HEADING, SPEED, TOLERANCE, Motion, X, Y
 from .verdict import Fault
-
-ALL_JUMPS = 100 * TOLERANCE  # or many short pieces could beat a limit by jumping
 
 
 def joint_faults(vehicle: Vehicle, motion: Motion) -> Iterator[Fault]:

@@ -15,6 +15,7 @@ from ..curves import basis
 from ..curves.basis import Array
 from ..model import Robot, Vehicle
 from .motion import EPS, HEADING, LEEWAY, SPEED, Motion, X, Y
+from .steering import steering_excess
 from .verdict import Fault
 
 RELATIVE = 1e-9  # by which a limit may be passed, since plans run exactly on their limits
@@ -35,13 +36,25 @@ class Limit(NamedTuple):
 
 
 def limit_faults(vehicle: Vehicle, motion: Motion) -> Iterator[Fault]:
-    for limit in _limits(vehicle.robot, motion):
-        tolerance = np.minimum(RELATIVE * limit.scale + limit.grain, _most_tolerance(limit.bound))
-        if found := _excess(limit.curves, limit.bound, tolerance - limit.error, motion):
+    for name, found in _excesses(vehicle.robot, motion):
+        if found:
             time, amount = found
-            message = f"breaks {limit.name} by {amount:.3g}"
-            unproven = f"cannot be proven to keep {limit.name}"
-            yield Fault(limit.name, vehicle.name, time, message if amount > 0 else unproven)
+            message = f"breaks {name} by {amount:.3g}"
+            unproven = f"cannot be proven to keep {name}"
+            yield Fault(name, vehicle.name, time, message if amount > 0 else unproven)
+
+
+def _excesses(robot: Robot, motion: Motion) -> Iterator[tuple[str, tuple[float, float] | None]]:
+    for limit in _limits(robot, motion):
+        tolerance = np.minimum(RELATIVE * limit.scale + limit.grain, _most_tolerance(limit.bound))
+        yield limit.name, _excess(limit.curves, limit.bound, tolerance - limit.error, motion)
+    if robot.max_steering_rate is not None and robot.wheelbase is not None:
+        speed, turn_rate = _rates(motion)
+        turned = abs(motion.plain[HEADING]).max(axis=1)
+        error = 4 * EPS * turned * motion.plain[HEADING].shape[1] / motion.durations
+        swing = robot.wheelbase * turn_rate, robot.wheelbase * error
+        limits = robot.max_steering_rate, robot.max_speed
+        yield "max_steering_rate", steering_excess(motion, speed, *swing, *limits)
 
 
 def bounds_fault(

@@ -17,6 +17,7 @@ from ..model.trajectory import CURVES
 
 EPS = sys.float_info.epsilon
 TOLERANCE = 1e-6  # on the ends, waypoints and joints
+ALL_JUMPS = 100 * TOLERANCE  # or many short pieces could beat a limit by jumping
 LEEWAY = TOLERANCE / 2  # for a motion that begins exactly on a limit
 
 MAX_TURNING = 1e4  # radians in all, beyond 4 a piece; the work of the proofs grows with it

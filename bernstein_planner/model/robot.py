@@ -61,6 +61,9 @@ class Robot:
         "Limit on speed times turn rate (m/s²); 0 is none.")
     wheel_separation: float | None = _limit("Track of a differential drive (m).")
     max_wheel_speed: float | None = _limit("Limit on each wheel's rim speed (m/s); 0 is none.")
+    wheelbase: float | None = _limit("Distance from a car's fixed axle to its steered one (m).")
+    max_steering_rate: float | None = _limit(
+        "Limit on change of a car's steering angle (rad/s); 0 is none.")
     preferred_clearance: float = _key(0.0, "Gap kept where there is room (m).")
     reverse_penalty: float = _key(0.0, "Extra cost of a metre in reverse (s).")
     # fmt: on
@@ -80,6 +83,8 @@ class Robot:
             raise ScenarioError("min_turn_rate must be at most 0, or the robot cannot go straight")
         if self.max_wheel_speed is not None and self.wheel_separation is None:
             raise ScenarioError("max_wheel_speed needs wheel_separation")
+        if self.max_steering_rate is not None and self.wheelbase is None:
+            raise ScenarioError("max_steering_rate needs wheelbase")
         if self.max_wheel_speed is not None and self.max_wheel_speed <= self.min_speed:
             raise ScenarioError("max_wheel_speed must be above min_speed")
 
@@ -156,11 +161,13 @@ class State:
     def rates(self, robot: Robot) -> tuple[float | None, float | None]:
         """The speed and turn rate that a plan must have here, each None where it is free.
 
-        An omitted rate is 0, or free if the robot cannot stop. Any rate is free if it may jump.
+        An omitted rate is 0, or free if the robot cannot stop. Any rate is free if it may jump,
+        but a speed that is given to a car with a steering rate fixes its wheels, and so both rates.
         """
+        steers = robot.max_steering_rate is not None and bool(self.speed)
 
         def required(value: float | None, acceleration: float | None) -> float | None:
-            if acceleration is None:
+            if acceleration is None and not steers:
                 return None
             return 0.0 if value is None and robot.can_stop else value
 

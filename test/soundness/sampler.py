@@ -79,7 +79,8 @@ def _ends(vehicle, mover, origin):
                 yield kind, f"the {kind} heading is missed by {miss:.3g}"
         for name, (curve, order, limit) in rates.items():
             wanted = getattr(state, name)
-            if limit is None or (wanted is None and robot.min_speed > 0):
+            steers = robot.max_steering_rate is not None and state.speed
+            if (limit is None and not steers) or (wanted is None and robot.min_speed > 0):
                 continue
             if (miss := abs(mover.at(curve, time, order) - (wanted or 0))) > TOLERANCE:
                 yield kind, f"the {kind} {name} is missed by {miss:.3g}"
@@ -118,6 +119,14 @@ def _limits(robot, mover, claims):
     ):
         if most is not None and values.max() - most > TOLERANCE * max(1, abs(most)):
             yield name, f"{name} is passed by {values.max() - most:.3g}"
+    if robot.max_steering_rate is not None:
+        piece, share = mover.grid
+        moving = abs(speed) > 1e-4 * robot.max_speed
+        times = (mover.knots[piece] + share * mover.durations[piece])[moving]
+        angles = np.arctan(robot.wheelbase * turn_rate[moving] / speed[moving])
+        allowed = robot.max_steering_rate * (1 + 2 * TOLERANCE) * np.diff(times)
+        if (excess := (abs(np.diff(angles)) - allowed).max(initial=0)) > 2 * TOLERANCE:
+            yield "max_steering_rate", f"the wheels turn {excess:.3g} rad too far"
     if claims:
         for name, values in ("max_speed", speed), ("max_turn_rate", turn_rate):
             if abs(values).max() > getattr(claims, name) * (1 + 1e-8) + 1e-8:

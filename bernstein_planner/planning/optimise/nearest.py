@@ -12,7 +12,7 @@ import numpy as np
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ..problem.row_layout import VALUE
-from .quadratic import BAND, Layout, entry_of
+from .quadratic import Layout, entry_of
 
 STIFFNESS = 1e9  # of a constraint that is in play, against 1 for the length of the change
 MAX_ROUNDS = 16
@@ -60,7 +60,7 @@ def nearest_change(
                 for k in range(entries[i]):
                     width = max(width, abs(column - columns[i, k]))
                 entries[i] += 1
-    change, band = np.zeros(size), np.empty((size, BAND))
+    change, band = np.zeros(size), np.empty((size, width + 1))
     held, pinned = np.zeros(count, np.bool_), np.zeros(size, np.int64)
     for attempt in range(MAX_ROUNDS + 1):
         keep, changed, miss = attempt > RELEASING_ROUNDS, attempt == 0, 0.0

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
-from ..problem.chain import CLOCK, WIDTH
-from ..problem.row_layout import DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH
+from ..problem.chain import CLOCK, V0, V1, WIDTH
+from ..problem.row_layout import ACROSS, DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH
 from .rows import Linearisation
 
 WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
@@ -69,6 +69,12 @@ def shortfalls(equalities: Array, inequalities: Array, pieces: int) -> Array:
     return out
 
 
+@leaf
+def _shift(across: float, j: int) -> int:
+    """How many pieces on from its own is the one that entry j of a row belongs to."""
+    return 0 if across == 0.0 or not V0 <= j < WIDTH else -1 if j < V1 else 1
+
+
 @compiled
 def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array:
     """The inequalities that some change between `lower` and `upper` would break."""
@@ -76,7 +82,8 @@ def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array
     for row in rows:
         piece, least = int(row[PIECE]), row[VALUE]
         for j in range(WIDTH):
-            least += min(row[j] * lower[piece, j], row[j] * upper[piece, j])
+            at = piece + _shift(row[ACROSS], j)
+            least += min(row[j] * lower[at, j], row[j] * upper[at, j])
         if least < 0.0 and (wishes or row[KIND] != WISH):
             for j in range(len(row)):
                 out[count, j] = row[j]
@@ -88,6 +95,7 @@ def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array
 def entry_of(rows: Array, i: int, j: int, layout: Layout) -> tuple[int, float]:
     """The unknown that entry j of row i is for, or -1, and its slope by that scaled unknown."""
     joint, column = int(rows[i, PIECE]) + (j >= NEXT), j - NEXT * (j >= NEXT)
+    joint += _shift(rows[i, ACROSS], j)
     return layout.columns[joint, column], rows[i, j] * layout.scales[column]
 
 

@@ -19,6 +19,7 @@ from .quadratic import Layout, shortfalls
 from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
 SHORTEST_PIECE = 2e-3  # in units of time
+CREEP = 0.02  # of the usual speed: the least of a steered car between its stops
 
 
 class Transcription:
@@ -72,7 +73,7 @@ class Transcription:
         limits = self.problem.limits
         owners = np.arange(self.chain.table.size).reshape(-1, WIDTH)
         smooth_speed = limits.acceleration < math.inf
-        smooth_turns = limits.turn_acceleration < math.inf
+        smooth_turns = limits.smooth_turns
         owners[:-1, V1] = owners[1:, V0] if smooth_speed else owners[:-1, V0]
         if smooth_turns or not (smooth_speed and limits.turning_radius > 0):
             owners[:-1, W1] = owners[1:, W0] if smooth_turns else owners[:-1, W0]
@@ -97,6 +98,8 @@ class Transcription:
         if limits.turning_radius > 0 or limits.reverse_penalty > 0:  # smooth in one gear only
             lower[:-1][self.chain.gears > 0, V0::2] = max(limits.min_speed, 0.0)
             upper[:-1][self.chain.gears < 0, V0::2] = 0.0
+        if limits.wheelbase:
+            self._keep_moving_or_standing(lower, upper)
         if leaving := self.chain.leaving:
             sides, start = leash_box(problem, self.chain), [problem.start.x, problem.start.y]
             lower[: leaving + 1, :HEADING] = start - sides
@@ -121,6 +124,21 @@ class Transcription:
                 if rate is not None:
                     fix(np.s_[joint, column], rate)
         return least[self._owners], most[self._owners]
+
+    def _keep_moving_or_standing(self, lower: Array, upper: Array) -> None:
+        """A steering angle needs some speed, so a car stops only where its seed did."""
+        gears, rests = self.chain.gears, np.zeros(self.chain.pieces + 1, bool)
+        rests[:-1] |= gears == 0
+        rests[1:] |= gears == 0
+        for joint, state in ((0, self.problem.start), (-1, self.problem.goal)):
+            if not self.chain.cut[joint] and state.rates(self.problem.vehicle.robot)[0] == 0:
+                rests[joint] = True
+        gears, creep = np.append(gears, gears[-1]), CREEP * self.scales[V0]
+        lower[gears > 0, V0] = lower[gears > 0, V0].clip(min=creep)
+        upper[gears < 0, V0] = upper[gears < 0, V0].clip(
+            max=max(-creep, self.problem.limits.min_speed)
+        )
+        lower[rests, V0:V1] = upper[rests, V0:V1] = 0.0
 
     def _layout(self) -> Layout:
         used = np.zeros(self._owners.size, bool)
@@ -150,6 +168,8 @@ class Transcription:
 
     def hold_still(self, table: Array) -> Array:
         """Make speeds that are all but 0 exactly so, for good: a turn in place must not creep."""
+        if self.problem.limits.wheelbase:
+            return table
         still = np.zeros(table.shape, bool)
         still[:, V0::2] = abs(table[:, V0::2]) < 1e-3 * self.scales[V0]
         still &= (self.lower <= 0) & (self.upper >= 0) & (self.lower < self.upper)
@@ -188,6 +208,9 @@ class Transcription:
         reach[:, CLOCK] = size * (3 * self.scales[CLOCK] + table[:, CLOCK] / 8)
         reach[:, V0::2] *= 2
         reach[:, W0::2] *= 3
+        if self.problem.limits.wheelbase:  # the steering angle is linear only for shares of speed
+            speeds = abs(table[:, V0::2])
+            reach[:, V0::2] = np.minimum(reach[:, V0::2], min(2 * size, 0.6) * speeds)
         return np.maximum(self.lower - table, -reach), np.minimum(self.upper - table, reach)
 
 

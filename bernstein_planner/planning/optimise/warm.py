@@ -6,7 +6,7 @@ import numpy as np
 
 from ...curves.basis import Array
 from ...model import Trajectory
-from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, W0, Chain, X, Y, chain_of
+from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, Chain, X, Y, chain_of
 from ..problem.row_layout import COLLISION, DYNAMICS, LIMIT
 from ..problem.vehicle_problem import VehicleProblem
 from .dodging import with_room_to_dodge
@@ -42,6 +42,10 @@ def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Tr
         first = 0  # only a chain that begins at the start may stay as near as that is
     if problem.has_traffic:  # all that follows shifts in time
         last = chain.pieces
+    while problem.limits.wheelbase and first > 0 and chain.table[first, V0] == 0:
+        first -= 1  # the time to steer at a stop depends on the pieces at both sides of it
+    while problem.limits.wheelbase and last < chain.pieces and chain.table[last, V0] == 0:
+        last += 1
     parts = np.where(troubled, np.rint(np.diff(along) / MENDED_PIECE).clip(1, 4), 1)
 
     def prove_spliced(middle: Trajectory) -> Trajectory | None:
@@ -72,6 +76,8 @@ def _chain_for(problem: VehicleProblem, previous: Trajectory) -> Chain | None:
     if not previous.durations.min() > 0:
         return None
     chain = chain_of(previous, np.zeros(len(previous.segments) + 1, bool))
+    if problem.limits.wheelbase:
+        chain.gears[(chain.table[:-1, [V0, V1]] == 0).all(axis=1)] = 0
     positions, joint = chain.positions, 1
     moved = max(
         abs(positions[0] - problem.start.position), abs(positions[-1] - problem.goal.position)

@@ -35,7 +35,7 @@ MAX_TURN = 1.7  # radians in one piece; beyond this, open-loop drift grows
 @dataclass(frozen=True)
 class Chain:
     table: Array  # [joint, WIDTH]; the last row has only a pose and a time
-    gears: Array  # by piece: 1 forward, -1 in reverse
+    gears: Array  # by piece: 1 forward, -1 in reverse, 0 if a car stands to steer
     pinned: Array  # by joint: whether it is a waypoint
     cut: tuple[bool, bool] = (False, False)  # whether each end is a joint of a longer, fixed plan
     leaving: int = 0  # how many of the first pieces may be as near to things as the start is
@@ -64,7 +64,7 @@ class Chain:
 
     def split(self, parts: Array) -> Chain:
         """The same motion with each piece cut into that many of equal duration."""
-        parts = np.append(parts, 1).astype(np.int64)
+        parts = np.append(np.where(self.gears, parts, 1), 1).astype(np.int64)
         if parts.max() == 1:
             return self
         pieces = np.repeat(np.arange(len(parts)), parts)
@@ -100,9 +100,9 @@ class Chain:
 
     def refined(self, parts: Array) -> Chain:
         """Like `split`, with the longest pieces cut further if there would be too few to shape."""
-        parts = parts.copy()
+        parts, durations = parts.copy(), self.table[:-1, DURATION] * abs(self.gears)
         while parts.sum() < FEWEST_PIECES:
-            parts[(self.table[:-1, DURATION] / parts).argmax()] += 1
+            parts[(durations / parts).argmax()] += 1
         return self.split(parts)
 
     def lasting(self, duration: float | None) -> Chain:

@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import compiled
+from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ...model import Robot
 from .chain import DURATION, V0, V1, W0, W1, WIDTH
-from .row_layout import KIND, LIMIT, PIECE, ROW, VALUE, Units
+from .row_layout import ACROSS, KIND, LIMIT, PIECE, ROW, VALUE, Units
 
 SPARE = 1e-5  # the share of a limit that is left for the solver's tolerance
+STEERING_SPARE = 1e-3  # the same for the steering rate, which is ill-conditioned near rest
+FULL_LOCK = 1.4  # the greatest steering angle (rad), where no turning radius gives a smaller one
+BRISK = 20.0
 
 
 class Limits(NamedTuple):
@@ -32,11 +35,23 @@ class Limits(NamedTuple):
     lateral_acceleration: float
     half_track: float
     wheel_speed: float
+    wheelbase: float  # 0 unless the steering rate is limited
+    steering_rate: float
     reverse_penalty: float
 
     @property
     def can_spin(self) -> bool:
         return self.min_speed <= 0 and self.turning_radius == 0
+
+    @property
+    def smooth_turns(self) -> bool:
+        """Whether the turn rate may not jump."""
+        return self.turn_acceleration < math.inf or self.wheelbase > 0
+
+    def steering_time(self, before: float, after: float) -> float:
+        """The time (s) to steer from one curvature (1/m) to another: the angle is atan(L κ)."""
+        turn = math.atan(self.wheelbase * after) - math.atan(self.wheelbase * before)
+        return abs(turn) / (self.steering_rate * (1 - 2 * STEERING_SPARE))
 
     @property
     def top_speed(self) -> float:
@@ -73,16 +88,21 @@ class Limits(NamedTuple):
 
 def limits_of(robot: Robot) -> Limits:
     wheel_speed = robot.max_wheel_speed or math.inf
+    wheelbase = robot.wheelbase if robot.max_steering_rate and robot.wheelbase else 0.0
+    # A steered car's rates are planned as continuous, even if its speed could jump.
+    brisk = BRISK * robot.max_speed**2 / wheelbase if wheelbase else math.inf
     return Limits(
         max(robot.min_speed, -wheel_speed),
         min(robot.max_speed, wheel_speed),
         *robot.turn_rates,
-        robot.max_acceleration or math.inf,
+        robot.max_acceleration or brisk,
         robot.max_turn_acceleration or math.inf,
-        robot.min_turning_radius,
+        max(robot.min_turning_radius, wheelbase / math.tan(FULL_LOCK)),
         robot.max_lateral_acceleration or math.inf,
         (robot.wheel_separation or 0.0) / 2 if robot.max_wheel_speed else 0.0,
         wheel_speed,
+        wheelbase,
+        robot.max_steering_rate or math.inf,
         robot.reverse_penalty,
     )
 
@@ -117,6 +137,7 @@ def arc_cost(limits: Limits, length: float, turn: float) -> float:
 def limit_rows(table: Array, gears: Array, limits: Limits, units: Units) -> Array:
     """The limits that are not plain bounds, on the Bernstein coefficients and so for all time."""
     most = 4 + 4 * (limits.turning_radius > 0.0) + 8 * (limits.half_track > 0.0)
+    most += 4 * (limits.wheelbase > 0.0)
     rows = np.zeros((len(gears) * (most + 6 * (limits.lateral_acceleration < math.inf)), ROW))
     per_speed, share, count = units.time / units.length, 1.0 - SPARE, 0
     for piece in range(len(gears)):
@@ -154,6 +175,45 @@ def limit_rows(table: Array, gears: Array, limits: Limits, units: Units) -> Arra
                         out[VALUE] += scale * row[speed] * row[turn]
                         out[speed] += scale * row[turn]
                         out[turn] += scale * row[speed]
+        if limits.wheelbase > 0.0:
+            count = _steering_rows(table, piece, gears[piece] == 0, limits, rows, count)
         for i in range(first, count):
             rows[i, PIECE], rows[i, KIND] = piece, LIMIT
     return rows[:count]
+
+
+@leaf
+def _steering_rows(
+    table: Array, piece: int, stands: bool, limits: Limits, rows: Array, count: int
+) -> int:
+    """With z = v + i L ω, the steering angle is atan(Im z / Re z), and changes by d over a piece.
+
+    A car that stands has the piece's time T to turn its wheels: |d| <= rate T. On the move z runs
+    along a line, and turns no faster than 2 tan(|d| / 2) max(|z1 / z0|, |z0 / z1|) / T. To and from
+    rest it does not turn at all.
+    """
+    if stands and not 0 < piece < len(table) - 2:
+        return count
+    before, after, base = table[piece - stands], table[piece + stands], limits.wheelbase
+    v0, u0, v1, u1 = before[V0], base * before[W0], after[V1], base * after[W1]
+    if v0 == 0.0 or v1 == 0.0:
+        return count
+    first, last = v0 * v0 + u0 * u0, v1 * v1 + u1 * u1
+    change, slope = math.atan(u1 / v1) - math.atan(u0 / v0), 1.0
+    if not stands:
+        change, slope = 2.0 * math.tan(0.5 * change), 1.0 / math.cos(0.5 * change) ** 2
+    for sign in (-1.0, 1.0):
+        for way in range(1 if stands else 2):
+            power = 0.0 if stands else 2.0 * way - 1.0
+            out, count = rows[count], count + 1
+            out[DURATION] = (
+                limits.steering_rate * (1 - STEERING_SPARE) * (last / first) ** (0.5 * power)
+            )
+            allowed = out[DURATION] * table[piece, DURATION]
+            out[VALUE], out[ACROSS] = allowed - sign * change, stands
+            by_size, by_angle = power * allowed, -sign * slope
+            out[V0] = -(by_size * v0 - by_angle * u0) / first
+            out[W0] = -base * (by_size * u0 + by_angle * v0) / first
+            out[V1] = (by_size * v1 - by_angle * u1) / last
+            out[W1] = base * (by_size * u1 + by_angle * v1) / last
+    return count

@@ -43,6 +43,7 @@ SLICE = 1000  # heap entries between looks at the clock
 HEAD_START = 4  # slices before a second search begins from the goal
 IMPATIENT_AFTER = (5, 10, 20, 80)  # slices
 MOST_NODES = 4_000_000
+STEERING_LOSS = 0.3
 WOBBLE = 0.04  # the price of changing moves, as a share of a stride's time
 
 
@@ -131,6 +132,11 @@ def _delays(limits: Limits, table: Array, start_speed: float) -> Array:
             before * after > 0, ramp / np.maximum(abs(before), abs(after)).clip(1e-300), 1
         )
         delays = np.maximum(delays, ramp * share / (2 * limit))
+    if limits.wheelbase:  # all of the time to steer is lost at a stop, and some of it on the move
+        lengths = np.where(table[:, LENGTH] == 0, np.inf, table[:, LENGTH])
+        bends = (table[:, TURN] / lengths).tolist()
+        steering = np.array([[limits.steering_time(a, b) for b in bends] for a in bends])
+        delays[:-1] += steering * np.where(lengths * lengths[:, None] < 0, 1.0, STEERING_LOSS)
     return delays + WOBBLE * table[0, TIME] * (1 - np.eye(*delays.shape))
 
 

@@ -120,6 +120,25 @@ def _tidy(moves: list[Move], tiny: float) -> list[Move]:
     return out
 
 
+def _with_stops_to_steer(limits: Limits, moves: list[Move], exact: bool) -> list[Move]:
+    """A steered car stands where it changes gear and, if `exact`, wherever its curvature jumps."""
+    if not limits.wheelbase or limits.min_speed > 0:
+        return moves
+    out: list[Move] = []
+    last = None  # the latest move that went anywhere
+    for move in moves:
+        if move.length and last is not None:
+            time = limits.steering_time(last.turn / last.length, move.turn / move.length)
+            at_rest = last.length * move.length < 0 or last.exit == 0 or move.entry == 0
+            if out[-1].waits:
+                out[-1] = out[-1]._replace(slowest=time)
+            elif at_rest or (exact and time * limits.steering_rate > 1e-9):
+                out.append(Move(0.0, 0.0, slowest=time))
+        out.append(move)
+        last = move if move.length else last
+    return out
+
+
 class _Pacing(NamedTuple):
     """How a move is driven. Paces are in moves a second."""
 
@@ -189,7 +208,7 @@ def _phases(pacing: _Pacing, exact: bool) -> list[tuple[float, float, float]]:
 
 def duration_of(problem: VehicleProblem, seed: Seed) -> float:
     """An estimate of what the seed costs."""
-    moves = _tidy(seed.moves, 1e-9 * problem.scale)
+    moves = _with_stops_to_steer(problem.limits, _tidy(seed.moves, 1e-9 * problem.scale), False)
     time = 0.0
     for move, pacing in zip(moves, _pace(problem, moves, False) if moves else [], strict=True):
         spent = sum(2 * share / (a + b) for share, a, b in _phases(pacing, False))
@@ -203,7 +222,7 @@ def chain_from(problem: VehicleProblem, seed: Seed, exact: bool) -> Chain:
     An `exact` chain keeps every limit, by stopping wherever the curvature jumps. Any other
     flows through its corners, and leaves the optimiser some error to close.
     """
-    moves = _tidy(seed.moves, 1e-9 * problem.scale)
+    moves = _with_stops_to_steer(problem.limits, _tidy(seed.moves, 1e-9 * problem.scale), exact)
     moves = moves or [Move(0.0, 0.0, until=0.01)]
     skipped = [not exact and _is_slight_spin(problem, moves, i) for i in range(len(moves))]
     if all(skipped):
@@ -216,7 +235,8 @@ def chain_from(problem: VehicleProblem, seed: Seed, exact: bool) -> Chain:
         gear = 1 if move.length > 0 else -1 if move.length < 0 else gear
         phases = [] if skip else _phases(next(pacings), exact)
         if move.waits:
-            duration = max(move.until - clock, 0.01 * problem.scale / problem.limits.top_speed)
+            least = max(move.slowest, 0.01 * problem.scale / problem.limits.top_speed)
+            duration, gear = max(move.until - clock, least), 0 if problem.limits.wheelbase else gear
             phases = [(1.0, 1 / duration, 1 / duration)]
         elif move.until > clock and phases and not exact:
             haste = sum(2 * share / (a + b) for share, a, b in phases) / (move.until - clock)
@@ -256,6 +276,9 @@ def _with_room_to_bend(problem: VehicleProblem, chain: Chain) -> Chain:
     parts = np.ceil(turning / PIECE_TURN)
     if problem.limits.turn_acceleration < math.inf:
         parts += (turning > SHAPED_TURN) & (chain.table[:-1, W0] * chain.table[:-1, W1] > 0)
+    if problem.limits.wheelbase:  # for the wheels to turn over
+        lock = problem.limits.steering_time(0.0, 1 / problem.limits.turning_radius)
+        parts = np.maximum(parts, np.ceil(chain.table[:-1, DURATION] / lock).clip(1, 3))
     held = np.concatenate([[True], chain.pinned[1:-1], [True]])
     parts = np.maximum(parts, 2 * (held[:-1] & held[1:]))  # one piece cannot meet both its ends
     wishes = problem.vehicle.robot.preferred_clearance > problem.clearance
@@ -267,11 +290,12 @@ def _with_shared_rates(problem: VehicleProblem, chain: Chain) -> Chain:
     """One speed and one turn rate at each joint, where they must be continuous."""
     table = chain.table.copy()
     weights = table[:-2, DURATION] / (table[:-2, DURATION] + table[1:-1, DURATION])
-    for first, last, limit in (
-        (V0, V1, problem.limits.acceleration),
-        (W0, W1, problem.limits.turn_acceleration),
+    limits = problem.limits
+    for first, last, smooth in (
+        (V0, V1, limits.acceleration < math.inf),
+        (W0, W1, limits.smooth_turns),
     ):
-        if limit < math.inf:
+        if smooth:
             table[1:-1, first] += weights * (table[:-2, last] - table[1:-1, first])
             table[-1, first] = table[-2, last]
     return chain.with_table(table)

@@ -38,7 +38,7 @@ def needs_brakes(problem: VehicleProblem) -> bool:
         return True
     if problem.vehicle.robot.can_stop:
         return any(map(any, problem.end_rates))
-    return problem.limits.turn_acceleration < math.inf
+    return problem.limits.smooth_turns
 
 
 def _no_gap(begin: complex, end: complex) -> Failure:

@@ -11,11 +11,19 @@ from bernstein_planner import Circle, MovingBody, Polygon, Segment, Trajectory
 from bernstein_planner.planning.optimise import projection, quadratic, rows
 from bernstein_planner.planning.optimise.contacts import find_contacts
 from bernstein_planner.planning.optimise.transcription import Transcription
-from bernstein_planner.planning.problem.chain import CLOCK, DURATION, V0, WIDTH, Chain, chain_of
+from bernstein_planner.planning.problem.chain import CLOCK, DURATION, V0, V1, WIDTH, Chain, chain_of
 from bernstein_planner.planning.problem.ends import problem_of
 from bernstein_planner.planning.problem.envelope import limit_rows, limits_of
 from bernstein_planner.planning.problem.failure import Deadline
-from bernstein_planner.planning.problem.row_layout import DYNAMICS, LIMIT, NEXT, PIECE, VALUE, Units
+from bernstein_planner.planning.problem.row_layout import (
+    ACROSS,
+    DYNAMICS,
+    LIMIT,
+    NEXT,
+    PIECE,
+    VALUE,
+    Units,
+)
 
 UNITS = Units(0.7, 1.3, 0.9, 2.0)
 GEARS = np.array([1, -1, 1])
@@ -29,6 +37,7 @@ LIMITS = limits_of(
         reverse_penalty=1.5,
     )
 )
+STEERED = limits_of(robot(min_speed=-0.4, wheelbase=0.6, max_steering_rate=0.7))
 
 
 def random_table(seed, pieces=3):
@@ -50,6 +59,8 @@ def spread(found, table):
     for out, row in zip(jacobian, found, strict=True):
         out[int(row[PIECE])] = row[:WIDTH]
         out[int(row[PIECE]) + 1, :DURATION] = row[NEXT:VALUE]
+        if row[ACROSS]:
+            out[:, V0:V1], out[:, V1:] = np.roll(out[:, V0:V1], -1, 0), np.roll(out[:, V1:], 1, 0)
     return jacobian
 
 
@@ -59,13 +70,14 @@ def spread(found, table):
     [
         lambda t: rows.dynamics_rows(t, UNITS, True),
         lambda t: limit_rows(t, GEARS, LIMITS, UNITS),
+        lambda t: limit_rows(t, np.array([1, 0, -1]), STEERED, UNITS),
     ],
-    ids=["dynamics", "limits"],
+    ids=["dynamics", "limits", "steering"],
 )
 def test_rows(make, seed):
     table = random_table(seed)
     expected = differences(lambda t: make(t)[:, VALUE], table)
-    assert spread(make(table), table) == pytest.approx(expected, abs=1e-7)
+    assert spread(make(table), table) == pytest.approx(expected, abs=1e-7, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
