@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -50,16 +51,30 @@ class TimedTrajectory:
         return known[time]
 
     def _state_at(self, time: float) -> State:
-        elapsed = self._elapsed(time)
-        x, y, heading, speed, turn_rate, *_ = map(float, self.trajectory.sample(elapsed))
-        if elapsed > self.trajectory.duration:
-            speed = turn_rate = 0.0
-        return State(x, y, heading, speed, turn_rate)
+        elapsed, knots = self._elapsed(time), self.trajectory.knots
+        index = int(np.searchsorted(knots[1:-1], elapsed, side="right"))
+        duration, *curves = self.trajectory.segments[index]
+        share = min((elapsed - float(knots[index])) / duration, 1.0)
+        x, y, heading, speed = (_halves(curve, share) for curve in curves)
+        before, after = heading
+        rise = after[1] - before[-2] if len(before) > 1 else 0.0
+        rates = speed[0][-1], (len(before) - 1) * rise / duration
+        moving = elapsed <= self.trajectory.duration
+        return State(x[0][-1], y[0][-1], before[-1], *(rates if moving else (0.0, 0.0)))
 
     def rates_at(self, times: Array) -> Array:
         """Rows of speed and turn rate."""
-        at = self.trajectory.sample(times - self.start)
-        return np.stack([at.speed, at.turn_rate], axis=1) * (times <= self.end)[:, None]
+        trajectory = self.trajectory
+        elapsed = np.clip(times - self.start, 0.0, trajectory.duration)
+        piece = np.searchsorted(trajectory.knots[1:-1], elapsed, side="right")
+        durations, curves = trajectory.durations[piece], trajectory.coefficients
+        shares = (elapsed - trajectory.knots[piece]) / durations
+        turning = basis.derivative(curves["heading"][piece]) / durations[:, None]
+        rates = [
+            (basis.basis(rows.shape[1] - 1, shares) * rows).sum(axis=1)
+            for rows in (curves["speed"][piece], turning)
+        ]
+        return np.stack(rates, axis=1) * (times <= self.end)[:, None]
 
     def between(self, first: float, last: float) -> tuple[Segment, ...]:
         """The pieces from one time to another; none if that is less than a sliver."""
@@ -93,11 +108,22 @@ def standing(state: State, duration: float) -> Segment:
     return Segment(float(duration), *(np.full(2, value) for value in values))
 
 
+def _halves(curve: Array, share: float) -> tuple[list[float], list[float]]:
+    """De Casteljau's algorithm on one curve, where NumPy's overhead would be most of the work."""
+    row = np.asarray(curve, float).tolist()
+    left, right = [row[0]], [row[-1]]
+    while len(row) > 1:
+        row = [a + share * (b - a) for a, b in itertools.pairwise(row)]
+        left.append(row[0])
+        right.append(row[-1])
+    return left, right[::-1]
+
+
 def split(piece: Segment, time: float) -> tuple[Segment, Segment]:
     duration, *curves = piece
-    halves = (basis.split(np.asarray(curve, float), time / duration) for curve in curves)
-    left, right = zip(*halves, strict=True)
-    return Segment(float(time), *left), Segment(float(duration - time), *right)
+    left, right = zip(*(_halves(curve, time / duration) for curve in curves), strict=True)
+    first, second = (map(np.array, half) for half in (left, right))
+    return Segment(float(time), *first), Segment(float(duration - time), *second)
 
 
 def joined(lead_in: Sequence[Segment], trajectory: Trajectory) -> Trajectory:

@@ -34,7 +34,7 @@ class Renewal(NamedTuple):
 def sight_of(robot: LiveRobot, paced: PacedPlan) -> Sight | None:
     """The seen floor, for going on from the end of a motion."""
     floor, motion = robot.scanner.seen_floor(), paced.motion
-    return floor and Sight(floor, robot.model, motion.state_at(motion.end))
+    return Sight(floor, robot.model, motion.state_at(motion.end)) if floor else None
 
 
 def renewed(

@@ -207,6 +207,8 @@ class Proposal:
         if fleet and (fault := fleet.fault(plan.trajectory)):  # between vehicles there is no excuse
             self.job.guide = Guide(plan.trajectory)
             return Diagnosis(str(Status.START_OCCUPIED), str(fault))
+        if course.excuse and not robot.at_rest and watch.is_too_near_to_drive_on(robot, plan):
+            return Diagnosis(BLOCKED, "it is too near to something to go on without stopping")
         if self.is_claim or not robot.is_measured(now):
             fault = None
         elif fault := watch.crowding(prover, plan, _WARIER * watch.WARINESS):

@@ -22,7 +22,7 @@ from .states import Evading, OnCourse, Stop
 
 REACTION = 0.1  # from one look at the robot to the next (s)
 _STEP = 0.08  # the longest piece of a prediction (s)
-_KEPT = 0.5  # the share of its clearance that the measured robot must keep to count as on its plan
+KEPT = 0.5  # the share of its clearance that the measured robot must keep to count as on its plan
 
 
 class Outlook(NamedTuple):
@@ -74,7 +74,7 @@ def outlook(prover: Prover, robot: LiveRobot, now: float) -> Outlook | None:
     brakes_at = now + robot.settings.command_delay + REACTION
     stops = measured_stops(robot, brakes_at)
     first = next(stops).trajectory
-    kept = _KEPT * robot.model.clearance
+    kept = KEPT * robot.model.clearance
     fault = prover.fixed.fault(first, kept, strict=False) or prover.halted.fault(first, 0.0)
     if fault is None:
         return None

@@ -15,7 +15,7 @@ from .governor import backstop
 from .prover import Obstacles, Prover, start_of
 from .robot import LiveRobot
 from .states import Course, Excuse, Obstruction, OnCourse
-from .stopping import REACTION
+from .stopping import KEPT, REACTION
 
 WARINESS = 2.0  # how far ahead a plan must allow for people who stray from their course (s)
 _SETTLING = 1.0  # the time that a robot has to close on its goal once its plan has run out (s)
@@ -52,6 +52,15 @@ def excuse_for(prover: Prover, plan: Trajectory) -> Excuse | None:
     if prover.moving.fault(plan):
         until = plan.duration
     return Excuse(max(gap - slack, 0.0), until + noisy * stride)
+
+
+def is_too_near_to_drive_on(robot: LiveRobot, plan: TimedTrajectory) -> bool:
+    """Each excused plan may give up a part of its first gap. At speed, that must end somewhere."""
+    assert plan.trajectory.certificate is not None
+    return (
+        robot.model.can_stop
+        and plan.trajectory.certificate.clearance < KEPT * robot.model.clearance
+    )
 
 
 def _fault(obstacles: Obstacles, course: Course, first: float, last: float) -> Fault | None:
