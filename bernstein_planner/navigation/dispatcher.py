@@ -22,7 +22,7 @@ _LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahea
 _TRANSIT = 0.05  # for a plan to be proven and to reach the tracker (s)
 _EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
 _LEAST_GAIN = 0.5  # no plan is changed to save less (s)
-_IDLE_FACTOR = 4.0  # the search for quicker plans rests this many times as long as it works
+_IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as long as it works
 _LEAST_REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
 _CLAIM_PERIODS = 4  # retry periods for which peers are given time to act on a claim
 
@@ -135,14 +135,12 @@ class Dispatcher:
                 # One slow solve has put this splice far off. A second try is quicker than the wait.
                 self._rejected(proposal, Rejection("it was ready long before it was due"), now)
                 return
-        try:
-            proof = proposal.prove(outcome, now) if isinstance(outcome, Result) else outcome
-        except ScenarioError as error:
-            proof = Diagnosis(INVALID_INPUT, str(error))
+        if proposal.optional:
+            self._improve(proposal, now, length)
+            return
+        proof = self._proof_of(proposal, now)
         if proposal.is_claim:
             self._claim(proposal, proof, now)
-        elif proposal.optional:
-            self._improve(proposal, proof, now, length)
         elif isinstance(proof, Diagnosis):
             if len(proposal.group) == 1:
                 proposal.group[0].note_guide(proposal.job.guide)
@@ -154,6 +152,13 @@ class Dispatcher:
             self._rejected(proposal, proof, now)
         else:
             self._adopt(proposal, proof, now)
+
+    def _proof_of(self, proposal: Proposal, now: float) -> Proof | Rejection | Diagnosis:
+        outcome = proposal.job.outcome
+        try:
+            return proposal.prove(outcome, now) if isinstance(outcome, Result) else outcome
+        except ScenarioError as error:
+            return Diagnosis(INVALID_INPUT, str(error))
 
     def _adopt(self, proposal: Proposal, proof: Proof, now: float) -> None:
         for robot, course, under_way in proof.offers:
@@ -175,22 +180,23 @@ class Dispatcher:
         alone = (group for group in self._fallbacks if len(group) == 1)
         self._fallbacks = [group for group in alone if group[0].needs_plan]
 
-    def _improve(self, proposal: Proposal, proof: object, now: float, length: float) -> None:
-        settings = self._world.settings
+    def _improve(self, proposal: Proposal, now: float, length: float) -> None:
+        settings, outcome = self._world.settings, proposal.job.outcome
         for robot in proposal.group:
             self._schedule.clear(robot)
             self._schedule.rest(robot, now + _IDLE_FACTOR * length)
-        if not isinstance(proof, Proof):
+        if not isinstance(outcome, Result):
             return
         old = new = 0.0
-        for robot, course, under_way in proof.offers:
+        for robot, trajectory in zip(proposal.group, outcome.trajectories, strict=True):
             if robot.plan is None:
                 return
-            old += robot.plan.end - (now if under_way or proposal.timed else progress(robot))
-            new += course.paced.motion.end - now
+            old += robot.plan.end - (now if robot.on_track or proposal.timed else progress(robot))
+            new += max(proposal.time - now, 0.0) + trajectory.duration
         # Room may cost less than would be worth switching back for.
         clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
-        if old - new >= (-clear_gain if proposal.cramped else clear_gain):
+        worth_it = old - new >= (-clear_gain if proposal.cramped else clear_gain)
+        if worth_it and isinstance(proof := self._proof_of(proposal, now), Proof):
             self._adopt(proposal, proof, now)
 
     def _rejected(self, proposal: Proposal, rejection: Rejection, now: float) -> None:

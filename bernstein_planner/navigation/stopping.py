@@ -74,13 +74,15 @@ def outlook(prover: Prover, robot: LiveRobot, now: float) -> Outlook | None:
     brakes_at = now + robot.settings.command_delay + REACTION
     stops = measured_stops(robot, brakes_at)
     first = next(stops).trajectory
-    kept = KEPT * robot.model.clearance
-    fault = prover.fixed.fault(first, kept, strict=False) or prover.halted.fault(first, 0.0)
+    excuse = robot.state.course.excuse if isinstance(robot.state, OnCourse) else None
+    kept = KEPT * (excuse.gap if excuse else robot.model.clearance)
+    cramping = prover.fixed.fault(first, kept)
+    fault = cramping or prover.halted.fault(first, 0.0)
     if fault is None:
         return None
     for stop in (first, *(each.trajectory for each in stops)):
         if not _touch(prover, stop):
-            return Outlook(fault, touches=False) if prover.fixed.fault(first, kept) else None
+            return Outlook(cramping, touches=False) if cramping else None
     return Outlook(_touch(prover, first) or fault, touches=True)
 
 
