@@ -15,6 +15,8 @@ _PERIOD = 0.1  # between the points of a timed trajectory (s)
 _TURN_STEP = 0.2  # between the poses of a turn in place (rad)
 _STEPS = 32  # into which each piece is cut to measure its length
 _NEGLIGIBLE = 1e-3  # of the spacing: a shorter run is no travel
+_MOST_CROWDING = 4  # by which the poses of a whole run are made denser for the sake of its bends
+_LEAST_BULGE = 1e-6  # m
 _MOST = size_limits.MAX_PATH_SAMPLES // 2  # of regular samples; cusps and joints come on top
 
 
@@ -34,6 +36,7 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
     """Poses (x, y, heading) at most `spacing` apart, evenly within each run in one direction.
 
     As Nav2's controllers need, a cusp appears once, and a turn in place keeps its x and y exactly.
+    Followers join poses by chords, so these keep nearer to the curve than any obstacle is.
     """
     times, fine = _finely(trajectory)
     travel, turning = np.hypot(np.diff(fine.x), np.diff(fine.y)), abs(np.diff(fine.heading))
@@ -42,10 +45,13 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
     moves = travel > spacing * (_NEGLIGIBLE * turning + 1e-9)
     direction = np.sign(ahead.real) * moves
 
+    proven = trajectory.certificate
+    room = max(0.9 * proven.clearance, _LEAST_BULGE) if proven else math.inf
     poses = [(float(fine.x[0]), float(fine.y[0]), float(fine.heading[0]))]
     for first, last, in_place in _runs(direction, travel, turning, _NEGLIGIBLE * spacing):
         covered = np.append(0.0, np.cumsum((turning if in_place else travel)[first:last]))
         count = math.ceil(covered[-1] / (_TURN_STEP if in_place else spacing))
+        most = min(_MOST_CROWDING, _MOST * spacing / max(travel.sum(), spacing)) * count
         while True:
             marks = np.linspace(0.0, covered[-1], max(count, 1) + 1)[1:]
             at = _times_of(trajectory, marks, covered, times[first : last + 1], in_place)
@@ -53,9 +59,16 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
             if in_place:
                 x, y = np.full(len(x), poses[-1][0]), np.full(len(x), poses[-1][1])
             steps = np.hypot(np.diff(x, prepend=poses[-1][0]), np.diff(y, prepend=poses[-1][1]))
-            if steps.max() <= spacing:
+            if steps.max() > spacing:
+                count = math.ceil(count * steps.max() / spacing)
+            elif in_place or room >= spacing:
                 break
-            count = math.ceil(count * steps.max() / spacing)
+            elif (bulge := _bulges(trajectory, times[first], at).max()) > room and count < most:
+                count = math.ceil(min(1.05 * count * math.sqrt(bulge / room), most))
+            else:
+                at = _split(trajectory, times[first], at, room, _MOST - len(poses))
+                x, y, heading, *_ = trajectory.sample(at)
+                break
         poses += zip(x.tolist(), y.tolist(), heading.tolist(), strict=True)
 
     # The path ends exactly where the curve does, and so does a last turn in place.
@@ -66,6 +79,23 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
         poses[index] = (*end, poses[index][2])
     poses[-1] = (*end, float(fine.heading[-1]))
     return poses
+
+
+def _bulges(trajectory: Trajectory, start: float, times: Array) -> Array:
+    """How far the curve strays from the chord that ends at each time (m), with a tenth to spare."""
+    edges = np.append(start, times)
+    at = trajectory.sample(np.linspace(edges[:-1], edges[1:], 9).ravel())
+    places = (at.x + 1j * at.y).reshape(9, -1)
+    chords = places[-1] - places[0]
+    return 1.1 * abs(((places - places[0]) * np.exp(-1j * np.angle(chords))).imag).max(axis=0)
+
+
+def _split(trajectory: Trajectory, start: float, times: Array, room: float, most: int) -> Array:
+    """The times, and more in each bend that is too tight for its chord."""
+    while len(times) < most and (wide := _bulges(trajectory, start, times) > room).any():
+        middles = (np.append(start, times[:-1]) + times)[wide] / 2
+        times = np.sort(np.append(times, middles[: most - len(times)]))
+    return times
 
 
 def _finely(trajectory: Trajectory) -> tuple[Array, Samples]:

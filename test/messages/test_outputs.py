@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+import shapely
 from message_builders import positions
 from rig import EPOCH, ROBOT, TYPES, Rig, build
 
@@ -24,6 +25,7 @@ from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import (
     MovingBody,
+    Polygon,
     Robot,
     Scenario,
     Segment,
@@ -130,6 +132,17 @@ def test_poses_are_even_whatever_the_speed_and_across_a_pause():
     )
     assert 0.0485 < steps.min() <= steps.max() <= 0.05
     assert np.ptp(steps) < 1e-4
+
+
+@pytest.mark.parametrize("acceleration", [None, 1.0])
+def test_the_chords_of_a_plan_do_not_cut_into_what_it_grazes(acceleration):
+    robot = Robot(radius=0.1, max_speed=0.5, max_turn_rate=1, max_acceleration=acceleration)
+    corners = [(1.5, -2), (1.7, -2), (1.7, 1), (1.5, 1)]
+    ends = {"start": State(0, 0, 0), "goal": State(4.5, 0)}
+    (curve,) = plan(Scenario(robot=robot, **ends, obstacles=[Polygon(corners)])).trajectories
+    path = np.array(spaced(curve, 0.05))[:, :2]
+    assert 0.1 < shapely.LineString(path).distance(shapely.Polygon(corners)) < 0.102
+    assert len(path) < 600
 
 
 def test_a_cusp_is_emitted_once_and_a_turn_in_place_keeps_its_position():
