@@ -21,7 +21,7 @@ ROS_WHEELS = [
     "ros-trajectory-msgs==5.5.1",
     "ros-visualization-msgs==5.5.1",
 ]
-EXTRAS = {"plot": ["matplotlib>=3.6"], "ocp": ["casadi>=3.6"], "bags": ["rosbags>=0.10"]}
+EXTRAS = {"plot": ["matplotlib>=3.6"], "ocp": ["casadi>=3.6"], "bags": ["rosbags>=0.11.9,<0.12"]}
 
 # pip puts commands in bin/. colcon follows setup.cfg and puts them in lib/NAME/, where `ros2 run`
 # looks. Scripts in the other folder forward to them, so that both ways work after either install.

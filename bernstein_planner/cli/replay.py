@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import collections
+import importlib.metadata
 import itertools
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from .terminal import plain, progress_bar
 
 REPORT_NAME = "report.json"
 _DIFFERENCES_SHOWN = 10
+_LEAST_ROSBAGS = (0, 11, 9)  # as in setup.py
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require("bags")
+    _check_rosbags()
     from ..files.bags import Bag, new_bag, standard_types
     from ..messages.reports import OUTPUTS
     from ..messages.typestores import typestore_classes
@@ -81,6 +85,13 @@ def run(arguments: argparse.Namespace) -> int:
     if not found:
         print(plain(f"the same as {arguments.expect}, to within {tolerance:g}"))
     return 1 if found else 0
+
+
+def _check_rosbags() -> None:
+    found = importlib.metadata.version("rosbags")
+    if tuple(map(int, re.findall(r"\d+", found)[:3])) < _LEAST_ROSBAGS:
+        least = ".".join(map(str, _LEAST_ROSBAGS))
+        raise ScenarioError(f"replay needs rosbags {least} or later, not {found}: upgrade it")
 
 
 def _summarise(events: list[Event], output: Path) -> bool:

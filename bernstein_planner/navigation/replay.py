@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from ..errors import ScenarioError
 from ..files import InputWarning
 from ..files.bags import Bag, Record
-from ..messages.reading import frame_of, seconds
+from ..messages.reading import frame_of
 from ..messages.reports import OUTPUTS, Report
 from ..messages.writing import Messages
 from ..model import State
 from ..sensing.transform_tree import TransformTree
 from ..settings.planner import Settings
-from .navigator import Navigator
+from .navigator import RANGE_TYPES, Navigator
+from .replay_clocks import Clock, Published, Stamps, clock_of
 
 # A plan that is cut short depends on the machine, so a replay waits longer than a robot would.
 TIME_LIMIT = 60.0
 
-_PERIOD = 0.05  # between looks at the plan while nothing arrives (s)
-_LONGEST_SILENCE = 60.0  # of a gap in the recording, only this much is lived through (s)
 _GOALS = ("goal_pose", "waypoints")
-_SENSES = ("map", "odom", "initialpose", "scan", "obstacles")
+_SENSES = ("map", "odom", "initialpose", "obstacles")
+_LOOSE_NAMES = ("points", "footprint")  # a bag may well use these for something else
 _TF = "tf2_msgs/msg/TFMessage"
 _CONTEXT = {"/tf": _TF, "/tf_static": _TF, "/clock": "rosgraph_msgs/msg/Clock"}
 
@@ -56,7 +53,9 @@ class Replay:
         self._remaps = {self._full(old): self._full(new) for old, new in (remaps or {}).items()}
         self._tree = TransformTree()
         values = dict(parameters)
-        kinds = Navigator(Settings.of(values), namespace=namespace).inputs | _CONTEXT
+        settings = Settings.of(values)
+        self._ranges = [topic for _, topic in settings.range_inputs]
+        kinds = Navigator(settings, namespace=namespace).inputs | _CONTEXT
         self.sources = self._sources(kinds)
         """The planner's name for each of the bag's topics that is read."""
         if "global_frame" not in values:
@@ -75,7 +74,7 @@ class Replay:
         return self._remaps.get(self._full(name), self._full(name))
 
     def _sources(self, kinds: Mapping[str, str]) -> dict[str, str]:
-        held, path, sources = self._bag.topics, self._bag.path, {}
+        held, path, sources, missing = self._bag.topics, self._bag.path, {}, []
         known = {self._full(name) for name in (*kinds, *OUTPUTS)}
         for stranger in sorted(self._remaps.keys() - known):
             raise ScenarioError(f"cannot remap {stranger}: the inputs are {', '.join(kinds)}")
@@ -85,18 +84,44 @@ class Replay:
             if topic not in held and self._full(name) in self._remaps:
                 raise ScenarioError(f"{path}: has no {topic}; its topics of that type: {alike}")
             if held.get(topic, kind) != kind:
-                raise ScenarioError(f"{path}: {topic} is {held[topic]}, and {name} must be {kind}")
-            if topic in held and not (self._goal and name in _GOALS):
+                mismatch = f"{topic} is {held[topic]}, and {name} must be {kind}"
+                if name not in _LOOSE_NAMES or self._full(name) in self._remaps:
+                    raise ScenarioError(f"{path}: {mismatch}")
+                _warn(f"{mismatch}, so it is not read")
+            elif topic in held and not (self._goal and name in _GOALS):
                 sources[topic] = name
-            elif name in ("map", "scan", "odom") and alike != "none":
-                _warn(f"there is no {topic}, so {name} is not read; you could remap it to {alike}")
+            elif name in ("map", "odom", *self._ranges) and alike != "none":
+                missing.append((name, kind))
+        self._name_unread(sources, missing)
         if not sources.keys() - {self.topic_of("/clock")}:
-            wanted = ", ".join(map(self.topic_of, _SENSES))
+            wanted = ", ".join(map(self.topic_of, (*_SENSES, *self._ranges)))
             raise ScenarioError(f"{path}: has none of {wanted}; try --namespace or --remap")
         if not self._goal and not any(name in _GOALS for name in sources.values()):
             goals = " or ".join(map(self.topic_of, _GOALS))
             raise ScenarioError(f"{path}: has no goal on {goals}; give one with --goal X Y")
         return sources
+
+    def _name_unread(self, sources: Mapping[str, str], missing: list[tuple[str, str]]) -> None:
+        """Warn of topics that look like inputs, and are not read."""
+        unread = {t: kind for t, kind in self._bag.topics.items() if t not in sources}
+        for name, kind in missing:
+            if alike := ", ".join(topic for topic in unread if unread[topic] == kind):
+                cause = f"there is no {self.topic_of(name)}, so {name} is not read"
+                _warn(f"{cause}; you could remap it to {alike}")
+        for role, kind in RANGE_TYPES.items():
+            alike = ", ".join(topic for topic in unread if unread[topic] == kind)
+            if alike and kind not in dict(missing).values():
+                _warn(f"{alike} is not read; you could add it to {role}_topics")
+
+    def _clock(self) -> Clock:
+        topics = {name: topic for topic, name in self.sources.items()}
+        if "/clock" in topics:
+            return Published(topics["/clock"])
+        stamped = ("odom", *self._ranges, "/tf", "obstacles")
+        clock = clock_of(self._bag, [topics[name] for name in stamped if name in topics])
+        if isinstance(clock, Stamps):
+            _warn(f"the stamps are not on the recorder's clock, so time is read from {clock.topic}")
+        return clock
 
     def _likely_frame(self) -> str:
         """The node's default, unless the bag never speaks of it: then, the odometry's frame."""
@@ -118,22 +143,17 @@ class Replay:
 
     def run(self, progress: Callable[[int, int], None]) -> Iterator[tuple[float, Report]]:
         """Each report, with the time in the recording at which it was made."""
-        total, simulated = self._bag.count(self.sources), "/clock" in self.sources.values()
-        unheard = set(_SENSES).intersection(self.sources.values())
-        unheard |= {"/clock"} if simulated else set()
-        goal, now, recorded = self._goal, 0.0, math.nan
+        total, clock, goal = self._bag.count(self.sources), self._clock(), self._goal
+        unheard = {*_SENSES, *self._ranges, "/clock"}.intersection(self.sources.values())
         for done, record in enumerate(self._bag.records(self.sources), 1):
             name = self.sources[record.topic]
-            if not simulated:
-                silence = min(record.time - recorded, _LONGEST_SILENCE) if done > 1 else 0.0
-                for tick in (recorded + np.arange(_PERIOD, silence, _PERIOD)).tolist():
-                    yield from self._settle(tick, tick)
-                now = record.time
-            elif name == "/clock":
-                if seconds(record.message.clock) < now:
-                    self._tree.forget_motion()
-                now = seconds(record.message.clock)
-            recorded = record.time
+            for tick in clock.silence(record.time):
+                yield from self._settle(*tick)
+            before = clock.now
+            clock.read(record)
+            now, recorded = clock.now, record.time
+            if now < before:
+                self._tree.forget_motion()
             self._deliver(name, record, now)
             unheard.discard(name)
             if goal and self._goal_is_due(recorded, bool(unheard)):

@@ -1,8 +1,10 @@
 """`bernstein-planner replay`, on bags that the simulator's sensors are recorded into."""
 
+import contextlib
 import json
 import math
 import os
+import sqlite3
 import subprocess
 import sys
 
@@ -10,6 +12,8 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rosbags", reason="needs the bags extra")
+
+from message_builders import Builder, positions
 
 from bernstein_planner.cli.main import main
 from bernstein_planner.control.tracker import StampedState
@@ -29,7 +33,9 @@ RECORDED = 1.7e9
 PILLAR, GOAL = Circle((2.5, 1.55), 0.3), State(4, 1.5)
 
 
-def record(path, *, mcap=True, goal=True, mapped=True, simulated=False, prefix="", silent_from=9):
+def record(
+    path, *, mcap=True, goal=True, mapped=True, simulated=False, prefix="", silent_from=9, edit=list
+):
     """Two seconds of a parked robot. Only its laser, mounted backwards, shows the pillar.
 
     The robot is at (1, 1.5) of the map, and at (0.25, 0) of its odometry.
@@ -73,6 +79,7 @@ def record(path, *, mcap=True, goal=True, mapped=True, simulated=False, prefix="
             (topic, RECORDED + tick / 10 + order / 1000, message)
             for order, (topic, message) in enumerate(sent.items())
         ]
+    rows = list(edit(rows))
     with new_bag(path, {row[0]: row[2].__msgtype__ for row in rows}, TYPES, mcap=mcap) as recorder:
         for row in rows:
             recorder.write(*row)
@@ -165,6 +172,65 @@ def test_a_scanner_that_falls_silent_withdraws_the_plan_in_recorded_time():
     last = load_report("run_replay/report.json")[-1]
     assert last.status == "invalid_input"
     assert last.time - RECORDED == pytest.approx(1.67, abs=0.04)
+
+
+@pytest.mark.parametrize("pace", [1, 3])
+def test_stamps_on_another_clock_give_the_time_where_there_is_no_clock_topic(capsys, pace):
+    def slowed(rows):
+        return ((t, RECORDED + pace * (at - RECORDED), m) for t, at, m in rows if t != "/clock")
+
+    bag = record("run", simulated=True, silent_from=1.25, edit=slowed)
+    assert replay(bag, "-p", "scan_timeout:=0.45") == 0
+    assert "time is read from /odom" in capsys.readouterr().err
+    first, last = load_report("run_replay/report.json")
+    assert (first.time, last.time) == pytest.approx((50.3, 51.7), abs=0.01)
+    assert last.status == "invalid_input"
+    assert_goes_round_the_pillar(first.trajectory)
+
+
+@pytest.mark.parametrize("mcap", [True, False])
+def test_a_definition_of_unknown_encoding_on_another_topic_does_no_harm(tmp_path, mcap):
+    other = "/dock/_action/feedback", RECORDED + 2, MESSAGES.make("std_msgs/Empty")
+    (file,) = record(tmp_path / "run", mcap=mcap, edit=lambda rows: [*rows, other]).glob("run*")
+    if mcap:  # the copy in the summary, which is outside the chunks
+        known = b"std_msgs/msg/Empty\x07\0\0\0ros2msg"
+        before, found, after = file.read_bytes().rpartition(known)
+        assert found
+        file.write_bytes(before + known[:-7] + b"unknown" + after)
+    else:
+        with contextlib.closing(sqlite3.connect(file)) as database, database:
+            change = "UPDATE message_definitions SET encoding = 'unknown' WHERE topic_type = ?"
+            assert database.execute(change, ["std_msgs/msg/Empty"]).rowcount == 1
+    assert replay("run") == replay(file, "--expect", "run_replay") == 0
+    assert_goes_round_the_pillar(first_plan("run_replay").trajectory)
+
+
+def test_clouds_other_lasers_and_footprints_are_replayed(capsys):
+    build = Builder(typestore_classes(TYPES))
+    extra = {
+        "/rear": build.scan([math.inf, 2.6], 0, math.pi / 6, time=RECORDED),
+        "/depth": build.cloud([(1.5, -0.7, 0.4), (3, 0, 0)], time=RECORDED),
+        "/footprint": build.footprint((0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)),
+    }
+    bag = record("run", edit=lambda rows: [*((t, RECORDED, m) for t, m in extra.items()), *rows])
+    assert replay(bag, "--output", "plain") == 0
+    warnings = capsys.readouterr().err
+    assert "/rear is not read; you could add it to scan_topics" in warnings
+    assert "you could remap it to /depth" in warnings
+    assert_goes_round_the_pillar(first_plan("plain").trajectory, radius=0.3)
+    given = "-p", "scan_topics:=[scan, rear]", "-r", "points:=/depth", "-p", "scan_timeout:=0"
+    assert replay(bag, *given) == 1
+    assert "goal_occupied" in capsys.readouterr().out
+    assert replay(bag, *given, "-p", "min_obstacle_height:=0", "--goal", 3.25, 2.6) == 1
+    assert "a return of" in capsys.readouterr().out
+    assert replay(bag, *given, "-p", "min_obstacle_height:=0.1", "--output", "banded") == 0
+    assert abs(positions(first_plan("banded").trajectory) - (2.5 + 0.8j)).min() > 0.3
+
+
+def test_an_old_rosbags_is_named(capsys, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "0.10.11")
+    assert replay("run") == 2
+    assert "needs rosbags 0.11.9 or later" in capsys.readouterr().err
 
 
 def test_no_plan_is_exit_code_1(capsys):
