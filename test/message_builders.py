@@ -84,16 +84,51 @@ class Builder(Messages):
     def markers(self, *markers):
         return self.make("visualization_msgs/MarkerArray", markers=list(markers))
 
-    def scan(self, ranges, first=-math.pi, step=None, frame="base_link", time=0.0):
+    def scan(self, ranges, first=-math.pi, step=None, frame="base_link", time=0.0, duration=0.0):
         return self.make(
             "sensor_msgs/LaserScan",
             header=self.header(frame, time),
             angle_min=float(first),
             angle_increment=float(math.tau / len(ranges) if step is None else step),
+            time_increment=duration / max(len(ranges) - 1, 1),
             range_min=0.1,
             range_max=10.0,
             ranges=self._numbers("f", ranges),
         )
+
+    def cloud(self, points, frame="base_link", time=0.0, layout="<f4"):
+        """Each point is padded, and its fields are not in order, as drivers have them."""
+        points, size = np.reshape(points, (-1, 3)), np.dtype(layout).itemsize
+        table = np.zeros((len(points), 5), layout)
+        table[:, [2, 0, 3]] = points
+        fields = [
+            self.make(
+                "sensor_msgs/PointField", name=n, offset=size * k, datatype=6 + size // 4, count=1
+            )
+            for n, k in zip("xyz", (2, 0, 3), strict=True)
+        ]
+        return self.make(
+            "sensor_msgs/PointCloud2",
+            header=self.header(frame, time),
+            height=1,
+            width=len(points),
+            fields=fields,
+            is_bigendian=layout[0] == ">",
+            point_step=5 * size,
+            row_step=5 * size * len(points),
+            data=self._numbers("B", table.view(np.uint8)),
+        )
+
+    def footprint(self, *corners):
+        points = [self.point(x, y, kind="Point32") for x, y in corners]
+        return self.make("geometry_msgs/Polygon", points=points)
+
+    def link(self, parent, child, x, y, yaw=0.0, time=0.0, z=0.0):
+        header = self.header(parent, time)
+        message = self.make("geometry_msgs/TransformStamped", header=header, child_frame_id=child)
+        message.transform.translation = self.point(x, y, z, kind="Vector3")
+        message.transform.rotation = self.pose(0, 0, yaw).orientation
+        return message
 
 
 def room(columns=80, rows=50):
@@ -111,6 +146,22 @@ def ranges_to(circles, pose, beams=360):
         hit = (abs(centre.imag) < radius) & (centre.real > 0)
         depth = np.sqrt(np.maximum(radius**2 - centre.imag**2, 0))
         ranges = np.minimum(ranges, np.where(hit, centre.real - depth, math.inf))
+    return ranges
+
+
+def ranges_along(origins, bearings, circles=(), walls=()):
+    """To the nearest circle (centre, radius) or wall (end, end). Places are complex numbers."""
+    rays, ranges = np.exp(1j * np.asarray(bearings)), np.full(len(bearings), math.inf)
+    for place, radius in circles:
+        centre = (place - origins) / rays
+        depth = np.sqrt(np.maximum(radius**2 - centre.imag**2, 0))
+        hit = (abs(centre.imag) < radius) & (centre.real > depth)
+        ranges = np.minimum(ranges, np.where(hit, centre.real - depth, math.inf))
+    for ends in walls:
+        a, b = ((end - origins) / rays for end in ends)
+        crosses = (a.imag > 0) != (b.imag > 0)
+        along = a.real - a.imag * (b - a).real / np.where(crosses, (b - a).imag, 1)
+        ranges = np.minimum(ranges, np.where(crosses & (along > 0), along, math.inf))
     return ranges
 
 

@@ -34,8 +34,12 @@ class Transform:
     @classmethod
     def of(cls, translation: Any, rotation: Any, time: float | None = None) -> Transform:
         """From a Point or Vector3 and a Quaternion of any length. All zeros is no rotation."""
-        offset = [checks.number("position", getattr(translation, axis)) for axis in "xyz"]
-        x, y, z, w = (checks.number("orientation", getattr(rotation, axis)) for axis in "xyzw")
+        offset = [translation.x, translation.y, translation.z]
+        x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+        if not math.hypot(*offset, x, y, z, w) < checks.MAX_MAGNITUDE:  # then see which is at fault
+            for name, values in (("position", offset), ("orientation", (x, y, z, w))):
+                for value in values:
+                    checks.number(name, value)
         length = math.hypot(x, y, z, w) or 1.0
         x, y, z, w = x / length, y / length, z / length, w / length
         halves = [
@@ -43,7 +47,7 @@ class Transform:
             [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
             [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
         ]
-        return cls(2 * np.array(halves), np.array(offset), time)
+        return cls(2 * np.array(halves), np.array(offset, float), time)
 
     @classmethod
     def in_plane(cls, x: float, y: float, yaw: float, time: float | None = None) -> Transform:

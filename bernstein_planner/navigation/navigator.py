@@ -28,6 +28,7 @@ from .supervisor import Supervisor
 _CLOCK_JITTER = 0.05  # a smaller step back is not a jump (s)
 _REPEAT_PERIOD = 1.0  # the same complaint about a topic is not made more often (s)
 _MOST_QUERIES = 16
+RANGE_TYPES = {"scan": "sensor_msgs/msg/LaserScan", "points": "sensor_msgs/msg/PointCloud2"}
 
 _Reader = Callable[[Any, float], Diagnosis | None]
 
@@ -51,6 +52,7 @@ class Navigator:
         self._supervisor = Supervisor(world, self._robots, self._schedule, self._dispatcher)
         self._queries: collections.deque[Query] = collections.deque()
         self._job: Job | None = None
+        self._solved = False  # whether that job has come back, and is yet to be acted on
         self._now = -math.inf
         self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
@@ -70,13 +72,18 @@ class Navigator:
         add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
         for topic in world.peers.topics:
             add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
-        for topic, kind, method in (
+        own: tuple[tuple[str, str, Callable[..., Diagnosis | None]], ...] = (
             ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
             ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
-            ("scan", "sensor_msgs/msg/LaserScan", self._on_scan),
+            ("footprint", "geometry_msgs/msg/Polygon", self._on_footprint),
+            *(
+                (topic, RANGE_TYPES[role], functools.partial(self._on_ranges, topic))
+                for role, topic in self.settings.range_inputs
+            ),
             ("waypoints", "nav_msgs/msg/Path", self._on_waypoints),
             ("goal_pose", "geometry_msgs/msg/PoseStamped", self._on_goal),
-        ):
+        )
+        for topic, kind, method in own:
             for robot in self._robots:
                 add(named(robot.name, topic), kind, functools.partial(method, robot), robot)
 
@@ -102,8 +109,14 @@ class Navigator:
     def _on_odometry(self, robot: LiveRobot, message: Any, now: float) -> None:
         robot.locator.receive_odometry(message, now, self.settings)
 
-    def _on_scan(self, robot: LiveRobot, message: Any, now: float) -> None:
-        robot.scanner.receive(named(robot.name, "scan"), message, now, self.settings)
+    def _on_ranges(self, topic: str, robot: LiveRobot, message: Any, now: float) -> None:
+        robot.scanner.receive(named(robot.name, topic), message, now, self.settings)
+
+    def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
+        problem = self._world.footprints.receive(robot.body, message)
+        if self._world.footprints.applied(self.settings) != self.settings:
+            self.configure(self.settings)
+        return problem
 
     def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)
@@ -150,6 +163,8 @@ class Navigator:
 
     def configure(self, settings: Settings) -> None:
         """Change the settings that are not fixed. The next step checks each plan against them."""
+        self._world.footprints.note_parameters(self.settings, settings)
+        settings = self._world.footprints.applied(settings)
         self.settings = self._world.settings = settings
         self._world.revision += 1
         self._dispatcher.drop()
@@ -160,6 +175,7 @@ class Navigator:
         """Act on all that has arrived. Returns a job, unless the last is yet to be finished."""
         now = self._advance(now)
         self._supervise(now)
+        self._conclude(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
         proposal = self._dispatcher.proposal
@@ -168,7 +184,7 @@ class Navigator:
         )
         if proposal and proposal.optional and (pressing or self._queries):
             self._dispatcher.drop()
-        if self._job or any(robot.scanner.awaits_first for robot in self._robots):
+        if self._job or self._awaits_scans:
             return None
         self._job = self._dispatcher.next_job(now, optional=False)
         while not self._job and self._queries:
@@ -181,8 +197,20 @@ class Navigator:
     def finish(self, job: Job, now: float) -> None:
         """Take back a job that has been run. Call `step` next: there may be another."""
         now = self._advance(now)
-        self._job = None
+        self._job, self._solved = job, True
         self._supervise(now)
+        self._conclude(now)
+
+    @property
+    def _awaits_scans(self) -> bool:
+        return any(robot.scanner.awaits_first for robot in self._robots)
+
+    def _conclude(self, now: float) -> None:
+        """Nothing is called ok while a scan that has arrived is yet to be placed."""
+        job = self._job
+        if job is None or not self._solved or (self._awaits_scans and not job.cancelled):
+            return
+        self._job, self._solved = None, False
         if job.cancelled:
             return
         if self._dispatcher.proposal and self._dispatcher.proposal.job is job:

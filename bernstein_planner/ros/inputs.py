@@ -15,6 +15,7 @@ from rclpy.serialization import deserialize_message
 from .plumbing import drain, events
 
 _BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
+_RECENT, _RECENT_CLOUDS = 16, 4  # several sensors may share a topic, and one must not oust another
 
 
 def _reliable(depth: int) -> QoSProfile:
@@ -35,8 +36,10 @@ _PROFILES = {
     "goal_pose": [_reliable(_BACKLOG)],
     "waypoints": [_reliable(_BACKLOG)],
     "initialpose": [_best_effort(1), _reliable(1)],
-    "odom": [_best_effort(1), _reliable(1)],
-    "scan": [_best_effort(1)],
+    "odom": [_best_effort(_RECENT), _reliable(_RECENT)],
+    "scan": [_best_effort(_RECENT)],
+    "points": [_best_effort(_RECENT_CLOUDS)],
+    "footprint": [_reliable(1), _latched(1)],
     "map": [_reliable(1), _latched(1)],
     "map_updates": [_reliable(_BACKLOG)],
     "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],

@@ -13,7 +13,9 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
@@ -21,16 +23,21 @@ from ..messages.frames import Lookup
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
 from ..messages.writing import Messages
 from ..navigation.jobs import Job
-from ..navigation.navigator import Navigator
+from ..navigation.navigator import RANGE_TYPES, Navigator
 from ..settings.planner import Settings
 from .inputs import Input
-from .plumbing import LATCHED, leased, message_class, now
+from .plumbing import LATCHED, message_class, now
 
 _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
 _HEARTBEAT_PERIOD = 0.2
 _FIRST_WAIT = 0.5
+# For followers that watch liveliness, where the middleware has it, instead of the heartbeat.
+_LEASED = QoSProfile(
+    depth=1, durability=LATCHED.durability, liveliness_lease_duration=Duration(seconds=1)
+)
 _REQUESTS = ("goal_pose", "waypoints")
+_RANGE_ROLES = {kind: role for role, kind in RANGE_TYPES.items()}
 
 
 class Session:
@@ -49,7 +56,7 @@ class Session:
         self._publishers, self._heartbeats = {}, []
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
-                qos = leased(seconds=1) if topic == "trajectory" else LATCHED
+                qos = _LEASED if topic == "trajectory" else LATCHED
                 publisher = node.create_publisher(message_class(kind), named(body.name, topic), qos)
                 self._publishers[body.name, topic] = publisher
                 undo.callback(node.destroy_publisher, publisher)
@@ -87,7 +94,8 @@ class Session:
         return servers
 
     def _subscribe(self, topic: str, kind: str) -> None:
-        node, role, name = self._node, topic.rpartition("/")[2], topic
+        node, name = self._node, topic
+        role = _RANGE_ROLES.get(kind) or topic.rpartition("/")[2]
         if role == "map_updates":
             try:
                 message_class(kind)

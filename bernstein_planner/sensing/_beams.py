@@ -16,7 +16,8 @@ from .._compiled import compiled, leaf
 Array = Any
 LEAST_WIDTH = 0.02  # nothing is taken to be thinner (m)
 _SAME_RAY = 1e-4  # m
-_SLAB, _SLAB_ANGLE = 0.03, 0.01  # half the thickness of what a beam speaks for: m, and m per m
+_LEVEL = math.cos(math.radians(1.5))  # a laser that is tilted by less merely wobbles
+SLAB, SLAB_ANGLE = 0.03, 0.01  # half the thickness of what a beam speaks for: m, and m per m
 _MOVED, _MOVED_SHARE = 0.1, 0.01  # a change of range that noise and drift do not explain
 _BLUR, _BLUR_ANGLE = 0.03, 0.01  # sideways error between two scans: m, and rad
 UNSEEN, EMPTY, TAKEN = 0, 1, 2
@@ -31,8 +32,8 @@ def _local(poses: Array, knot: int, point: Array, axis: int) -> float:
 
 
 @leaf
-def _beam_of(fan: Array, count: int, poses: Array, point: Array) -> tuple[float, float]:
-    """The point's place among the beams and its range; -1 if it is off the scan's plane.
+def _beam_of(fan: Array, count: int, poses: Array, point: Array) -> tuple[float, float, float]:
+    """The point's place among the beams (-1 if off their plane), its range and its height.
 
     A moving sensor's pose depends on the beam, so the place is a fixed point.
     """
@@ -53,9 +54,9 @@ def _beam_of(fan: Array, count: int, poses: Array, point: Array) -> tuple[float,
         before, beam = beam, max(bearing - slack, 0.0) / step
         if not last or abs(beam - before) < 0.05:
             distance = math.sqrt(x * x + y * y)
-            near = abs(z) <= _SLAB + _SLAB_ANGLE * distance and beam < count + 1
-            return (beam if near else -1.0), distance
-    return -1.0, 0.0
+            near = abs(z) <= SLAB + SLAB_ANGLE * distance and beam < count + 1
+            return (beam if near else -1.0), distance, z * math.copysign(1.0, poses[0, 2, 2])
+    return -1.0, 0.0, 0.0
 
 
 @leaf
@@ -72,12 +73,15 @@ def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: fl
     """Whether the scan would have shown each return, rows of (x, y, z, width), were it there.
 
     Both neighbouring beams must reach it, and be too close for the thing to hide between them.
+    A tilted plane slides over things as the robot moves, so it must pass through or just under.
     """
     found, step = np.empty(len(returns), np.bool_), abs(fan[1])
+    tilted = abs(poses[0, 2, 2]) < _LEVEL
     for i in range(len(returns)):
-        beam, distance = _beam_of(fan, len(free), poses, returns[i])
-        needed, nearest, low = distance - tolerance, int(beam + 0.5), int(beam)
-        if beam < 0:
+        beam, distance, height = _beam_of(fan, len(free), poses, returns[i])
+        needed = distance + tolerance if tilted else distance - tolerance
+        nearest, low = int(beam + 0.5), int(beam)
+        if beam < 0 or (tilted and height < -_SAME_RAY):
             found[i] = False
         elif abs(beam - nearest) * step * distance < _SAME_RAY:
             found[i] = _free(fan, free, poses, nearest) >= needed
@@ -91,22 +95,24 @@ def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: fl
 
 
 @compiled
-def compared(fan: Array, free: Array, poses: Array, points: Array) -> Array:
+def compared(fan: Array, free: Array, poses: Array, points: Array, drift: float) -> Array:
     """Rows of (what the scan shows at the point, its beam, how far that beam goes beyond it).
 
     EMPTY needs every beam that could be the point's to pass well beyond it. TAKEN is a beam
-    beside it that ends there.
+    beside it that ends there. `drift` is how far odometry may have erred since the scan (m).
     """
     found = np.empty((len(points), 3))
     for i in range(len(points)):
         found[i, 0], found[i, 1], found[i, 2] = UNSEEN, -1.0, 0.0
         if math.isnan(points[i, 0]):
             continue
-        beam, distance = _beam_of(fan, len(free), poses, points[i])
+        beam, distance, _ = _beam_of(fan, len(free), poses, points[i])
         if beam < 0:
             continue
         margin = _MOVED + _MOVED_SHARE * distance
-        blur = min((_BLUR_ANGLE + _BLUR / max(distance, _BLUR)) / abs(fan[1]), len(free) / 8)
+        blur = min(
+            (_BLUR_ANGLE + (_BLUR + drift) / max(distance, _BLUR)) / abs(fan[1]), len(free) / 8
+        )
         empty, taken = True, False
         for other in range(math.floor(beam - blur), math.ceil(beam + blur) + 1):
             beyond = _free(fan, free, poses, other) - distance

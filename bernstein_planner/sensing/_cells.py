@@ -39,7 +39,7 @@ def mark_rays(times: Array, starts: Array, ends: Array, time: float, old: float)
     cells were older than `old`.
     """
     fresh, last_way, last_length = 0, 0j, 0.0
-    for j in range(len(ends) + 1):  # a scan may close on itself
+    for j in range(len(ends) + min(len(ends), 1)):  # a scan may close on itself
         i = j % len(ends)
         length = abs(ends[i] - starts[i])
         if not length > 0:

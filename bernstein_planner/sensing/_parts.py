@@ -18,6 +18,8 @@ _WIDEST = 0.7  # of a part (m)
 _JUMP, _JUMP_BEAMS = 0.1, 2.0  # between the returns of two things: m, and spacings of the beams
 _NOTCH = 0.06  # the depth of the notch between two things that touch (m)
 _LEG, _STRIDE = 0.22, 0.6  # the greatest width of a leg, and of a pair (m)
+_LEGS, _BODY = 0.28, 0.38  # a thing is taken for legs up to one width, and a body from the other
+_GAIT = 0.05  # how far the middle of what is seen of legs swings about the walker (m)
 _NOISE, _NOISE_SHARE = 0.02, 0.002  # of a centre: m, and m per m of range
 _PRIOR = 0.2  # the weight, in returns, of the guess that a centre lies behind its returns
 
@@ -81,17 +83,20 @@ def _part_end(points: Array, origin: complex, first: int, end: int) -> int:
 def labelled(points: Array, ranges: Array, step: float, origin: complex) -> Array:
     """By beam, the number of its part, or -1. Two legs are one part."""
     labels, count, first = np.full(len(points), -1), 0, 0
-    leg, leg_start = -1, 0j  # the last part that may be a first leg
+    leg, beam = -1, 0  # the last part that may be a first leg, and where it begins
     while first < len(points):
         end = _segment_end(points, ranges, step, first)
         thin = end - first > 1 and abs(points[end - 1] - points[first]) < _LEG
-        if thin and leg >= 0 and abs(points[end - 1] - leg_start) < _STRIDE:
+        if thin and leg >= 0 and abs(points[end - 1] - points[beam]) < _STRIDE:
             for i in range(first, end):
                 labels[i] = leg
             leg = -1
         elif not math.isnan(points[first].real):
-            if thin:
-                leg, leg_start = count, points[first]
+            between = (
+                ranges[first] > ranges[beam] and (first - beam) * step * ranges[beam] < _STRIDE
+            )
+            if thin and not (leg >= 0 and between):  # or it is what shows between two legs
+                leg, beam = count, first
             while first < end:
                 cut = _part_end(points, origin, first, end)
                 for i in range(first, cut):
@@ -107,11 +112,22 @@ def _is_hidden(free: Array, edge: int, beyond: int) -> bool:
     return not (0 <= beyond < len(free) and free[beyond] > free[edge] + _NOTCH / 2)
 
 
+@leaf
+def _is_pair(points: Array, labels: Array, first: int, last: int) -> bool:
+    """Whether a part has a gap, or a step that is not the flank of something round."""
+    for i in range(first + 1, last):
+        step = abs(points[i + 1] - points[i]) > _JUMP and i + 1 < last
+        if labels[i] != labels[first] or step:
+            return True
+    return False
+
+
 @compiled
 def fitted(points: Array, free: Array, labels: Array, count: int, origin: complex) -> Array:
     """By part: (x, y, standard error, number of returns, number of hidden sides).
 
     The centre c minimises Σ (|p - c| - HALF_WIDTH)² + _PRIOR |c - guess|², by Gauss-Newton.
+    Legs are no arc of that circle, and their centre is midway between them.
     """
     found, spans = np.zeros((count, 5)), np.full((count, 2), -1)
     for i in range(len(labels)):
@@ -141,8 +157,16 @@ def fitted(points: Array, free: Array, labels: Array, count: int, origin: comple
             change = complex(yy * pull.real - xy * pull.imag, xx * pull.imag - xy * pull.real)
             centre += change * (1 / (xx * yy - xy * xy))
         hidden = int(_is_hidden(free, first, first - 1)) + int(_is_hidden(free, last, last + 1))
-        unseen = max(1 - abs(points[last] - points[first]) / (2 * HALF_WIDTH), 0.0)
-        error = _NOISE + _NOISE_SHARE * distance + math.sqrt(squares / size)
+        width = abs(points[last] - points[first])
+        unseen = max(1 - width / (2 * HALF_WIDTH), 0.0)
+        error = math.sqrt(squares / size) + min(hidden, 1) * HALF_WIDTH * unseen**2
+        across = width * size / max(size - 1, 1)
+        legs = 0.0 if hidden else min(max((_BODY - across) / (_BODY - _LEGS), 0.0), 1.0)
+        if _is_pair(points, labels, first, last):
+            legs = 1.0
+        middle = (points[first] + points[last]) * 0.5
+        centre += legs * (middle + (mean - origin) * (_LEG / 4 / distance) - centre)
+        error += legs * (_GAIT - error)
         found[part, 0], found[part, 1], found[part, 4] = centre.real, centre.imag, hidden
-        found[part, 2] = error + min(hidden, 1) * HALF_WIDTH * unseen**2
+        found[part, 2] = error + _NOISE + _NOISE_SHARE * distance
     return found

@@ -16,6 +16,7 @@ from .returns import flat
 
 FASTEST = 3.0  # of what is tracked (m/s)
 _AGES = (0.2, 0.5)  # of the scans that a new one is compared with (s)
+_DRIFT = 0.08  # of odometry, as a share of the distance travelled
 _LEAST_RETURNS = 3
 _LEAST_SIGNS = 2  # returns that must show a motion
 
@@ -50,8 +51,9 @@ class Detector:
         earlier = self._earlier(time)
         moved, stayed = np.zeros(count, bool), np.full(count, bool(earlier))
         for then, old in earlier:
-            was = old.shows(sweep.points)[:, 0]
-            state, beam, beyond = sweep.shows(old.points).T
+            drift = _DRIFT * abs(origin - complex(old.starts[len(old.starts) // 2]))
+            was = old.shows(sweep.points, drift)[:, 0]
+            state, beam, beyond = sweep.shows(old.points, drift).T
             left = (state == EMPTY) & (beam >= 0) & (beyond < FASTEST * (time - then))
             backed = (tally(labels[beam[left].astype(int)]) >= _LEAST_SIGNS) & (hidden_sides < 2)
             entered, same = tally(labels[was == EMPTY]), tally(labels[was == TAKEN])
@@ -65,6 +67,6 @@ class Detector:
         past = self._past
         while past and time - past[0][0] > 2 * _AGES[-1]:
             past.popleft()
-        ages = np.array([time - then for then, _ in past])
+        ages = time - np.array([then for then, _ in past])
         chosen = {int(abs(ages - age).argmin()) for age in _AGES} if past else set()
         return [past[index] for index in sorted(chosen) if ages[index] > 0]

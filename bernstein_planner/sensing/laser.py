@@ -108,6 +108,6 @@ class Sweep:
         """Whether it would have shown each of these earlier returns, were that still there."""
         return _beams.reached(self.scan.fan, self.scan.free, self.poses, returns, tolerance)
 
-    def shows(self, points: Array) -> Array:
+    def shows(self, points: Array, drift: float = 0.0) -> Array:
         """See `_beams.compared`."""
-        return _beams.compared(self.scan.fan, self.scan.free, self.poses, points)
+        return _beams.compared(self.scan.fan, self.scan.free, self.poses, points, drift)

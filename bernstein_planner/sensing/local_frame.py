@@ -50,7 +50,7 @@ class LocalFrame:
         if newest is None:
             return frames.name, Planar()
         try:
-            fix = frames.at(newest.frame) @ newest.pose
+            return None, Planar.of(frames.at(newest.frame)) @ odometry.correction
         except TransformError:
             if (fix := self._locator.initial) is None:
                 raise
@@ -97,13 +97,10 @@ class LocalFrame:
             return body @ frames.foreseen(self._base, frame, stamp)
         except TransformError as error:
             if newest and frame == newest.frame:
-                return self._from_newest(newest.pose)
+                return self.body_at(None) @ newest.pose.inverse()
             with contextlib.suppress(TransformError):  # a sensor that is not on the robot
                 return self.from_global(frames.at(frame, stamp))
             raise error
-
-    def _from_newest(self, pose: Transform) -> Transform:
-        return self.body_at(None) @ pose.inverse()
 
     def is_fixed(self, frame: str) -> bool:
         """Whether it is a frame of the world, whose origin says nothing of where a sensor is."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..messages.reading import frame_of, pose_of
 from ..messages.reports import Diagnosis
 from ..model import Grid, checks, size_limits
 
-_LEVEL = 1e-6  # 1 - cosine of the greatest tilt that still counts as level
+_MOST_TILT = math.radians(2)
+_MOST_SHORTENING = 0.25  # of the whole map as seen from above (cells)
 _UNMOVED = 1e-9
 
 
@@ -74,8 +76,12 @@ class Map:
         frame, origin, cells = self._source
         try:
             pose = self._frames.at(frame) @ origin
-            if pose.rotation[2, 2] < 1 - _LEVEL:
-                raise ScenarioError("the map is not level")
+            tilt = math.acos(min(max(pose.rotation[2, 2], -1.0), 1.0))
+            shortening = (1 - math.cos(tilt)) * math.hypot(*cells.cells.shape)
+            if tilt > _MOST_TILT or shortening > _MOST_SHORTENING:
+                raise ScenarioError(
+                    f"the map is not level: it is tilted by {math.degrees(tilt):.2g}°"
+                )
             corner = tuple(checks.number("origin", value) for value in pose.planar())
         except ScenarioError as error:
             self._unplaced = Diagnosis.of("map", error)

@@ -7,8 +7,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ..errors import ScenarioError
 from ..messages.frames import Frames, Transform, TransformError
 from ..messages.marker_shapes import (
@@ -25,14 +23,8 @@ from ..messages.reading import frame_of, pose_of, seconds, time_of
 from ..messages.reports import Diagnosis
 from ..model import Circle, Obstacle, Polygon, size_limits
 from ..model.checks import Point
+from .marker_motion import TRACK_GAP, Motion
 from .outlines import NamedObstacle
-
-_WINDOW = 0.75  # of the poses that a velocity is fitted to (s)
-_MOST_POSES = 64
-_TRACK_GAP = 1.5  # a marker that is silent for longer is no longer being tracked (s)
-_SIGNIFICANCE = 3.0  # standard errors by which a velocity must differ from rest
-_DOUBT, _MOST_DOUBT = 4.0, 0.2  # in a velocity: standard errors, and m/s
-_STILL = 1e-6  # m
 
 Key = tuple[str, int]
 
@@ -48,15 +40,23 @@ class _Marker:
     frame_pose: Transform | None = None
     shape: Fixed | None = None
     problem: Diagnosis | None = None
-    track: list[tuple[float, complex]] = dataclasses.field(default_factory=list)
-    velocity: Point | None = None
-    doubt: float = 0.0
-    noisy: bool = False
+    motion: Motion = dataclasses.field(default_factory=Motion)
+    seen: float = 0.0  # when it was at its pose, by our clock, which its stamp may be ahead of
+    replaces: bool = False  # whether a DELETE of its own went before it
     lost: bool = False
 
     @property
     def size(self) -> int:
         return len(self.source[0].points) if self.source else 0
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.motion.velocity) and (self.motion.is_borne_out or not self.replaces)
+
+    @property
+    def may_stand(self) -> bool:
+        """One that is lost may have stopped, and one that has leapt may have been put there."""
+        return self.lost or not (self.moves and self.motion.is_borne_out)
 
 
 class Markers:
@@ -81,8 +81,9 @@ class Markers:
             size_limits.at_most(
                 size_limits.MAX_POINTS, sum(len(m.points) for m in message.markers), "points"
             )
+            deleted = {(str(m.ns), int(m.id)) for m in message.markers if m.action == DELETE}
             for marker in message.markers:
-                problem = self._apply(marker, before, now)
+                problem = self._apply(marker, before, deleted, now)
                 first = first or problem
             size_limits.at_most(size_limits.MAX_OBSTACLES, len(self._markers), "markers")
             size_limits.at_most(
@@ -95,7 +96,9 @@ class Markers:
         self._changed()
         return first
 
-    def _apply(self, marker: Any, before: dict[Key, _Marker], now: float) -> Diagnosis | None:
+    def _apply(
+        self, marker: Any, before: dict[Key, _Marker], deleted: set[Key], now: float
+    ) -> Diagnosis | None:
         key = str(marker.ns), int(marker.id)
         size_limits.at_most(
             size_limits.MAX_NAME_LENGTH, len(key[0]), "characters in a marker's namespace"
@@ -119,14 +122,14 @@ class Markers:
             entry.source = solid, pose_of(marker.pose)
             entry.locked = bool(marker.frame_locked) and not self._frames.is_global(entry.frame)
             if key in before:  # even if this array began by deleting it, as trackers' often do
-                entry.track = before[key].track
-            self._place(entry)
+                entry.motion, entry.replaces = before[key].motion, key in deleted
+            self._place(entry, now)
         except ScenarioError as error:
             entry.problem = Diagnosis.of(f"obstacles: {entry.name}", error)
         self._markers[key] = entry
         return entry.problem
 
-    def _place(self, entry: _Marker) -> bool:
+    def _place(self, entry: _Marker, now: float) -> bool:
         """Bring a marker into the global frame, and say whether that changed anything."""
         assert entry.source is not None
         solid, pose = entry.source
@@ -143,11 +146,10 @@ class Markers:
         same = entry.frame_pose is not None and frame.planar() == entry.frame_pose.planar()
         entry.problem, entry.frame_pose = None, frame
         time = frame.time if entry.locked and frame.time else entry.stamp
-        if time is None:
-            entry.track = []
-        else:
-            _follow(entry, time, complex(*pose.translation[:2]))
-        return not same or entry.noisy
+        before, place = entry.motion, complex(*pose.translation[:2])
+        entry.motion = Motion() if time is None else before.then(time, place)
+        entry.seen = min(time or now, now)
+        return not same or entry.motion.is_noisy or before.is_noisy
 
     def update(self, now: float) -> None:
         """Let lifetimes run out, and follow TF for markers that are locked to a frame or wait."""
@@ -157,8 +159,8 @@ class Markers:
                 del self._markers[key]
                 changed = True
             elif entry.source and (entry.locked or entry.problem):
-                changed |= self._place(entry)
-            if entry.velocity and entry.lost != (now - entry.track[-1][0] > _TRACK_GAP):
+                changed |= self._place(entry, now)
+            if entry.moves and entry.lost != (now - entry.seen > TRACK_GAP):
                 entry.lost, changed = not entry.lost, True
         if changed:
             self._changed()
@@ -167,7 +169,7 @@ class Markers:
         self._markers = {k: m for k, m in self._markers.items() if (m.stamp or 0.0) <= now}
         for entry in self._markers.values():
             entry.expiry -= jump
-            entry.track, entry.velocity = [], None
+            entry.motion = Motion()
         self._changed()
 
     def _changed(self) -> None:
@@ -175,40 +177,22 @@ class Markers:
         self._restless = {
             key: m
             for key, m in self._markers.items()
-            if m.expiry < math.inf or m.problem or m.velocity or m.locked
+            if m.expiry < math.inf or m.problem or m.moves or m.locked
         }
 
     def standing(self) -> Iterator[NamedObstacle]:
-        """Those that stand still. One that moved and is lost may have stopped, or gone on."""
+        """Those that stand still, or may."""
         for entry in self._markers.values():
-            if entry.shape and (entry.lost or not entry.velocity):
-                yield NamedObstacle(entry.name, entry.shape, entry.noisy, "marker")
+            if entry.shape and entry.may_stand:
+                yield NamedObstacle(entry.name, entry.shape, entry.motion.is_noisy, "marker")
 
     def moving(self, time: float, growth: float) -> Iterator[NamedObstacle]:
         """Those that move, where they will be at `time`."""
         for entry in self._restless.values():
-            if entry.shape and entry.velocity:
-                elapsed = time - entry.track[-1][0]
-                obstacle = _carried(movable(entry.shape), entry.velocity, elapsed, growth)
-                yield NamedObstacle(entry.name, obstacle, True, "marker", entry.doubt)
-
-
-def _follow(entry: _Marker, time: float, position: complex) -> None:
-    """Add a pose to the track, and fit a velocity by least squares."""
-    track = [seen for seen in entry.track[-_MOST_POSES:] if 0 < time - seen[0] <= _TRACK_GAP]
-    track = [seen for seen in track[:-1] if time - seen[0] <= _WINDOW] + track[-1:]
-    entry.track, entry.velocity = [*track, (time, position)], None
-    times = np.array([seen - time for seen, _ in entry.track])
-    places = np.array([place - position for _, place in entry.track])
-    entry.noisy = bool(abs(places).max() > _STILL)
-    if entry.noisy:
-        times, places = times - times.mean(), places - places.mean()
-        velocity = times @ places / (times @ times)
-        scatter = (abs(places - velocity * times) ** 2).sum() / max(2 * len(times) - 4, 1)
-        error = math.sqrt(scatter / (times @ times))
-        entry.doubt = min(_DOUBT * error, _MOST_DOUBT) if scatter > _STILL**2 else 0.0
-        if abs(velocity) > _SIGNIFICANCE * error:
-            entry.velocity = float(velocity.real), float(velocity.imag)
+            if entry.shape and entry.moves:
+                velocity = entry.motion.velocity.real, entry.motion.velocity.imag
+                obstacle = _carried(movable(entry.shape), velocity, time - entry.seen, growth)
+                yield NamedObstacle(entry.name, obstacle, True, "marker", entry.motion.doubt)
 
 
 def _carried(shape: Circle | Polygon, velocity: Point, elapsed: float, growth: float) -> Obstacle:

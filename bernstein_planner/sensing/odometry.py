@@ -72,6 +72,11 @@ class Odometry:
     def newest(self) -> Sample | None:
         return self._samples[-1] if self._samples else None
 
+    @property
+    def correction(self) -> Planar:
+        """The pose of the path's frame in that of the newest message."""
+        return self._unjump.inverse()
+
     def add(self, sample: Sample) -> None:
         pose, last = Planar.of(sample.pose), self.newest
         if last is not None:

@@ -55,11 +55,23 @@ class Cover(NamedTuple):
 
     @classmethod
     def of(cls, outlines: Sequence[Outline], margin: float, frame: Planar) -> Cover:
+        if not outlines:
+            return cls(np.zeros(0, complex), (), ())
         rings = [shapely.get_coordinates(outline.core) for outline in outlines]
-        corners = frame.apply(np.concatenate([np.zeros((0, 2)), *rings]).view(complex)[:, 0])
+        corners = frame.apply(np.concatenate(rings).view(complex)[:, 0])
         return cls(corners, tuple(map(len, rings)), tuple(o.radius + margin for o in outlines))
 
+    @classmethod
+    def of_body(cls, robot: Robot, poses: Sequence[Planar], margin: float) -> Cover:
+        ring = np.array([complex(*corner) for corner in robot.footprint or [(0.0, 0.0)]])
+        corners = np.concatenate([ring[:0], *(pose.apply(ring) for pose in poses)])
+        return cls(
+            corners, (len(ring),) * len(poses), ((robot.radius or 0.0) + margin,) * len(poses)
+        )
+
     def joined(self, other: Cover) -> Cover:
+        if not other.radii:
+            return self
         corners = np.concatenate([self.corners, other.corners])
         return Cover(corners, self.sizes + other.sizes, self.radii + other.radii)
 

@@ -98,5 +98,5 @@ class Peers:
     @staticmethod
     def body(settings: Settings) -> Robot:
         if not settings.peer_radius:
-            return settings.robot
+            return settings.bodies[0].with_footprint(None).robot
         return dataclasses.replace(settings.robot, radius=settings.peer_radius, footprint=None)

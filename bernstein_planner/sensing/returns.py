@@ -16,12 +16,13 @@ MOST_REMEMBERED = 20_000
 X, Y, Z, WIDTH, TIME = range(5)
 """The columns of a table of returns. WIDTH is that of the thing which was hit."""
 NO_RETURNS = np.zeros((0, 5))
-_LAYER = 0.1  # returns that differ more in height are remembered apart (m)
+LAYER = 0.1  # returns that differ more in height are kept apart (m)
+DENSE, FINE = 5_000, 0.01  # more returns than this are thinned to cells of this side (m)
 
 
 def flat(points: Array) -> Array:
     """Rows of (x, y, ...) as complex numbers."""
-    return np.ascontiguousarray(points[:, :2]).view(complex)[:, 0].copy()
+    return np.array(points[:, :2], order="C").view(complex)[:, 0]
 
 
 class Band(NamedTuple):
@@ -59,11 +60,11 @@ class Memory:
 
     def forget(self, gone: Callable[[Array], Array]) -> None:
         if len(self.returns) and (mask := gone(self.returns)).any():
-            self.returns = self.returns[~mask]
+            self.returns = self.returns.compress(~mask, axis=0)
 
     def thin(self, grain: float, here: complex) -> None:
         """One return to a cell. If they are still too many, those farthest from `here` go."""
-        self.forget(lambda returns: ~_cells.first_in_cell(returns, grain, _LAYER))
+        self.forget(lambda returns: ~_cells.first_in_cell(returns, grain, LAYER))
         if len(self.returns) > MOST_REMEMBERED:
             nearest = np.argpartition(abs(flat(self.returns) - here), MOST_REMEMBERED)
             self.returns = self.returns[np.sort(nearest[:MOST_REMEMBERED])]

@@ -11,18 +11,19 @@ import numpy as np
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..messages.frames import Frames, Transform, TransformError
+from ..messages.frames import IDENTITY, Frames, Transform, TransformError
 from ..messages.reading import turn
 from ..messages.reports import INVALID_INPUT, Diagnosis, named
-from ..model import Circle, Grid, Points, Robot, State
+from ..model import Circle, Grid, Points, Robot
 from ..settings.planner import Body, Settings
-from .laser import Scan
+from .cloud import Cloud, Depths
+from .laser import Scan, Sweep
 from .local_frame import LocalFrame
 from .locator import Locator
-from .outlines import Cover, NamedObstacle, Outline, body_at, outline_of
+from .outlines import Cover, NamedObstacle, Outline, outline_of
 from .planar import Planar
 from .returns import Band
-from .sensors import Sensor, Sensors
+from .sensors import Reading, Sensor, Sensors
 from .surroundings import SKIN, Known, Surroundings
 from .tracks import DOUBT
 
@@ -34,9 +35,10 @@ Movers = Callable[[float], Sequence[NamedObstacle]]
 
 class Scanner:
     def __init__(self, body: Body, frames: Frames, locator: Locator, settings: Settings) -> None:
-        self._name, self._base = body.name, body.base_frame
+        self._base = body.base_frame
         self._frames, self._locator = frames, locator
-        self._required = [named(body.name, "scan")] * ("scan" in settings.required_inputs)
+        self._topics = {named(body.name, topic): role for role, topic in settings.range_inputs}
+        self._required = [t for t, role in self._topics.items() if role in settings.required_inputs]
         self.version = 0
         self._fixed: Points | None = None  # the fixed returns in the global frame, once asked for
         self.rewind()
@@ -50,8 +52,8 @@ class Scanner:
 
     def receive(self, topic: str, message: Any, now: float, settings: Settings) -> None:
         try:
-            reading = Scan.of(message)
-            if reading.is_blind:  # which is as good as silent
+            reading = Scan.of(message) if self._topics[topic] == "scan" else Cloud.of(message)
+            if isinstance(reading, Scan) and reading.is_blind:  # which is as good as silent
                 return
             sensor = self._sensors.sender(topic, reading, topic in self._required)
         except ScenarioError as error:
@@ -88,7 +90,7 @@ class Scanner:
     def _absorb(
         self,
         sensor: Sensor,
-        reading: Scan,
+        reading: Reading,
         time: float,
         robot: Robot,
         settings: Settings,
@@ -97,16 +99,20 @@ class Scanner:
         bodies, poses = zip(*(self._poses(reading.frame, at) for at in reading.stamps), strict=True)
         assert self._local.pose is not None
         body = bodies[len(bodies) // 2]
-        sweep = reading.placed(poses, Band(body or poses[0]))
+        band = Band(body or IDENTITY, *settings.obstacle_heights)
+        if isinstance(reading, Scan):
+            sweep: Sweep | Depths = reading.placed(poses, band)
+        else:
+            sweep = reading.placed(poses, band, not self._local.is_fixed(reading.frame))
         self._here = Planar.of(body or poses[0]).position
-        own = [body_at(robot, State(*each.planar())) for each in bodies if each is not None]
+        own = Cover.of_body(robot, [Planar.of(each) for each in bodies if each], SKIN)
         robots: list[Outline] = []
         markers: list[Outline] = []
         for thing in movers(time):
             (markers if thing.source == "marker" else robots).append(outline_of(thing.obstacle))
         margin, to_local = settings.noise_margin + SKIN, self._local.pose.inverse()
         others = (Cover.of(each, margin, to_local) for each in (robots, markers))
-        known = Known(self._here, Cover.of(own, SKIN, Planar()), *others)
+        known = Known(self._here, own, *others)
         return self._seen.absorb(sensor, sweep, time, known, robot, settings)
 
     def _poses(self, frame: str, stamp: float | None) -> tuple[Transform | None, Transform]:
@@ -152,13 +158,13 @@ class Scanner:
             if not any(sensor.topic == topic for sensor in self._sensors):
                 return Diagnosis(INVALID_INPUT, f"{topic}: nothing has arrived, and it is required")
         if settings.stop_in_sight and self._seen.floor is None and not self.awaits_first:
-            topics = " or ".join(named(self._name, topic) for topic in ("scan", "points"))
+            topics = " or ".join(self._topics)
             return Diagnosis(INVALID_INPUT, f"stop_in_sight needs a message on {topics}")
         return None
 
     def obstacles(self, time: float) -> Iterator[NamedObstacle]:
         """The fixed returns, and the movers where they will be at `time`."""
-        topic = named(self._name, "scan")
+        topic = " or ".join(dict.fromkeys(sensor.topic for sensor in self._sensors))
         if len(self._seen.fixed):
             self._fixed = self._fixed or Points(self._in_global(self._seen.fixed))
             yield NamedObstacle(f"a return of {topic}", self._fixed, True, "returns")

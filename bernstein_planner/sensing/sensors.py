@@ -11,11 +11,13 @@ from ..errors import ScenarioError
 from ..messages.reading import turn
 from ..messages.reports import INVALID_INPUT, Diagnosis
 from ..settings.planner import Settings
+from .cloud import Cloud
 from .detections import Detector
 from .laser import Scan
 from .returns import NO_RETURNS
 from .streams import Stream
 
+Reading = Scan | Cloud
 _MOST_SENSORS = 32
 _MOST_WAITING = 64  # of one sensor's messages
 _LONGEST_WAIT = 0.5  # for a pose or a transform (s)
@@ -30,7 +32,7 @@ class Sensor:
     sector: tuple[float, float]
     stream: Stream = dataclasses.field(default_factory=lambda: Stream(required=False))
     detector: Detector = dataclasses.field(default_factory=Detector)
-    waiting: collections.deque[tuple[float, Scan]] = dataclasses.field(
+    waiting: collections.deque[tuple[float, Reading]] = dataclasses.field(
         default_factory=collections.deque
     )
     heard: float = 0.0  # when its last message arrived
@@ -41,7 +43,7 @@ class Sensor:
     fixed: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
     moving: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
 
-    def sent(self, topic: str, reading: Scan) -> bool:
+    def sent(self, topic: str, reading: Reading) -> bool:
         (middle, width), (own_middle, own_width) = reading.sector, self.sector
         alike = max(abs(turn(middle - own_middle)), abs(width - own_width) / 2) < _SAME_SECTOR
         return alike and (topic, reading.frame) == (self.topic, self.frame)
@@ -90,7 +92,7 @@ class Sensors(list[Sensor]):
             if each.time is not None or each.topic != sensor.topic or now - each.heard < _GONE
         )
 
-    def sender(self, topic: str, reading: Scan, is_required: bool) -> Sensor:
+    def sender(self, topic: str, reading: Reading, is_required: bool) -> Sensor:
         for sensor in self:
             if sensor.sent(topic, reading):
                 return sensor

@@ -11,10 +11,12 @@ import numpy as np
 from ..curves.basis import Array
 from ..model import Robot
 from ..settings.planner import Settings
+from . import _cells
+from .cloud import Depths
 from .floor import SeenFloor
 from .laser import Sweep
 from .outlines import Cover
-from .returns import NO_RETURNS, TIME, Memory, flat
+from .returns import DENSE, FINE, TIME, Memory, flat
 from .sensors import Sensor
 from .tracks import Tracker
 
@@ -40,7 +42,7 @@ class Surroundings:
     def absorb(
         self,
         sensor: Sensor,
-        sweep: Sweep,
+        sweep: Sweep | Depths,
         time: float,
         known: Known,
         robot: Robot,
@@ -53,19 +55,25 @@ class Surroundings:
         returns = np.column_stack([sweep.points, sweep.widths, np.full(len(points), time)])
         ignored = np.isnan(points) | known.body.holds(points) | known.robots.holds(points)
         moving = known.markers.holds(points) & ~ignored
-        if sensor.time is not None and time < sensor.time:  # overtaken by a newer one
-            memory.add(returns[~(ignored | moving | self._on_movers(points, time))])
-        else:
+        overtaken = sensor.time is not None and time < sensor.time
+        if isinstance(sweep, Sweep) and not overtaken:
             found = sensor.detector.detect(sweep, time, ignored | moving)
             others = known.robots.joined(known.markers)
             moving |= self.tracker.update(sweep, found, time, others.holds) & ~ignored
+        else:
+            for track in movers:
+                moving |= (abs(points - track.at(time)) <= track.radius) & ~ignored
+        if overtaken:  # it may add to what newer ones have shown, but takes nothing away
+            memory.add(returns[~(ignored | moving)])
+        else:
             memory.add(sensor.fixed)
             sensor.time, sensor.moving = time, returns[moving]
             sensor.fixed = returns[~(ignored | moving)]
             memory.forget(lambda old: sweep.reaches(old, 2 * grain) & (old[:, TIME] <= time))
-        memory.forget(lambda old: time - old[:, TIME] >= settings.scan_memory)
         everyone = known.body.joined(known.robots).joined(known.markers)
-        memory.forget(lambda old: everyone.holds(flat(old)))
+        memory.forget(
+            lambda old: (time - old[:, TIME] >= settings.scan_memory) | everyone.holds(flat(old))
+        )
         for track in self.tracker.movers:
             if track not in movers:
                 memory.forget(track.left)
@@ -73,14 +81,8 @@ class Surroundings:
         changed = self._look(sweep, time, known.here, robot, settings)
         return self._gather() or changed or bool(movers or self.tracker.movers)
 
-    def _on_movers(self, points: Array, time: float) -> Array:
-        found = np.zeros(len(points), bool)
-        for track in self.tracker.movers:
-            found |= abs(points - track.at(time)) <= track.radius
-        return found
-
     def _look(
-        self, sweep: Sweep, time: float, here: complex, robot: Robot, settings: Settings
+        self, sweep: Sweep | Depths, time: float, here: complex, robot: Robot, settings: Settings
     ) -> bool:
         if not settings.stop_in_sight:
             self.floor = None
@@ -92,9 +94,17 @@ class Surroundings:
         return self.floor.look((sweep.starts, sweep.ends), here, (time, horizon), robot, settings)
 
     def _gather(self) -> bool:
-        fixed = flat(np.concatenate([NO_RETURNS, *(each.fixed for each in self._sensors)]))
-        moving = flat(np.concatenate([NO_RETURNS, *(each.moving for each in self._sensors)]))
+        fixed, moving = (
+            [getattr(each, kind) for each in self._sensors] for kind in ("fixed", "moving")
+        )
         before = self.fixed, self.newest
-        self.fixed = np.concatenate([fixed, flat(self._memory.returns)])
-        self.newest = np.concatenate([fixed, moving])
+        self.fixed, self.newest = _shadow(*fixed, self._memory.returns), _shadow(*fixed, *moving)
         return not all(map(np.array_equal, before, (self.fixed, self.newest)))
+
+
+def _shadow(*tables: Array) -> Array:
+    """Returns as seen from above, where a cloud has many on top of each other."""
+    returns = np.concatenate(tables)
+    if len(returns) > DENSE:
+        returns = returns[_cells.first_in_cell(returns, FINE, math.inf)]
+    return flat(returns)

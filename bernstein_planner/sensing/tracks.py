@@ -19,7 +19,8 @@ from .returns import TIME, flat
 DOUBT = 0.15  # how fast a track may stray from its prediction (m/s)
 _AGILITY = 0.3  # spectral density of a walker's acceleration (m²/s³)
 _FIRST_SPEED = 1.2  # standard deviation of a new track's velocity (m/s)
-_GATE, _FARTHEST = 3.5, 0.8  # from a prediction to its detection: standard deviations, and m
+_GATE = 3.5  # from a prediction to its detection, in standard deviations; but between these (m):
+_NEAREST, _FARTHEST = 0.3, 0.8
 _LEAST_HITS = 3
 _LEAST_TRAVEL = 0.12  # m
 _STARTS, _STOPS = 0.25, 0.15  # the speeds at which a thing begins and ceases to be a mover (m/s)
@@ -136,7 +137,7 @@ class Tracker:
         places = np.array([track.at(time) for track in self._tracks])
         spreads = np.array([track.variance(time) for track in self._tracks])
         gaps, variances = abs(places[:, None] - found.centres), spreads[:, None] + found.errors**2
-        gate = np.clip(_GATE * np.sqrt(variances), HALF_WIDTH, _FARTHEST)
+        gate = np.clip(_GATE * np.sqrt(variances), _NEAREST, _FARTHEST)
         # What has not moved can only be a track that stops there, not one that vanished nearby.
         rows, parts = np.nonzero(gaps < np.where(found.stayed, HALF_WIDTH / 2, gate))
         costs = gaps[rows, parts] ** 2 / variances[rows, parts] + 2 * np.log(variances[rows, parts])
@@ -159,6 +160,8 @@ class Tracker:
         for track, state, known in zip(self._tracks, states, is_known(places), strict=True):
             if state == EMPTY and track not in seen:
                 track.missed = min(track.missed, time)
-            if not (known or track.is_over(time)):
+            place = track.at(time)
+            twin = track not in seen and any(abs(o.position - place) < _NEAREST for o in seen)
+            if not (known or twin or track.is_over(time)):
                 kept.append(track)
         self._tracks = kept

@@ -15,6 +15,7 @@ from ..messages.timed_trajectory import TimedTrajectory
 from ..model import MovingBody, Obstacle, Points, Robot, Scenario, Vehicle
 from ..model.obstacles import moves
 from ..settings.planner import Settings
+from .footprints import Footprints
 from .maps import Map
 from .markers import Markers
 from .outlines import NamedObstacle, Outline, padded
@@ -108,6 +109,7 @@ class World:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
+        self.footprints = Footprints()
         self.robots = robots
         self.revision = 0  # counts changes of settings
 
@@ -119,8 +121,9 @@ class World:
         return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:
-        if problem := self.map.problem or self.markers.problem or self.peers.problem:
-            return problem
+        for source in (self.map, self.markers, self.peers, self.footprints):
+            if problem := source.problem:
+                return problem
         for topic, arrived in (("map", self.map.version), ("obstacles", self.markers.arrived)):
             if topic in self.settings.required_inputs and not arrived:
                 return Diagnosis(INVALID_INPUT, f"{topic}: nothing has arrived, and it is required")

@@ -1,7 +1,9 @@
-"""The parameters of planner_node and fleet_node, which bag replay takes too."""
+"""The checked values of the planning nodes' parameters."""
 
 from __future__ import annotations
 
+import dataclasses
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,96 +12,26 @@ from typing import Any
 from ..errors import ScenarioError
 from ..files.fields import Field
 from ..model import Robot, Separation, size_limits
-from ..model.checks import MAX_MAGNITUDE
+from ..model.checks import Point
 from .parameters import Parameter, checked
+from .tables import FLEET_PARAMETERS, PARAMETERS, ROBOT, SHARED, VEHICLES
 
-_SMALL = 1e-6
-_WATCHED = ("map", "obstacles", "odom", "scan")
+__all__ = [
+    "FLEET_PARAMETERS",
+    "PARAMETERS",
+    "ROBOT",
+    "VEHICLES",
+    "Body",
+    "Settings",
+    "fleet_parameters",
+]
+
+_WATCHED = ("map", "obstacles", "odom", "scan", "points")
+_TAKEN = (
+    *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
+    *("goal_pose", "waypoints"),
+)
 _NAMESPACE = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", re.ASCII)
-
-# fmt: off
-ROBOT = (
-    Parameter("robot.radius", 0.22, "Radius of a round body (m), used if there is no footprint."),
-    Parameter("robot.footprint", "", "The body's outline as Nav2's string, [[x, y], ...] (m)."),
-    Parameter("robot.clearance", 0.0, "Gap kept between the body and any obstacle (m)."),
-    Parameter("robot.max_speed", 0.5, "Greatest speed (m/s).", _SMALL),
-    Parameter("robot.min_speed", 0.0, "Least speed (m/s). Below 0 it may reverse; above 0 it "
-              "never stops.", -MAX_MAGNITUDE),
-    Parameter("robot.max_turn_rate", 1.0, "Greatest turn rate (rad/s).", _SMALL),
-    Parameter("robot.min_turn_rate", None, "Least turn rate (rad/s). Unset, it mirrors the "
-              "greatest.", -MAX_MAGNITUDE, 0.0),
-    Parameter("robot.max_acceleration", 0.0, "Limit on change of speed (m/s²); 0 is none."),
-    Parameter("robot.max_turn_acceleration", 0.0, "Limit on change of turn rate (rad/s²); 0 is "
-              "none."),
-    Parameter("robot.min_turning_radius", 0.0, "Tightest turn of a car (m); 0 turns in place."),
-    Parameter("robot.max_lateral_acceleration", 0.0, "Limit on speed times turn rate (m/s²); 0 "
-              "is none."),
-    Parameter("robot.wheel_separation", 0.0, "Track of a differential drive (m)."),
-    Parameter("robot.max_wheel_speed", 0.0, "Limit on each wheel's rim speed (m/s); 0 is none."),
-    Parameter("robot.preferred_clearance", 0.0, "Gap kept where there is room (m)."),
-    Parameter("robot.reverse_penalty", 0.0, "Extra cost of a metre in reverse (s)."),
-)
-_SHARED = (
-    Parameter("global_frame", "map", "The frame that plans are made in.", fixed=True),
-    Parameter("autostart", True, "Configure and activate without a lifecycle manager.",
-              fixed=True),
-    Parameter("path_spacing", 0.05, "Greatest distance between the poses of plan (m).", 1e-4),
-    Parameter("allow_unknown", False, "Whether unknown map cells are free."),
-    Parameter("time_limit", 5.0, "Longest time spent on one plan (s).", _SMALL, 3600.0),
-    Parameter("goal_tolerance", 0.0, "How far a blocked goal may be moved to a free pose (m)."),
-    Parameter("arrival_distance", 0.1, "The robot has arrived within this of the plan's end (m).",
-              _SMALL),
-    Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad).", _SMALL),
-    Parameter("stray_distance", 0.25, "Replan when the robot is this far from where it should "
-              "be (m).", _SMALL),
-    Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
-    Parameter("replan_lead", 0.2, "Least time for which the old plan is followed while a new one "
-              "is made (s).", 0.01, 60.0),
-    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0, 2.0),
-    Parameter("stop_in_sight", False, "Whether the robot must always be able to stop on floor that "
-              "its sensors have seen to be free."),
-    Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "
-              "next search for a quicker plan (s).", 0.01, 3600.0),
-    Parameter("switch_gain", 0.15, "Share of the remaining time that a new plan must save to "
-              "replace a proven one; 1 never switches.", 0.01, 1.0),
-    Parameter("noise_margin", 0.05, "Extra gap that new plans keep, where there is room, from "
-              "scans, moving markers and peers (m)."),
-    Parameter("obstacle_growth", 0.0, "Rate at which a moving marker swells, for doubt about its "
-              "future (m/s)."),
-    Parameter("scan_memory", 30.0, "How long a return that has gone out of sight is kept (s)."),
-    Parameter("odom_timeout", 1.0, "Age at which odometry or TF is stale (s); 0 is never."),
-    Parameter("scan_timeout", 1.0, "Age at which a scan is stale (s); 0 is never."),
-    Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "
-              "odom and scan.", fixed=True),
-)
-PARAMETERS = (
-    *ROBOT,
-    Parameter("robot_base_frame", "base_link", "The frame of the robot's body.", fixed=True),
-    *_SHARED,
-    Parameter("peers", (), "Namespaces of the other robots' planners.", fixed=True),
-    Parameter("peer_radius", 0.0, "Radius that holds any peer's body (m); 0 is a body like "
-              "this robot's."),
-)
-VEHICLES = Parameter("vehicles", (), "The vehicles' namespaces.", fixed=True)
-FLEET_PARAMETERS = (
-    *ROBOT,
-    *_SHARED,
-    VEHICLES,
-    Parameter("separation.kind", "temporal", "temporal (at each instant) or spatial (between "
-              "whole paths)."),
-    Parameter("separation.distance", 0.0, "Gap between bodies (m), if above their clearance."),
-    Parameter("arrival", "free", "free, or together for all to arrive at the same time."),
-    Parameter("gather_time", 0.2, "How long a goal waits for those of the other vehicles (s).",
-              0.0, 60.0),
-)
-# fmt: on
-_ZERO_IS_NONE = (
-    "max_acceleration",
-    "max_turn_acceleration",
-    "max_lateral_acceleration",
-    "wheel_separation",
-    "max_wheel_speed",
-)
 
 
 @dataclass(frozen=True)
@@ -109,6 +41,15 @@ class Body:
     name: str
     robot: Robot
     base_frame: str
+    described: Robot | None = None  # as the parameters have it, while a message overrides that
+
+    def with_footprint(self, footprint: tuple[Point, ...] | None) -> Body:
+        """With that outline, or with none, as the parameters have it."""
+        robot = self.described or self.robot
+        if footprint is None:
+            return Body(self.name, robot, self.base_frame)
+        changed = dataclasses.replace(robot, radius=None, footprint=footprint)
+        return Body(self.name, changed, self.base_frame, robot)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +74,10 @@ class Settings:
     switch_gain: float
     noise_margin: float
     obstacle_growth: float
+    scan_topics: tuple[str, ...]
+    points_topics: tuple[str, ...]
+    min_obstacle_height: float | None
+    max_obstacle_height: float | None
     scan_memory: float
     odom_timeout: float
     scan_timeout: float
@@ -148,6 +93,31 @@ class Settings:
             raise ScenarioError(
                 "stop_in_sight needs a robot that can stop: robot.min_speed is above 0"
             )
+        low, high = self.obstacle_heights
+        if low > high:
+            raise ScenarioError("min_obstacle_height is above max_obstacle_height")
+        topics = _namespaces("scan_topics and points_topics", self.scan_topics + self.points_topics)
+        for topic in topics:
+            if topic in _TAKEN:
+                raise ScenarioError(f"{topic} is another input, and cannot be a sensor's topic")
+            if topic.startswith("/") and self.bodies[0].name:
+                raise ScenarioError(f"{topic} must be relative: each vehicle has its own sensors")
+        roles = {role for role, _ in self.range_inputs}
+        for role in {"scan", "points"}.intersection(self.required_inputs) - roles:
+            raise ScenarioError(f"{role} is required, but {role}_topics is empty")
+        if self.stop_in_sight and not roles:
+            raise ScenarioError("stop_in_sight needs a topic in scan_topics or points_topics")
+
+    @property
+    def range_inputs(self) -> list[tuple[str, str]]:
+        """Each ("scan" or "points", topic)."""
+        scans = [("scan", topic) for topic in self.scan_topics]
+        return scans + [("points", topic) for topic in self.points_topics]
+
+    @property
+    def obstacle_heights(self) -> tuple[float, float]:
+        low, high = self.min_obstacle_height, self.max_obstacle_height
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     @property
     def robot(self) -> Robot:
@@ -208,7 +178,9 @@ def _vehicle(name: str, given: Mapping[str, Any]) -> Body:
 
 def _robot(given: Mapping[str, Any]) -> Robot:
     fields = {row.name.removeprefix("robot."): given[row.name] for row in ROBOT}
-    fields |= {name: fields[name] or None for name in _ZERO_IS_NONE}
+    for key in dataclasses.fields(Robot):
+        if key.metadata["zero_is_none"]:
+            fields[key.name] = fields[key.name] or None
     outline = fields.pop("footprint")
     if "".join(outline.split()) not in ("", "[]"):
         fields |= {"radius": None, "footprint": Field(outline, "robot.footprint").points()}
@@ -222,7 +194,7 @@ def _shared(given: Mapping[str, Any]) -> dict[str, Any]:
     for topic in given["required_inputs"]:
         if topic not in _WATCHED:
             raise ScenarioError(f"required_inputs takes {', '.join(_WATCHED)}, not {topic!r:.40}")
-    shared = {row.name: given[row.name] for row in _SHARED}
+    shared = {row.name: given[row.name] for row in SHARED}
     return shared | {"global_frame": _frame(given, "global_frame")}
 
 

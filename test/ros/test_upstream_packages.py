@@ -12,7 +12,6 @@ from harness import Graph
 
 # isort: split
 from action_msgs.msg import GoalStatus
-from geometry_msgs.msg import TransformStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from message_builders import positions, room
@@ -27,11 +26,7 @@ def needs(module):
     return pytest.importorskip(module, reason=f"{module} comes only with a ROS install")
 
 
-def link(parent, child, x, y, yaw, time=0.0):
-    message = TransformStamped(header=build.header(parent, time), child_frame_id=child)
-    message.transform.translation = build.point(x, y, kind="Vector3")
-    message.transform.rotation = build.pose(0, 0, yaw).orientation
-    return message
+link = build.link
 
 
 def test_the_pose_goal_markers_and_scan_come_through_tf():

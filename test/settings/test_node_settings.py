@@ -66,6 +66,13 @@ def test_a_vehicle_overrides_keys_of_the_fleets_robot():
         ({"allow_unknown": 1}, "true or false"),
         ({"global_frame": "/"}, "must name a frame"),
         ({"required_inputs": ["lidar"]}, "takes map, obstacles, odom, scan"),
+        ({"stop_in_sight": True, "robot.min_speed": 0.1}, "a robot that can stop"),
+        ({"stop_in_sight": True, "scan_topics": "", "points_topics": ""}, "needs a topic"),
+        ({"min_obstacle_height": 1, "max_obstacle_height": 0}, "is above max_obstacle_height"),
+        ({"scan_topics": ["points"]}, "same name twice"),
+        ({"scan_topics": ["odom"]}, "another input"),
+        ({"scan_topics": ["~/scan"]}, "each part between slashes"),
+        ({"points_topics": "", "required_inputs": ["points"]}, "points_topics is empty"),
         ({"peers": ["a", "/a"]}, "same name twice"),
     ],
 )

@@ -1,0 +1,83 @@
+"""The parameters of planner_node and fleet_node, which bag replay takes too."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from ..model import Robot
+from ..model.checks import MAX_MAGNITUDE
+from .parameters import Parameter
+
+_SMALL = 1e-6
+_OURS = {"radius": 0.22, "footprint": "", "max_speed": 0.5, "max_turn_rate": 1.0}
+
+
+def _of_robot(key: dataclasses.Field[Any]) -> Parameter:
+    about = key.metadata
+    default: Any = _OURS.get(key.name, 0.0 if about["zero_is_none"] else key.default)
+    low = about["low"] + _SMALL * (about["positive"] and not about["zero_is_none"])
+    return Parameter(f"robot.{key.name}", default, about["description"], low, about["high"])
+
+
+ROBOT = tuple(map(_of_robot, dataclasses.fields(Robot)))
+# fmt: off
+SHARED = (
+    Parameter("global_frame", "map", "The frame that plans are made in.", fixed=True),
+    Parameter("autostart", True, "Configure and activate without a lifecycle manager.",
+              fixed=True),
+    Parameter("path_spacing", 0.05, "Greatest distance between the poses of plan (m).", 1e-4),
+    Parameter("allow_unknown", False, "Whether unknown map cells are free."),
+    Parameter("time_limit", 5.0, "Longest time spent on one plan (s).", _SMALL, 3600.0),
+    Parameter("goal_tolerance", 0.0, "How far a blocked goal may be moved to a free pose (m)."),
+    Parameter("arrival_distance", 0.1, "The robot has arrived within this of the plan's end (m).",
+              _SMALL),
+    Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad).", _SMALL),
+    Parameter("stray_distance", 0.25, "Replan when the robot is this far from where it should "
+              "be (m).", _SMALL),
+    Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
+    Parameter("replan_lead", 0.2, "Least time for which the old plan is followed while a new one "
+              "is made (s).", 0.01, 60.0),
+    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0, 2.0),
+    Parameter("stop_in_sight", False, "Whether the robot must always be able to stop on floor that "
+              "its sensors have seen to be free."),
+    Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "
+              "next search for a quicker plan (s).", 0.01, 3600.0),
+    Parameter("switch_gain", 0.15, "Share of the remaining time that a new plan must save to "
+              "replace a proven one; 1 never switches.", 0.01, 1.0),
+    Parameter("noise_margin", 0.05, "Extra gap that new plans keep, where there is room, from "
+              "scans, moving markers and peers (m)."),
+    Parameter("obstacle_growth", 0.0, "Rate at which a moving marker swells, for doubt about its "
+              "future (m/s)."),
+    Parameter("scan_topics", ("scan",), "The topics of lasers.", fixed=True),
+    Parameter("points_topics", ("points",), "The topics of point clouds.", fixed=True),
+    Parameter("min_obstacle_height", None, "Returns below this, in the base's frame, are not "
+              "obstacles (m).", -MAX_MAGNITUDE),
+    Parameter("max_obstacle_height", None, "The same for returns above this (m).", -MAX_MAGNITUDE),
+    Parameter("scan_memory", 30.0, "How long a return that has gone out of sight is kept (s)."),
+    Parameter("odom_timeout", 1.0, "Age at which odometry or TF is stale (s); 0 is never."),
+    Parameter("scan_timeout", 1.0, "Age at which a scan or cloud is stale (s); 0 is never."),
+    Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "
+              "odom, scan and points.", fixed=True),
+)
+PARAMETERS = (
+    *ROBOT,
+    Parameter("robot_base_frame", "base_link", "The frame of the robot's body.", fixed=True),
+    *SHARED,
+    Parameter("peers", (), "Namespaces of the other robots' planners.", fixed=True),
+    Parameter("peer_radius", 0.0, "Radius that holds any peer's body (m); 0 is a body like "
+              "this robot's."),
+)
+VEHICLES = Parameter("vehicles", (), "The vehicles' namespaces.", fixed=True)
+FLEET_PARAMETERS = (
+    *ROBOT,
+    *SHARED,
+    VEHICLES,
+    Parameter("separation.kind", "temporal", "temporal (at each instant) or spatial (between "
+              "whole paths)."),
+    Parameter("separation.distance", 0.0, "Gap between bodies (m), if above their clearance."),
+    Parameter("arrival", "free", "free, or together for all to arrive at the same time."),
+    Parameter("gather_time", 0.2, "How long a goal waits for those of the other vehicles (s).",
+              0.0, 60.0),
+)
+# fmt: on

@@ -1,0 +1,122 @@
+"""What moves: things tracked from the laser, and markers."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from rig import build
+from sensor_bench import Bench
+
+ROOM = list(itertools.pairwise([-3 - 3j, 7 - 3j, 7 + 3j, -3 + 3j, -3 - 3j]))
+
+
+def person(place, time):
+    return [(place, 0.22)]
+
+
+def legs(place, time):
+    stride = 0.15j * math.sin(2 * math.pi * time)
+    return [(place + 0.1 + stride, 0.06), (place - 0.1 - stride, 0.06)]
+
+
+@pytest.mark.parametrize(
+    ("start", "velocity", "shape"),
+    [(3 - 2j, 1.2j, person), (1.5 + 0.1j, 1.3, person), (5 + 1j, -1, person), (3 - 2j, 1j, legs)],
+)
+def test_a_walker_gets_a_velocity_and_leaves_no_fixed_returns(start, velocity, shape):
+    bench = Bench(noise=0.01)
+    for time in np.arange(0.1, 2, 0.1):
+        bench.move(0.1, 0.5, 0.2)
+        place = start + velocity * time
+        bench.look(shape(place, time), ROOM)
+        if time > 0.65:
+            (track,) = bench.things("track")
+            circle = track.obstacle
+            assert abs(complex(*circle.velocity) - velocity) < (0.15 if shape is person else 0.45)
+            assert (track.noisy, track.doubt) == (True, 0.15)
+            newest = bench.world.newest_returns().points @ [1, 1j]
+            own = newest[abs(newest - place) < 0.35]
+            assert len(own) > 3
+            assert abs(own - complex(*circle.center)).max() <= circle.radius + 1e-6
+            assert min(bench.gap_to(start), bench.gap_to(place)) > 0.4
+
+
+def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
+    bench, screen = Bench(noise=0.01), [(2 - 0.4j, 2 + 0.4j)]
+    for time in np.arange(0.1, 5.5, 0.1):
+        bench.move(0.1)
+        place = 3 + 1j * min(time - 2, 2)
+        bench.look(person(place, time), ROOM + screen)
+        if 0.65 < time < 4:
+            (track,) = bench.things("track")
+            assert abs(complex(*track.obstacle.center) - place) < 0.25
+    assert bench.things("track") == []
+    assert bench.gap_to(place) == pytest.approx(0.22, abs=0.04)
+
+
+def test_nothing_fixed_moves_for_a_fast_robot_whose_pose_drifts_and_jumps():
+    bench = Bench(noise=0.01)
+    places = bench.random.uniform((-1, 0.5), (7, 2.8), (120, 2)) @ [1, 1j]
+    posts = [(place if k % 2 else place.conjugate(), 0.075) for k, place in enumerate(places)]
+    for k in range(90):
+        bench.move(0.04, 1.6, 0.8 * math.cos(k / 4), error=0.2j * (k % 45) / 45)
+        bench.look(posts, ROOM)
+        assert bench.things("track") == []
+
+
+def test_returns_on_a_moving_marker_are_newest_but_not_fixed_nor_a_second_mover():
+    bench = Bench()
+    for time in np.arange(0.1, 1.5, 0.1):
+        bench.move(0.1)
+        bench.send("obstacles", build.markers(build.cylinder(2, time, 0.25, time=bench.now)))
+        bench.look(person(2 + 1j * time, time))
+    (marker,) = bench.things("marker")
+    assert (marker.doubt, bench.things("track"), len(bench.returns)) == (0, [], 0)
+    assert len(bench.world.newest_returns().points) > 10
+
+
+def show(bench, place, *before, ahead=0.0):
+    bench.now += 0.1
+    marker = build.cylinder(place.real, place.imag, 0.3, time=bench.now + ahead)
+    bench.send("obstacles", build.markers(*before, marker))
+    circles = (thing.obstacle for thing in bench.things("marker"))
+    return [(complex(*each.center), complex(*each.velocity)) for each in circles]
+
+
+@pytest.mark.parametrize("ahead", [0.0, 1.0, 1e6])
+@pytest.mark.parametrize("before", [[], [build.deletion()], [build.deletion(0)]])
+def test_a_steady_marker_is_where_it_was_sent_whatever_its_clock_and_deletions(ahead, before):
+    bench = Bench()
+    found = [show(bench, 0.05j * k, *before, ahead=ahead) for k in range(4)]
+    assert found[-1] == [pytest.approx((0.15j, 0.5j), abs=1e-4)]
+
+
+@pytest.mark.parametrize("before", [[], [build.deletion()], [build.deletion(0)]])
+@pytest.mark.parametrize("repeats", [1, 8])
+def test_a_marker_that_is_put_elsewhere_is_avoided_there(before, repeats):
+    bench = Bench()
+    for _ in range(repeats):
+        show(bench, 1 - 2j, *before)
+    assert (1, 0) in show(bench, 1 + 0j, *before)
+    assert [show(bench, 1 + 0j, *before) for _ in range(8)] == [[(1, 0)]] * 8
+
+
+def test_a_noisy_marker_has_a_doubt():
+    bench = Bench()
+    for k in range(10):
+        show(bench, 0.1 * k + complex(*bench.random.normal(0, 0.02, 2)))
+    (marker,) = bench.things("marker")
+    assert marker.doubt == pytest.approx(4 * 0.02 / math.sqrt(0.42), rel=0.4)
+
+
+def test_a_locked_marker_that_stops_is_a_change():
+    bench = Bench.with_tf()
+    bench.link("map", "cart", time=bench.now)
+    bench.send("obstacles", build.markers(build.cylinder(0, 0, 1, frame="cart", frame_locked=True)))
+    for place in (0.25, 0.5, 0.75, 0.75):
+        bench.now, version = bench.now + 0.5, bench.world.version
+        bench.link("map", "cart", place, time=bench.now)
+        bench.step()
+        assert bench.world.version > version
+    assert [thing.obstacle.velocity for thing in bench.things("marker")] == [(0, 0)]
