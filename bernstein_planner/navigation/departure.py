@@ -7,7 +7,7 @@ import math
 from ..errors import ScenarioError
 from ..messages.braking import allowed
 from ..messages.timed_trajectory import SLIVER, TimedTrajectory
-from ..model import Segment, State, Vehicle
+from ..model import Segment, State, Trajectory, Vehicle
 from .robot import LiveRobot
 from .states import OffPlan
 from .stopping import predicted
@@ -84,6 +84,17 @@ class Departure:
         if not self.coasts or fix.state.position == self._fix.state.position:
             return False
         return not self.robot.near(plan.state_at(fix.time), _TAKE_UP)
+
+    def wait_before(self, plan: Trajectory) -> float:
+        """How long a robot at rest stands first: for its delay, and for a car to set its wheels."""
+        model, wait = self.robot.model, self.robot.settings.command_delay
+        if not (model.wheelbase and model.max_steering_rate):
+            return wait
+        at = plan.sample(plan.knots[:-1] + plan.durations / 2)
+        first = int((at.speed != 0).argmax())
+        curvatures = self.robot.curvature, at.turn_rate[first] / (at.speed[first] or math.inf)
+        old, new = (math.atan(model.wheelbase * curvature) for curvature in curvatures)
+        return wait + abs(new - old) / model.max_steering_rate
 
     def lead_in(self, first: float, last: float) -> tuple[Segment, ...]:
         return (self.motion or TimedTrajectory.standing(first, self.state)).between(first, last)

@@ -159,7 +159,8 @@ class Proposal:
         start = self._origin if self._coasts else now
         splice = max(self.time, start)
         if not any(each.motion or each.coasts for each in self._departures):  # all stand
-            splice = max(splice, now + self._world.settings.command_delay)
+            pairs = zip(self._departures, result.trajectories, strict=True)
+            splice = max(splice, now + max(each.wait_before(new) for each, new in pairs))
         vehicles, trajectories = [], []
         for departure, vehicle, new in zip(
             self._departures, self._vehicles, result.trajectories, strict=True

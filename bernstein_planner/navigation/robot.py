@@ -51,6 +51,7 @@ class LiveRobot:
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
         self.goal: Goal | None = None
         self.last_status = Diagnosis("", "no goal yet")
+        self.curvature = 0.0  # when it last moved, and so where a car has left its wheels (1/m)
         self._proven_at = -math.inf
         self.stops = 0  # how often it has come to stand where no plan of the fleet allowed for it
 
@@ -176,6 +177,8 @@ class LiveRobot:
         if isinstance(found, Diagnosis):
             return found
         self.fix, plan = found, self.plan
+        if abs(speed := found.state.speed or 0.0) > _CREEP * self.model.max_speed:
+            self.curvature = (found.state.turn_rate or 0.0) / speed
         waiting = plan and self.watched and not self._state.under_way
         if plan and waiting and not self.near(plan.state_at(plan.start), _STIR):
             self._state = replace(self._state, under_way=True)

@@ -44,6 +44,8 @@ def predicted(robot: LiveRobot, start: State, first: float, last: float) -> Time
         planned = motion.rates_at(np.linspace(first, last, count + 1))
         fading = np.linspace([1.0, 1.0], [1.0, 0.0], count + 1)  # only a slow robot stays slow
         wanted = planned + fading * (wanted - planned[0])
+    if robot.model.max_steering_rate:  # its wheels have little time to turn
+        wanted[:, 1] = wanted[:, 0] * (measured[1] / measured[0] if measured[0] else 0.0)
     rates: list[Rates] = [measured]
     for target in wanted[1:].tolist():
         rates.append(ramped(robot.model, rates[-1], target, step))

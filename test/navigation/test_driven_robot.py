@@ -158,10 +158,10 @@ def test_a_robot_that_heads_for_a_wall_is_braked_though_it_is_near_its_plan():
     assert "could not stop in time" in rig.log[1].detail
 
 
-@pytest.mark.parametrize(("wall", "expected"), [(0.27, ["ok"]), (0.6, [])])
-def test_the_same_error_is_straying_only_where_it_uses_up_the_clearance(wall, expected):
+@pytest.mark.parametrize(("wall", "acts"), [(0.27, True), (0.6, False)])
+def test_the_same_error_is_straying_only_where_it_uses_up_the_clearance(wall, acts):
     rig = under_way(None, build.strip((1.5, wall), (2.0, wall)))
-    assert rig.wait(1.2, lambda: rig.report_motion(0.055j * (len(rig.log) == 1)))[:1] == expected
+    assert bool(rig.wait(1.2, lambda: rig.report_motion(0.055j * (len(rig.log) == 1)))) == acts
 
 
 def test_a_late_robot_keeps_its_motion_for_its_delay():

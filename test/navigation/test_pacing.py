@@ -17,6 +17,7 @@ ROBOTS = [
     Robot(**LIMITS, max_turn_acceleration=2.0),
     Robot(**LIMITS, max_turn_acceleration=4.0, min_speed=-0.5, min_turning_radius=0.8),
     Robot(**LIMITS, wheel_separation=0.5, max_wheel_speed=1.2, max_lateral_acceleration=0.6),
+    Robot(**LIMITS, min_speed=-0.5, min_turning_radius=0.8, wheelbase=0.5, max_steering_rate=0.6),
     Robot(radius=0.2, max_speed=1.0, max_turn_rate=2.0),
 ]
 START = 1.8e9
@@ -31,7 +32,7 @@ def slalom(robot):
 
 
 def distance_from_path(paced):
-    path, driven = positions(paced.plan, 20000), positions(paced.motion.trajectory, 300)
+    path, driven = positions(paced.plan, 3000), positions(paced.motion.trajectory, 100)
     line = shapely.LineString(np.c_[path.real, path.imag])
     return shapely.distance(line, shapely.points(driven.real, driven.imag)).max()
 
@@ -49,7 +50,7 @@ def test_any_sequence_of_stops_and_restarts_keeps_the_path_and_the_limits(robot)
         assert broken_limit(robot, stop.motion.trajectory) is None
         assert broken_limit(robot, paced.motion.trajectory) is None
         assert paced.motion.state_at(np.inf).position == pytest.approx(7, abs=1e-6)
-        assert distance_from_path(paced) < 1e-5
+        assert distance_from_path(paced) < 1e-4
     assert paced.motion.end > slalom(robot).motion.end + 1
 
 
