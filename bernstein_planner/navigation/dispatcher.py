@@ -14,7 +14,7 @@ from .proposal import Proof, Proposal, Rejection
 from .prover import Prover
 from .robot import LiveRobot
 from .schedule import Schedule
-from .states import Evading
+from .states import Evading, Stopping
 from .stopping import stop_for
 from .watch import is_cramped, must_brake, progress
 
@@ -56,6 +56,16 @@ class Dispatcher:
     def splice_time(self, robot: LiveRobot) -> float:
         """Until when the plan in hand supposes that the robot keeps to its motion."""
         return self.proposal.time if self.proposal and self.is_solving(robot) else -math.inf
+
+    def restart_at_rest(self, robot: LiveRobot, now: float) -> None:
+        """A solve that was to take over while the robot braked is of no use once it stands."""
+        state, splice = robot.state, self.splice_time(robot)
+        if not (isinstance(state, Stopping) and state.motion and state.under_way and robot.at_rest):
+            return
+        alone = self.proposal and len(self.proposal.group) == 1
+        if alone and state.motion.start < splice < state.motion.end < now:
+            self.drop(robot)
+            self._schedule.set(robot, now)
 
     def fail(self, robot: LiveRobot, now: float, cause: Diagnosis, spent: float = 0.0) -> None:
         """There is no plan for the goal. A try that fails as the last one did is no news."""

@@ -13,6 +13,7 @@ from .goal import Blindness, Guide
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
 from .schedule import Schedule
+from .sight import Frontier
 from .states import Course, Following, Obstructed, OffPlan, OnCourse
 from .stopping import REACTION, outlook, stop_for
 
@@ -128,15 +129,23 @@ class Follower:
         elif cut > steady:  # it keeps to the stop that it has, and will go on from there
             robot.commit(now, course.commitment, held.resumed(max(held.motion.end, cut)))
 
-        paced = renewal.commitment.paced if renewal else held
+        if _course(robot).paced is not course.paced:
+            self._check_plan(Prover(self._world, robot, prover.time), robot, now)
+            robot.report_timing(now)
+        if isinstance(robot.state, Following):
+            self._check_stall(robot, renewal.frontier if renewal else None, cut, now)
+
+    def _check_stall(
+        self, robot: LiveRobot, frontier: Frontier | None, cut: float, now: float
+    ) -> None:
+        """A robot that waits at the edge of the seen floor needs a plan that looks first."""
+        assert isinstance(robot.state, OnCourse)
+        paced = robot.state.commanded
         waiting = paced.progress_at(cut + governor.EASING) - paced.progress_at(cut)
-        robot.note_stall(now if waiting < _CRAWL * governor.EASING and not obstruction else None)
-        if now - _course(robot).stalled_since > _STALLED and isinstance(robot.state, Following):
-            frontier = renewal and renewal.frontier
-            sideways = frontier and not frontier.in_reverse
-            robot.note_blindness(
-                Blindness(Points(frontier.unseen) if frontier and sideways else None)
-            )
+        robot.note_stall(now if waiting < _CRAWL * governor.EASING else None)
+        if now - _course(robot).stalled_since > _STALLED:
+            unseen = Points(frontier.unseen) if frontier and not frontier.in_reverse else None
+            robot.note_blindness(Blindness(unseen))
             self._leave_plan(robot, "it cannot see its way", now)
 
     def _send_backstop(self, robot: LiveRobot, now: float) -> None:

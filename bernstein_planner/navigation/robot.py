@@ -241,9 +241,15 @@ class LiveRobot:
             motion = commitment.paced.motion.since(now) if commitment else None
             self.report(now, *status, topics=["trajectory"], motion=motion)
         if paced:
-            self._update_course(paced=paced, checked=-1)
+            self._update_course(paced=paced)
             self.goal.last_plan = self.goal.last_plan and paced
-            self.report(now, "ok", "", topics=["control_points"], motion=paced.motion.since(now))
+
+    def report_timing(self, now: float) -> None:
+        """Publish the plan's new timing if that is proven. Peers must have it in any case."""
+        proven = isinstance(self._state, Following)
+        if self.plan and (proven or self.settings.peers):
+            status = ("ok", "") if proven else (BLOCKED, self.replan_reason)
+            self.report(now, *status, topics=["control_points"], motion=self.plan.since(now))
 
     # Changes of state.
 

@@ -66,6 +66,7 @@ class Supervisor:
         if robot.plan:
             self._follower.look(robot, now)
         if not robot.plan and robot.goal.answered:
+            self._dispatcher.restart_at_rest(robot, now)
             self._evader.look(robot, now)
 
     def _keep_place(self, robot: LiveRobot, now: float) -> None:
