@@ -33,11 +33,13 @@ def fleet_proof(scenario: Scenario, sweeps: Sequence[Sweep]) -> tuple[list[float
     sweeps = [sweep.raised(degree) for sweep in sweeps]
     boxes = np.array([_boxes_by_period(sweep, end, PERIODS if timed else 1) for sweep in sweeps])
     bounds = [horizon_of(sweep, distance) for sweep in sweeps]
+    farthest = max(*bounds, distance, 2 * max(sweep.jump for sweep in sweeps))
     for i, a in enumerate(sweeps[:-1]):
         mine, theirs = boxes[i], boxes[i + 1 :]
         sides = np.maximum(mine[:, :2] - theirs[..., 2:], theirs[..., :2] - mine[:, 2:]).clip(0)
-        apart = np.hypot(sides[..., 0], sides[..., 1]).min(axis=1)
-        for j, gap in enumerate(apart.tolist(), i + 1):
+        apart = np.maximum(sides[..., 0], sides[..., 1]).min(axis=1)  # at most the distance
+        near = np.flatnonzero(~(apart > farthest))
+        for j, gap in zip((near + i + 1).tolist(), apart[near].tolist(), strict=True):
             b, sought = sweeps[j], max(bounds[i], bounds[j])
             needed = needed_between(a, b, distance)
             if gap > max(sought, needed):

@@ -6,9 +6,9 @@ import functools
 import time
 from collections.abc import Callable
 
-from ..certify import verify
 from ..model import Result, Scenario, Status, Trajectory
-from .fleet.priorities import FleetPlanner, Progress
+from .fleet.planner import plan_fleet
+from .fleet.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
 from .rehearsal import rehearse
@@ -67,9 +67,7 @@ def _plan_one(
 def _plan_fleet(
     scenario: Scenario, deadline: Deadline, progress: Progress | None
 ) -> tuple[tuple[Trajectory, ...], str]:
-    verdict = verify(scenario, FleetPlanner(scenario, deadline, progress).plan())
-    if not verdict.ok:
-        raise Failure(Status.TIMEOUT, f"gave up: the plans fail together: {verdict.faults[0]}")
+    verdict = plan_fleet(scenario, deadline, progress or (lambda done, total: None))
     return verdict.trajectories, _with_moved_goals(verdict.note, scenario, verdict.trajectories)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import certify
 from ..model import Circle, Grid, Robot, Scenario, State
+from .fleet.joint import rehearse_fleet
 from .problem.ends import problem_of
 from .problem.failure import Deadline
 from .search.departure import departure
@@ -35,3 +36,4 @@ def rehearse() -> None:
     departure(problem)
     seeder.direct_ways()
     seeder.searched(0, math.inf, 100)
+    rehearse_fleet()

@@ -1,1 +1,1 @@
-"""Planning for several vehicles, each around the reservations of the others."""
+"""Planning for several vehicles: by priorities, or jointly on a roadmap. See docs/fleets.md."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from ...certify.peers import are_separated, swept
 from ...certify.sweep import Sweep
 from ...model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, Wall
 from ...model.terrain import terrain_of
+from ..optimise.optimiser import FIRST_STEP, Prover, optimise
+from ..problem.chain import chain_of
 from ..problem.ends import checked, problem_of
 from ..problem.failure import Deadline, Failure
 from ..problem.traffic import Track, track_of, tracks_of, traffic_of
@@ -23,6 +26,7 @@ from ..vehicle.prover import LoneProver
 from ..vehicle.searched_seeds import Budget
 
 FIRST_EFFORT = 40  # slices of one search, which double with each setback
+SMOOTH_ENOUGH = 0.02  # the optimiser's tolerance, for a plan that is proven as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +104,10 @@ class ReservationPlanner:
     def reservation(self, trajectory: Trajectory) -> Reservation:
         return Reservation(self.vehicle, trajectory, self._scenario)
 
+    def ends(self) -> tuple[Reservation, Reservation]:
+        vehicle, scenario = self.problem.vehicle, self._scenario
+        return standing(vehicle, vehicle.start, scenario), standing(vehicle, vehicle.goal, scenario)
+
     def plan_alone(self) -> Reservation:
         return self.reservation(VehiclePlanner(self.problem, self._prove).plan())
 
@@ -111,11 +119,37 @@ class ReservationPlanner:
         pace: float,
         patience: int,
     ) -> Reservation | None:
-        """A reservation that keeps clear of the others, at `pace` times the vehicle's top speed.
+        """A reservation that keeps clear of the others, at `pace` times the vehicle's top speed."""
+        budget = Budget(min(2 + patience // 2, LEVELS), FIRST_EFFORT * 2**patience)
 
-        Only those near the guess are planned around, until a result strays into another.
-        """
+        def plan(problem: VehicleProblem, prove: Prover) -> Trajectory:
+            return VehiclePlanner(problem, prove, budget).plan(
+                guess.trajectory if duration else None
+            )
+
         near = [other for other in others if guess.is_near(other, 2 * self.problem.scale)]
+        return self._among(others, near, plan, duration, pace)
+
+    def smooth_among(
+        self, others: Sequence[Reservation], near: list[Reservation], plain: Reservation
+    ) -> Reservation | None:
+        """What the optimiser makes of a plan that is clear of the others already."""
+        chain = chain_of(plain.trajectory, np.zeros(len(plain.trajectory.knots), bool))
+
+        def plan(problem: VehicleProblem, prove: Prover) -> Trajectory | None:
+            return optimise(problem, chain, prove, FIRST_STEP / 2, SMOOTH_ENOUGH)
+
+        return self._among(others, near, plan, None, 1.0)
+
+    def _among(
+        self,
+        others: Sequence[Reservation],
+        near: list[Reservation],
+        plan: Callable[[VehicleProblem, Prover], Trajectory | None],
+        duration: float | None,
+        pace: float,
+    ) -> Reservation | None:
+        """Only those that are near are planned around, until a result strays into another."""
         strays: list[Reservation] = []
 
         def prove(trajectory: Trajectory) -> Trajectory | None:
@@ -132,10 +166,8 @@ class ReservationPlanner:
 
         while True:
             try:
-                problem = checked(self._problem_among(near, duration, pace))
-                budget = Budget(min(2 + patience // 2, LEVELS), FIRST_EFFORT * 2**patience)
-                planner = VehiclePlanner(problem, prove, budget)
-                return self.reservation(planner.plan(guess.trajectory if duration else None))
+                found = plan(checked(self._problem_among(near, duration, pace)), prove)
+                return None if found is None else self.reservation(found)
             except Failure:
                 return None
             except _Strayed:
@@ -166,3 +198,12 @@ class ReservationPlanner:
 
 class _Strayed(Exception):
     """A plan met a vehicle that it was not planned around."""
+
+
+@contextlib.contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say which vehicle a failure is of."""
+    try:
+        yield
+    except Failure as failure:
+        raise Failure(failure.status, f"vehicle {name}: {failure}") from None

@@ -29,6 +29,10 @@ class Deadline:
         self._end = time.perf_counter() + seconds
         self._cancelled = cancelled
 
+    def keep_back(self, seconds: float) -> None:
+        """End so much sooner, to leave time for what must follow."""
+        self._end -= seconds
+
     def check(self) -> None:
         if time.perf_counter() > self._end or (self._cancelled and self._cancelled()):
             raise OutOfTime
