@@ -1,4 +1,5 @@
 # planner_node, for a small differential drive. docs/node.md lists every parameter.
+# To drive with tracker_node too, start from robot.yaml.
 # Units are metres, seconds and radians.
 /**/planner_node:
   ros__parameters:

@@ -18,6 +18,7 @@ from .horizon import CHANGE, KNOTS, SUM, best_changes, horizon
 from .limits import clip
 from .reference import Reference
 from .state import Command, StampedState
+from .steering import lock
 from .tuning import Tuning
 
 CREEP = 0.1  # m/s; slower than this, a place on the path says little about the time
@@ -26,6 +27,8 @@ _HEADROOM = 0.15  # s of acceleration, beyond the delay, by which a command may 
 _STEEPEST = 0.5  # rad, about, at which the path is approached
 _SMOOTH = 0.3  # the weight of an error in acceleration, in units of the loop's frequency
 _CALM = 0.01  # s, the weight of any change of command
+_STEADY = 0.05  # the weight of a change of steering
+_INSTANT = 10.0  # rad/s, for steering with no limit
 _ONES = np.ones(KNOTS)
 _TRAPEZOID = SUM - np.eye(KNOTS) / 2
 
@@ -36,6 +39,17 @@ class Errors(NamedTuple):
     along: float = 0.0
     across: float = 0.0
     turn: float = 0.0
+
+
+class _Path(NamedTuple):
+    """The robot's speeds at the knots, and the reference abreast of it, now and at the knots."""
+
+    speeds: Array
+    times: Array
+    headings: Array  # from the robot's present one
+    turn_rates: Array
+    frequency: float
+    distance: float
 
 
 class Preview:
@@ -89,25 +103,15 @@ class Preview:
     def keeping_path(self, changes: Array, pace: float, measured: float) -> tuple[Array, float]:
         """Changes of turn rate that keep the path at these speeds, and the metres still lost."""
         robot, ahead, drive = self._robot, self.horizon, self._drive
-        speeds, travel = ahead.unforced(self._rates[0], drive.gains[0] * self._last.speed)
-        speeds = speeds + drive.gains[0] * ahead.rate @ changes
-        travel = travel + drive.gains[0] * ahead.travel @ changes
-        headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), pace)
-        gain = drive.gains[1]
+        path, gain = self._path(changes, pace), drive.gains[1]
         rate, turned = ahead.unforced(
             self._rates[1] - drive.pull * self._rates[0], gain * self._last.turn_rate
         )
-        turns = headings[1:] - turned - drive.pull * travel
-        frequency, distance = self._tuning.response(drive, float(abs(speeds).max()))
-        # The error across the path grows by speed times the error in heading.
-        drift = _TRAPEZOID * (speeds * (ahead.step / distance))
-        across = clip(self._errors.across / distance, _STEEPEST)
-        across += self._rates[0] * headings[0] * ahead.step / (2 * distance)
         effect, wanted = self._rate_terms(
-            ahead.rate,
-            turn_rates[1:] - rate - drive.pull * speeds,
-            turn_rates[0] - self._rates[1],
-            frequency,
+            gain * ahead.rate,
+            path.turn_rates[1:] - rate - drive.pull * path.speeds,
+            path.turn_rates[0] - self._rates[1],
+            path.frequency,
         )
         most, low, high = self._bounds(
             robot.turn_rates, robot.max_turn_acceleration, measured / gain
@@ -115,21 +119,71 @@ class Preview:
         if robot.min_turning_radius:
             room = abs(self._last.speed + SUM @ changes) / robot.min_turning_radius
             low, high = np.maximum(low, -room), np.minimum(high, room)
-        effect = gain * np.concatenate([drift @ ahead.travel, ahead.travel, effect])
+        bounds = self._last.turn_rate, most, low, high
+        return self._steer(path, gain * ahead.travel, turned, effect, wanted, bounds)
+
+    def steering(self, changes: Array, pace: float, angle: float) -> tuple[Array, float]:
+        """The same for a car: changes of q = tan(steering angle); curvature is q / wheelbase."""
+        robot, step, drive = self._robot, self.horizon.step, self._drive
+        path, tangent = self._path(changes, pace), math.tan(angle)
+        bend = drive.gains[1] / (drive.gains[0] * (robot.wheelbase or math.inf))  # 1/m for each q
+        turning = step * bend * _TRAPEZOID * path.speeds
+        turned = tangent * (turning @ _ONES + step * bend * self._rates[0] / 2)
+        # The path's own curvature damps the loop. It also sets the wheels while the car stands.
+        bends = [self._reference.next_bend(time) for time in path.times[1:].tolist()]
+        aims = np.array([k / bend if when < math.inf else tangent for when, k in bends])
+        high = np.tan([lock(robot, speed) for speed in path.speeds.tolist()])
+        aims = np.clip(aims, -high, high)
+        weights = bend * np.maximum(abs(path.speeds), CREEP) / path.frequency
+        effect = np.concatenate([weights[:, None] * SUM, _STEADY * np.eye(KNOTS)])
+        wanted = np.concatenate([weights * (aims - tangent), 0 * _ONES])
+        most = step * (robot.max_steering_rate or _INSTANT) * (1 + tangent**2) * _ONES
+        return self._steer(
+            path, turning @ SUM, turned, effect, wanted, (tangent, most, -high, high)
+        )
+
+    def _path(self, changes: Array, pace: float) -> _Path:
+        ahead, drive = self.horizon, self._drive
+        speeds, travel = ahead.unforced(self._rates[0], drive.gains[0] * self._last.speed)
+        speeds = speeds + drive.gains[0] * ahead.rate @ changes
+        travel = travel + drive.gains[0] * ahead.travel @ changes
+        times, headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), pace)
+        headings[1:] -= drive.pull * travel
+        response = self._tuning.response(drive, float(abs(speeds).max()))
+        return _Path(speeds, times, headings, turn_rates, *response)
+
+    def _steer(
+        self,
+        path: _Path,
+        turning: Array,
+        turned: Array,
+        effect: Array,
+        wanted: Array,
+        bounds: tuple[float, Array, Array, Array],
+    ) -> tuple[Array, float]:
+        """The least Σ (error across / d)² + (error in heading)² + |effect x - wanted|².
+
+        The robot turns by `turned` + `turning` x, and drifts across by speed times its error.
+        """
+        step, turns = self.horizon.step, path.headings[1:] - turned
+        drift = _TRAPEZOID * (path.speeds * (step / path.distance))
+        across = clip(self._errors.across / path.distance, _STEEPEST)
+        across += self._rates[0] * path.headings[0] * step / (2 * path.distance)
+        effect = np.concatenate([drift @ turning, turning, effect])
         wanted = np.concatenate([across + drift @ turns, turns, wanted])
-        best = best_changes(effect, wanted, self._last.turn_rate, most, low, high)
+        best = best_changes(effect, wanted, *bounds)
         worst = float(abs(wanted[:KNOTS] - effect[:KNOTS] @ best).max())
-        return best, distance * (worst - abs(across))
+        return best, path.distance * (worst - abs(across))
 
     def _abreast(self, travel: list[float], speeds: list[float], pace: float) -> Array:
-        """The path's heading, from the robot's, and turn rate, where the robot is at each knot.
+        """The reference's time, heading and turn rate where the robot is at each knot.
 
         Steering by the clock would cut the bends whenever the robot is early or late. So each time
         has the least (metres from the robot)² + (CREEP * seconds from the clock)².
         """
         time, _, course, speed, _ = self._target
         clock, step, heading, covered = time, 0.0, self._errors.turn, self._errors.along
-        rows: list[tuple[float, float]] = []
+        rows: list[tuple[float, float, float]] = []
         for driven, actual in zip([0.0, *travel], [self._rates[0], *speeds], strict=True):
             due = self._reference.course(time + step)[1]
             lead = covered + (speed + due) * step / 2 - driven
@@ -139,7 +193,7 @@ class Preview:
             covered += (before[1] + speed) * shift / 2
             heading += math.remainder(course - before[0], math.tau)
             share = pace + (actual - pace * speed) * speed / (speed * speed + CREEP**2)
-            rows.append((heading, share * turn_rate))
+            rows.append((time, heading, share * turn_rate))
             step = pace * self.horizon.step
         return np.array(rows).T
 

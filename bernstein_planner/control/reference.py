@@ -15,6 +15,8 @@ from ..messages.reading import frame_of, seconds
 from ..model import size_limits
 from .state import StampedState
 
+_MOVING = 2e-3  # m/s
+_SOUGHT = 100  # rows in which motion is looked for
 _SAME_PLACE, _SAME_HEADING = 0.01, 0.03  # m, rad: one trajectory continues another within these
 
 
@@ -84,6 +86,18 @@ class Reference:
         turn = swept + math.remainder(h1 - h0 - swept, math.tau)
         bow = (1 - s) * (w0 * span - turn) - s * (w1 * span - turn)
         return h0 + s * (turn + (1 - s) * bow), v0 + s * (v1 - v0), w0 + s * (w1 - w0)
+
+    def next_bend(self, time: float) -> tuple[float, float]:
+        """The first time from `time` on at which it moves, and its curvature then (1/m)."""
+        _, speed, turn_rate = self.course(time)
+        if abs(speed) > _MOVING:
+            return time, turn_rate / speed
+        after = bisect_right(self._times, time)
+        for row in self._rows[after : after + _SOUGHT]:
+            if abs(row.speed) > _MOVING:
+                return time, row.turn_rate / row.speed
+            time = row.time
+        return math.inf, 0.0
 
     def continues(self, earlier: Reference) -> bool:
         """Whether this begins where `earlier` is at that time."""

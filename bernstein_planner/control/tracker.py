@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 from ..errors import ScenarioError
 from ..model import Robot
+from . import steering
 from .drive_model import DriveModel
-from .limits import clip, within_limits
+from .limits import clip, reachable_speed, within_limits
 from .preview import CREEP, Errors, Preview
 from .reference import Reference
 from .state import Command, StampedState
@@ -27,7 +28,7 @@ __all__ = ["Command", "Reference", "StampedState", "Tracker", "Tuning"]
 
 _LEASH = 0.03  # m by which the reference may lead the robot, or trail it while it is late
 _ARM = 0.25  # m that a radian counts as, in that lead
-_CATCH_UP = 0.06  # s made up in a second
+_CATCH_UP = 0.08  # s made up in a second
 _EASE, _MOST_EASE = 5.0, 0.3  # pace given up for each metre by which a bend is missed, and at most
 _CLOSE = 0.01  # m by which it may be missed
 _REPLAN = 0.08  # s for which planned commands are used
@@ -43,7 +44,7 @@ class _Ramp(NamedTuple):
     until: float
     stopping: bool
     acceleration: float
-    turn_acceleration: float
+    turning: float  # the change in a second of the turn rate, or of a car's tan(steering angle)
     slip: float  # seconds a second that the reference loses
 
 
@@ -56,6 +57,7 @@ class Tracker:
         self.fault = ""  # why the robot is being stopped short, if it is
         self.error: float | None = None  # metres from the on-time reference, while following one
         self.behind = 0.0  # seconds by which the reference is being played late
+        self.steering_angle = 0.0  # what a car's wheels are told
         self._reference: Reference | None = None
         self._withdrawn = False  # the reference is kept only as the path to stop on
         self._break = math.inf  # when the reference jumps to a trajectory that starts afresh
@@ -78,11 +80,11 @@ class Tracker:
             self._break = reference.start
         self._reference = reference.after(old, self._time - self.behind - _HISTORY)
 
-    def observe(self, fix: StampedState | None) -> None:
-        """Take the robot's measured state, or None if it is lost."""
+    def observe(self, fix: tuple[float, complex, float, float, float] | None) -> None:
+        """Take the robot's measured state, as the fields of a StampedState, or None if lost."""
         if fix is not None and not all(map(cmath.isfinite, fix)):
             raise ScenarioError("the odometry holds a number that is not finite")
-        self._fix = fix
+        self._fix = None if fix is None else StampedState(*fix)
 
     @property
     def following(self) -> bool:
@@ -100,15 +102,18 @@ class Tracker:
             fix = None
         if fix is not None and self.busy:
             self.drive.learn(fix)
-        reference, wanted = self._reference, Command()
+        reference, ramp = self._reference, None
         if reference is not None and now + self.drive.delay + _EARLY >= reference.start:
             if self.following:
                 self._judge(reference, fix, now)
-            wanted = self._steer(reference, fix, now, step)
-        self._last = within_limits(self.robot, wanted, self._last, step)
+            ramp = self._current_ramp(reference, fix, now)
+            self.behind = max(self.behind + step * (ramp.slip if ramp else 1.0), 0.0)
+        self._last = command = self._next(ramp, step)
+        if self.robot.wheelbase and ramp and not self._stopping:
+            command = steering.twist(self.robot, command.speed, self.steering_angle, creep=True)
         if reference is not None and self._is_over(reference, now):
             self._reference, self.behind = None, 0.0
-        return self._last
+        return command
 
     def _advance(self, now: float) -> float:
         """Bring the clock and the drive's model up to now, and return the seconds since last."""
@@ -150,19 +155,27 @@ class Tracker:
     def _stopping(self) -> bool:
         return self._withdrawn or bool(self.fault)
 
-    def _steer(
-        self, reference: Reference, fix: StampedState | None, now: float, step: float
-    ) -> Command:
-        last, ramp = self._last, self._ramp
-        if self._stopping and not last.speed:
-            self.behind += step
-            return Command()
-        if ramp is None or now >= ramp.until or ramp.stopping != self._stopping:
-            ramp = self._ramp = self._plan(reference, fix, now)
-        self.behind = max(self.behind + ramp.slip * step, 0.0)
+    def _current_ramp(
+        self, reference: Reference, fix: StampedState | None, now: float
+    ) -> _Ramp | None:
+        if self._stopping and not self._last.speed:
+            return None
+        if not self._ramp or now >= self._ramp.until or self._ramp.stopping != self._stopping:
+            self._ramp = self._plan(reference, fix, now)
+        return self._ramp
+
+    def _next(self, ramp: _Ramp | None, step: float) -> Command:
+        """The last command, moved along the ramp within the limits. With no ramp, towards rest."""
+        robot, last = self.robot, self._last
         span = min(step, max(_REPLAN, 1 / self.tuning.rate))
-        speed = 0.0 if self._stopping else last.speed + ramp.acceleration * span
-        return Command(speed, last.turn_rate + ramp.turn_acceleration * span)
+        speed = last.speed + ramp.acceleration * span if ramp and not self._stopping else 0.0
+        if not robot.wheelbase:
+            turn_rate = last.turn_rate + ramp.turning * span if ramp else 0.0
+            return within_limits(robot, Command(speed, turn_rate), last, step)
+        speed, angle = reachable_speed(robot, speed, last.speed, step), self.steering_angle
+        wanted = math.atan(math.tan(angle) + ramp.turning * span) if ramp else angle
+        self.steering_angle = steering.steered(robot, angle, wanted, speed, step)
+        return steering.twist(robot, speed, self.steering_angle)
 
     def _plan(self, reference: Reference, fix: StampedState | None, now: float) -> _Ramp:
         """Plan the commands from now on, and return how they begin."""
@@ -185,20 +198,27 @@ class Tracker:
         if self._stopping:
             pace, speeds = 0.0, preview.stopping()
             slip = 1 - min(abs(rates[0]) / max(abs(target.speed), CREEP), 1.0)
+        elif max(abs(self._last.speed), abs(target.speed)) < CREEP and steering.must_wait(
+            self.robot, self.steering_angle, reference, target.time
+        ):
+            pace, speeds, slip = 0.0, preview.stopping(), 1.0
         else:
             pace = 1 - self._ease if self._ease else 1 + min(_CATCH_UP, self.behind)
-            slip = _slip(target, errors) + 1 - pace
+            slip = _slip(target, errors, max(_REPLAN, period)) + 1 - pace
             speeds = preview.keeping_time(pace, measured[0])
-        turns, missed = preview.keeping_path(speeds, pace, measured[1])
+        if self.robot.wheelbase:
+            turns, missed = preview.steering(speeds, pace, self.steering_angle)
+        else:
+            turns, missed = preview.keeping_path(speeds, pace, measured[1])
         self._ease = min(max((self._ease + _EASE * (missed - _CLOSE)) / 2, 0.0), _MOST_EASE)
         step = preview.horizon.step
         slopes = float(speeds[0]) / step, float(turns[0]) / step
         return _Ramp(now + _REPLAN - 1e-6, self._stopping, *slopes, slip)
 
 
-def _slip(target: StampedState, errors: Errors) -> float:
-    """Seconds a second by which to hold the reference back, to keep it within its leash."""
+def _slip(target: StampedState, errors: Errors, span: float) -> float:
+    """Seconds a second by which to hold the reference back, to leash it within `span` s."""
     spin = _ARM * target.turn_rate
     rate = math.hypot(target.speed, spin)
     lead = (errors.along * target.speed + _ARM * errors.turn * spin) / rate if rate else 0.0
-    return clip((lead - clip(lead, _LEASH)) / (max(rate, CREEP) * _REPLAN), 1.5)
+    return clip((lead - clip(lead, _LEASH)) / (max(rate, CREEP) * span), 1.5)

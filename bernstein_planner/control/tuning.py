@@ -10,6 +10,7 @@ from .drive_model import DriveModel
 _PHASE = 0.8  # rad that the lateness may cost at the loop's natural frequency
 _UNMODELLED = 0.04  # s of lateness that no model catches
 _SHORTEST = 0.1  # m of convergence distance; less would steer at the noise in the pose
+_LONGEST, _SLOWEST = 2.0, 1.0  # m and rad/s; beyond these, the robot would wander off
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,5 +35,5 @@ class Tuning:
         `most` falls with the lateness, so that the loop stays damped when the prediction is off.
         """
         most = _PHASE / (drive.dead_time + drive.lag / 3 + 1.5 / self.rate + _UNMODELLED)
-        distance = max(self.convergence_distance, _SHORTEST, abs(speed) / most)
-        return min(self.gain + abs(speed) / distance, most), distance
+        distance = max(min(self.convergence_distance, _LONGEST), _SHORTEST, abs(speed) / most)
+        return min(max(self.gain + abs(speed) / distance, _SLOWEST), most), distance

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import importlib
 import signal
@@ -12,7 +11,6 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
-from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -33,13 +31,6 @@ _SIGNAL_DELAY = 0.1  # the longest that a signal waits to be noticed
 # The solver hands back the GIL at each compiled loop. Beside a busy executor, Python's usual 5 ms
 # to get it again makes a solve ten times as long.
 _SWITCH_INTERVAL = 5e-4
-
-
-def leased(seconds: int) -> QoSProfile:
-    """Latched, and with a lease that lets a follower soon learn that the planner has gone."""
-    profile = copy.copy(LATCHED)
-    profile.liveliness_lease_duration = Duration(seconds=seconds)
-    return profile
 
 
 def now(node: Node) -> float:

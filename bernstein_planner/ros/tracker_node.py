@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import sys
 import time
 from collections.abc import Sequence
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty, Float64
@@ -24,8 +23,10 @@ from ..sensing.locator import Locator
 from ..settings import planner as settings
 from ..settings.parameters import Parameter
 from . import plumbing
+from .cmd_vel import CmdVel
 from .transforms import lookup_for
 
+_STAMPED = "enable_stamped_cmd_vel"
 _FRAMES = [row for row in settings.PARAMETERS if row.name.endswith("_frame")]
 # fmt: off
 _TUNING = [
@@ -44,7 +45,9 @@ PARAMETERS = (
     *settings.ROBOT,  # only the limits are used; the rest lets one file serve both nodes
     *_FRAMES,
     *_TUNING,
-    Parameter("enable_stamped_cmd_vel", False, "Publish TwistStamped in place of Twist.",
+    Parameter(_STAMPED, False, "Publish TwistStamped in place of Twist. Unset, it is whichever the "
+              "base subscribes to.", fixed=True),
+    Parameter("command_steering_angle", False, "For a car, angular.z is the steering angle (rad).",
               fixed=True),
 )
 # fmt: on
@@ -57,6 +60,8 @@ def _settings(values: dict[str, Any]) -> tuple[settings.Settings, Tuning]:
     """The robot is located just as the planner locates it, so the two agree on where it is."""
     shared = {row.name: values[row.name] for row in (*settings.ROBOT, *_FRAMES)}
     watched = {"odom_timeout": values["odom_timeout"], "required_inputs": ["odom"]}
+    if values["command_steering_angle"] and not values["robot.wheelbase"]:
+        raise ScenarioError("command_steering_angle needs robot.wheelbase")
     tuning = Tuning(**{row.name: values[row.name] for row in _TUNING})
     return settings.Settings.of(shared | watched), tuning
 
@@ -65,16 +70,16 @@ class TrackerNode(Node):
     def __init__(self) -> None:
         super().__init__("tracker_node")
         values = plumbing.declare(self, PARAMETERS, self._retune)
+        self._warn_of_misspellings()
         self._settings, tuning = _settings(values)
         self._tracker = Tracker(self._settings.robot, tuning)
         frames = Frames(self._settings.global_frame, lookup_for(self))
         self._locator = Locator(self._settings.bodies[0], frames, self._settings)
-        self._stamped = values["enable_stamped_cmd_vel"]
+        self._steers = values["command_steering_angle"]
         self._busy_at, self._fault = -math.inf, ""
         self._heard = math.inf, math.inf  # the planner's last heartbeat, by each clock
-        self._cmd_vel = self.create_publisher(
-            TwistStamped if self._stamped else Twist, "cmd_vel", 1
-        )
+        chosen = values[_STAMPED] if _STAMPED in plumbing.overrides(self) else None
+        self._cmd_vel = CmdVel(self, self._settings.robot_base_frame, stamped=chosen)
         self._error = self.create_publisher(Float64, "tracking_error", 1)
         self.create_subscription(Odometry, "odom", self._on_odometry, _LATEST)
         self._trajectories = self.create_subscription(
@@ -86,8 +91,15 @@ class TrackerNode(Node):
     def destroy_node(self) -> None:
         if self._tracker.busy:
             self._send(Command())
-            self._cmd_vel.wait_for_all_acked(Duration(seconds=1))
+            self._cmd_vel.flush()
         super().destroy_node()
+
+    def _warn_of_misspellings(self) -> None:
+        """In a file that both nodes share, each would take a misspelt name for the other's."""
+        known = [row.name for row in (*PARAMETERS, *settings.PARAMETERS)]
+        for name in plumbing.overrides(self).keys() - set(known):
+            for likely in difflib.get_close_matches(name, known, n=1, cutoff=0.85):
+                self.get_logger().warning(f"there is no parameter {name}; did you mean {likely}?")
 
     def _retune(self, values: dict[str, Any]) -> None:
         self._settings, self._tracker.tuning = _settings(values)
@@ -151,11 +163,8 @@ class TrackerNode(Node):
         return ""
 
     def _send(self, command: Command) -> None:
-        message = TwistStamped()
-        message.header.stamp = self.get_clock().now().to_msg()
-        message.header.frame_id = self._settings.robot_base_frame
-        message.twist.linear.x, message.twist.angular.z = map(float, command)
-        self._cmd_vel.publish(message if self._stamped else message.twist)
+        turn = self._tracker.steering_angle if self._steers else command.turn_rate
+        self._cmd_vel.send(command.speed, turn)
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -1,6 +1,7 @@
 """tracker_node as a process, with the test in the place of the planner and the base."""
 
 import json
+import math
 import re
 from pathlib import Path
 
@@ -20,13 +21,11 @@ SPEED = 0.3
 class Rig:
     """A robot on a line that does as it is told, and a steady trajectory from where it is."""
 
-    def __init__(self, graph, stamped=False):
+    def __init__(self, graph, stamped=False, parameters=None):
         self.graph, self.stamped = graph, stamped
         kind = plumbing.message_class(f"geometry_msgs/msg/Twist{'Stamped' if stamped else ''}")
         self.commands = graph.listen("cmd_vel", kind, latched=False)
-        self.process = graph.start(
-            "tracker_node", {"enable_stamped_cmd_vel": stamped, "max_error": 1000}
-        )
+        self.process = graph.start("tracker_node", {"max_error": 1000} | (parameters or {}))
         self.trajectories = graph.publisher("trajectory", TRAJECTORY, latched=True)
         self.odometry = graph.publisher("odom", ODOMETRY)
         self.time, self.x = plumbing.now(graph.node), 0.0
@@ -101,13 +100,32 @@ def test_it_stops_for_each_reason_that_it_should():
         rig.wait_for_stop()
 
 
-def test_stamped_commands_and_a_stop_on_ctrl_c():
+def test_it_finds_that_the_base_wants_stamps_and_stops_on_ctrl_c():
     with Graph() as graph:
         rig = Rig(graph, stamped=True)
         rig.set_off()
         assert rig.commands[-1].header.frame_id == "base_link"
         assert rig.process.stop() == 0
         rig.wait_for_stop()
+
+
+def test_a_chosen_type_is_kept_with_a_warning():
+    with Graph() as graph:
+        rig = Rig(graph, parameters={"enable_stamped_cmd_vel": True})
+        graph.wait(lambda: "takes Twist, so does not hear" in rig.process.output())
+        (publisher,) = graph.node.get_publishers_info_by_topic(f"{graph.namespace}/cmd_vel")
+        assert publisher.topic_type.endswith("TwistStamped")
+
+
+def test_a_car_is_sent_its_steering_angle():
+    with Graph() as graph:
+        car = {"robot.wheelbase": 0.5, "robot.min_turning_radius": 1.0}
+        rig = Rig(graph, parameters=car | {"command_steering_angle": True})
+        aside = rig.trajectory()
+        for point in aside.points:
+            point.transforms[0].translation.y = 1.0
+        rig.trajectories.publish(aside)  # the rig never turns, so the wheels go to their lock
+        graph.wait(lambda: any(c.angular.z == pytest.approx(math.atan(0.5)) for c in rig.commands))
 
 
 @pytest.mark.parametrize("node", [tracker_node, simulator_node])
