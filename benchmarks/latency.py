@@ -25,11 +25,12 @@ from bernstein_planner.model import Scenario, State
 from bernstein_planner.ros import plumbing
 from bernstein_planner.ros.stack import Stack, stack
 from bernstein_planner.settings.planner import Settings
-from bernstein_planner.simulation.demo_world import PLANNER_PARAMETERS, demo_world
+from bernstein_planner.simulation.demo_parameters import PLANNER_PARAMETERS
+from bernstein_planner.simulation.demo_world import demo_world
 from bernstein_planner.simulation.sensors import FRAME, Sensors
 from bernstein_planner.simulation.simulator import Hardware, Simulation
 
-PARAMETERS = PLANNER_PARAMETERS | {"required_inputs": ["map"]}
+PARAMETERS = PLANNER_PARAMETERS | {"required_inputs": ["map"], "stop_in_sight": False}  # no laser
 TARGET = 0.5  # wavefronts
 PATIENCE = 120.0
 QUIET = 0.2  # seconds left to the node before each goal

@@ -21,7 +21,7 @@ from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import State
 from bernstein_planner.ros import plumbing
 from bernstein_planner.ros.stack import stack
-from bernstein_planner.simulation.demo_world import PLANNER_PARAMETERS, TRACKER_PARAMETERS
+from bernstein_planner.simulation.demo_parameters import PLANNER_PARAMETERS, TRACKER_PARAMETERS
 from bernstein_planner.simulation.sensors import FRAME
 
 GOAL_RATE, SCAN_RATE = 10.0, 40.0

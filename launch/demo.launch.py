@@ -8,7 +8,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from bernstein_planner.ros.launching import PACKAGE, config
-from bernstein_planner.simulation.demo_world import (
+from bernstein_planner.simulation.demo_parameters import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
     SIMULATOR_PARAMETERS,

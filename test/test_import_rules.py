@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "sensing": {"curves", "model", "settings", "messages"},
     "navigation": {*LIBRARY, "settings", "messages", "sensing"},
     "control": {"curves", "model", "messages"},  # it must work while the planner does not
-    "simulation": {"curves", "model", "messages", "control"},
+    "simulation": {"curves", "model", "messages"},  # never control: it is the check on that
     "live": {"settings", "messages", "navigation"},
     "ros": {*LIBRARY, *ON_A_ROBOT},
     "cli": {*LIBRARY, *ON_A_ROBOT, "ocp", "ros"},

@@ -17,13 +17,13 @@ from ..messages.reports import ARRIVED, OUTPUTS
 from ..messages.writing import Messages
 from ..model import Certificate, Circle, Result, Scenario, Status
 from ..settings.planner import Settings
-from ..simulation.demo_world import (
+from ..simulation.demo_parameters import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
     SIMULATOR_PARAMETERS,
     TRACKER_PARAMETERS,
-    demo_world,
 )
+from ..simulation.demo_world import demo_world
 from ..simulation.sensors import FRAME
 from .report import certificate_table, headline
 from .terminal import plain, say

@@ -23,7 +23,6 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
-from ..control.tracker import Command
 from ..errors import ScenarioError
 from ..files import load_scenario
 from ..messages.writing import Messages
@@ -39,14 +38,24 @@ _HARDWARE = (
     Parameter("heading_noise", Hardware.heading_noise, "Noise in odometry's heading (rad)."),
     Parameter("speed_noise", Hardware.speed_noise, "Noise in odometry's rates (m/s, rad/s)."),
     Parameter("range_noise", Hardware.range_noise, "Noise in the laser's ranges (m)."),
+    Parameter("delay", Hardware.delay, "Time before a command has any effect (s).", 0.0, 10.0),
     Parameter("lag", Hardware.lag, "Time constant of the drive (s)."),
     Parameter("slip", Hardware.slip, "Share of speed and turn rate that is lost.", 0.0, 1.0),
+    Parameter("dead_band", Hardware.dead_band, "Speed below which the motors do nothing (m/s)."),
+    Parameter("turn_dead_band", Hardware.turn_dead_band, "The same for turning (rad/s)."),
+    Parameter("speed_gain", Hardware.speed_gain, "Speed made for each unit commanded."),
+    Parameter("turn_gain", Hardware.turn_gain, "Turn made for each unit commanded."),
+    Parameter("pull", Hardware.pull, "Unbidden turn to the left (rad/m).", -10.0, 10.0),
+    Parameter("drift", Hardware.drift, "Error that odometry gains in a metre (m).", 0.0, 1.0),
+    Parameter("correction_distance", Hardware.correction_distance, "Distance driven before that "
+              "error goes, in one jump (m).", 1e-3),
     Parameter("scan_range", Hardware.scan_range, "How far the laser sees (m).", 1e-3),
 )
 PARAMETERS = (
     Parameter("scenario", "", "A scenario file; empty is the demo's warehouse."),
     Parameter("send_goal", False, "Send the scenario's goal once the planner listens for one."),
     Parameter("enable_stamped_cmd_vel", False, "Take TwistStamped in place of Twist."),
+    Parameter("command_steering_angle", False, "Take angular.z as a car's steering angle."),
     Parameter("lockstep", False, "With use_sim_time, hold the clock while a command is late."),
     Parameter("odom_rate", 50.0, "Odometry messages a second.", 1.0, 1000.0),
     Parameter("scan_rate", 10.0, "Scans and obstacle messages a second.", 0.1, 1000.0),
@@ -65,6 +74,9 @@ class SimulatorNode(Node):
         values = plumbing.declare(self, PARAMETERS)
         world = load_scenario(values["scenario"]) if values["scenario"] else demo_world()
         hardware = Hardware(**{row.name: values[row.name] for row in _HARDWARE})
+        self._steered = values["command_steering_angle"]
+        if self._steered and not world.fleet[0].robot.wheelbase:
+            raise ScenarioError("command_steering_angle needs a robot with a wheelbase")
         self._clock_out = None
         if self.get_parameter("use_sim_time").value:
             self._clock_out = self.create_publisher(rosgraph.Clock, "/clock", 1)
@@ -99,12 +111,12 @@ class SimulatorNode(Node):
 
     def _on_command(self, message: Any) -> None:
         twist = message.twist if isinstance(message, TwistStamped) else message
-        command, simulation = Command(twist.linear.x, twist.angular.z), self._simulation
+        command, simulation = (twist.linear.x, twist.angular.z), self._simulation
         if not self._clock_out:
             simulation.advance(plumbing.now(self))
         self._commanded = simulation.truth.time, time.monotonic() if any(command) else -math.inf
         try:
-            simulation.drive(command)
+            simulation.drive(command, steered=self._steered)
         except ScenarioError as error:
             self.get_logger().warning(f"cmd_vel: {error}", throttle_duration_sec=5)
 

@@ -1,42 +1,18 @@
-"""The demo's warehouse, and the parameters of the robot that crosses it."""
+"""The demo's warehouse, and the robot that crosses it."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from ..model import Circle, Grid, Polygon, Robot, Scenario, State
+from .demo_parameters import BASE_LIMITS, BODY
 
 _RESOLUTION = 0.05
-_BODY = [[0.3, 0.2], [-0.25, 0.2], [-0.25, -0.2], [0.3, -0.2]]
-_BASE_LIMITS = {
-    "max_speed": 0.9,
-    "min_speed": -0.3,
-    "max_turn_rate": 1.8,
-    "max_acceleration": 1.5,
-    "max_turn_acceleration": 4.0,
-}
-_PLANNED_SHARE = 0.8  # of each limit; the rest is the tracker's, to make up lost ground with
-
-SIMULATED_TIME = {"use_sim_time": True}
-SIMULATOR_PARAMETERS: dict[str, Any] = {**SIMULATED_TIME, "lockstep": True}
-TRACKER_PARAMETERS: dict[str, Any] = {
-    **{f"robot.{name}": limit for name, limit in _BASE_LIMITS.items()},
-    "command_delay": 0.04,
-}
-PLANNER_PARAMETERS: dict[str, Any] = {
-    **{f"robot.{name}": round(_PLANNED_SHARE * limit, 6) for name, limit in _BASE_LIMITS.items()},
-    "robot.footprint": str(_BODY),
-    "robot.clearance": 0.1,
-    "robot.reverse_penalty": 2.0,
-    "required_inputs": ["map", "obstacles", "odom", "scan"],
-}
 
 
 def demo_robot() -> Robot:
     """The simulated base, with its true limits."""
-    return Robot(footprint=_BODY, **_BASE_LIMITS)  # type: ignore[arg-type]
+    return Robot(footprint=BODY, **BASE_LIMITS)  # type: ignore[arg-type]
 
 
 def floor_plan(width: float, height: float, blocks: list[tuple[float, ...]]) -> Grid:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import array
-import math
 from typing import Any
 
 import numpy as np
 
-from ..control.tracker import StampedState
 from ..curves.basis import Array
 from ..messages.marker_shapes import ADD, CYLINDER
 from ..messages.writing import Messages
 from ..model import State
-from .simulator import Simulation
+from .simulator import Motion, Simulation
 
 FRAME, BASE_FRAME = "map", "base_link"
 _HEIGHT = 1.7  # of a person
@@ -26,7 +24,7 @@ class Sensors:
     def _header(self, frame: str = FRAME) -> Any:
         return self._messages.header(frame, self._simulation.truth.time)
 
-    def odom(self, state: StampedState) -> Any:
+    def odom(self, state: Motion) -> Any:
         message = self._messages.make("nav_msgs/Odometry", header=self._header())
         message.child_frame_id = BASE_FRAME
         message.pose.pose = self._messages.pose(state.position, state.heading)
@@ -49,7 +47,7 @@ class Sensors:
             header=self._header(BASE_FRAME),
             angle_min=float(angles[0]),
             angle_max=float(angles[-1]),
-            angle_increment=math.tau / len(angles),
+            angle_increment=self._simulation.beam_step,
             range_max=hardware.scan_range,
         )
         message.ranges = _like(message.ranges, self._simulation.scan().astype(np.float32))

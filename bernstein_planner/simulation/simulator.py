@@ -1,96 +1,28 @@
-"""A small flat world: one base that lags and slips, noisy odometry, and a laser.
-
-Its geometry is Shapely's and shares nothing with the planner's, so the gap that it measures is
-an independent check.
-"""
+"""A small flat world: one imperfect base, localisation that drifts and jumps, and a laser."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import shapely
-from numpy.typing import ArrayLike
 
-from ..control.limits import within_limits
-from ..control.state import Command, StampedState
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..model import Circle, Grid, MovingBody, Obstacle, Points, Polygon, Scenario, checks
-from ..model.grid import BLOCKED
-from ..model.obstacles import moves
+from ..model import Circle, Scenario
+from .base import Base, Motion
+from .hardware import Hardware
+from .scenery import ranges, solids_of
 
-STEP = 0.01  # seconds between updates of the base, at most
-COMMAND_TIMEOUT = 0.5  # a base that hears nothing for this long stops
-THINNEST = 1e-3  # metres; a bare point or line is this thick, so that a beam can meet it
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hardware:
-    """Noise is a standard deviation, drawn anew for each reading."""
-
-    position_noise: float = 0.003
-    heading_noise: float = 0.003
-    speed_noise: float = 0.005  # in m/s, and in rad/s for the turn rate
-    range_noise: float = 0.003
-    lag: float = 0.04  # the time constant of the drive
-    slip: float = 0.02  # the share of speed and turn rate that is lost
-    scan_beams: int = 360
-    scan_range: float = 6.0
-
-    def __post_init__(self) -> None:
-        noises = "position_noise", "heading_noise", "speed_noise", "range_noise"
-        checks.numbers_of(self, *noises, "lag", "slip", at_least=0)
-        checks.number("scan_beams", self.scan_beams, at_least=1)
-        checks.numbers_of(self, "scan_range", above=0)
+__all__ = ["Contact", "Hardware", "Motion", "Simulation"]
 
 
-def _placed(points: ArrayLike, position: complex, turn: complex) -> Array:
-    moved = position + turn * (np.asarray(points, float) @ [1, 1j])
-    return np.stack([moved.real, moved.imag], axis=-1)
+class Contact(NamedTuple):
+    """The first touch of one moving thing."""
 
-
-def _body(footprint: ArrayLike | None, position: complex, heading: float) -> shapely.Geometry:
-    if footprint is None:
-        return shapely.Point(position.real, position.imag)
-    return shapely.Polygon(_placed(footprint, position, cmath.rect(1, heading)))
-
-
-def _solid(obstacle: Obstacle, time: float) -> shapely.Geometry:
-    """The space that an obstacle fills. Growth stands for doubt, so it has no part in this."""
-    if isinstance(obstacle, Circle):
-        core = shapely.Point(np.add(obstacle.center, np.multiply(obstacle.velocity, time)))
-    elif isinstance(obstacle, Polygon):
-        core = shapely.Polygon(np.add(obstacle.polygon, np.multiply(obstacle.velocity, time)))
-    elif isinstance(obstacle, MovingBody):
-        at = obstacle.trajectory.sample(time - obstacle.start_time)
-        core = _body(obstacle.footprint, complex(at.x, at.y), float(at.heading))
-    elif isinstance(obstacle, Points):
-        core = shapely.MultiPoint(obstacle.points)
-    else:
-        core = shapely.LineString(obstacle.points)
-    if core.area and not obstacle.radius:
-        return core
-    return core.buffer(max(obstacle.radius, THINNEST))
-
-
-def _walls(grid: Grid) -> shapely.Geometry:
-    """The blocked cells, merged."""
-    change = np.diff(np.pad(grid.cells == BLOCKED, ((0, 0), (1, 1))).astype(np.int8))
-    rows, first = np.nonzero(change > 0)
-    runs = shapely.box(first, rows, np.nonzero(change < 0)[1], rows + 1)
-    merged = shapely.union_all(runs).simplify(0)
-    return shapely.transform(merged, lambda points: _placed(points, grid.corner, grid.step))
-
-
-def _edges(solids: list[shapely.Geometry]) -> Array:
-    """Every edge of the polygons, as a row of two complex ends."""
-    rings = shapely.get_rings(shapely.get_parts(solids))
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    points = corners @ [1, 1j]
-    return np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
+    time: float
+    approach: float  # m/s at which the robot itself was moving towards it
 
 
 class Simulation:
@@ -105,59 +37,74 @@ class Simulation:
             raise ScenarioError("the simulator drives one robot, and this scenario is a fleet")
         self.scenario, self.hardware = scenario, hardware
         self.robot, start = scenario.fleet[0].robot, scenario.fleet[0].start
-        self.truth = StampedState(time, start.position, start.heading or 0.0)
-        self.elapsed = 0.0  # since the obstacles were set going
-        self.angles = np.linspace(-math.pi, math.pi, hardware.scan_beams, endpoint=False)
+        self.base = Base(self.robot, hardware, Motion(time, start.position, start.heading or 0.0))
+        span = min(hardware.scan_span, math.tau)
+        self.beam_step = span / hardware.scan_beams
+        self.angles = self.beam_step * np.arange(hardware.scan_beams) - span / 2
+        # The least gaps so far between the body and what is fixed or moves; 0 or less is contact.
+        self.fixed_gap = self.moving_gap = math.inf
+        self.contacts: dict[int, Contact] = {}
         self._random = np.random.default_rng(seed)
-        self._wanted, self._wheels, self._heard = Command(), Command(), time
-        self._walls = _walls(scenario.map) if scenario.map else shapely.Polygon()
-        self._wall_edges = _edges([self._walls])
-        self._solids = [_solid(obstacle, 0.0) for obstacle in scenario.obstacles]
-        self.least_gap = self._gap()  # between the body and anything, so far; 0 or less is contact
+        self._began: float | None = None
+        self._fixed, self._moving = solids_of(scenario.map, scenario.obstacles)
+        self._outline = np.array(self.robot.footprint or [(0.0, 0.0)]) @ [1, 1j]
+        self._reach = float(abs(self._outline).max())
+        self._leeway = 0.0  # m that the body can move before `fixed_gap` could fall
+        self._correct()
+        self._measure()
 
-    def drive(self, command: Command) -> None:
-        if not all(map(math.isfinite, command)):
-            raise ScenarioError("the command holds a number that is not finite")
-        self._wanted, self._heard = command, self.truth.time
+    @property
+    def truth(self) -> Motion:
+        return self.base.motion
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the obstacles were set going."""
+        return 0.0 if self._began is None else self.truth.time - self._began
+
+    @property
+    def least_gap(self) -> float:
+        return min(self.fixed_gap, self.moving_gap)
+
+    def drive(self, command: tuple[float, float], *, steered: bool = False) -> None:
+        """Take a speed and a turn rate, or if `steered` a speed and a steering angle."""
+        self.base.drive(*command, steered=steered)
+        if self._began is None and any(command):
+            self._began = self.truth.time
 
     def advance(self, time: float) -> None:
-        span = time - self.truth.time
-        if span <= 0:
-            return
-        steps = math.ceil(span / STEP)
-        for moment in np.linspace(self.truth.time, time, steps + 1)[1:].tolist():
-            self._move(moment, span / steps)
-        if self.elapsed:
-            for index, obstacle in enumerate(self.scenario.obstacles):
-                if moves(obstacle):
-                    self._solids[index] = _solid(obstacle, self.elapsed)
-            self.least_gap = min(self.least_gap, self._gap())
+        before = self.truth
+        self.base.advance(time)
+        move = self.truth.position - before.position
+        self._leeway -= abs(move) + self._reach * abs(self.truth.heading - before.heading)
+        self._error += self._skew * move
+        self._travel += abs(move)
+        if self._travel > self.hardware.correction_distance:
+            self._correct()
+        if self._began is not None:
+            self._measure()
 
-    def odometry(self) -> StampedState:
+    def odometry(self) -> Motion:
         hardware, truth = self.hardware, self.truth
         x, y, heading, speed, turn_rate = self._random.standard_normal(5).tolist()
-        return StampedState(
+        return Motion(
             truth.time,
-            truth.position + hardware.position_noise * complex(x, y),
-            truth.heading + hardware.heading_noise * heading,
+            truth.position + self._error + hardware.position_noise * complex(x, y),
+            truth.heading + self._skew.imag + hardware.heading_noise * heading,
             truth.speed + hardware.speed_noise * speed,
             truth.turn_rate + hardware.speed_noise * turn_rate,
         )
 
     def scan(self) -> Array:
         """The range from the robot's origin along each of `angles`; infinite with no return."""
-        edges = np.concatenate([self._wall_edges, _edges(self._solids)]) - self.truth.position
-        first, along = edges[:, 0], edges[:, 1] - edges[:, 0]
-        near = abs(first) - abs(along) <= self.hardware.scan_range
-        first, along = first[near], along[near]
-        unturn = np.exp(-1j * (self.angles + self.truth.heading))[:, None]
-        first, along = first * unturn, along * unturn  # each beam is now the real axis
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = -first.imag / along.imag
-            reach = first.real + share * along.real
-        met = (share >= 0) & (share <= 1) & (reach >= 0) & (reach <= self.hardware.scan_range)
-        ranges = np.where(met, reach, np.inf).min(axis=1, initial=np.inf)
-        return ranges + self._random.normal(0, self.hardware.range_noise, len(ranges))
+        edges = [np.empty((2, 0), complex)]
+        for solid in (*self._fixed, *self._moving):
+            position, turn = solid.pose(self.elapsed)
+            edges.append(turn * solid.edges + (position - self.truth.position))
+        first, count = self.truth.heading + self.angles[0], len(self.angles)
+        found = ranges(np.concatenate(edges, axis=1), first, self.beam_step, count)
+        found[found > self.hardware.scan_range] = np.inf
+        return found + self._random.normal(0, self.hardware.range_noise, count)
 
     def people(self) -> list[Circle]:
         """The circles where they are now, with no velocity: what a people tracker reports."""
@@ -169,18 +116,26 @@ class Simulation:
                 people.append(Circle((x, y), each.radius))
         return people
 
-    def _move(self, time: float, step: float) -> None:
-        wanted = self._wanted if time - self._heard <= COMMAND_TIMEOUT else Command()
-        if self.elapsed or wanted != Command():
-            self.elapsed += step
-        share = 1 - math.exp(-step / self.hardware.lag) if self.hardware.lag else 1.0
-        old = np.array(self._wheels)
-        lagged = Command(*(old + share * (wanted - old)).tolist())
-        self._wheels = within_limits(self.robot, lagged, self._wheels, step)
-        speed, turn_rate = ((1 - self.hardware.slip) * np.array(self._wheels)).tolist()
-        self.truth = self.truth._replace(speed=speed, turn_rate=turn_rate).coasted(time)
+    def _correct(self) -> None:
+        """Localisation snaps to the truth, and sets off with a new error of scale and heading."""
+        self._error, self._travel = 0j, 0.0
+        self._skew = cmath.rect(self.hardware.drift, self._random.uniform(0, math.tau))
 
-    def _gap(self) -> float:
-        body = _body(self.robot.footprint, self.truth.position, self.truth.heading)
-        distances = shapely.distance(body, [self._walls, *self._solids])  # NaN to an empty one
-        return float(np.nanmin([math.inf, *distances])) - (self.robot.radius or 0.0)
+    def _measure(self) -> None:
+        truth, radius = self.truth, self.robot.radius or 0.0
+        ahead = cmath.rect(1, truth.heading)
+        outline = truth.position + ahead * self._outline
+        if self._fixed and self._leeway <= 0:
+            gap = self._fixed[0].distance(outline, 0.0) - radius
+            self.fixed_gap = min(self.fixed_gap, gap)
+            self._leeway = gap - self.fixed_gap
+        for index, solid in enumerate(self._moving):
+            position, turn = solid.pose(self.elapsed)
+            offset = position + turn * solid.middle - truth.position
+            if abs(offset) - solid.reach - self._reach - radius > max(self.moving_gap, 0.0):
+                continue
+            gap = solid.distance(outline, self.elapsed) - radius
+            self.moving_gap = min(self.moving_gap, gap)
+            if gap <= 0 and index not in self.contacts:
+                approach = truth.speed * math.cos(cmath.phase(offset / ahead))
+                self.contacts[index] = Contact(truth.time, approach)

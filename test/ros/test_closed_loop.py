@@ -12,7 +12,7 @@ from bernstein_planner.files import save_scenario
 from bernstein_planner.messages.reading import pose_of, seconds
 from bernstein_planner.model import MovingBody, Scenario, Segment, State, Trajectory
 from bernstein_planner.ros.plumbing import message_class
-from bernstein_planner.simulation import demo_world
+from bernstein_planner.simulation import demo_parameters, demo_world
 
 WALL = 3.4  # the dividing wall's near face
 NEAR_DOOR, FAR_DOOR = 1.0, 3.0  # each is 1.2 m wide
@@ -27,7 +27,7 @@ def door(middle):
 
 
 class Run:
-    def __init__(self, graph, doors):
+    def __init__(self, graph, doors, planner=None, simulator=None, tracker_topics=None):
         posts = [(WALL, low, WALL + 0.2, high) for low, high in [(0, 0.4), (1.6, 2.4), (3.6, 4)]]
         world = Scenario(
             robot=demo_world.demo_robot(),
@@ -45,17 +45,19 @@ class Run:
         self.truth = graph.listen("ground_truth", message_class("nav_msgs/msg/Odometry"), False)
         self.commands = graph.listen("cmd_vel", message_class("geometry_msgs/msg/Twist"), False)
 
-        def start(node, parameters):
-            return graph.start(
-                node, demo_world.SIMULATED_TIME | parameters, remap={"/clock": "clock"}
-            )
+        def start(node, parameters, topics=None):
+            remap = {"/clock": "clock", **(topics or {})}
+            return graph.start(node, demo_parameters.SIMULATED_TIME | parameters, remap=remap)
 
-        self.tracker = start("tracker_node", demo_world.TRACKER_PARAMETERS)
+        self.tracker = start("tracker_node", demo_parameters.TRACKER_PARAMETERS, tracker_topics)
         noise = {"position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01}
         run = {"scenario": str(self.file), "send_goal": True}
-        start("simulator_node", demo_world.SIMULATOR_PARAMETERS | run | noise)
+        start(
+            "simulator_node", demo_parameters.SIMULATOR_PARAMETERS | run | noise | (simulator or {})
+        )
         graph.wait(lambda: self.truth and graph.node.count_publishers("cmd_vel"))
-        self.planner = start("planner_node", demo_world.PLANNER_PARAMETERS)  # last: it sets all off
+        # Last, since it sets all off.
+        self.planner = start("planner_node", demo_parameters.PLANNER_PARAMETERS | (planner or {}))
         self._graph = graph
 
     def wait_for(self, status):
@@ -97,7 +99,7 @@ def test_the_robot_goes_round_a_door_that_closes_on_its_way():
         assert max(each.pose.position.y for each in first.poses) < 1.6
         path = run.path()
         assert path[np.argmax(path[:, 0] > WALL), 1] == pytest.approx(FAR_DOOR, abs=0.6)
-        assert math.dist(path[-1], (GOAL.x, GOAL.y)) < 0.12
+        assert math.dist(path[-1], (GOAL.x, GOAL.y)) < 0.14
 
 
 def test_the_robot_stops_when_every_route_closes():
@@ -114,10 +116,28 @@ def test_the_robot_stops_when_every_route_closes():
 
 def test_the_robot_stops_short_when_its_planner_is_killed():
     with Graph() as graph:
-        run = Run(graph, [])
+        run = Run(graph, [], planner={"stop_in_sight": False})  # so only the heartbeat can stop it
         graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.1)
         run.planner.popen.kill()
         run.planner.exit_code()
         graph.wait(lambda: run.has_rested(0.3) and run.commands[-1].linear.x == 0)
         assert "the planner has gone" in run.tracker.output()
         assert run.path()[-1, 0] < GOAL.x - 0.5
+
+
+def test_a_frozen_planner_does_no_harm_before_an_obstacle_that_it_never_saw():
+    """The tracker is kept from the heartbeat, so only the trajectory's own end can stop it."""
+    with Graph() as graph:
+        near_sighted, deaf = {"scan_range": 1.5}, {"heartbeat": "unheard"}
+        run = Run(graph, [NEAR_DOOR], simulator=near_sighted, tracker_topics=deaf)
+        graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.5)
+        run.planner.popen.send_signal(signal.SIGSTOP)
+        try:
+            graph.wait(lambda: run.has_rested(1.0) and run.commands[-1].linear.x == 0)
+            assert run.least_gap() > 0
+            assert 1.0 < run.path()[-1, 0] < WALL - 0.3
+            assert "the planner has gone" not in run.tracker.output()
+        finally:
+            run.planner.popen.send_signal(signal.SIGCONT)
+        run.wait_for("arrived")
+        assert run.least_gap() > 0
