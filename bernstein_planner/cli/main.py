@@ -30,6 +30,7 @@ COMMANDS = {
     "verify": "prove a result file against its scenario",
     "example": "solve one of the paper's examples",
     "replay": "feed a ROS bag through the planner, without ROS",
+    "calibrate": "measure a drive's delay and limits from a ROS bag",
     "demo": "run the real nodes on a small simulated world",
 }
 
