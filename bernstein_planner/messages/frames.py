@@ -15,7 +15,7 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import checks
 
-LONGEST_GUESS = 0.25  # for which a motion is carried on beyond its newest measurement (s)
+_LONGEST_GUESS = 0.1  # for which a frame's motion is carried on beyond its latest transform (s)
 _BASELINES = (0.05, 0.01)  # over which a frame's velocity is measured, if TF goes back so far (s)
 
 
@@ -118,7 +118,7 @@ class Frames:
             return self.between(target, source, time)
         except TransformError:
             latest = self.between(target, source)
-            if time and latest.time and 0 < time - latest.time <= LONGEST_GUESS:
+            if time and latest.time and 0 < time - latest.time <= _LONGEST_GUESS:
                 for baseline in _BASELINES:
                     with contextlib.suppress(TransformError):
                         step = (

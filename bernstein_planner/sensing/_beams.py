@@ -72,25 +72,26 @@ def _free(fan: Array, free: Array, poses: Array, beam: int) -> float:
 def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: float) -> Array:
     """Whether the scan would have shown each return, rows of (x, y, z, width), were it there.
 
-    Both neighbouring beams must reach it, and be too close for the thing to hide between them.
-    A tilted plane slides over things as the robot moves, so it must pass through or just under.
+    The beams on both sides must pass through it, too close for the thing to hide between them. Or
+    both end within `tolerance` of it, and so replace it; at a silhouette, only one does. A tilted
+    plane slides over things as the robot moves, so it replaces none, and must not be above it.
     """
-    found, step = np.empty(len(returns), np.bool_), abs(fan[1])
+    found, step = np.zeros(len(returns), np.bool_), abs(fan[1])
     tilted = abs(poses[0, 2, 2]) < _LEVEL
     for i in range(len(returns)):
         beam, distance, height = _beam_of(fan, len(free), poses, returns[i])
-        needed = distance + tolerance if tilted else distance - tolerance
-        nearest, low = int(beam + 0.5), int(beam)
         if beam < 0 or (tilted and height < -_SAME_RAY):
-            found[i] = False
-        elif abs(beam - nearest) * step * distance < _SAME_RAY:
-            found[i] = _free(fan, free, poses, nearest) >= needed
-        else:
-            found[i] = (
-                step * distance <= max(returns[i, 3], LEAST_WIDTH)
-                and _free(fan, free, poses, low) >= needed
-                and _free(fan, free, poses, low + 1) >= needed
-            )
+            continue
+        low, high = int(beam), int(beam) + 1
+        if abs(beam - int(beam + 0.5)) * step * distance < _SAME_RAY:
+            low = high = int(beam + 0.5)
+        spacing = (high - low) * step * distance
+        one = _free(fan, free, poses, low) - distance
+        other = _free(fan, free, poses, high) - distance
+        if one > tolerance and other > tolerance:
+            found[i] = spacing <= max(returns[i, 3], LEAST_WIDTH)
+        elif abs(one) <= tolerance and abs(other) <= tolerance:
+            found[i] = spacing <= 2 * tolerance and not tilted
     return found
 
 

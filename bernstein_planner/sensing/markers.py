@@ -186,10 +186,12 @@ class Markers:
             if entry.shape and entry.may_stand:
                 yield NamedObstacle(entry.name, entry.shape, entry.motion.is_noisy, "marker")
 
-    def moving(self, time: float, growth: float) -> Iterator[NamedObstacle]:
-        """Those that move, where they will be at `time`."""
+    def moving(
+        self, time: float, growth: float, *, surely: bool = False
+    ) -> Iterator[NamedObstacle]:
+        """Those that move or, unless `surely`, may; where they will be at `time`."""
         for entry in self._restless.values():
-            if entry.shape and entry.moves:
+            if entry.shape and entry.moves and not (surely and entry.may_stand):
                 velocity = entry.motion.velocity.real, entry.motion.velocity.imag
                 obstacle = _carried(movable(entry.shape), velocity, time - entry.seen, growth)
                 yield NamedObstacle(entry.name, obstacle, True, "marker", entry.motion.doubt)

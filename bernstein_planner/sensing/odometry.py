@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..messages.frames import IDENTITY, LONGEST_GUESS, Transform, TransformError
+from ..messages.frames import IDENTITY, Transform, TransformError
 from ..messages.reading import frame_of, pose_of, turn
 from ..model import checks
 from .planar import Planar
 
 _HISTORY = 1024  # messages kept for placing scans
+_LONGEST_GUESS = 0.15  # for which a twist is carried on beyond the ends of the path (s)
 _LONGEST_STEP = 0.5  # over more than this, a twist says too little about the next pose (s)
 _LEAST_JUMP = 0.015  # m, and rad
 _ACCELERATION = 4.0  # that the twists at the ends of a step may hide (m/s², and rad/s²)
@@ -122,7 +123,7 @@ class Odometry:
         elapsed = stamp - sample.stamp
         if elapsed > 0 and index + 1 < len(self._path):
             pose = self._between(index, elapsed)
-        elif abs(elapsed) <= LONGEST_GUESS:
+        elif abs(elapsed) <= _LONGEST_GUESS:
             pose = pose @ _arc(sample.velocity, sample.turn_rate, elapsed)
         elif max(abs(sample.velocity), abs(sample.turn_rate)) > _AT_REST:
             side = "ends" if elapsed > 0 else "begins"

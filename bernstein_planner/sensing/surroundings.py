@@ -69,10 +69,17 @@ class Surroundings:
             memory.add(sensor.fixed)
             sensor.time, sensor.moving = time, returns[moving]
             sensor.fixed = returns[~(ignored | moving)]
-            memory.forget(lambda old: sweep.reaches(old, 2 * grain) & (old[:, TIME] <= time))
-        everyone = known.body.joined(known.robots).joined(known.markers)
+            # A marker may overlap a wall, whose new returns then cannot replace the old.
+            memory.forget(
+                lambda old: (
+                    sweep.reaches(old, 2 * grain)
+                    & (old[:, TIME] <= time)
+                    & ~known.markers.holds(flat(old))
+                )
+            )
+        bodies = known.body.joined(known.robots)
         memory.forget(
-            lambda old: (time - old[:, TIME] >= settings.scan_memory) | everyone.holds(flat(old))
+            lambda old: (time - old[:, TIME] >= settings.scan_memory) | bodies.holds(flat(old))
         )
         for track in self.tracker.movers:
             if track not in movers:

@@ -159,7 +159,8 @@ class World:
     def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
         others = (robot for robot in self.robots if robot is not observer)
-        return [*self.markers.moving(time, 0.0), *self._peers_at(time), *_vehicles_at(time, others)]
+        markers = self.markers.moving(time, 0.0, surely=True)
+        return [*markers, *self._peers_at(time), *_vehicles_at(time, others)]
 
     def _peers_at(
         self, time: float, chosen: Callable[[Peer], bool] = everyone

@@ -125,6 +125,15 @@ def test_a_thin_pole_is_kept_until_the_beams_are_too_close_to_miss_it():
     assert not len(bench.returns)
 
 
+def test_the_side_of_a_post_that_goes_out_of_sight_is_kept():
+    bench, seen = Bench(), []
+    for _ in range(100):
+        bench.move(0.05, speed=0.8)
+        bench.look([(2 + 0.8j, 0.3)])
+        seen += list(bench.world.newest_returns().points @ [1, 1j])
+    assert max(map(bench.gap_to, seen)) < 0.03
+
+
 def pitched(place, height, pitch):
     turn = SimpleNamespace(x=0, y=math.sin(pitch / 2), z=0, w=math.cos(pitch / 2))
     return Transform.of(build.point(place, 0, height), turn)

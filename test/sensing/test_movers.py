@@ -76,6 +76,19 @@ def test_returns_on_a_moving_marker_are_newest_but_not_fixed_nor_a_second_mover(
     assert len(bench.world.newest_returns().points) > 10
 
 
+@pytest.mark.parametrize(("is_lost", "in_view"), [(True, True), (False, True), (False, False)])
+def test_a_marker_does_not_take_along_a_wall_that_it_passes(is_lost, in_view):
+    bench, wall = Bench(), [(2 + 2j, 2 + 3j)]
+    bench.move(0.1)
+    bench.look(walls=wall)
+    for time in np.arange(0.1, 3.5, 0.1):
+        bench.move(0.1)
+        if time < 0.4 or not is_lost:
+            bench.send("obstacles", build.markers(build.cylinder(1.8, time, 0.25, time=bench.now)))
+        bench.look(walls=wall, **({} if in_view else {"first": 2, "span": 2}))
+        assert max(bench.gap_to(2 + 1j * y) for y in np.linspace(2, 3, 11)) < 0.04
+
+
 def show(bench, place, *before, ahead=0.0):
     bench.now += 0.1
     marker = build.cylinder(place.real, place.imag, 0.3, time=bench.now + ahead)

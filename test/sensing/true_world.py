@@ -113,6 +113,10 @@ class TrueWorld:
         ranges = ranges_along(origins, bearings, self.posts, self.walls)
         hit, stamp = (ranges > 0.1) & (ranges < 10), self.epoch + start
         returns = origins[hit] + ranges[hit] * np.exp(1j * bearings[hit])
+        # What a moving marker covers is taken for part of it.
+        walked = self.walker[0] + self.walker[1] * (self.time + np.arange(-0.1, 0.15, 0.1))
+        beside = walked - np.array([error for _, error in self.errors[-2:]])[:, None]
+        returns = returns[abs(returns[:, None] - beside.ravel()).min(axis=1) > 0.27]
         if sensor.topic != "points":
             scan = self.build.scan(ranges, sensor.first, step, sensor.frame, stamp, sensor.duration)
             return scan, returns
