@@ -19,7 +19,7 @@ from ..model.terrain import CAPSULE, gather
 from .goal import Guide
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
-from .rollouts import AS_NOW, COMMITTED, PURSUE, STEP, STEPS, Crowd, Drive, roll_out
+from .rollouts import AS_NOW, COMMITTED, PURSUE, SQUEEZE, STEP, STEPS, Crowd, Drive, roll_out
 from .sight import Sight
 
 HORIZON = STEPS * STEP
@@ -146,8 +146,9 @@ def best_move(prover: Prover, robot: LiveRobot, head: TimedTrajectory) -> TimedT
         end = TimedTrajectory(0.0, run).state_at(COMMITTED * STEP - 1e-9)
         move = joined(run.segments, braking(model, end, 0.0).trajectory)
         motion = TimedTrajectory(head.start, joined(head.trajectory.segments, move))
+        squeezed = None if table[:, 0].any() else SQUEEZE * model.clearance
         if not (
-            prover.fixed.fault(move, strict=False)
+            prover.fixed.fault(move, squeezed, strict=False)
             or prover.halted.fault(move, 0.0)
             or (sight and sight.fault(motion, head.end))
             or _meets_a_mover(prover, motion, head.end + run.duration)

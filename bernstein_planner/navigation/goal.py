@@ -11,7 +11,7 @@ from .paced import PacedPlan
 
 
 class Guide(NamedTuple):
-    """A way towards the goal that heeds nobody. It steers evasive moves, and is never driven."""
+    """A way towards the goal that heeds no walker. It steers evasive moves, and is never driven."""
 
     trajectory: Trajectory
     short: float = 0.0  # of its end, where something stands there (m)

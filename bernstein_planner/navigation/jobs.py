@@ -10,18 +10,18 @@ from collections.abc import Callable, Sequence
 
 from ..errors import ScenarioError
 from ..messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
-from ..model import Points, Result, Scenario, Status, Trajectory, Vehicle
+from ..model import Result, Scenario, Status, Trajectory, Vehicle
 from ..planning import plan
-from ..sensing.outlines import outline_of, padded, stops_of
+from ..sensing.outlines import padded, stops_of
 from ..sensing.world import Scene
 from .goal import Guide
-from .prover import is_person
+from .guiding import GuideRequest
 
 MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
 
 
 _CROWD_MARGIN = 2.6  # seconds of their straying that a new plan allows people
-_STANDING_ROOM = 0.6  # m: what is this near to a body at the goal may be a person who stands there
+_GUIDING_EFFORT = 150  # steps for each try at a guide, while the robot waits for another solve
 
 
 class Job:
@@ -34,12 +34,12 @@ class Job:
         previous: Trajectory | None = None,
         *,
         effort: float = math.inf,
-        guiding: Callable[[], tuple[Scenario, float] | None] | None = None,
+        guiding: Callable[[], GuideRequest | None] | None = None,
     ) -> None:
         """A failure is told in the terms of the last attempt, which `scene` must describe.
 
         `effort` caps the solver's steps, which unlike its time are the same on every machine.
-        `guiding` gives the scenario for a guide, should all else fail, and its `short`.
+        `guiding` poses the request for a guide, should all else fail.
         """
         self._scene, self._attempts, self._previous = scene, attempts, previous
         self._effort, self._guiding = effort, guiding
@@ -81,10 +81,14 @@ class Job:
         return self.cancelled or self._effort < 0
 
     def _find_guide(self) -> Guide | None:
-        if (posed := self._guiding and self._guiding()) is None:
+        if (request := self._guiding and self._guiding()) is None:
             return None
-        result = plan(posed[0], previous=self._previous, cancelled=lambda: self.cancelled)
-        return Guide(result.trajectories[0], posed[1]) if result.ok else None
+        for scenario in request.attempts:
+            self._effort = _GUIDING_EFFORT
+            result = plan(scenario, previous=self._previous, cancelled=self._is_over)
+            if result.ok:
+                return Guide(result.trajectories[0], request.short)
+        return None
 
 
 def attempts(
@@ -109,33 +113,6 @@ def wary(scene: Scene, vehicles: Sequence[Vehicle]) -> Scene:
         for thing in scene.things
     ]
     return Scene(scene.world, things)
-
-
-def without_people(scene: Scene, vehicle: Vehicle) -> tuple[Scenario, float] | None:
-    """The request with nobody about or on the goal, and how far short of that a robot should stop.
-
-    None if there is nobody to leave out. A person who stands still is known only by their returns.
-    """
-    goal, room = stops_of(vehicle)[-1], _STANDING_ROOM
-    things, occupied = [], False
-    for thing in (thing for thing in scene.things if not is_person(thing)):
-        obstacle = thing.obstacle
-        if isinstance(obstacle, Points):
-            gaps = goal.gaps(obstacle.points, room)
-            if taken := bool((gaps <= 0).any()):
-                thing = thing._replace(obstacle=Points(obstacle.points[gaps >= room]))
-            things.append(thing)
-        else:
-            core, radius = outline_of(obstacle)
-            on_goal = core.distance(goal.core) <= radius + goal.radius
-            if not (taken := thing.source == "marker" and thing.noisy and on_goal):
-                things.append(thing)
-        occupied |= taken
-    if not (occupied or any(map(is_person, scene.things))):
-        return None
-    shape = vehicle.robot.shape
-    short = occupied * (shape.reach + shape.radius + room)
-    return Scene(scene.world, things).scenario([vehicle]), short
 
 
 def note_on(result: Result, proof_note: str) -> str:

@@ -16,6 +16,7 @@ from .stopping import outlook, predicted, stop_for
 
 _HISTORY = 0.3  # of its motion that is kept from before a move, for poses that come late (s)
 _SOONEST = 0.02  # at which a move may begin (s)
+_DEFERENCE = 0.2  # by which it is put off, so as not to spoil a plan in hand (s)
 _PERSONAL_SPACE = 1.0  # m
 _KEEPS_TO_IT = 0.4  # of the stray distance and angle
 
@@ -64,7 +65,8 @@ class Evader:
         assert robot.fix is not None
         cut = now + max(robot.settings.command_delay, _SOONEST)
         if robot.motion and robot.on_track and not strayed:
-            cut, first = max(cut, self._dispatcher.splice_time(robot)), now - _HISTORY
+            splice, first = self._dispatcher.splice_time(robot), now - _HISTORY
+            cut = splice if cut < splice < cut + _DEFERENCE else cut
             pieces = Trajectory(robot.motion.between(first, cut))
             return TimedTrajectory(robot.motion.since(first).start, pieces)
         return predicted(robot, robot.measured_state(), robot.fix.time, cut)

@@ -24,7 +24,8 @@ from ..sensing.world import Scene, World
 from . import governor, watch
 from .departure import Departure
 from .goal import Guide
-from .jobs import MARGINS, Job, attempts, note_on, wary, without_people
+from .guiding import guide_request
+from .jobs import MARGINS, Job, attempts, note_on, wary
 from .paced import PacedPlan
 from .prover import Prover, start_of
 from .robot import LiveRobot
@@ -113,12 +114,13 @@ class Proposal:
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
         unsteady = any(thing.doubt for thing in scene.things)
+        guiding = functools.partial(guide_request, scene, *vehicles, boxed_in=robot.at_rest)
         return Job(
             scene,
             scenarios,
             None if afresh else self._warm_start(),
             effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if unsteady else math.inf,
-            guiding=None if self.optional else functools.partial(without_people, scene, *vehicles),
+            guiding=None if self.optional else guiding,
         )
 
     def _looking_first(self, scene: Scene) -> list[Scenario]:

@@ -24,6 +24,8 @@ AS_NOW, PURSUE = 10.0, 20.0  # in place of a bearing: keep the heading, or make 
 _TOUCH = 40.0  # the price of touching a person now (s)
 _RAMMING = 3.0  # by which that rises for each m/s that the robot drives at them
 _FORESIGHT = 2.0  # the time in which the price falls by e, since there will be other moves (s)
+_BOXED = 3.0  # the price of standing where the body has no room to turn (s)
+SQUEEZE = 0.25  # the share of its clearance that a robot keeps while it turns on the spot
 _BLUR = 0.04  # the doubt about where a person is now (m)
 _CUTTING = 1.1  # a metre off the guide costs this many on it
 _CARROT = 1.0  # the time ahead on the guide that is steered for (s)
@@ -132,11 +134,11 @@ def roll_out(
     ahead = _CARROT * drive.speed
     aim = cmath.phase(_carrot(guide, left, origin, ahead) - origin)
     first_gap = _nearest(drive, points, radii, origin, cmath.rect(1.0, state[2]))
-    needed = min(drive.clearance + 0.01, first_gap - 1e-3)
     for m in range(len(moves)):
         bearing, share, held = moves[m, 0], moves[m, 1], moves[m, 2]
         place, heading, speed, turn_rate = origin, state[2], state[3], state[4]
         rates[m, 0, 0], rates[m, 0, 1], risks[:], halted = speed, turn_rate, 0.0, False
+        needed, on_the_spot = min(drive.clearance + 0.01, first_gap - 1e-3), speed == 0
         for k in range(1, STEPS + 1):
             time = k * STEP
             wanted = share * (drive.speed if share > 0 else drive.reverse)
@@ -152,7 +154,11 @@ def roll_out(
             turned, travel = STEP * (turn_rate + new.imag) / 2, STEP * (speed + new.real) / 2
             there = place + cmath.rect(travel, heading + turned / 2)
             facing = cmath.rect(1.0, heading + turned)
-            if not halted and _nearest(drive, points, radii, there, facing) < needed:
+            on_the_spot = on_the_spot and new.real == 0
+            least = min(needed, SQUEEZE * drive.clearance + 0.005) if on_the_spot else needed
+            gap = 1.0 if halted else _nearest(drive, points, radii, there, facing)
+            needed = min(needed, gap - 1e-3) if on_the_spot else needed
+            if not halted and gap < least:
                 halted = True  # it will have stopped short, if it has the time
                 if time <= COMMITTED * STEP + abs(speed) / drive.acceleration / 2 + STEP:
                     costs[m] += 10 * _TOUCH * (1 + abs(speed))
@@ -177,5 +183,7 @@ def roll_out(
                     costs[m] += _TOUCH * (gap < 0)
             if k % 7 == 1 and k > 1:
                 costs[m] += max(_to_go(guide, left, place), short) / drive.speed / 2
+        if halted and not drive.reverse:
+            costs[m] += _BOXED
         costs[m] += _TOUCH * risks.sum() + 0.05 * np.abs(rates[m, COMMITTED]).sum()
     return costs, rates

@@ -195,6 +195,28 @@ def test_it_draws_near_to_a_goal_that_someone_stands_on_and_arrives_when_they_le
     assert min(drive.gaps) > 0.05
 
 
+def test_a_robot_that_is_boxed_in_by_its_clearance_turns_on_the_spot_to_leave():
+    body = {
+        "robot.footprint": "[[0.3,0.2],[-0.3,0.2],[-0.3,-0.2],[0.3,-0.2]]",
+        "robot.clearance": 0.1,
+    }
+    rig = Rig(body | {"time_limit": 0.3})
+    walls = (-2, 0.42), (0.43, 0.42), (0.43, -0.42), (-2, -0.42)
+    rig.send("obstacles", build.markers(build.strip(*walls)))
+    rig.motions[""] = TimedTrajectory.standing(rig.now, State(0, 0, 0))
+    rig.drive(0.2)
+    said = rig.send("goal_pose", build.goal(-3, 0, None)) + rig.drive(14)
+    assert said[0] in ("no_path", "timeout") and said[-1] == "arrived"
+    corners = [
+        at.position + np.exp(1j * at.heading) * (0.3 + side)
+        for at in rig.trails[""]
+        for side in (0.2j, -0.2j)
+    ]
+    assert (
+        0.32 < abs(np.imag([corner for corner in corners if corner.real > -2])).max() < 0.42 - 0.025
+    )
+
+
 def test_a_standing_plan_that_a_wall_comes_too_near_is_not_left_ok_in_silence():
     rig = under_way({"robot.clearance": 0.3}, goal=(10, 0))
     said = rig.send("obstacles", build.markers(build.strip((0, -0.21), (8, -0.21))))
