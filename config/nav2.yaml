@@ -17,5 +17,6 @@
 
     required_inputs: [map]        # no plan before the first costmap
     allow_unknown: true
-    goal_tolerance: 0.25
+    goal_tolerance: 0.5           # for the goal and each via point, as NavFn's tolerance
+    max_map_overlap: 0.1          # it backs out of the map from this deep
     time_limit: 2.0

@@ -1,25 +1,43 @@
-<!-- NavigateThroughPoses with bernstein_planner, for Nav2 on Jazzy and Kilted. See docs/nav2.md. -->
+<!-- NavigateThroughPoses with bernstein_planner, for Nav2 on Jazzy and later. See docs/nav2.md. -->
 <root BTCPP_format="4" main_tree_to_execute="BernsteinThroughPoses">
   <BehaviorTree ID="BernsteinThroughPoses">
-    <RecoveryNode name="TryAgain" number_of_retries="5">
+    <RecoveryNode name="TryAgain" number_of_retries="8">
       <PipelineSequence name="PlanAndFollow">
         <RateController hz="1.0">
-          <Sequence name="PlanTheRest">
-            <!-- On Kilted, add input_waypoint_statuses and output_waypoint_statuses, both "{waypoint_statuses}". -->
-            <RemovePassedGoals input_goals="{goals}" output_goals="{goals}" radius="0.6"/>
-            <ComputePathThroughPoses server_name="bernstein/compute_path_through_poses" server_timeout="1000"
-                                     goals="{goals}" path="{path}" error_code_id="{compute_path_error_code}"/>
-          </Sequence>
+          <RecoveryNode name="Plan" number_of_retries="1">
+            <Sequence name="PlanTheRest">
+              <!-- Since Kilted, add input_waypoint_statuses and output_waypoint_statuses, both "{waypoint_statuses}". -->
+              <!-- The radius must be above the planner's goal_tolerance, by which a blocked pose may move. -->
+              <RemovePassedGoals input_goals="{goals}" output_goals="{goals}" radius="0.7"/>
+              <ComputePathThroughPoses server_name="bernstein/compute_path_through_poses" server_timeout="1000"
+                                       goals="{goals}" path="{path}" error_code_id="{compute_path_error_code}"/>
+            </Sequence>
+            <Sequence name="ForgetFarObstacles">
+              <ClearEntireCostmap service_name="global_costmap/clear_entirely_global_costmap"/>
+              <!-- The planner learns of it only when the costmap is next published. -->
+              <Wait wait_duration="1"/>
+            </Sequence>
+          </RecoveryNode>
         </RateController>
-        <FollowPath path="{path}" controller_id="FollowPath" server_timeout="1000"
-                    error_code_id="{follow_path_error_code}"/>
+        <RecoveryNode name="Follow" number_of_retries="1">
+          <FollowPath path="{path}" controller_id="FollowPath" server_timeout="1000"
+                      error_code_id="{follow_path_error_code}"/>
+          <ClearEntireCostmap name="ForgetNearObstacles" service_name="local_costmap/clear_entirely_local_costmap"/>
+        </RecoveryNode>
       </PipelineSequence>
-      <!-- The planner turns and backs out by itself, so no blind motion is needed to recover. -->
-      <Sequence name="LookAgain">
-        <ClearEntireCostmap name="ClearLocal" service_name="local_costmap/clear_entirely_local_costmap"/>
-        <ClearEntireCostmap name="ClearGlobal" service_name="global_costmap/clear_entirely_global_costmap"/>
-        <Wait wait_duration="2"/>
-      </Sequence>
+      <!-- One of these after each failure, in turn. A new goal cuts it short. -->
+      <ReactiveFallback name="Recover">
+        <GoalUpdated/>
+        <RoundRobin name="NextRemedy">
+          <Sequence name="ForgetAllObstacles">
+            <ClearEntireCostmap service_name="local_costmap/clear_entirely_local_costmap"/>
+            <ClearEntireCostmap service_name="global_costmap/clear_entirely_global_costmap"/>
+          </Sequence>
+          <Spin name="LookAround" spin_dist="1.57" server_timeout="1000"/>
+          <Wait name="LetThingsPass" wait_duration="3"/>
+          <BackUp name="MakeRoom" backup_dist="0.3" backup_speed="0.15" server_timeout="1000"/>
+        </RoundRobin>
+      </ReactiveFallback>
     </RecoveryNode>
   </BehaviorTree>
 </root>

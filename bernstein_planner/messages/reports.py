@@ -15,7 +15,9 @@ INVALID_INPUT = "invalid_input"
 NO_POSE = "no_pose"
 TRANSFORM_ERROR = "transform_error"
 BLOCKED = "blocked"
+BACKING_OUT = "backing_out"
 CANCELLED = "cancelled"
+NO_PROGRESS = "no_progress"
 ARRIVED = "arrived"
 INTERNAL_ERROR = "internal_error"
 
@@ -84,7 +86,7 @@ class Health(NamedTuple):
 
 def level_of(status: str) -> int:
     """As in diagnostic_msgs: 0 is OK, 1 a warning and 2 an error."""
-    return {"": 0, "ok": 0, ARRIVED: 0, CANCELLED: 0, BLOCKED: 1}.get(status, 2)
+    return {"": 0, "ok": 0, ARRIVED: 0, CANCELLED: 0, BLOCKED: 1, BACKING_OUT: 1}.get(status, 2)
 
 
 def named(vehicle: str, topic: str) -> str:

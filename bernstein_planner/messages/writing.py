@@ -13,7 +13,7 @@ from ..model import State, Trajectory
 from .control_points import control_poses
 from .display import figures
 from .marker_shapes import ADD, DELETE_ALL
-from .reports import OUTPUTS, Report
+from .reports import BACKING_OUT, OUTPUTS, Report
 from .sampling import spaced, timed
 
 Classes = Callable[[str], Callable[..., Any]]
@@ -78,7 +78,7 @@ class Messages:
         return poses
 
     def plan(self, report: Report) -> Any:
-        if not (report.ok and report.motion):
+        if not (report.status in ("ok", BACKING_OUT) and report.motion):
             return self.make("nav_msgs/Path", header=self.header(report.frame, report.time))
         header, poses = (
             self._header_of(report),

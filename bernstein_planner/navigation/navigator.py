@@ -20,10 +20,12 @@ from .dispatcher import Dispatcher
 from .goal import Goal
 from .health import health_of
 from .jobs import Job
+from .missions import Mission
 from .queries import Query
 from .robot import LiveRobot
 from .schedule import Schedule
 from .supervisor import Supervisor
+from .vias import along
 
 _CLOCK_JITTER = 0.05  # a smaller step back is not a jump (s)
 _REPEAT_PERIOD = 1.0  # the same complaint about a topic is not made more often (s)
@@ -43,6 +45,7 @@ class Navigator:
     def __init__(self, settings: Settings, lookup: Lookup | None = None, namespace: str = "/"):
         warm_up()
         self.settings, self.frames = settings, Frames(settings.global_frame, lookup)
+        self._given = settings  # without what messages have changed
         self._outbox: list[Report] = []
         count = len(settings.bodies)
         self._robots = [LiveRobot(i, self.frames, settings, self._outbox) for i in range(count)]
@@ -51,6 +54,7 @@ class Navigator:
         self._dispatcher = Dispatcher(world, self._robots, self._schedule)
         self._supervisor = Supervisor(world, self._robots, self._schedule, self._dispatcher)
         self._queries: collections.deque[Query] = collections.deque()
+        self._mission: Mission | None = None
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
         self._now = -math.inf
@@ -72,6 +76,10 @@ class Navigator:
         add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
         for topic in world.peers.topics:
             add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
+        if self.settings.serve_navigation:
+            add("keepout_filter_info", "nav2_msgs/msg/CostmapFilterInfo", world.keep_out.announce)
+            add("keepout_mask", "nav_msgs/msg/OccupancyGrid", world.keep_out.receive)
+            add("speed_limit", "nav2_msgs/msg/SpeedLimit", self._on_speed_limit)
         own: tuple[tuple[str, str, Callable[..., Diagnosis | None]], ...] = (
             ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
             ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
@@ -114,9 +122,23 @@ class Navigator:
 
     def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
         problem = self._world.footprints.receive(robot.body, message)
-        if self._world.footprints.applied(self.settings) != self.settings:
-            self.configure(self.settings)
+        if self._amended(self._given) != self.settings:
+            self.configure(self._given)
         return problem
+
+    def _on_speed_limit(self, message: Any, now: float) -> Diagnosis | None:
+        problem = self._world.speed_limit.receive(message, self._given)
+        if self._amended(self._given) != self.settings:
+            self.configure(self._given)
+        return problem
+
+    def _amended(self, settings: Settings) -> Settings:
+        return self._world.speed_limit.applied(self._world.footprints.applied(settings))
+
+    def doubt_map(self, reason: str) -> None:
+        """Make no plan on the map, which may be out of date. An empty reason lifts that."""
+        self._world.revision += reason != self._world.map.doubt
+        self._world.map.doubt = reason
 
     def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)
@@ -125,20 +147,44 @@ class Navigator:
         self._request(robot, "goal_pose", [message], None, now)
 
     def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
+        try:
+            self._set_goal(robot, route_of(poses, self.frames, header), now)
+        except ScenarioError as error:
+            self._give_way(robot, now)
+            self._supervisor.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
+        self._watch_mission(now)
+
+    def _give_way(self, robot: LiveRobot, now: float) -> None:
         self._dispatcher.drop(robot)
         if robot.goal and not robot.goal.answered:
             robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
-        try:
-            *vias, state = route_of(poses, self.frames, header)
-        except ScenarioError as error:
-            self._supervisor.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
-            return
+
+    def _set_goal(self, robot: LiveRobot, route: Sequence[State], now: float) -> None:
+        self._give_way(robot, now)
+        *vias, state = route
         robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now))
         waiting = [a for a in self._robots if a.goal and not a.goal.answered]
         for each in waiting:
             gathered = len(waiting) == len(self._robots)
             if gathered or each is robot:
                 self._schedule.set(each, now if gathered else now + self.settings.gather_time)
+
+    def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
+        """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
+        now, robot = self._advance(now), self._robots[0]
+        robot.locate(now)
+        if is_path:
+            route = along(route, (robot.fix.state if robot.fix else route[0]).position)
+        set_goal = functools.partial(self._set_goal, robot)
+        abandon = functools.partial(self._supervisor.abandon, robot)
+        mission = Mission(self._world, robot, route, set_goal, abandon, now)
+        self._watch_mission(now)  # the last one learns that it has been replaced
+        self._mission = mission
+        return mission
+
+    def _watch_mission(self, now: float) -> None:
+        if self._mission:
+            self._mission.look(now)
 
     def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
@@ -159,12 +205,13 @@ class Navigator:
             query.cancel(now, detail)
         for robot in busy:
             self._supervisor.abandon(robot, Diagnosis(status, detail), now)
+        self._watch_mission(now)
         return bool(busy or waiting)
 
     def configure(self, settings: Settings) -> None:
         """Change the settings that are not fixed. The next step checks each plan against them."""
         self._world.footprints.note_parameters(self.settings, settings)
-        settings = self._world.footprints.applied(settings)
+        self._given, settings = settings, self._amended(settings)
         self.settings = self._world.settings = settings
         self._world.revision += 1
         self._dispatcher.drop()
@@ -236,6 +283,7 @@ class Navigator:
     def _supervise(self, now: float) -> None:
         world, before = self._world, len(self._outbox)
         world.map.update()
+        world.keep_out.layer.update()
         world.markers.update(now)
         for robot in self._robots:
             was = robot.scanner.fault
@@ -244,6 +292,7 @@ class Navigator:
             if robot.scanner.fault and not was:
                 self._complain(named(robot.name, "scan"), robot.scanner.fault, [robot], now)
         self._supervisor.look(now)
+        self._watch_mission(now)
 
         # A bad message that has just cost a robot its plan has been reported with that.
         told = {(report.vehicle, report.detail) for report in self._outbox[before:]}

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 from ..certify import verify
 from ..errors import ScenarioError
-from ..messages.reports import CANCELLED, INVALID_INPUT, Diagnosis, Report, overtaken
-from ..messages.timed_trajectory import TimedTrajectory
-from ..model import State, Vehicle
+from ..messages.reports import BACKING_OUT, CANCELLED, INVALID_INPUT, Diagnosis, Report, overtaken
+from ..messages.timed_trajectory import TimedTrajectory, joined
+from ..model import Result, State, Vehicle
 from ..sensing.world import World
+from .backing_out import is_proven, retreat
 from .jobs import Job, attempts, note_on
 from .robot import LiveRobot
+from .vias import freed
 
 _MOST_TRIES = 5
 _SHOWN = ("plan", "plan_markers", "plan_status")  # none of which makes a tracker move
@@ -47,14 +49,25 @@ class Query:
             self._conclude(now, problem)
             return None
         try:
-            # Whoever asks sets their own pace, so failing all else a path from rest will do.
+            scene, self._began = self._world.at(now, [robot]), now
             start = self._start or robot.measured_state()
+            self._retreat = retreat(scene, robot.model, start)
+            if self._retreat:
+                start = self._retreat.end
+                scene = self._world.at(now + self._retreat.trajectory.duration, [robot])
+            # Whoever asks sets their own pace, so failing all else a path from rest will do.
             starts = dict.fromkeys(
                 [start, State(start.x, start.y, start.heading)][: 2 - robot.at_rest]
             )
-            request = goal, tuple((via.x, via.y) for via in vias), robot.settings.goal_tolerance
+            places = freed(scene, robot.model, [via.position for via in vias], start)
+            self._notes = [self._retreat.detail] if self._retreat else []
+            self._notes += [
+                f"via point {index} is blocked, so it is passed at {abs(new - old.position):.2g} m"
+                for index, (old, new) in enumerate(zip(vias, places, strict=True))
+                if new != old.position
+            ]
+            request = goal, tuple((p.real, p.imag) for p in places), robot.settings.goal_tolerance
             self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
-            scene, self._began = self._world.at(now, [robot]), now
             self.job = Job(scene, [each for v in self._vehicles for each in attempts(scene, [v])])
         except ScenarioError as error:
             self._conclude(now, Diagnosis(INVALID_INPUT, str(error)))
@@ -70,20 +83,30 @@ class Query:
             self._conclude(now, outcome)
             return
         try:
-            scene = self._world.at(self._began, [self._robot])
-            for vehicle in self._vehicles:
-                verdict = verify(scene.scenario([vehicle]), outcome.trajectories)
-                if verdict.ok:
-                    motion = TimedTrajectory(self._began, verdict.trajectories[0])
-                    self._conclude(
-                        now, Diagnosis("ok", note_on(outcome, scene.explain(verdict.note))), motion
-                    )
-                    return
+            fault = self._answer(outcome, now)
         except ScenarioError as error:
             self._conclude(now, Diagnosis(INVALID_INPUT, str(error)))
             return
-        if self._tries >= _MOST_TRIES:
-            self._conclude(now, overtaken(scene.explain(verdict.faults[0])))
+        if fault and self._tries >= _MOST_TRIES:
+            self._conclude(now, overtaken(fault))
+
+    def _answer(self, result: Result, now: float) -> str:
+        """Prove the plan against the newest inputs. Returns the fault, if it fails."""
+        robot, first = self._robot, self._retreat
+        scene = self._world.at(self._began, [robot])
+        if first:
+            if not is_proven(scene, robot.model, first, first.trajectory):
+                return "the way out of the map is no longer clear"
+            scene = self._world.at(self._began + first.trajectory.duration, [robot])
+        for vehicle in self._vehicles:
+            verdict = verify(scene.scenario([vehicle]), result.trajectories)
+            if verdict.ok:
+                whole = joined(first.trajectory.segments if first else (), verdict.trajectories[0])
+                notes = filter(None, [*self._notes, note_on(result, scene.explain(verdict.note))])
+                outcome = Diagnosis(BACKING_OUT if first else "ok", "; ".join(notes))
+                self._conclude(now, outcome, TimedTrajectory(self._began, whole))
+                return ""
+        return scene.explain(verdict.faults[0])
 
     def _conclude(
         self, now: float, outcome: Diagnosis, motion: TimedTrajectory | None = None

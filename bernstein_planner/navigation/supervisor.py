@@ -11,6 +11,7 @@ from . import evasion, watch
 from .dispatcher import Dispatcher
 from .following import Follower
 from .planless import Evader
+from .retreating import Retreater
 from .robot import LiveRobot
 from .schedule import Schedule
 from .states import Claiming
@@ -27,6 +28,7 @@ class Supervisor:
         self._schedule, self._dispatcher = schedule, dispatcher
         self._follower = Follower(world, schedule, dispatcher)
         self._evader = Evader(world, dispatcher)
+        self._retreater = Retreater(world, schedule, dispatcher)
         evasion.warm_up()
 
     def look(self, now: float) -> None:
@@ -48,7 +50,9 @@ class Supervisor:
                 self._dispatcher.drop(robot)
                 self._dispatcher.fail(robot, now, robot.problem)
                 self._schedule.forget_try(robot)
-            elif robot.goal and not self._dispatcher.is_solving(robot):
+            elif robot.goal and not (
+                self._dispatcher.is_solving(robot) or self._retreater.is_busy(robot)
+            ):
                 self._schedule.review(robot, now)
 
     def _pursue(self, robot: LiveRobot, now: float) -> None:
@@ -66,8 +70,10 @@ class Supervisor:
         if robot.plan:
             self._follower.look(robot, now)
         if not robot.plan and robot.goal.answered:
-            self._dispatcher.restart_at_rest(robot, now)
-            self._evader.look(robot, now)
+            self._retreater.look(robot, now)
+            if not self._retreater.is_busy(robot):
+                self._dispatcher.restart_at_rest(robot, now)
+                self._evader.look(robot, now)
 
     def _keep_place(self, robot: LiveRobot, now: float) -> None:
         """Let the others know where a robot with no plan stands."""

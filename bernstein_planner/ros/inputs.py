@@ -42,6 +42,9 @@ _PROFILES = {
     "footprint": [_reliable(1), _latched(1)],
     "map": [_reliable(1), _latched(1)],
     "map_updates": [_reliable(_BACKLOG)],
+    "keepout_filter_info": [_reliable(1), _latched(1)],
+    "keepout_mask": [_reliable(1), _latched(1)],
+    "speed_limit": [_reliable(1)],
     "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],
     "control_points": [_reliable(1), _latched(1)],
 }
@@ -55,6 +58,7 @@ class Input:
     ) -> None:
         self._node, self._kind, self._on_message = node, kind, on_message
         self._heard, profiles = False, _PROFILES[role]
+        self._last = b""  # the digest of the last message that was delivered
         # By subscription: digests of what it delivered and its twin is yet to.
         self._unpaired = [collections.deque[bytes](maxlen=each.depth + 1) for each in profiles]
         self._subscriptions = [
@@ -71,10 +75,18 @@ class Input:
         ]
 
     @property
+    def topic(self) -> str:
+        return str(self._subscriptions[0].topic_name)
+
+    @property
     def is_awaited(self) -> bool:
         """Whether the topic has a publisher, and yet nothing has come."""
-        topic = self._subscriptions[0].topic_name
-        return not self._heard and self._node.count_publishers(topic) > 0
+        return not self._heard and self._node.count_publishers(self.topic) > 0
+
+    @property
+    def is_history(self) -> bool:
+        """Whether the last message came only by being latched, and so from before we listened."""
+        return self._last in self._unpaired[-1]
 
     def _take(self, index: int, data: bytes) -> None:
         self._heard = True
@@ -87,6 +99,7 @@ class Input:
                 twins.remove(digest)
                 return
             self._unpaired[index].append(digest)
+            self._last = digest
         self._on_message(deserialize_message(data, self._kind))
 
     def drain(self) -> None:

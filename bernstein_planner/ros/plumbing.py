@@ -6,6 +6,7 @@ import functools
 import importlib
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,8 +17,11 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from ..errors import ScenarioError
+from ..control.margin import planned_limits
+from ..errors import InputWarning, ScenarioError
+from ..settings.nav2 import from_nav2
 from ..settings.parameters import Parameter, checked
+from ..settings.tables import NAV2_FILE, SERVE_NAVIGATION
 from . import end_at_a_signal
 
 try:
@@ -59,6 +63,21 @@ def overrides(node: Node) -> dict[str, Any]:
     return {name: given.value for name, given in node._parameter_overrides.items()}
 
 
+def _from_nav2(node: Node, given: dict[str, Any], is_planner: bool) -> dict[str, Any]:
+    """What `nav2_params_file` implies for the node."""
+    if not (path := NAV2_FILE.check(given.get(NAV2_FILE.name, ""))):
+        return {}
+    driving = not is_planner or SERVE_NAVIGATION.check(given.get(SERVE_NAVIGATION.name, False))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        values = from_nav2(path, is_planner, planned_limits if driving else None)
+    for warning in caught:
+        node.get_logger().warning(str(warning.message))
+    if "robot.radius" in given:
+        values.pop("robot.footprint", None)
+    return values
+
+
 def declare(
     node: Node,
     table: Sequence[Parameter],
@@ -74,6 +93,8 @@ def declare(
     # wildcard section may hold other nodes' parameters.
     groups = {name.rpartition(".")[0] for name in names} - {""}
     given = overrides(node)
+    if "robot_base_frame" in names:  # the nodes of one real robot: its planner and tracker
+        given = _from_nav2(node, given, SERVE_NAVIGATION in table) | given
     values = checked(
         table, {k: v for k, v in given.items() if k in names or k.rpartition(".")[0] in groups}
     )

@@ -19,12 +19,14 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
+from ..errors import ScenarioError
 from ..messages.frames import Lookup
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
 from ..messages.writing import Messages
 from ..navigation.jobs import Job
 from ..navigation.navigator import RANGE_TYPES, Navigator
 from ..settings.planner import Settings
+from .costmap import WholeCostmap
 from .inputs import Input
 from .plumbing import LATCHED, message_class, now
 
@@ -77,24 +79,36 @@ class Session:
             timer = node.create_timer(period, self._guarded(task), clock=steady)
             undo.callback(node.destroy_timer, timer)
 
-        self._servers = self._nav2_servers() if nav2 else []
-        self._world_inputs: list[Input] = []
-        for topic, kind in self.navigator.inputs.items():
-            self._subscribe(topic, kind)
+        self.wake = self._guarded(self._step)
+        self._servers = self._nav2_servers(settings) if nav2 else []
+        self._costmap = WholeCostmap(node, self._on_news)
+        undo.callback(self._costmap.destroy)
+        self._world_inputs: dict[str, Input] = {}
+        for topic in self.navigator.inputs:
+            self._subscribe(topic)
 
-    def _nav2_servers(self) -> list[Any]:
+    def _nav2_servers(self, settings: Settings) -> list[Any]:
         try:
-            from .nav2 import ACTIONS, PathServer
+            from . import nav2, nav2_driving
         except ImportError:
+            if settings.serve_navigation:
+                raise ScenarioError("serve_navigation needs the package nav2_msgs") from None
             return []
-        parts = self.navigator, lambda: self.active, self._guarded(self._step)
-        servers = [PathServer(self._node, name, *parts) for name in ACTIONS]
+        node, parts = self._node, (self.navigator, self)
+        servers: list[Any] = [nav2.PathServer(node, name, *parts) for name in nav2.ACTIONS]
+        if settings.serve_navigation:
+            servers += [
+                nav2_driving.DriveServer(node, name, *parts) for name in nav2_driving.ACTIONS
+            ]
+            state = nav2_driving.stand_in_for_bt_navigator(node, self)
+            self._undo.callback(node.destroy_service, state)
         for server in servers:
             self._undo.callback(server.destroy)
         return servers
 
-    def _subscribe(self, topic: str, kind: str) -> None:
-        node, name = self._node, topic
+    def _subscribe(self, topic: str, name: str = "") -> None:
+        """`name` is the topic's on the graph, where that differs."""
+        kind, handler = self.navigator.inputs[topic], self._on_news
         role = _RANGE_ROLES.get(kind) or topic.rpartition("/")[2]
         if role == "map_updates":
             try:
@@ -102,14 +116,32 @@ class Session:
             except ImportError:
                 self._log.info("map_msgs is not installed, so a costmap must be sent whole")
                 return
-            if node.resolve_topic_name(topic) == node.resolve_topic_name(topic, only_expand=True):
-                name = node.resolve_topic_name("map") + "_updates"  # follow a remapped map
-        handler = self._on_request if role in _REQUESTS else self._on_news
+            name = self._costmap.patch_topic
+        if role in ("map", "map_updates"):
+            handler = self._costmap.take
+        elif role.endswith("_filter_info"):
+            handler = self._on_filter
+        elif role in _REQUESTS:
+            handler = self._on_request
         on_message = self._guarded(functools.partial(handler, topic))
-        source = Input(node, name, role, message_class(kind), on_message)
-        self._undo.callback(source.destroy)
-        if role not in _REQUESTS:
-            self._world_inputs.append(source)
+        source = Input(self._node, name or topic, role, message_class(kind), on_message)
+        if role in _REQUESTS:
+            self._undo.callback(source.destroy)
+        else:
+            self._world_inputs[topic] = source
+
+    def _on_filter(self, topic: str, message: Any) -> None:
+        """A filter's announcement names the topic of its mask."""
+        self._on_news(topic, message)
+        mask = topic.replace("filter_info", "mask")
+        try:
+            name = self._node.resolve_topic_name(message.filter_mask_topic)
+        except Exception as error:  # each release of rclpy has its own
+            self._log.error(f"{topic}: filter_mask_topic is not a topic: {error}")
+            return
+        if name != (old := self._world_inputs[mask]).topic:
+            old.destroy()
+            self._subscribe(mask, name)
 
     def _guarded(self, task: Callable[..., None]) -> Callable[..., None]:
         """A fault in our own code stops the robot and is reported. It does not end the node."""
@@ -140,7 +172,7 @@ class Session:
         if self._held and time.monotonic() < (self._hold_until or 0.0):
             has_tf = self.navigator.frames.lookup is not None
             tf_topics = [self._node.resolve_topic_name(name) for name in ("/tf", "/tf_static")]
-            if any(source.is_awaited for source in self._world_inputs) or (
+            if any(source.is_awaited for source in self._world_inputs.values()) or (
                 has_tf and any(map(self._node.count_publishers, tf_topics))
             ):
                 return
@@ -163,8 +195,9 @@ class Session:
 
     def _step(self) -> None:
         solved = self._solving[0] if self._solving and self._solving[1].done() else None
-        for source in self._world_inputs:  # what is proven, or called stale, goes by the newest
-            source.drain()
+        for topic in list(self._world_inputs):  # what is proven, or stale, goes by the newest
+            self._world_inputs[topic].drain()
+        self.navigator.doubt_map(self._costmap.doubt(self._world_inputs["map"].is_history))
         self._release_requests()
         if solved:
             self._solving = None
@@ -215,4 +248,6 @@ class Session:
         if self._solving:
             self._solving[0].cancelled = True
         self._solver.shutdown()
+        for source in self._world_inputs.values():
+            source.destroy()
         self._undo.close()

@@ -12,7 +12,7 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..messages.frames import Frames, Transform
 from ..messages.reading import frame_of, pose_of
-from ..messages.reports import Diagnosis
+from ..messages.reports import INVALID_INPUT, Diagnosis
 from ..model import Grid, checks, size_limits
 
 _MOST_TILT = math.radians(2)
@@ -34,12 +34,14 @@ class Map:
         self._source: tuple[str, Transform, Grid] | None = None  # frame, origin in it, cells
         self._unreadable: Diagnosis | None = None
         self._unplaced: Diagnosis | None = None
+        self.doubt = ""  # why the grid may be out of date, as only its transport can know
         self.grid: Grid | None = None
         self.version = 0
 
     @property
     def problem(self) -> Diagnosis | None:
-        return self._unreadable or self._unplaced
+        doubt = Diagnosis(INVALID_INPUT, f"map: {self.doubt}") if self.doubt else None
+        return self._unreadable or self._unplaced or doubt
 
     def receive(self, message: Any) -> Diagnosis | None:
         try:

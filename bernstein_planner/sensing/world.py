@@ -18,9 +18,11 @@ from ..settings.planner import Settings
 from .footprints import Footprints
 from .maps import Map
 from .markers import Markers
+from .masks import KeepOut
 from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone
 from .scans import Scanner
+from .speed_limits import SpeedLimit
 
 _NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
 
@@ -62,7 +64,7 @@ class Scene:
             vehicles=tuple(vehicles),
             separation=settings.separation,
             arrival=settings.arrival,
-            map=self.world.map.grid,
+            map=self.world.keep_out.over(self.world.map.grid),
             allow_unknown=settings.allow_unknown,
             obstacles=tuple(thing.obstacle for thing in self.things),
             time_limit=settings.time_limit,
@@ -109,7 +111,8 @@ class World:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
-        self.footprints = Footprints()
+        self.footprints, self.speed_limit = Footprints(), SpeedLimit()
+        self.keep_out = KeepOut(frames)
         self.robots = robots
         self.revision = 0  # counts changes of settings
 
@@ -118,10 +121,12 @@ class World:
         """A number that grows with every change."""
         own = sum(robot.scanner.version for robot in self.robots)
         own += sum(robot.stops for robot in self.robots) if len(self.robots) > 1 else 0
+        own += self.keep_out.version
         return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:
-        for source in (self.map, self.markers, self.peers, self.footprints):
+        sources = self.map, self.markers, self.peers, self.footprints
+        for source in (*sources, self.keep_out, self.speed_limit):
             if problem := source.problem:
                 return problem
         for topic, arrived in (("map", self.map.version), ("obstacles", self.markers.arrived)):

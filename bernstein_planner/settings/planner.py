@@ -29,7 +29,8 @@ __all__ = [
 _WATCHED = ("map", "obstacles", "odom", "scan", "points")
 _TAKEN = (
     *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
-    *("goal_pose", "waypoints"),
+    *("goal_pose", "waypoints", "speed_limit"),
+    *("keepout_filter_info", "keepout_mask", "speed_filter_info", "speed_mask"),
 )
 _NAMESPACE = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", re.ASCII)
 
@@ -63,6 +64,7 @@ class Settings:
     allow_unknown: bool
     time_limit: float
     goal_tolerance: float
+    max_map_overlap: float
     arrival_distance: float
     arrival_angle: float
     stray_distance: float
@@ -84,6 +86,8 @@ class Settings:
     required_inputs: tuple[str, ...]
     peers: tuple[str, ...] = ()
     peer_radius: float = 0.0
+    serve_navigation: bool = False
+    patience: float = 0.0
     separation: Separation = field(default_factory=Separation)
     arrival: str = "free"
     gather_time: float = 0.0
@@ -134,7 +138,8 @@ class Settings:
         given = checked(PARAMETERS, values)
         body = Body("", _robot(given), _frame(given, "robot_base_frame"))
         peers = _namespaces("peers", given["peers"])
-        return cls(bodies=(body,), peers=peers, peer_radius=given["peer_radius"], **_shared(given))
+        own = {name: given[name] for name in ("peer_radius", "serve_navigation", "patience")}
+        return cls(bodies=(body,), peers=peers, **own, **_shared(given))
 
     @classmethod
     def of_fleet(cls, values: Mapping[str, Any]) -> Settings:

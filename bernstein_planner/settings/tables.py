@@ -30,6 +30,8 @@ SHARED = (
     Parameter("allow_unknown", False, "Whether unknown map cells are free."),
     Parameter("time_limit", 5.0, "Longest time spent on one plan (s).", _SMALL, 3600.0),
     Parameter("goal_tolerance", 0.0, "How far a blocked goal may be moved to a free pose (m)."),
+    Parameter("max_map_overlap", 0.0, "Deepest overlap with the map that the robot backs out "
+              "of (m); 0 is none."),
     Parameter("arrival_distance", 0.1, "The robot has arrived within this of the plan's end (m).",
               _SMALL),
     Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad).", _SMALL),
@@ -60,6 +62,10 @@ SHARED = (
     Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "
               "odom, scan and points.", fixed=True),
 )
+NAV2_FILE = Parameter("nav2_params_file", "", "A Nav2 parameter file, for what is not set here.",
+                      fixed=True)
+SERVE_NAVIGATION = Parameter("serve_navigation", False, "Whether to serve Nav2's actions that move "
+                             "the robot.", fixed=True)
 PARAMETERS = (
     *ROBOT,
     Parameter("robot_base_frame", "base_link", "The frame of the robot's body.", fixed=True),
@@ -67,6 +73,9 @@ PARAMETERS = (
     Parameter("peers", (), "Namespaces of the other robots' planners.", fixed=True),
     Parameter("peer_radius", 0.0, "Radius that holds any peer's body (m); 0 is a body like "
               "this robot's."),
+    NAV2_FILE,
+    SERVE_NAVIGATION,
+    Parameter("patience", 10.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),
 )
 VEHICLES = Parameter("vehicles", (), "The vehicles' namespaces.", fixed=True)
 FLEET_PARAMETERS = (

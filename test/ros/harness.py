@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,6 +27,10 @@ from bernstein_planner.ros.plumbing import events  # noqa: E402
 
 PATIENCE = 600.0  # seconds; a node's first start compiles the planner
 _graphs = itertools.count()
+
+
+def needs(module):
+    return pytest.importorskip(module, reason=f"{module} comes only with a ROS install")
 
 
 def qos(latched):
@@ -114,6 +119,14 @@ class Graph:
             arguments += ["--params-file", file]
         module = f"bernstein_planner.ros.{executable}"
         return self.spawn(sys.executable, "-m", module, "--ros-args", *arguments)
+
+    def launch(self, name, *arguments):
+        needs("launch_ros")
+        packages = needs("ament_index_python.packages").get_packages_with_prefixes
+        if not (shutil.which("ros2") and "bernstein_planner" in packages()):
+            pytest.skip("needs `ros2 launch`, and the package built with colcon")
+        command = "ros2", "launch", "bernstein_planner", f"{name}.launch.py"
+        return self.spawn(*command, f"namespace:={self.namespace}", *arguments)
 
     def wait(self, condition, timeout=PATIENCE):
         """Spin until the condition is true, and return its value."""

@@ -2,30 +2,25 @@
 
 import array
 import math
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from harness import Graph
+from harness import Graph, needs
 
 # isort: split
 from action_msgs.msg import GoalStatus
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from message_builders import positions, room
+from nav_msgs.msg import OccupancyGrid
 from parts import ROBOT, Outputs, build, least_distance, places
+from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionClient
 
 CONFIG = Path(__file__).parents[2] / "config"
 INF = math.inf
-
-
-def needs(module):
-    return pytest.importorskip(module, reason=f"{module} comes only with a ROS install")
-
-
 link = build.link
 
 
@@ -66,7 +61,9 @@ def test_updates_follow_a_remapped_costmap():
     with Graph() as graph:
         graph.start("planner_node", ROBOT, remap={"map": "global_costmap/costmap"})
         outputs = Outputs(graph).connect()
-        graph.send("global_costmap/costmap", build.grid(room() + 99), latched=True)
+        grids = graph.publisher("global_costmap/costmap", OccupancyGrid, latched=True)
+        graph.wait(lambda: grids.get_subscription_count() == 2)  # or it would count as old
+        grids.publish(build.grid(room() + 99))
         graph.send("initialpose", build.initial_pose(1, 1))
         graph.send("goal_pose", build.goal(7, 1))
         assert outputs.next_status()[0] == "ok"
@@ -186,17 +183,6 @@ def test_the_bond_forms_on_activation_and_breaks_on_deactivation():
         bond.is_shutdown = True  # its own shutdown would destroy what the node still holds
 
 
-def launch(graph, name, *arguments):
-    needs("launch_ros")
-    index = needs("ament_index_python.packages")
-    if not (shutil.which("ros2") and "bernstein_planner" in index.get_packages_with_prefixes()):
-        pytest.skip("needs `ros2 launch`, and the package built with colcon")
-    namespace = f"namespace:={graph.namespace}"
-    return graph.spawn(
-        "ros2", "launch", "bernstein_planner", f"{name}.launch.py", namespace, *arguments
-    )
-
-
 def assert_ends_cleanly(process, nodes=1):
     assert process.stop() == 0
     assert process.output().count("process has finished cleanly") == nodes
@@ -204,7 +190,7 @@ def assert_ends_cleanly(process, nodes=1):
 
 def test_planner_launch_file():
     with Graph() as graph:
-        process = launch(graph, "planner", "use_sim_time:=false", "rviz:=false")
+        process = graph.launch("planner", "use_sim_time:=false", "rviz:=false")
         outputs = Outputs(graph).connect()
         graph.send("initialpose", build.initial_pose(0, 0))
         graph.send("goal_pose", build.goal(0, 3, math.pi))
@@ -220,7 +206,7 @@ def test_planner_launch_file():
 )
 def test_launch_files_for_several_robots(name, arguments, nodes):
     with Graph() as graph:
-        process = launch(graph, name, *arguments)
+        process = graph.launch(name, *arguments)
         outputs = {robot: Outputs(graph, robot, ["control_points"]) for robot in "ab"}
         graph.send("a/initialpose", build.initial_pose(-2, 0))
         graph.send("b/initialpose", build.initial_pose(0, 0))
@@ -242,7 +228,7 @@ def test_launch_files_for_several_robots(name, arguments, nodes):
 def test_nav2_launch_file_serves_the_action_that_the_behaviour_trees_name():
     needs("nav2_msgs")
     with Graph() as graph:
-        process = launch(graph, "nav2", f"map_topic:={graph.namespace}/costmap")
+        process = graph.launch("nav2", f"map_topic:={graph.namespace}/costmap")
         graph.send("costmap", build.grid(room()), latched=True)
         for tree in ("navigate_to_pose.xml", "navigate_through_poses.xml"):
             name = ElementTree.parse(CONFIG / tree).find(".//*[@server_name]").get("server_name")
@@ -251,3 +237,17 @@ def test_nav2_launch_file_serves_the_action_that_the_behaviour_trees_name():
         handle = to_pose(graph, build.goal(7, 4), build.goal(1, 1))
         assert resolved(graph, handle.get_result_async()).result.error_code == 0
         assert_ends_cleanly(process)
+
+
+def test_peers_keep_their_own_base_frames_whatever_the_file_says():
+    with Graph() as graph:
+        file = graph.folder / "shared.yaml"
+        file.write_text(
+            "/**: {ros__parameters: {autostart: false}}\n"
+            "/**/planner_node: {ros__parameters: {robot_base_frame: base_link}}\n"
+        )
+        graph.launch("peers", "robots:=a,b", f"params_file:={file}")
+        for robot in "ab":
+            request = GetParameters.Request(names=["robot_base_frame"])
+            answer = graph.call(f"{robot}/planner_node/get_parameters", GetParameters, request)
+            assert answer.values[0].string_value == f"{robot}/base_link"

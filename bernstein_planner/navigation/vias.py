@@ -1,0 +1,74 @@
+"""Via points as Nav2 means them: places to go by, which an obstacle may since have covered."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from ..model import Robot, Scenario, State, Vehicle
+from ..model.terrain import gaps_at
+from ..sensing.world import Scene
+
+_SPARE = 0.05  # beyond the clearance, so that there is room to steer through (m)
+_RING = 0.05  # m
+_MOST_RINGS = 20
+_HEADINGS = np.linspace(0, math.tau, 12, endpoint=False).tolist()
+_SIMPLIFIED, _SPACING, _AT_HAND = 0.08, 1.0, 0.3  # of the vias that stand for a path (m)
+_SEARCHED = 3.0  # of a path's beginning, for the robot's place on it (m)
+
+
+def freed(scene: Scene, robot: Robot, vias: Sequence[complex], start: State) -> list[complex]:
+    """Each blocked via at the nearest free place within `goal_tolerance`, if there is one."""
+    tolerance = scene.world.settings.goal_tolerance
+    if not (vias and tolerance):
+        return list(vias)
+    standing = State(start.x, start.y)
+    scenario = scene.scenario([Vehicle("robot", robot, standing, standing)])
+    places = [start.position]
+    for via in vias:
+        blocked = not _fits(scenario, robot, via, 1e-3)
+        places.append(_nearest(scenario, robot, via, places[-1], tolerance) if blocked else via)
+    return places[1:]
+
+
+def _nearest(
+    scenario: Scenario, robot: Robot, via: complex, before: complex, tolerance: float
+) -> complex:
+    rings = min(math.ceil(tolerance / _RING), _MOST_RINGS)
+    for ring in range(1, rings + 1):
+        turns = np.exp(1j * np.linspace(0, math.tau, 8 + 4 * ring, endpoint=False))
+        places = (via + tolerance * ring / rings * turns).tolist()
+        for place in sorted(places, key=lambda place: abs(place - before)):
+            if _fits(scenario, robot, place, _SPARE):
+                return complex(place)
+    return via
+
+
+def _fits(scenario: Scenario, robot: Robot, place: complex, spare: float) -> bool:
+    wanted = robot.clearance + spare
+    return any(
+        gaps_at(scenario.terrain, robot.shape, place, heading, 2 * wanted).min() >= wanted
+        for heading in (_HEADINGS if robot.footprint else [0.0])
+    )
+
+
+def along(path: Sequence[State], here: complex) -> list[State]:
+    """A few vias that stand for what is left of a dense path, and its goal."""
+    points = np.array([state.position for state in path])
+    lengths = np.concatenate([[0.0], np.cumsum(abs(np.diff(points)))])
+    # Where a path comes back on itself, the robot is on its first pass.
+    misses = abs(points - here) + np.maximum(lengths - _SEARCHED, 0) / 100 + lengths / 1000
+    points = points[int(misses.argmin()) :]
+    if len(points) < 2:
+        return [path[-1]]
+    line = shapely.LineString(np.column_stack([points.real, points.imag]))
+    line = line.simplify(_SIMPLIFIED, preserve_topology=False)
+    corners = shapely.get_coordinates(line.segmentize(_SPACING) if line.length else line)
+    vias = [complex(x, y) for x, y in corners[1:-1].tolist()]
+    for end in (here, points[-1]):  # one so near an end would only make the robot wriggle
+        vias = list(itertools.dropwhile(lambda via, end=end: abs(via - end) < _AT_HAND, vias))[::-1]  # type: ignore[misc]
+    return [*(State(via.real, via.imag) for via in vias), path[-1]]

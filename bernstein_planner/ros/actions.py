@@ -1,0 +1,99 @@
+"""What Nav2's actions share: their servers never block the executor, and their error codes."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.node import Node
+
+from ..messages.reports import Diagnosis
+from ..messages.writing import Messages
+from ..navigation.navigator import Navigator
+from .plumbing import message_class
+
+# The names of Nav2's error codes, by status. An action takes the first that it has, or UNKNOWN.
+_ERRORS = {
+    "transform_error": ["TF_ERROR"],
+    "no_pose": ["TF_ERROR"],
+    "start_outside_map": ["START_OUTSIDE_MAP", "NO_VALID_CONTROL"],
+    "goal_outside_map": ["GOAL_OUTSIDE_MAP", "INVALID_PATH"],
+    "start_occupied": ["START_OCCUPIED", "NO_VALID_CONTROL"],
+    "goal_occupied": ["GOAL_OCCUPIED", "NO_VALID_CONTROL"],
+    "timeout": ["TIMEOUT", "NO_VALID_CONTROL"],
+    "no_path": ["NO_VALID_PATH", "NO_VALID_CONTROL"],
+    "blocked": ["NO_VALID_PATH", "NO_VALID_CONTROL"],
+    "no_poses": ["NO_VIAPOINTS_GIVEN", "INVALID_PATH"],
+    "no_progress": ["FAILED_TO_MAKE_PROGRESS"],
+}
+_RESULT_LIFETIME = 10  # for which a client may fetch a result (s); each may hold a whole path
+
+
+def error_code(status: str, *actions: Any) -> int:
+    """The code for a failure, from the first of these actions that has one."""
+    kinds = [action.Result for action in actions]
+    names = [*_ERRORS.get(status, ()), "UNKNOWN"]
+    return next((getattr(k, name) for name in names for k in kinds if hasattr(k, name)), 0)
+
+
+def poses_of(poses: Any) -> tuple[Any, Any]:
+    """The poses of a list or, since Kilted, of a nav_msgs/Goals; and any header that they share."""
+    return (poses.goals, poses.header) if hasattr(poses, "goals") else (poses, None)
+
+
+class Server(abc.ABC):
+    """One action. A goal is only executed once its result is known."""
+
+    def __init__(self, node: Node, kind: Any, name: str, navigator: Navigator, host: Any) -> None:
+        """`host` says whether it is `active`, and can be told to `wake` and step the navigator."""
+        self._node, self._kind, self._navigator, self._host = node, kind, navigator, host
+        self._messages = Messages(message_class)
+        self._results: dict[bytes, tuple[Any, bool]] = {}
+        self._server = ActionServer(
+            node,
+            kind,
+            name,
+            self._execute,
+            goal_callback=lambda _: GoalResponse.ACCEPT if host.active else GoalResponse.REJECT,
+            handle_accepted_callback=self._accept,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_LIFETIME,
+        )
+
+    @abc.abstractmethod
+    def _accept(self, handle: Any) -> None: ...
+
+    @abc.abstractmethod
+    def update(self) -> None:
+        """Pass on cancellations, and send what is ready."""
+
+    def _duration(self, seconds: float) -> Any:
+        return self._messages.stamp(round(seconds * 1e9), "Duration")
+
+    def _conclude(self, handle: Any, failure: Diagnosis | None, *codes: Any, **fields: Any) -> None:
+        """`codes` are the actions whose error codes apply. Fields vary with the release."""
+        if failure:
+            fields["error_code"] = error_code(failure.status, *codes or [self._kind])
+            fields["error_msg"] = f"{failure.status}: {failure.detail}"
+        self._results[bytes(handle.goal_id.uuid)] = filled(self._kind.Result, fields), not failure
+        handle.execute()
+
+    def _execute(self, handle: Any) -> Any:
+        result, succeeded = self._results.pop(bytes(handle.goal_id.uuid))
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif succeeded:
+            handle.succeed()
+        else:
+            handle.abort()
+        return result
+
+    def destroy(self) -> None:
+        self._server.destroy()
+
+
+def filled(kind: Any, fields: dict[str, Any]) -> Any:
+    """A message with those of the fields that this release of it has."""
+    known = kind.get_fields_and_field_types()
+    return kind(**{name: value for name, value in fields.items() if name in known})

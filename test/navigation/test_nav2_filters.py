@@ -1,0 +1,61 @@
+"""Keep-out masks, speed masks and speed limits, as Nav2 sends them."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from message_builders import positions, room
+from rig import Rig, build
+
+
+def info(kind=0, base=0.0, multiplier=1.0):
+    return SimpleNamespace(type=kind, base=base, multiplier=multiplier, filter_mask_topic="mask")
+
+
+def limit(value, percentage=False):
+    return SimpleNamespace(speed_limit=value, percentage=percentage)
+
+
+def placed(cells=None, **parameters):
+    rig = Rig({"serve_navigation": True, **parameters})
+    rig.send("map", build.grid(room() if cells is None else cells))
+    rig.send("odom", build.odom(1, 1, time=rig.now))
+    return rig
+
+
+def top_speed(trajectory):
+    return trajectory.sample(np.linspace(0, trajectory.duration, 500)).speed.max()
+
+
+def test_an_announced_mask_is_waited_for_and_then_kept_out_of():
+    rig = placed()
+    rig.send("keepout_filter_info", info())
+    assert rig.send("goal_pose", build.goal(7, 1)) == ["invalid_input"]
+    # Coarser than the map, and off its lattice: x from 3.03 to 3.53, y up to 3.03.
+    rig.send("keepout_mask", build.grid(np.full((8, 1), 100), 0.5, (3.03, -0.97, 0)))
+    assert rig.wait(1) == ["ok"]
+    path = positions(rig.plan)
+    assert 3.28 <= path.imag[abs(path.real - 3.28) <= 0.25].min() <= 3.4
+
+
+def test_a_cost_in_a_mask_does_not_make_unknown_space_free():
+    cells = room()
+    cells[:, 40] = -1
+    rig = placed(cells)
+    rig.send("keepout_mask", build.grid(room() + 50))
+    assert rig.send("goal_pose", build.goal(7, 1)) == ["no_path"]
+
+
+def test_a_speed_limit_holds_until_it_is_lifted():
+    rig = placed()
+    for message, speed in ((limit(40, True), 0.2), (limit(50, True), 0.25), (limit(9), 0.5)):
+        rig.send("speed_limit", message)
+        rig.send("goal_pose", build.goal(3, 1))
+        assert top_speed(rig.plan) == pytest.approx(speed, abs=1e-3)
+    rig.send("speed_limit", limit(0.1))
+    rig.wait(0.5)
+    assert top_speed(rig.plan) == pytest.approx(0.1, abs=1e-3)
+    rig.send("speed_limit", limit(0))
+    rig.wait(1)
+    assert top_speed(rig.plan) == pytest.approx(0.5, abs=1e-3)
+    assert rig.send("speed_limit", limit(float("nan"))) == ["invalid_input"]

@@ -1,0 +1,79 @@
+"""What a team's Nav2 parameter file makes of the nodes' parameters."""
+
+import pytest
+
+from bernstein_planner import ScenarioError
+from bernstein_planner.control.margin import planned_limits
+from bernstein_planner.settings.nav2 import from_nav2
+from bernstein_planner.settings.planner import PARAMETERS, Settings
+
+FILE = """\
+controller_server:
+  ros__parameters:
+    enable_stamped_cmd_vel: true
+    goal_checker_plugins: [near]
+    near: {xy_goal_tolerance: 0.15}
+    progress_checker: {movement_time_allowance: 7.0}
+    FollowPath: {plugin: "a::MPPIController", vx_max: 1.0, vx_min: -0.5, wz_max: 2.0, ax_max: 1.5}
+planner_server: {ros__parameters: {GridBased: {tolerance: 0.3, allow_unknown: false}}}
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      plugins: [voxels]
+      voxels:
+        observation_sources: front depth wiper
+        front: {topic: /scan}
+        depth: {topic: /camera/points, data_type: PointCloud2, min_obstacle_height: 0.1}
+        wiper: {topic: /clearing, marking: false}
+      unlisted: {observation_sources: old}
+global_costmap:
+  global_costmap:
+    ros__parameters:
+      robot_base_frame: chassis
+      footprint: "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]"
+      obstacle_layer: {observation_sources: rear front, front: {topic: /scan}}
+"""
+
+
+def read(folder, text=FILE, is_planner=True, planned=planned_limits):
+    (folder / "nav2.yaml").write_text(text)
+    return from_nav2(folder / "nav2.yaml", is_planner, planned)
+
+
+def settings_of(values):
+    return Settings.of({row.name: values[row.name] for row in PARAMETERS if row.name in values})
+
+
+def test_when_we_drive_the_plans_leave_the_tracker_a_margin(tmp_path):
+    settings, tracker = settings_of(read(tmp_path)), read(tmp_path, is_planner=False)
+    robot = settings.bodies[0].robot
+    assert (robot.max_speed, robot.min_speed, robot.max_acceleration) == (0.8, -0.4, 1.2)
+    assert (tracker["robot.max_speed"], tracker["enable_stamped_cmd_vel"]) == (1.0, True)
+    assert robot.clearance == 0.05 and (0.3, 0.2) in robot.footprint
+    assert settings.robot_base_frame == tracker["robot_base_frame"] == "chassis"
+    assert (settings.goal_tolerance, settings.arrival_distance, settings.patience) == (0.3, 0.15, 7)
+    assert not settings.allow_unknown
+
+
+def test_when_we_drive_every_marking_source_is_heard_and_required(tmp_path):
+    settings = settings_of(read(tmp_path))
+    assert settings.scan_topics == ("/scan", "rear")
+    assert settings.points_topics == ("/camera/points",)
+    assert settings.obstacle_heights == (0.1, 2.0) and settings.stop_in_sight
+    assert settings.required_inputs == ("map", "odom", "scan", "points")
+
+
+def test_beside_nav2_the_limits_are_whole_and_only_the_costmap_is_needed(tmp_path):
+    settings = settings_of(read(tmp_path, planned=None))
+    assert settings.bodies[0].robot.max_speed == 1 and settings.required_inputs == ("map",)
+
+
+def test_our_own_section_has_the_last_word_for_both_nodes(tmp_path):
+    text = FILE + "planner_node: {ros__parameters: {command_delay: 0.2, robot.radius: 0.4}}"
+    assert settings_of(read(tmp_path, text)).bodies[0].robot.radius == 0.4
+    assert read(tmp_path, text, is_planner=False)["command_delay"] == 0.2
+
+
+def test_a_file_with_no_body_never_falls_back_on_a_default(tmp_path):
+    with pytest.raises(ScenarioError, match="no costmap has robot_radius or footprint"):
+        read(tmp_path, FILE.replace("footprint:", "foot:"))
