@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ WIDTH, HEIGHT = 6.5, 4.0
 PASSAGE = 0.5  # a disc of this radius can get from every start to its goal
 CLEARANCE = 0.1
 PERSON = 0.25  # radius
+_WALKERS_TRIED = 50
 
 
 class Case(NamedTuple):
@@ -34,9 +36,11 @@ def case_of(seed: int, noise: float = 1.0) -> Case:
     random = np.random.default_rng(seed)
     hardware, limits = _hardware(random, noise), _limits(random)
     start, goal, blocks, crates = _room(random)
-    count = int(random.choice([0, 0, 1, 2]))
+    count = int(random.choice([0, 1, 2], p=[0.8, 0.1, 0.1]))
     speed = min(PLANNED_SHARE * limits["max_speed"], 1.0)
-    people = [_person(random, start, goal, speed) for _ in range(count)]
+    solid = shapely.union_all([*crates, *(shapely.box(*block) for block in blocks)])
+    walkers = (_person(random, start, goal, speed) for _ in range(_WALKERS_TRIED * bool(count)))
+    people = list(itertools.islice((each for each in walkers if _misses(each, solid)), count))
     world = Scenario(
         robot=Robot(footprint=BODY, **limits),
         start=start,
@@ -51,7 +55,7 @@ def case_of(seed: int, noise: float = 1.0) -> Case:
         "stop_in_sight": True,
         "required_inputs": ["map", "odom", "scan"],
     }
-    return Case(world, hardware, planner, count, bool(count and random.random() < 0.5))
+    return Case(world, hardware, planner, len(people), bool(people and random.random() < 0.5))
 
 
 def _hardware(random: np.random.Generator, noise: float) -> Hardware:
@@ -111,8 +115,14 @@ def _room(random: np.random.Generator) -> tuple[State, State, list[Any], list[sh
             return start, goal, blocks, crates
 
 
+def _misses(person: Circle, solid: shapely.Geometry) -> bool:
+    """Whether their line runs clear of the blocks and crates."""
+    end = np.add(person.center, np.multiply(person.velocity, 60))
+    return solid.distance(shapely.LineString([person.center, end])) > PERSON
+
+
 def _person(random: np.random.Generator, start: State, goal: State, speed: float) -> Circle:
-    """One who is timed to meet a robot that drives straight to its goal. No wall stops them."""
+    """One who is timed to meet a robot that drives straight on. The outer walls let them by."""
     while True:
         share, route = random.uniform(0.3, 0.8), goal.position - start.position
         when = 1.5 + share * abs(route) / speed
