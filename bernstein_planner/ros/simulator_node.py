@@ -20,7 +20,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs import msg as rosgraph
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Float64
+from std_msgs.msg import Empty, Float64
 from visualization_msgs.msg import MarkerArray
 
 from ..errors import ScenarioError
@@ -56,7 +56,7 @@ PARAMETERS = (
     Parameter("send_goal", False, "Send the scenario's goal once the planner listens for one."),
     Parameter("enable_stamped_cmd_vel", False, "Take TwistStamped in place of Twist."),
     Parameter("command_steering_angle", False, "Take angular.z as a car's steering angle."),
-    Parameter("lockstep", False, "With use_sim_time, hold the clock while a command is late."),
+    Parameter("lockstep", False, "With use_sim_time, hold the clock for a node that is late."),
     Parameter("odom_rate", 50.0, "Odometry messages a second.", 1.0, 1000.0),
     Parameter("scan_rate", 10.0, "Scans and obstacle messages a second.", 0.1, 1000.0),
     *_HARDWARE,
@@ -64,7 +64,8 @@ PARAMETERS = (
 # fmt: on
 _EPOCH = 1.0  # of simulated time; a stamp of zero would mean no stamp
 _LATE = 0.05  # simulated seconds since the last command, at which lockstep holds the clock
-_LONGEST_HOLD = 5.0  # real seconds; after this, the controller is taken to have gone
+_PLANNER_LATE = 0.3  # the same since the planner's heartbeat
+_LONGEST_HOLD = 5.0  # real seconds; after this, the node is taken to have gone
 _NICENESS = 15  # in lockstep, so that a busy computer slows the world before it slows the planner
 
 
@@ -86,6 +87,7 @@ class SimulatorNode(Node):
         if self._lockstep:
             os.nice(_NICENESS)
         self._commanded = (start, -math.inf)  # when last told to move: simulated, and real
+        self._heartbeat = self._commanded
         self._sensors = Sensors(self._simulation, Messages(plumbing.message_class))
         self._goal_is_due, self._touched = values["send_goal"], False
 
@@ -105,6 +107,7 @@ class SimulatorNode(Node):
             self._map.publish(self._sensors.map())
         kind = TwistStamped if values["enable_stamped_cmd_vel"] else Twist
         self.create_subscription(kind, "cmd_vel", self._on_command, 1)
+        self.create_subscription(Empty, "heartbeat", self._on_heartbeat, 1)
         self.create_timer(self._period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.create_timer(1 / values["scan_rate"], self._send_surroundings)
         self.create_timer(1.0, self._send_goal)
@@ -120,11 +123,17 @@ class SimulatorNode(Node):
         except ScenarioError as error:
             self.get_logger().warning(f"cmd_vel: {error}", throttle_duration_sec=5)
 
+    def _on_heartbeat(self, _: Empty) -> None:
+        self._heartbeat = self._simulation.truth.time, time.monotonic()
+
     def _next_time(self) -> float:
         if not self._clock_out:
             return plumbing.now(self)
-        now, (simulated, real) = self._simulation.truth.time, self._commanded
-        awaited = now - simulated > _LATE and time.monotonic() - real < _LONGEST_HOLD
+        now, watched = self._simulation.truth.time, (self._commanded, self._heartbeat)
+        awaited = any(
+            now - simulated > late and time.monotonic() - real < _LONGEST_HOLD
+            for (simulated, real), late in zip(watched, (_LATE, _PLANNER_LATE), strict=True)
+        )
         return now if self._lockstep and awaited else now + self._period
 
     def _tick(self) -> None:
