@@ -1,8 +1,8 @@
 """Seeded closed-loop runs: the node's logic, the tracker and the simulator, in simulated time.
 
 Each run is a new room and a new robot. The room has mapped blocks, crates that only the laser
-shows, and in about a fifth of the runs people, who never give way. The drive is 0.1 to 0.45 s late, and slips.
-The nodes are told its limits and its lateness, and nothing is tuned. Every solve takes
+shows, and in about a fifth of the runs people, who never give way. The drive is 0.1 to 0.45 s late,
+and slips. The nodes are told its limits and its lateness, and nothing is tuned. Every solve takes
 `--solve-time` simulated seconds, so the figures do not depend on the machine.
 
 It exits 1 if a run touches something fixed, or does not arrive. Needs the `bags` extra.
