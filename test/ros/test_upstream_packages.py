@@ -11,6 +11,7 @@ from harness import Graph, needs
 
 # isort: split
 from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import Twist
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from message_builders import positions, room
@@ -199,6 +200,25 @@ def test_planner_launch_file():
         at = curve.sample(np.linspace(0, curve.duration, 1000))
         assert abs(at.acceleration).max() == pytest.approx(1, abs=1e-3)  # as its file says
         assert_ends_cleanly(process)
+
+
+def test_robot_launch_file():
+    with Graph() as graph:
+        process = launch(graph, "robot")
+        outputs, commands = Outputs(graph).connect(), graph.listen("cmd_vel", Twist, latched=False)
+        graph.send("map", build.grid(room()), latched=True)
+        graph.send("goal_pose", build.goal(7, 2))
+
+        def sets_off():
+            graph.send("odom", build.odom(1, 2))
+            graph.send("scan", build.scan([INF] * 360))
+            return any(command.linear.x > 0 for command in commands)
+
+        graph.wait(sets_off)
+        plan = outputs.last("plan_status", lambda status: status.message == "ok")
+        speed = next(float(pair.value) for pair in plan.values if pair.key == "max_speed")
+        assert speed == pytest.approx(0.8 * 0.5, abs=0.01)  # its share of what the file says
+        assert_ends_cleanly(process, 2)
 
 
 @pytest.mark.parametrize(

@@ -67,9 +67,11 @@ def test_whatever_is_ok_clears_every_obstacle_that_a_sensor_had_reported():
 
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:])
-    found = {seed: episode(seed) for seed in range(first, first + count)}
-    worst = {seed: round(float(max(each)), 4) for seed, each in found.items() if each}
-    failed = {seed: each for seed, each in worst.items() if each > SLACK}
-    print(f"{sum(map(len, found.values()))} plans in {len(worst)} of {count} episodes")
-    print(f"greatest shortfall {max(worst.values())} m; failed: {failed or 'none'}")
+    failed = []
+    for seed in range(first, first + count):
+        shortfalls = episode(seed)
+        worst = max(shortfalls, default=0.0)
+        failed += [seed] * bool(worst > SLACK)
+        print(f"seed {seed}: {len(shortfalls)} plans, shortfall {worst:.4f} m", flush=True)
+    print(f"failed: {failed or 'none'}")
     sys.exit(bool(failed))
