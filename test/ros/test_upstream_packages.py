@@ -204,7 +204,7 @@ def test_planner_launch_file():
 
 def test_robot_launch_file():
     with Graph() as graph:
-        process = launch(graph, "robot")
+        process = graph.launch("robot")
         outputs, commands = Outputs(graph).connect(), graph.listen("cmd_vel", Twist, latched=False)
         graph.send("map", build.grid(room()), latched=True)
         graph.send("goal_pose", build.goal(7, 2))
