@@ -6,18 +6,23 @@ require("ocp")
 
 from .errors import AccuracyWarning, ProblemError, SolveError  # noqa: E402
 from .guess import Guess  # noqa: E402
-from .problem import Problem  # noqa: E402
-from .solution import Guarantee, Residuals, Solution  # noqa: E402
+from .problem import Phases, Problem  # noqa: E402
+from .solution import Guarantee, PhasedSolution, Progress, Residuals, Solution  # noqa: E402
 from .solver import solve  # noqa: E402
+from .table import Table  # noqa: E402
 
 __all__ = [
     "AccuracyWarning",
     "Guarantee",
     "Guess",
+    "PhasedSolution",
+    "Phases",
     "Problem",
     "ProblemError",
+    "Progress",
     "Residuals",
     "Solution",
     "SolveError",
+    "Table",
     "solve",
 ]

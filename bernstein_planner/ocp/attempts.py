@@ -2,61 +2,76 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
+
 import numpy as np
 
-from .audit import audited
-from .errors import SolveError
-from .guess import Guess, Start, is_wound, resumed, starts
-from .layout import Mesh
-from .problem import Equations, Problem
-from .schemes import SCHEMES
-from .solution import Solution
-from .transcription import Transcription
+from .accuracy.samples import drift
+from .discrete.ipopt import Optimiser
+from .discrete.mesh import Mesh
+from .discrete.optimum import Optimum
+from .discrete.schemes import SCHEMES
+from .discrete.transcription import Transcription
+from .guess import Guess, Start, is_wound, starts
+from .system import System
 
 DOUBTFUL_DRIFT = 0.02
-_ROUGH_MESH = Mesh(SCHEMES["gauss"](3), np.linspace(0, 1, 13), parts=2, smoothing=1e-3)
+_ROUGH_MESH = Mesh(
+    SCHEMES["gauss"](3), np.linspace(0, 1, 13), subdivisions=2, smoothing=1e-3, stage="sketch"
+)
 
 
-def local_optimum(problem: Problem, mesh: Mesh, guess: Guess) -> Solution:
-    """The first solution that follows the dynamics between nodes, or else the nearest to that."""
-    failures, doubtful = [], []
-    for start in starts(problem._equations, guess):
-        try:
-            solution = _attempt(problem, mesh, _roughed_out(problem._equations, start))
-        except SolveError as failure:
-            failures.append(failure)
-            continue
-        should_be_accurate = mesh.scheme.name == "gauss" and not start.informed
-        if not should_be_accurate or solution.residuals.drift <= DOUBTFUL_DRIFT:
-            return solution
-        doubtful.append(solution)
-    if not doubtful and mesh.scheme.name == "nodes" and not mesh.relaxation:
-        raise SolveError(f"{failures[0]}. The nodes scheme may also need a relaxation")
-    if not doubtful:
-        raise failures[0]
-    return min(doubtful, key=lambda solution: solution.residuals.drift)
+def local_optimum(
+    system: System, meshes: Sequence[Mesh], guesses: Sequence[Guess], optimiser: Optimiser
+) -> tuple[Optimum, Start]:
+    """The first optimum that follows the dynamics between nodes, or else the nearest to that.
+
+    If there is none, it is the first failure. With it comes the start that led there.
+    """
+    failures, doubtful, mesh = [], list[tuple[Optimum, Start]](), meshes[0]
+    for start in starts(system, guesses):
+        optimum = attempt(system, meshes, _roughed_out(system, start, optimiser), optimiser)
+        optimiser.report(optimum.cost)
+        if mesh.is_adaptive and optimum.is_unfinished:
+            optimum = dataclasses.replace(optimum, failure=None)  # later meshes will finish it
+        must_be_accurate = mesh.scheme.name == "gauss" and not (start.informed or mesh.is_adaptive)
+        if optimum.failure:
+            failures.append((optimum, start))
+        elif not must_be_accurate or drift(optimum) <= DOUBTFUL_DRIFT:
+            return optimum, start
+        else:
+            doubtful.append((optimum, start))
+            if any(np.isclose(optimum.cost, other.cost, 1e-6, 0) for other, _ in doubtful[:-1]):
+                break  # the fault is the mesh's, not the start's
+        if optimiser.is_out_of_time:
+            failures.reverse()
+            break
+    if doubtful:
+        return min(doubtful, key=lambda found: drift(found[0]))
+    optimum, start = failures[0]
+    if mesh.scheme.name == "nodes" and not mesh.relaxation:
+        advice = f"{optimum.failure}. The nodes scheme may also need a relaxation"
+        optimum = dataclasses.replace(optimum, failure=advice)
+    return optimum, start
 
 
-def _roughed_out(equations: Equations, start: Start) -> Start:
+def attempt(
+    system: System, meshes: Sequence[Mesh], start: Start, optimiser: Optimiser, unwindings: int = 2
+) -> Optimum:
+    """One solve, and more if it leaves an angle wound."""
+    optimum = Transcription(system, meshes, start).solve(optimiser)
+    is_any_wound = any(is_wound(phase.equations, phase.control) for phase in optimum.phases)
+    if optimum.failure or not (unwindings and is_any_wound):
+        return optimum
+    again = attempt(system, meshes, optimum.as_start(), optimiser, unwindings - 1)
+    return optimum if again.failure else min(optimum, again, key=drift)
+
+
+def _roughed_out(system: System, start: Start, optimiser: Optimiser) -> Start:
     """The start after a cheap pass that prefers smooth controls, and finds the unknowns' sizes."""
     if start.informed:
         return start
-    programme = Transcription(equations, _ROUGH_MESH, start)
-    try:
-        return resumed(equations, *programme.curves(programme.solve()), _ROUGH_MESH.scheme)
-    except SolveError:  # perhaps only because the mesh is rough
-        return start
-
-
-def _attempt(problem: Problem, mesh: Mesh, start: Start, unwindings: int = 2) -> Solution:
-    equations = problem._equations
-    programme = Transcription(equations, mesh, start)
-    solution = audited(problem, programme, programme.solve())
-    if not (unwindings and is_wound(equations, solution.control)):
-        return solution
-    start = resumed(equations, solution.state, solution.control, mesh.scheme)
-    try:
-        again = _attempt(problem, mesh, start, unwindings - 1)
-    except SolveError:
-        return solution
-    return min(solution, again, key=lambda found: found.residuals.drift)
+    rough = Transcription(system, [_ROUGH_MESH] * len(system.phases), start).solve(optimiser)
+    # It may have failed only because the mesh is rough.
+    return start if rough.failure and not optimiser.is_out_of_time else rough.as_start()

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .solution import PhasedSolution, Solution
 
 
 class ProblemError(ValueError):
@@ -12,7 +15,15 @@ class ProblemError(ValueError):
 
 
 class SolveError(RuntimeError):
-    """No solution was found. The message says how the search ended."""
+    """No solution was found. The message says how the search ended.
+
+    `last_iterate` is where it stood, to look at or to use as a guess. It is no optimum, and may
+    break any constraint. It is None if the search never began.
+    """
+
+    def __init__(self, message: str, last_iterate: Solution | PhasedSolution | None = None) -> None:
+        super().__init__(message)
+        self.last_iterate = last_iterate
 
 
 class AccuracyWarning(UserWarning):

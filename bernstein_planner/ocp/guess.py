@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from ..curves import PiecewiseCurve
 from ..curves.basis import Array
+from .equations import Equations
 from .errors import ProblemError, positive_number
-from .problem import Equations
-from .schemes import Scheme
+from .pointwise import nearly_zero
+from .system import System
 
 _SHARES = np.linspace(0, 1, 9)  # of the duration, at which a guess is made
 # Each start's factor on the duration, and the size of its random bend. Even the first is bent a
 # little, because an exactly symmetric start can sit on a saddle.
 _VARIATIONS = ((1.0, 1e-3), (4.0, 0.1), (0.25, 0.1), (1.0, 0.5), (30.0, 0.3))
-_RIDGE = 1e-4  # keeps a control that hardly matters near its neutral value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,50 +34,114 @@ class Guess:
     state: ArrayLike | Callable[[float], ArrayLike] | None = None
     control: ArrayLike | Callable[[float], ArrayLike] | None = None
     duration: float | None = None
+    parameters: ArrayLike | None = None
 
 
-class Start(NamedTuple):
-    """Functions from shares of the duration to rows. An informed start should not be left far."""
+class PhaseStart(NamedTuple):
+    """Functions from shares of the duration to rows."""
 
     state: Callable[[Array], Array]
     control: Callable[[Array], Array]
     duration: float
-    informed: bool
+    is_optimum: bool = False
 
 
-def starts(equations: Equations, guess: Guess) -> Iterator[Start]:
+class Start(NamedTuple):
+    phases: list[PhaseStart]
+    parameters: Array
+    informed: bool  # and so not to be left far
+    is_refined: bool = False  # an accurate optimum on another mesh
+
+
+def starts(system: System, guesses: Sequence[Guess]) -> Iterator[Start]:
     """The starts to try in turn, the guess first. They are the same on every run."""
-    rng, count = np.random.default_rng(0), equations.states
-    neutral = _neutral(equations.low, equations.high)
-    line = _through(_ends(equations, neutral[:count]))(_SHARES)
-    usual = _usual_duration(equations, guess)
+    rng, parameters = np.random.default_rng(0), _parameters(system, guesses)
+    usual = list(map(_usual_duration, system.phases, guesses))
+    begins = np.cumsum([0, *usual])
+    lines = _lines(system, begins, parameters)
+    phases = [
+        _Sketch(*each, parameters, rng)
+        for each in zip(system.phases, lines, begins, usual, strict=False)
+    ]
+    if any(guess.state is not None or guess.control is not None for guess in guesses):
+        is_whole = all(guess.state is not None and guess.control is not None for guess in guesses)
+        yield Start(list(map(_Sketch.guessed, phases, guesses)), parameters, is_whole)
+    for attempt, (stretch, bend) in enumerate(_VARIATIONS):
+        varied = [phase.varied(stretch, bend, steers=attempt % 2 == 0) for phase in phases]
+        yield Start(varied, parameters, informed=False)
 
-    def allowed(duration: float) -> float:
-        return min(max(duration, equations.shortest), equations.longest)
 
-    def bent(rows: Array, columns: slice, bend: float) -> Array:
-        low, high = equations.low[columns], equations.high[columns]
+@dataclass(frozen=True, eq=False)
+class _Sketch:
+    """Makes starts for one phase, about a straight line between its ends."""
+
+    equations: Equations
+    line: Array
+    begins: float
+    usual: float  # duration
+    parameters: Array
+    rng: np.random.Generator
+
+    def guessed(self, guess: Guess) -> PhaseStart:
+        count, duration = self.equations.states, self._allowed(self.usual)
+        state = _through(self._bent(self.line, slice(count), _VARIATIONS[0][1]))
+        if guess.state is not None:
+            state = self._given("state", guess.state, count)
+        if guess.control is not None:
+            control = self._given("control", guess.control, self.equations.controls)
+        else:
+            control = _through(self._steering(state(_SHARES), duration))
+        is_optimum = all(isinstance(each, PiecewiseCurve) for each in (guess.state, guess.control))
+        return PhaseStart(state, control, duration, is_optimum)
+
+    def varied(self, stretch: float, bend: float, steers: bool) -> PhaseStart:
+        count, duration = self.equations.states, self._allowed(self.usual * stretch)
+        states = self._bent(self.line, slice(count), bend)
+        controls = self._steering(states, duration) if steers else self._neutral_controls()
+        controls = self._bent(controls, slice(count, None), bend)
+        return PhaseStart(_through(states), _through(controls), duration)
+
+    def _allowed(self, duration: float) -> float:
+        return min(max(duration, self.equations.shortest), self.equations.longest)
+
+    def _neutral_controls(self) -> Array:
+        neutral = _neutral(self.equations.low, self.equations.high)[self.equations.states :]
+        return np.tile(neutral, (len(_SHARES), 1))
+
+    def _bent(self, rows: Array, columns: slice, bend: float) -> Array:
+        low, high = self.equations.low[columns], self.equations.high[columns]
         size = np.minimum(np.maximum(abs(rows).max(axis=0), 1.0), (high - low) / 2)
-        waves = np.sin(np.pi * np.outer(_SHARES, [1, 2])) @ rng.normal(size=(2, len(size)))
+        heights = self.rng.normal(size=(2, len(size)))
+        if bend == _VARIATIONS[0][1]:  # where either sign would do, as for a speed, people mean +
+            heights[0] = abs(heights).sum(axis=0) + abs(heights[1])
+        waves = np.sin(np.pi * np.outer(_SHARES, [1, 2])) @ heights
         return np.clip(rows + bend * size * waves, low, high)
 
-    if guess.state is not None or guess.control is not None:
-        state = _through(bent(line, slice(count), _VARIATIONS[0][1]))
-        if guess.state is not None:
-            state = _given("state", guess.state, count, usual)
-        if guess.control is not None:
-            control = _given("control", guess.control, equations.controls, usual)
-        else:
-            control = _through(_steering(equations, state(_SHARES), allowed(usual), neutral))
-        is_whole = guess.state is not None and guess.control is not None
-        yield Start(state, control, allowed(usual), informed=is_whole)
-    for attempt, (stretch, bend) in enumerate(_VARIATIONS):
-        duration, states = allowed(usual * stretch), bent(line, slice(count), bend)
-        controls = np.tile(neutral[count:], (len(_SHARES), 1))
-        if attempt % 2 == 0:
-            controls = _steering(equations, states, duration, neutral)
-        controls = bent(controls, slice(count, None), bend)
-        yield Start(_through(states), _through(controls), duration, informed=False)
+    def _given(self, name: str, value: Any, count: int) -> Callable[[Array], Array]:
+        if isinstance(value, PiecewiseCurve):
+            return lambda shares: _rows(name, value(self.begins + shares * self.usual), count)
+        if callable(value):
+            return lambda shares: _rows(
+                name, [value(self.begins + share * self.usual) for share in shares], count
+            )
+        return _through(_rows(name, value, count))
+
+    def _steering(self, states: Array, duration: float) -> Array:
+        """The controls under which the dynamics, and any path equalities, best fit the states."""
+        equations, count = self.equations, self.equations.states
+        columns, equal = slice(count, len(equations.low)), [r.is_equality for r in equations.rows]
+        parameters = np.tile(self.parameters[: equations.parameters], (len(states), 1))
+        rest = np.column_stack([self.begins + duration * _SHARES, parameters])
+        rates = np.gradient(states, duration * _SHARES, axis=0)
+
+        def miss(controls: Array) -> tuple[Array, Array]:
+            z = np.hstack([states, controls, rest])
+            values = equations.rates(z)[:, :count] - rates, equations.path(z)[:, equal]
+            slopes = equations.rates.slopes(z)[:, :count], equations.path.slopes(z)[:, equal]
+            return np.hstack(values), np.hstack(slopes)[..., columns]
+
+        low, high = equations.low[columns], equations.high[columns]
+        return _unwound(equations, nearly_zero(miss, self._neutral_controls(), low, high))
 
 
 def is_wound(equations: Equations, control: PiecewiseCurve) -> bool:
@@ -92,20 +154,23 @@ def is_wound(equations: Equations, control: PiecewiseCurve) -> bool:
 
 
 def resumed(
-    equations: Equations, state: PiecewiseCurve, control: PiecewiseCurve, scheme: Scheme
-) -> Start:
-    """A start from an earlier optimum, with its angles unwound."""
-    times = (control.knots[:-1, None] + np.diff(control.knots)[:, None] * scheme.nodes).ravel()
-    samples = scheme.control @ control.elevate(scheme.control_degree).control_points
-    rows = _unwound(equations, np.concatenate(samples))
+    equations: Equations, state: PiecewiseCurve, control: PiecewiseCurve, nodes: Array
+) -> PhaseStart:
+    """A start from an earlier optimum. If its angles are wound, their values at `nodes` count."""
+    begins, duration = state.span[0], state.duration
+    wound = equations.angles if is_wound(equations, control) else []
 
     def controls(shares: Array) -> Array:
-        values = control(shares * state.duration)
-        for i in equations.angles:
-            values[:, i] = np.interp(shares * state.duration, times, rows[:, i])
+        values = control(begins + shares * duration)
+        if wound:
+            inner = nodes.clip(max=1 - 1e-9)  # a joint belongs to the next piece
+            times = (control.knots[:-1, None] + np.diff(control.knots)[:, None] * inner).ravel()
+            rows = _unwound(equations, control(times))
+            for i in wound:
+                values[:, i] = np.interp(begins + shares * duration, times, rows[:, i])
         return values
 
-    return Start(lambda at: state(at * state.duration), controls, state.duration, informed=True)
+    return PhaseStart(lambda at: state(begins + at * duration), controls, duration, is_optimum=True)
 
 
 def _unwound(equations: Equations, controls: Array) -> Array:
@@ -130,20 +195,15 @@ def _through(rows: Array) -> Callable[[Array], Array]:
     return PiecewiseCurve(np.stack([rows[:-1], rows[1:]], axis=1), np.linspace(0, 1, len(rows)))
 
 
-def _given(name: str, value: Any, count: int, duration: float) -> Callable[[Array], Array]:
-    def checked(rows: Any) -> Array:
-        try:
-            array = np.array(rows, float)
-        except (TypeError, ValueError):
-            array = np.array(np.nan)
-        array = array.reshape(-1, 1) if count == 1 and array.ndim < 2 else np.atleast_2d(array)
-        if array.shape[1:] != (count,) or not len(array) or not np.isfinite(array).all():
-            raise ProblemError(f"the guess's {name} must be rows of {count} finite number(s)")
-        return array
-
-    if callable(value):
-        return lambda shares: checked([value(share * duration) for share in shares])
-    return _through(checked(value))
+def _rows(name: str, rows: Any, count: int) -> Array:
+    try:
+        array = np.array(rows, float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    array = array.reshape(-1, 1) if count == 1 and array.ndim < 2 else np.atleast_2d(array)
+    if array.shape[1:] != (count,) or not len(array) or not np.isfinite(array).all():
+        raise ProblemError(f"the guess's {name} must be rows of {count} finite number(s)")
+    return array
 
 
 def _neutral(low: Array, high: Array) -> Array:
@@ -152,41 +212,39 @@ def _neutral(low: Array, high: Array) -> Array:
     return np.where((low < 0) & (high > 0), 0.0, np.clip(0.0, low + room, high - room))
 
 
-def _ends(equations: Equations, neutral: Array) -> Array:
-    """A first and a last state that meet the boundary conditions, if that is easily done."""
-    pins, count = equations.pins, equations.states
-    ends = np.where(np.isnan(pins), np.where(np.isnan(pins[::-1]), neutral, pins[::-1]), pins)
-    if equations.boundary.numel() > np.isfinite(pins).sum():
-        function = casadi.Function("boundary", [equations.ends], [equations.boundary])
-        low, high = np.tile(equations.low[:count], 2), np.tile(equations.high[:count], 2)
-        ends = _nearly_zero(lambda at: function(at).full(), ends.ravel(), low, high).reshape(2, -1)
-    return ends
+def _parameters(system: System, guesses: Sequence[Guess]) -> Array:
+    given = [guess.parameters for guess in guesses if guess.parameters is not None]
+    if not given:
+        return _neutral(system.low, system.high)
+    rows = _rows("parameters", given[0], system.parameters)
+    if len(rows) > 1:
+        raise ProblemError(f"the guess's parameters must be {system.parameters} number(s)")
+    return rows[0].clip(system.low, system.high)
 
 
-def _steering(equations: Equations, states: Array, duration: float, neutral: Array) -> Array:
-    """The controls under which the dynamics best follow the states."""
-    function = casadi.Function("dynamics", [equations.z], [equations.dynamics])
-    controls = slice(equations.states, None)
+def _lines(system: System, times: Array, parameters: Array) -> list[Array]:
+    """For each phase, states on a line whose ends meet their conditions, if that is easily done."""
+    near, low, high, previous = [], [], [], np.zeros(0)
+    for i, phase in enumerate(system.phases):
+        pins, least, most = phase.pins, phase.low[: phase.states], phase.high[: phase.states]
+        if len(previous) != phase.states:
+            previous = np.where(np.isnan(pins[1]), _neutral(least, most), pins[1])
+        first = np.where(np.isnan(pins[0]), previous, pins[0])
+        previous = np.where(np.isnan(pins[1]), first, pins[1])
+        fixed = np.append(times[i : i + 2], np.zeros(phase.integrals))
+        near += [first, previous, fixed]
+        low += [least, least, fixed]
+        high += [most, most, fixed]
+    ends, lows, highs = (np.concatenate([*parts, parameters]) for parts in (near, low, high))
 
-    def steer(state: Array, rate: Array) -> Array:
-        def miss(control: Array) -> Array:
-            return function(np.concatenate([state, control])).full().ravel() - rate
+    def miss(at: Array) -> tuple[Array, Array]:
+        values = system.at_ends(at)[:, 1:]
+        counts = system.is_equality | (values > 0)
+        return values * counts, system.at_ends.slopes(at)[:, 1:] * counts[..., None]
 
-        return _nearly_zero(
-            miss, neutral[controls], equations.low[controls], equations.high[controls]
-        )
-
-    rates = np.gradient(states, duration * _SHARES, axis=0)
-    return _unwound(equations, np.array(list(map(steer, states, rates))))
-
-
-def _nearly_zero(function: Callable[[Array], Array], near: Array, low: Array, high: Array) -> Array:
-    def residual(at: Array) -> Array:
-        return np.append(function(at), _RIDGE * (at - near))
-
-    try:
-        with np.errstate(all="ignore"):
-            first = np.clip(near + _RIDGE, low, high)  # off any saddle
-            return least_squares(residual, first, bounds=(low, high), max_nfev=30).x
-    except ValueError:  # undefined there, or fixed by its bounds: it is only a guess
-        return near
+    if miss(ends[None])[0].any():
+        ends = nearly_zero(miss, ends[None], lows, highs)[0]
+    return [
+        _through(ends[first : first + 2 * phase.states].reshape(2, -1))(_SHARES)
+        for phase, first in zip(system.phases, system.first_inputs, strict=False)
+    ]

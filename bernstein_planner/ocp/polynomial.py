@@ -56,18 +56,30 @@ class Polynomial:
     def degree(self) -> int:
         return int(self([Curve([0, 0])] * self.z.numel()).degree)
 
+    @functools.cached_property
+    def _keys(self) -> list[int]:
+        return [entry.element_hash() for entry in casadi.vertsplit(self.z)]
+
     def __call__(self, z: Sequence[Any]) -> Any:
         """The composition with one curve for each entry of `z`, using only +, - and *."""
-        known = {self.z[i].element_hash(): curve for i, curve in enumerate(z)}
-        value = _evaluate(self.expression, known)
+        value = _evaluate(self.expression, dict(zip(self._keys, z, strict=True)))
         return z[0] * 0.0 + value if isinstance(value, float) else value
 
-    def greatest(self, z: Sequence[PiecewiseCurve], tolerance: float) -> float:
-        """A proven upper bound on the constraint along the curves."""
-        bound = self(z).maximum(tolerance).upper
+    def greatest(
+        self, z: Sequence[PiecewiseCurve], tolerance: float, either_sign: bool = False
+    ) -> float:
+        """A proven upper bound on the constraint along the curves, or on its absolute value."""
+        curve = self(z)
+        bound = self._unsquared(curve.maximum(tolerance).upper)
+        return (
+            max(bound, -self._unsquared(curve.minimum(tolerance).lower)) if either_sign else bound
+        )
+
+    def _unsquared(self, value: float) -> float:
+        """The constraint where this polynomial has that value. One rises with the other."""
         if not self.gain:
-            return bound
-        square = self.level**2 + 2 * self.level * bound / self.gain
+            return value
+        square = self.level**2 + 2 * self.level * value / self.gain
         return self.gain * (math.sqrt(max(square, 0.0)) - self.level)
 
 

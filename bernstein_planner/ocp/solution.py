@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import casadi
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..curves import PiecewiseCurve
 from ..curves.basis import Array
-from .problem import Problem
+from .problem import Phases, Problem
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class Residuals:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A local optimum. Each curve takes times from 0 to `duration` and gives one row for each."""
+    """A local optimum. Each curve takes times from 0 to `duration` and gives one row for each.
+
+    For one of several phases, times run on from the end of the last, and `cost` is its own part.
+    """
 
     problem: Problem = field(repr=False)
     cost: float
@@ -63,7 +66,10 @@ class Solution:
     boundary_multiplier: Array
     guarantees: tuple[Guarantee, ...]  # for each bounded state and control, then each path row
     residuals: Residuals
-    error_estimate: float | None = None  # when solved to a tolerance
+    error_estimate: float | None = None  # for the gauss scheme
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
+    integrals: Array = field(default_factory=lambda: np.zeros(0))
+    integral_multiplier: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def proven(self) -> bool:
@@ -71,9 +77,46 @@ class Solution:
         return all(guarantee.proven for guarantee in self.guarantees)
 
     def hamiltonian(self, times: ArrayLike) -> Array:
-        """F + costate . f, which is constant on a true optimum, and 0 if the duration is free."""
-        equations, at = self.problem._equations, np.asarray(times, float).ravel()
-        z = np.hstack([self.state(at), self.control(at)])
-        terms = equations.along(casadi.vertcat(equations.running_cost, equations.dynamics), z)
-        total = terms[:, 0] + (self.costate(at) * terms[:, 1:]).sum(axis=1)
-        return total.reshape(np.shape(times))
+        """F + costate . f + integral_multiplier . integrands.
+
+        If nothing depends on time, it is constant on a true optimum, and 0 for a free duration.
+        """
+        at = np.asarray(times, float).ravel()
+        constants = self.parameters, np.append(1.0, self.integral_multiplier)
+        parameters, factors = (np.tile(each, (len(at), 1)) for each in constants)
+        z = np.column_stack([self.state(at), self.control(at), at, parameters])
+        terms = self.problem._equations.rates(z) * np.hstack([self.costate(at), factors])
+        return terms.sum(axis=1).reshape(np.shape(times))
+
+
+@dataclass(frozen=True, eq=False)
+class PhasedSolution:
+    """A local optimum of a problem in phases. `cost` and `duration` are those of the whole."""
+
+    problem: Phases = field(repr=False)
+    cost: float
+    duration: float
+    phases: tuple[Solution, ...]
+    parameters: Array
+    linkage_multiplier: Array
+    error_estimate: float | None
+
+    @property
+    def proven(self) -> bool:
+        """Whether every bound and path constraint of every phase is proven for all time."""
+        return all(phase.proven for phase in self.phases)
+
+
+class Progress(NamedTuple):
+    """How a solve stands. `error_estimate` is that of the last mesh to be finished, if any."""
+
+    seconds: float
+    pieces: int
+    iterations: int  # of the optimiser, on all meshes so far
+    cost: float
+    error_estimate: float | None
+
+    def __str__(self) -> str:
+        error = "" if self.error_estimate is None else f", error about {self.error_estimate:.0e}"
+        work = f"{self.pieces} pieces, {self.iterations} iterations"
+        return f"{self.seconds:.2f} s: {work}, cost {self.cost:.10g}{error}"

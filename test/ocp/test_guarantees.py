@@ -98,7 +98,8 @@ def test_constraints_at_nodes_own_up_to_what_happens_between():
     assert intrusion(printed) > 1e-3
 
     bump = crossing(lambda x, u: 0.3 * np.exp(-50 * (x[0] - 0.4) ** 2) - 0.05 - x[1])
-    solution = ocp.solve(bump, order=3, pieces=3)
+    with pytest.warns(ocp.AccuracyWarning):
+        solution = ocp.solve(bump, order=3, pieces=3)
     x, y = solution.state(TIMES).T
     excess = (0.3 * np.exp(-50 * (x - 0.4) ** 2) - 0.05 - y).max()
     assert "only at the nodes" in str(solution.guarantees[0])
@@ -138,7 +139,7 @@ def test_the_dynamics_residual_is_that_between_the_nodes():
 )
 def test_a_problem_with_no_solution_raises(changes, message, capfd):
     with pytest.raises(ocp.SolveError, match=message):
-        ocp.solve(crossing(**{"path": None} | changes), order=4, pieces=3)
+        ocp.solve(crossing(**{"path": None} | changes), order=4, pieces=3, ipopt={"max_iter": 80})
     assert capfd.readouterr() == ("", "")
 
 

@@ -11,7 +11,8 @@ from bernstein_planner import ocp
 from bernstein_planner.curves import minimum_distance
 from bernstein_planner.ocp import examples
 from bernstein_planner.ocp.examples import AVOIDANCE, BANG_BANG, OBSTACLES, SMOOTH, smooth_exact
-from bernstein_planner.ocp.pseudospectral import lobatto_rule, solve_pseudospectral
+from bernstein_planner.ocp.formation import Mission, solve_formation
+from bernstein_planner.ocp.pseudospectral import lobatto_rule, radau_rule, solve_pseudospectral
 
 TIMES = np.linspace(0, 5, 2001)
 
@@ -96,19 +97,22 @@ def test_example_2_keeps_its_bounds_and_has_no_ripple(order, error):
     assert control(1.0953 - error) > 1 > control(1.0953 + error)
 
 
-def test_example_2_refines_towards_its_switch():
+def test_example_2_puts_a_joint_on_its_switch():
     solution = ocp.solve(BANG_BANG, tolerance=1e-7)
     assert solution.error_estimate <= 1e-7
     assert solution.cost == pytest.approx(examples.BANG_BANG_COST, rel=1e-6)
     assert_allclose(
         solution.control(examples.SWITCH + np.array([-5e-3, 5e-3])), [[2], [0]], atol=0.01
     )
-    assert len(solution.state.pieces) < 80
+    assert abs(solution.control.knots - examples.SWITCH).min() < 1e-7
+    assert len(solution.state.pieces) < 30
 
 
 @pytest.fixture(scope="module")
 def avoidance():
-    return {pieces: ocp.solve(AVOIDANCE, order=5, pieces=pieces) for pieces in (1, 8)}
+    with pytest.warns(ocp.AccuracyWarning, match="the cost may be"):
+        single = ocp.solve(AVOIDANCE, order=5, pieces=1)
+    return {1: single, 8: ocp.solve(AVOIDANCE, order=5, pieces=8, guess=single)}
 
 
 @pytest.mark.parametrize(("pieces", "excess"), [(1, 0.015), (8, 0.002)])
@@ -141,3 +145,33 @@ def test_the_lobatto_rule_is_exact_for_polynomials():
     nodes, weights, rates = lobatto_rule(20)
     assert weights @ nodes**37 == pytest.approx(1 / 38)
     assert_allclose(rates @ nodes**19, 19 * nodes**18, atol=1e-10)
+
+
+def test_the_radau_rule_is_exact_for_polynomials():
+    points, weights, rates = radau_rule(12)
+    assert weights @ points[:-1] ** 22 == pytest.approx(1 / 23)
+    assert_allclose(rates @ points**12, 12 * points[:-1] ** 11, atol=1e-10)
+
+
+def test_example_1_with_radau_collocation():
+    near = ocp.solve(SMOOTH)
+    coarse, fine = (smooth_errors(solve_pseudospectral(near, radau_rule(n))) for n in (10, 40))
+    assert (fine < 1e-6).all()
+    assert (coarse > 1e-3).all()
+
+
+@pytest.mark.parametrize("is_spatial", [False, True])
+def test_example_4_s_proof_bounds_its_flights(is_spatial):
+    starts, goals = np.array([[0.0, -60], [300, 0]]), np.array([[1500.0, 75], [1400, 0]])
+    mission = Mission(starts, goals, 15, 32, 0.3, 50, is_spatial)
+    flights, proof = solve_formation(mission)
+    times = np.linspace(*flights[0].span, 1500)
+    p, v, a = (np.array([f.derivative(n)(times) @ [1, 1j] for f in flights]) for n in range(3))
+    gap = abs(p[0][:, None] - p[1]).min() if is_spatial else abs(p[0] - p[1]).min()
+    assert [flight.degree for flight in flights] == [8, 8]
+    assert_allclose(p[:, [0, -1]].T, [starts @ [1, 1j], goals @ [1, 1j]])
+    assert 15 <= proof.slowest <= abs(v).min() <= abs(v).max() <= proof.fastest + 1e-9 <= 32
+    assert abs((a / v).imag).max() <= proof.turn_rate + 1e-12 <= 0.3
+    assert 50 <= proof.separation <= gap < proof.separation + 0.1
+    assert not proof.meets(mission._replace(separation=gap + 0.01))
+    assert 1506 / 32 < times[-1] < 1.05 * 1506 / 32  # a straight line, and a swerve

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..curves import basis
-from ..curves.basis import Array
+from ...curves import basis
+from ...curves.basis import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +35,39 @@ class Scheme:
         """Takes samples back to coefficients of the control's degree."""
         return np.linalg.pinv(self.control)
 
-    @property
+    @functools.cached_property
+    def state_fit(self) -> Array:
+        """Takes a state's values at both ends and every node but the first to its coefficients."""
+        return np.linalg.inv(basis.basis(self.order, np.r_[0, self.nodes[1:], 1]))
+
+    @functools.cached_property
+    def top_mode(self) -> Array:
+        """Takes a control's coefficients to that of its Legendre polynomial of highest degree."""
+        legendre = np.polynomial.Legendre.basis(self.control_degree, (0, 1))(self.nodes)
+        return (2 * self.control_degree + 1) * (self.weights * legendre) @ self.control
+
+    @functools.cached_property
     def condition(self) -> float:
         return float(np.linalg.cond(self.control))
 
 
+@functools.cache
 def gauss_rule(count: int) -> tuple[Array, Array]:
     """Nodes and weights over [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
+def chebyshev_points(degree: int) -> Array:
+    """The `degree` + 1 points of [0, 1], with both ends, at which to interpolate a polynomial."""
+    return (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+
+
 def _slopes(order: int) -> Array:
     return basis.derivative(np.eye(order + 1))
 
 
+@functools.cache
 def _gauss(order: int) -> Scheme:
     nodes, weights = gauss_rule(order)
     lower = basis.basis(order - 1, nodes)

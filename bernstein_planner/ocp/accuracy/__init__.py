@@ -1,0 +1,1 @@
+"""How good an optimum is, and which mesh would make it better."""

@@ -1,0 +1,57 @@
+"""Small symbolic functions that are applied at many points."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import casadi
+import numpy as np
+
+from ..curves.basis import Array
+
+
+class Kernel:
+    """A column of `outputs` that depends on a column of `inputs`, with its derivatives.
+
+    They are worked out once, however many meshes use it.
+    """
+
+    def __init__(self, inputs: Any, outputs: Any) -> None:
+        self.inputs, self.outputs = inputs, casadi.densify(casadi.vec(outputs))
+        self.value = casadi.Function("value", [inputs], [self.outputs])
+
+    def __call__(self, points: Array) -> Array:
+        """The outputs at each point. Inputs and outputs run along the last axis."""
+        found = np.zeros((*points.shape[:-1], self.outputs.numel()))
+        if found.size:
+            # CasADi's own conversions to and from NumPy take longer than most evaluations.
+            points = np.ascontiguousarray(points, float)
+            mapped: Any = self.value.map(found.size // found.shape[-1])
+            buffer, evaluate = mapped.buffer()
+            buffer.set_arg(0, points.reshape(-1).data)
+            buffer.set_res(0, found.reshape(-1).data)
+            evaluate()
+        return found
+
+    def slopes(self, points: Array) -> Array:
+        """The Jacobian at each point, as [..., output, input]."""
+        shape = *points.shape[:-1], self.outputs.numel(), self.inputs.numel()
+        return self._slopes(points).reshape(shape)
+
+    @functools.cached_property
+    def _slopes(self) -> Kernel:
+        return Kernel(self.inputs, casadi.jacobian(self.outputs, self.inputs).T)
+
+    @functools.cached_property
+    def jacobian(self) -> Any:
+        """A function of the inputs, with a sparse result."""
+        matrix = casadi.jacobian(self.outputs, self.inputs)
+        return casadi.Function("jacobian", [self.inputs], [matrix])
+
+    @functools.cached_property
+    def hessian(self) -> Any:
+        """A function of the inputs and a weight for each output, with a sparse result."""
+        weights = casadi.SX.sym("weights", self.outputs.numel())
+        matrix = casadi.hessian(casadi.dot(weights, self.outputs), self.inputs)[0]
+        return casadi.Function("hessian", [self.inputs, weights], [matrix])
