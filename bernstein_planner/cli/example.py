@@ -10,15 +10,21 @@ from ..extras import MissingExtraError, require
 from . import options
 from .terminal import say
 
-_MODULES = {1: "smooth", 2: "bang_bang", 3: "avoidance", 4: "formation"}
+_MODULES = {
+    "1": "smooth",
+    "2": "bang_bang",
+    "3": "avoidance",
+    "4": "formation",
+    "figure1": "properties",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "number",
-        type=int,
         choices=_MODULES,
-        help="1: a smooth problem, 2: bang-bang control, 3: avoiding obstacles, 4: a formation",
+        help="1: a smooth problem, 2: bang-bang control, 3: avoiding obstacles, 4: a formation, "
+        "figure1: the properties of Bernstein polynomials",
     )
     parser.add_argument(
         "--plot",
@@ -45,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _picture_path(chosen: str | None, number: int) -> str | None:
+def _picture_path(chosen: str | None, number: str) -> str | None:
     if chosen is None:
         try:
             require("plot")

@@ -1,3 +1,4 @@
+import importlib.util
 import re
 import sys
 
@@ -7,10 +8,12 @@ from PIL import Image
 from bernstein_planner.cli.main import main
 
 EXPECTED = {
-    1: r"exact cost is 2\.617926.*gauss +6 +10 +2\.617926",
+    1: r"exact cost is 2\.617926.*gauss +6 +10 +2\.617926.*Radau +1 +40 +2\.617926",
     2: r"switch at 1\.095309.*\n55 +-59\.7\d+ +\S+ +1\.10",
-    3: r"100 nodes +63\.3\d+ +\S+ +4\d\.\d+, too near.*1 piece of order 5 .* 50\.\d+, proven",
+    3: r"scheme is gauss.*100 nodes +63\.3\d+ +\S+ +4\d\.\d+, too near"
+    r".*1 piece of order 5 .* 50\.\d+, proven",
     4: r"temporal separation, ok: 11 vehicles.*spatial separation, ok: 11 vehicles",
+    "figure1": r"to the point is \d\.\d+.*in space is \d\.\d+",
 }
 
 
@@ -23,10 +26,13 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", EXPECTED)
 def test_an_example_reports_and_draws(number, capsys):
     pytest.importorskip("matplotlib", reason="needs the plot extra")
-    if number < 4:
+    if number in (1, 2, 3):
         pytest.importorskip("casadi", reason="needs the ocp extra")
     assert main(["example", str(number)]) == 0
-    assert re.search(EXPECTED[number], capsys.readouterr().out, re.S)
+    printed = capsys.readouterr().out
+    assert re.search(EXPECTED[number], printed, re.S)
+    if number == 4 and importlib.util.find_spec("casadi"):
+        assert printed.count("one polynomial of order 8 each, proven for all 11") == 2
     with Image.open(f"example_{number}.png") as picture:
         assert len(picture.convert("L").getcolors()) > 100
 

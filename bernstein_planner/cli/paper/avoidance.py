@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -36,7 +37,9 @@ class Track(NamedTuple):
 
 
 def solve() -> tuple[list[Track], list[Track]]:
-    ours = sweep("Bernstein", lambda s: ocp.solve(AVOIDANCE, pieces=s[0], order=s[1]), _SIZES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ocp.AccuracyWarning)  # the table shows the true errors
+        ours = sweep("Bernstein", lambda s: ocp.solve(AVOIDANCE, pieces=s[0], order=s[1]), _SIZES)
     near = ours[_SIZES[-1]]
     theirs = sweep("pseudospectral", lambda count: solve_pseudospectral(near, count), _NODES)
     bernstein, pseudospectral = (
@@ -56,6 +59,7 @@ def solve() -> tuple[list[Track], list[Track]]:
         )
         rows.append([*_timing(track), f"{np.floor(least * 1e3) / 1e3:.3f}, proven", speeds])
     print(f"Example 3. Keeping {SEPARATION:g} m away takes {SHORTEST_DURATION} s at best.")
+    print("The Bernstein scheme is gauss. The pseudospectral nodes are Legendre-Gauss-Lobatto.")
     print(table(rows))
     return pseudospectral, bernstein
 
@@ -67,7 +71,7 @@ def _timing(track: Track) -> tuple[str, str, str]:
 def _proven(solution: ocp.Solution) -> Track:
     state, times = solution.state, np.linspace(0, solution.duration, _SAMPLES)
     pieces = "1 piece" if len(state.pieces) == 1 else f"{len(state.pieces)} pieces"
-    name = f"Bernstein, {pieces} of order {state.degree}"
+    name = f"Bernstein (gauss), {pieces} of order {state.degree}"
     return Track(name, times, state(times), np.concatenate(state.control_points))
 
 
