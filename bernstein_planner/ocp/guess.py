@@ -111,10 +111,7 @@ class _Sketch:
     def _bent(self, rows: Array, columns: slice, bend: float) -> Array:
         low, high = self.equations.low[columns], self.equations.high[columns]
         size = np.minimum(np.maximum(abs(rows).max(axis=0), 1.0), (high - low) / 2)
-        heights = self.rng.normal(size=(2, len(size)))
-        if bend == _VARIATIONS[0][1]:  # where either sign would do, as for a speed, people mean +
-            heights[0] = abs(heights).sum(axis=0) + abs(heights[1])
-        waves = np.sin(np.pi * np.outer(_SHARES, [1, 2])) @ heights
+        waves = np.sin(np.pi * np.outer(_SHARES, [1, 2])) @ self.rng.normal(size=(2, len(size)))
         return np.clip(rows + bend * size * waves, low, high)
 
     def _given(self, name: str, value: Any, count: int) -> Callable[[Array], Array]:

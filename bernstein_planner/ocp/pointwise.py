@@ -37,15 +37,17 @@ def nearly_zero(
     with np.errstate(all="ignore"):
         size, gradient, normal = measured(at)
         is_open = np.isfinite(size) & bool(near.size)
-        for _ in range(_ITERATIONS):
+        for iteration in range(_ITERATIONS):
             if not is_open.any():
                 break
             step, matrix = np.zeros_like(at), normal * (1 + damping[:, None, None] * same)
             step[is_open] = np.linalg.solve(matrix[is_open], -gradient[is_open, :, None])[..., 0]
+            if not iteration:  # beside a saddle it is huge, and would land on any branch of a sine
+                step = step.clip(-1, 1)
             trial = np.clip(at + step, low, high)
             new = measured(trial)
             is_better = new[0] < size
-            is_open &= abs(new[0] - size) > 1e-4 * size
+            is_open &= (abs(new[0] - size) > 1e-4 * size) | (not iteration)
             at[is_better] = trial[is_better]
             for kept, found in zip((size, gradient, normal), new, strict=True):
                 kept[is_better] = found[is_better]

@@ -71,7 +71,8 @@ def _errors(solution: ocp.Solution | Interpolant) -> list[float]:
 
 def draw(figure: Figure, found: Findings) -> None:
     figure.suptitle("Example 1: error against order, and the solution")
-    upper, lower = figure.subfigures(2)
+    grid = figure.add_gridspec(2)
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     top, bottom = upper.subplots(1, len(_SIZES), sharey=True), lower.subplots(1, len(_CURVES))
     for axes, (scheme, (pieces, orders)) in zip(top, _SIZES.items(), strict=True):
         solutions = (found[scheme, order] for order in orders)

@@ -51,7 +51,7 @@ def remeshed(mesh: Mesh, parts: Array, found: Junctions) -> Mesh:
             and (is_spare or is_leftover)
         ):
             del places[joint]
-    for piece in np.flatnonzero(parts > 1):
+    for piece in np.flatnonzero(parts > 1).tolist():
         for cut in piece + np.arange(1, parts[piece]) / parts[piece]:
             places.setdefault(cut, False)
     for joint in filter(places.__contains__, found.blunt):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,4 +90,8 @@ def _nodes(order: int) -> Scheme:
     return Scheme("nodes", order, on.nodes, on.weights, values, values @ on.rate, values)
 
 
-SCHEMES = {"gauss": _gauss, "coefficients": _coefficients, "nodes": _nodes}
+SCHEMES: dict[str, Callable[[int], Scheme]] = {
+    "gauss": _gauss,
+    "coefficients": _coefficients,
+    "nodes": _nodes,
+}
