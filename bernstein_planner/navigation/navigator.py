@@ -77,9 +77,10 @@ class Navigator:
         for topic in world.peers.topics:
             add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
         if self.settings.serve_navigation:
-            add("keepout_filter_info", "nav2_msgs/msg/CostmapFilterInfo", world.keep_out.announce)
-            add("keepout_mask", "nav_msgs/msg/OccupancyGrid", world.keep_out.receive)
-            add("speed_limit", "nav2_msgs/msg/SpeedLimit", self._on_speed_limit)
+            for name, mask in (("keepout", world.keep_out), ("speed", world.speed_limit.mask)):
+                add(f"{name}_filter_info", "nav2_msgs/msg/CostmapFilterInfo", mask.announce)
+                add(f"{name}_mask", "nav_msgs/msg/OccupancyGrid", mask.receive)
+            add("speed_limit", "nav2_msgs/msg/SpeedLimit", world.speed_limit.receive)
         own: tuple[tuple[str, str, Callable[..., Diagnosis | None]], ...] = (
             ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
             ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
@@ -122,12 +123,6 @@ class Navigator:
 
     def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
         problem = self._world.footprints.receive(robot.body, message)
-        if self._amended(self._given) != self.settings:
-            self.configure(self._given)
-        return problem
-
-    def _on_speed_limit(self, message: Any, now: float) -> Diagnosis | None:
-        problem = self._world.speed_limit.receive(message, self._given)
         if self._amended(self._given) != self.settings:
             self.configure(self._given)
         return problem
@@ -272,6 +267,10 @@ class Navigator:
             self.finish(job, now)
         return self.reports()
 
+    @property
+    def has_goal(self) -> bool:
+        return any(robot.goal for robot in self._robots)
+
     def reports(self) -> list[Report]:
         """All that there is to publish since the last call, in order."""
         reports, self._outbox[:] = list(self._outbox), []
@@ -283,7 +282,7 @@ class Navigator:
     def _supervise(self, now: float) -> None:
         world, before = self._world, len(self._outbox)
         world.map.update()
-        world.keep_out.layer.update()
+        self._heed_filters()
         world.markers.update(now)
         for robot in self._robots:
             was = robot.scanner.fault
@@ -302,6 +301,14 @@ class Navigator:
                     topics = ["plan_status"] if robot.plan else ["plan", "plan_status"]
                     robot.report(now, *problem, topics=topics)
         self._complaints.clear()
+
+    def _heed_filters(self) -> None:
+        world, fix = self._world, self._robots[0].fix
+        world.keep_out.layer.update()
+        if fix:
+            world.speed_limit.note_place(fix.state.position)
+        if self.settings.serve_navigation and self._amended(self._given) != self.settings:
+            self.configure(self._given)
 
     def _complain(
         self, topic: str, problem: Diagnosis, robots: Sequence[LiveRobot], now: float

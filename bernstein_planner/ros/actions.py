@@ -68,6 +68,11 @@ class Server(abc.ABC):
     def update(self) -> None:
         """Pass on cancellations, and send what is ready."""
 
+    @property
+    def is_answering(self) -> bool:
+        """Whether a result waits for the executor's next turn."""
+        return bool(self._results)
+
     def _duration(self, seconds: float) -> Any:
         return self._messages.stamp(round(seconds * 1e9), "Duration")
 

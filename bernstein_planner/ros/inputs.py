@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from .plumbing import drain, events
+from .plumbing import Polled, drain, events
 
 _BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
 _RECENT, _RECENT_CLOUDS = 16, 4  # several sensors may share a topic, and one must not oust another
@@ -44,6 +44,8 @@ _PROFILES = {
     "map_updates": [_reliable(_BACKLOG)],
     "keepout_filter_info": [_reliable(1), _latched(1)],
     "keepout_mask": [_reliable(1), _latched(1)],
+    "speed_filter_info": [_reliable(1), _latched(1)],
+    "speed_mask": [_reliable(1), _latched(1)],
     "speed_limit": [_reliable(1)],
     "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],
     "control_points": [_reliable(1), _latched(1)],
@@ -54,7 +56,13 @@ class Input:
     """One topic. `role` is its name in the reference, whatever it has been remapped to."""
 
     def __init__(
-        self, node: Node, topic: str, role: str, kind: Any, on_message: Callable[[Any], None]
+        self,
+        node: Node,
+        topic: str,
+        role: str,
+        kind: Any,
+        on_message: Callable[[Any], None],
+        group: Polled | None = None,
     ) -> None:
         self._node, self._kind, self._on_message = node, kind, on_message
         self._heard, profiles = False, _PROFILES[role]
@@ -68,6 +76,7 @@ class Input:
                 functools.partial(self._take, index),
                 profile,
                 raw=True,
+                callback_group=group,
                 # Only a publisher that the first cannot hear is worth a warning.
                 event_callbacks=events.SubscriptionEventCallbacks(use_default_callbacks=index == 0),
             )

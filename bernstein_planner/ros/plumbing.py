@@ -12,6 +12,7 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -46,6 +47,20 @@ def message_class(name: str) -> Any:
     """The class of a type such as "nav_msgs/msg/Path". Raises ImportError if it is missing."""
     module, _, title = name.replace("/", ".").rpartition(".")
     return getattr(importlib.import_module(module), title)
+
+
+class Polled(ReentrantCallbackGroup):
+    """For subscriptions that are drained, and wake the executor only while `urgent()` is true.
+
+    Each waking costs rclpy far more than taking a message does.
+    """
+
+    def __init__(self, urgent: Callable[[], bool] = lambda: False) -> None:
+        super().__init__()
+        self._urgent = urgent
+
+    def can_execute(self, entity: Any) -> bool:  # type: ignore[override]
+        return self._urgent()
 
 
 def drain(subscription: Any) -> None:

@@ -28,7 +28,7 @@ from ..navigation.navigator import RANGE_TYPES, Navigator
 from ..settings.planner import Settings
 from .costmap import WholeCostmap
 from .inputs import Input
-from .plumbing import LATCHED, message_class, now
+from .plumbing import LATCHED, Polled, message_class, now
 
 _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
@@ -52,6 +52,7 @@ class Session:
         self._solver = ThreadPoolExecutor(1, thread_name_prefix="solver")
         self._solving: tuple[Job, Future[None]] | None = None
         self._held: collections.deque[tuple[str, Any]] = collections.deque()
+        self._unsent: list[Report] = []
         self._hold_until: float | None = None
         self._undo = undo = contextlib.ExitStack()
 
@@ -83,6 +84,8 @@ class Session:
         self._servers = self._nav2_servers(settings) if nav2 else []
         self._costmap = WholeCostmap(node, self._on_news)
         undo.callback(self._costmap.destroy)
+        # With no goal, each step's draining will do. Warnings about QoS still need a turn at times.
+        self._polled = Polled(lambda: self.navigator.has_goal or time.monotonic() % 1 < 0.06)
         self._world_inputs: dict[str, Input] = {}
         for topic in self.navigator.inputs:
             self._subscribe(topic)
@@ -124,7 +127,8 @@ class Session:
         elif role in _REQUESTS:
             handler = self._on_request
         on_message = self._guarded(functools.partial(handler, topic))
-        source = Input(self._node, name or topic, role, message_class(kind), on_message)
+        group = None if role in _REQUESTS else self._polled
+        source = Input(self._node, name or topic, role, message_class(kind), on_message, group)
         if role in _REQUESTS:
             self._undo.callback(source.destroy)
         else:
@@ -212,7 +216,12 @@ class Session:
     def _publish(self) -> None:
         for server in self._servers:
             server.update()
-        for report in self.navigator.reports():
+        self._unsent += self.navigator.reports()
+        moves = any("trajectory" in report.topics for report in self._unsent)
+        if not moves and any(server.is_answering for server in self._servers):
+            return  # a client's result goes before the markers of its path
+        reports, self._unsent = self._unsent, []
+        for report in reports:
             if self.active:
                 for topic, message in self._messages.of(report):
                     self._publishers[report.vehicle, topic].publish(message)

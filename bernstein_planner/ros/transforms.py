@@ -9,7 +9,7 @@ from rclpy.time import Time
 
 from ..messages.frames import Lookup, Transform, TransformError
 from ..messages.reading import time_of
-from .plumbing import drain
+from .plumbing import Polled, drain
 
 
 class _Listener:
@@ -19,6 +19,7 @@ class _Listener:
         self._failure = tf2_ros.TransformException
         self._buffer = tf2_ros.Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)
+        self._listener.tf_sub.callback_group = Polled()
         # After a backward jump the buffer would refuse all that is older than its contents.
         back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
         self._jump = node.get_clock().create_jump_callback(

@@ -1,4 +1,4 @@
-"""Nav2's costmap filters: a keep-out mask laid over the map, and a speed mask as zones."""
+"""Nav2's costmap filters: their masks, and the laying of a keep-out mask over the map."""
 
 from __future__ import annotations
 

@@ -111,7 +111,7 @@ class World:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
-        self.footprints, self.speed_limit = Footprints(), SpeedLimit()
+        self.footprints, self.speed_limit = Footprints(), SpeedLimit(frames)
         self.keep_out = KeepOut(frames)
         self.robots = robots
         self.revision = 0  # counts changes of settings
@@ -121,7 +121,7 @@ class World:
         """A number that grows with every change."""
         own = sum(robot.scanner.version for robot in self.robots)
         own += sum(robot.stops for robot in self.robots) if len(self.robots) > 1 else 0
-        own += self.keep_out.version
+        own += self.keep_out.version + self.speed_limit.mask.version
         return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -84,8 +83,6 @@ def _goals(file: ParameterFile) -> dict[str, Any]:
     stamped = server | file.of("velocity_smoother")
     if "enable_stamped_cmd_vel" in stamped:
         values["enable_stamped_cmd_vel"] = stamped["enable_stamped_cmd_vel"].flag()
-    else:
-        values["enable_stamped_cmd_vel"] = os.environ.get("ROS_DISTRO", "") >= "kilted"
     return values
 
 

@@ -59,3 +59,15 @@ def test_a_speed_limit_holds_until_it_is_lifted():
     rig.wait(1)
     assert top_speed(rig.plan) == pytest.approx(0.5, abs=1e-3)
     assert rig.send("speed_limit", limit(float("nan"))) == ["invalid_input"]
+
+
+def test_a_speed_mask_slows_the_robot_while_it_is_on_it():
+    rig, cells = placed(), room()
+    cells[:, 20:26] = 60
+    rig.send("speed_filter_info", info(kind=1, base=100.0, multiplier=-1.0))
+    rig.send("speed_mask", build.grid(cells))
+    rig.send("goal_pose", build.goal(4.5, 1))
+    assert rig.drive(14)[-1] == "arrived"
+    x, speed = np.array([(state.x, state.speed) for state in rig.trails[""]]).T
+    assert speed[(x > 2.3) & (x < 2.6)].max() == pytest.approx(0.2, abs=1e-3)
+    assert [speed[x < 2].max(), speed[x > 3].max()] == pytest.approx([0.5, 0.5], abs=1e-3)
