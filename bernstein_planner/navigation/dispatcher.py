@@ -217,6 +217,8 @@ class Dispatcher:
             ours = (f for f in rejection.faults if f.vehicle == (robot.name or "robot"))
             if any(fault.kind not in ("clearance", "separation") for fault in ours):
                 robot.note_beyond_limits()
+            if rejection.draft:
+                robot.note_draft(rejection.draft)
             if rejection.blind:
                 robot.note_blindness(Blindness())
             self._schedule.set(robot, now)

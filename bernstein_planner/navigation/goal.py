@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,13 @@ class Guide(NamedTuple):
 
     trajectory: Trajectory
     short: float = 0.0  # of its end, where something stands there (m)
+
+
+class Draft(NamedTuple):
+    """A plan that the obstacles overtook. Mending it is far quicker than finding it was."""
+
+    trajectory: Trajectory
+    margins: Sequence[float]  # those worth trying, of `jobs.MARGINS`
 
 
 class Blindness(NamedTuple):
@@ -34,5 +42,6 @@ class Goal:
     reached: float = -math.inf  # the last time at which the robot was on a plan for it
     claimed_until: float | None = None  # see Claiming
     guide: Guide | None = None
+    draft: Draft | None = None
     blindness: Blindness | None = None
     stalls: int = 0  # solves in a row that failed while the robot stood

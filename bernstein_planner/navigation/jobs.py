@@ -46,6 +46,7 @@ class Job:
         self.cancelled = False
         self.outcome: Result | Diagnosis = Diagnosis(str(Status.TIMEOUT), "the job was never run")
         self.guide: Guide | None = None
+        self.failures = 0  # attempts that had no plan
         self.planning_time = 0.0
 
     def run(self) -> None:
@@ -70,6 +71,7 @@ class Job:
             result = plan(scenario, previous=self._previous, cancelled=self._is_over)
             if result.ok:
                 return result
+            self.failures += 1
             if self._effort < 0:
                 return Diagnosis(str(Status.TIMEOUT), "no whole plan was found among the people")
             if self.cancelled:
@@ -99,8 +101,19 @@ def attempts(
     if not (scene.is_noisy and margin):
         return [scene.scenario(vehicles)]
     ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
-    scenes = (scene.padded(share * margin, ends) if share else scene for share in margins)
-    return [each.scenario(vehicles) for each in scenes]
+    return [
+        scene.padded(share * margin, ends).scenario(vehicles)
+        if share
+        else scene.scenario(_preferring(vehicle, margin) for vehicle in vehicles)
+        for share in margins
+    ]
+
+
+def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:
+    """Where the margin does not fit, a plan keeps what it can: the middle of the gap."""
+    robot = vehicle.robot
+    wish = max(robot.preferred_clearance, robot.clearance + margin)
+    return dataclasses.replace(vehicle, robot=dataclasses.replace(robot, preferred_clearance=wish))
 
 
 def wary(scene: Scene, vehicles: Sequence[Vehicle]) -> Scene:

@@ -23,7 +23,7 @@ from ..sensing.peers import Peer, everyone
 from ..sensing.world import Scene, World
 from . import governor, watch
 from .departure import Departure
-from .goal import Guide
+from .goal import Draft, Guide
 from .guiding import guide_request
 from .jobs import MARGINS, Job, attempts, note_on, wary
 from .paced import PacedPlan
@@ -55,6 +55,7 @@ class Rejection(NamedTuple):
     reason: str
     faults: tuple[Fault, ...] = ()
     blind: bool = False
+    draft: Draft | None = None
 
 
 _MOVED_ON = Rejection("the robot moved on while the plan was being made")
@@ -105,7 +106,9 @@ class Proposal:
     def _job(self, scene: Scene, afresh: bool) -> Job:
         robot, vehicles = self.group[0], self._vehicles
         assert robot.goal is not None
-        margins = MARGINS[:1] if self.optional else MARGINS
+        draft = robot.goal.draft
+        margins = MARGINS[:1] if self.optional else draft.margins if draft else MARGINS
+        self._margins = margins
         if len(vehicles) > 1 or not robot.is_measured(self.began):
             return Job(
                 scene, attempts(scene, vehicles, margins), None if afresh else self._warm_start()
@@ -138,10 +141,13 @@ class Proposal:
     def _warm_start(self) -> Trajectory | None:
         """The rest of the last plan for this goal, whose side of things the new one keeps to."""
         robot, goal = self.group[0], self.group[0].goal
-        if len(self.group) > 1 or goal is None or not (goal.guide or goal.last_plan):
+        if len(self.group) > 1 or goal is None:
             return None
-        paced = None if goal.guide else goal.last_plan
-        old = TimedTrajectory(0.0, goal.guide.trajectory if goal.guide else paced.plan)  # type: ignore[union-attr]
+        undriven = goal.draft or goal.guide
+        paced = None if undriven else goal.last_plan
+        if (curve := undriven.trajectory if undriven else paced.plan if paced else None) is None:
+            return None
+        old = TimedTrajectory(0.0, curve)
         if paced and paced.motion is robot.motion and self._departures[0].spliced:
             return old.part(paced.progress_at(self.time))
         last = old.end
@@ -176,7 +182,11 @@ class Proposal:
         scene = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(scene.scenario(vehicles), trajectories)
         if not verdict.ok:
-            return Rejection(scene.explain(verdict.faults[0]), verdict.faults)
+            margins = self._margins[self.job.failures :]
+            draft = (
+                Draft(result.trajectories[0], margins) if len(self.group) == 1 and margins else None
+            )
+            return Rejection(scene.explain(verdict.faults[0]), verdict.faults, draft=draft)
         offers = []
         for departure, proven, new in zip(
             self._departures, verdict.trajectories, result.trajectories, strict=True

@@ -16,7 +16,7 @@ from ..model import Robot, State
 from ..sensing.locator import Fix, Locator
 from ..sensing.scans import Scanner
 from ..settings.planner import Body, Settings
-from .goal import Blindness, Goal, Guide
+from .goal import Blindness, Draft, Goal, Guide
 from .paced import PacedPlan
 from .states import (
     Claiming,
@@ -220,6 +220,10 @@ class LiveRobot:
         assert self.goal is not None
         self.goal.guide = guide
 
+    def note_draft(self, draft: Draft) -> None:
+        assert self.goal is not None
+        self.goal.draft = draft
+
     def note_blindness(self, blindness: Blindness | None) -> None:
         assert self.goal is not None
         self.goal.blindness = blindness
@@ -258,7 +262,7 @@ class LiveRobot:
         assert self.goal is not None
         goal, self._state = self.goal, Following(course=course, under_way=under_way)
         goal.last_plan, goal.answered = course.paced, True
-        goal.guide, goal.blindness, goal.stalls = None, None, 0
+        goal.guide, goal.draft, goal.blindness, goal.stalls = None, None, None, 0
         topics = [topic for topic in OUTPUTS if not (course.commitment and topic == "trajectory")]
         if course.commitment:
             motion = course.commitment.paced.motion
@@ -311,7 +315,7 @@ class LiveRobot:
 
     def note_failure(self, cause: Diagnosis) -> None:
         assert self.goal is not None
-        self.last_status, self.goal.answered = cause, True
+        self.last_status, self.goal.answered, self.goal.draft = cause, True, None
         self.goal.stalls = self.goal.stalls + 1 if self.at_rest else 0
 
     def abandon(self, now: float, cause: Diagnosis, stop: Stop) -> None:

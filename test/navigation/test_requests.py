@@ -88,6 +88,16 @@ def test_a_plan_is_proven_against_what_arrived_while_it_was_made():
     assert abs(positions(rig.plan) - (4 + 2.5j)).min() >= 0.75
 
 
+def test_a_plan_that_was_overtaken_is_mended_rather_than_found_again(monkeypatch):
+    rig, starts, plan = parked(), [], jobs.plan
+    monkeypatch.setattr(jobs, "plan", lambda s, **k: starts.append(k["previous"]) or plan(s, **k))
+    rig.delay = 0.2
+    rig.send("goal_pose", build.goal(7, 2.5))
+    rig.send("obstacles", build.markers(build.cylinder(4, 2.9, 0.2)))
+    assert rig.wait(1) == ["ok"]
+    assert starts[0] is None and positions(starts[1])[-1] == pytest.approx(7 + 2.5j)
+
+
 def test_a_request_whose_plans_are_all_overtaken_is_not_left_waiting():
     rig = parked()
     rig.delay = 0.05
