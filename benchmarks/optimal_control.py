@@ -95,7 +95,7 @@ def published(names: list[str], time_limit: float) -> bool:
         ]
         excess = max((each.worst for each in guarantees if not each.proven), default=None)
         row = [name.replace("_", " "), case.source, f"{ours.cost:.9g}"]
-        row += [f"{error:.0e}" + f" (±{uncertainty:.0e})" * (uncertainty > 0)]
+        row += [f"{error:.0e}" + f" (±{uncertainty:.0e})" * bool(uncertainty)]
         row += [f"{ours.error_estimate or math.inf:.0e}"]
         row += [f"{excess:.0e}" if excess is not None else "proven" if guarantees else ""]
         row += [f"{seconds:.2f}", "yes" if is_reached else "no"]
