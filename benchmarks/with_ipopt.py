@@ -56,7 +56,9 @@ def plan_with_ipopt(scenario: Scenario) -> tuple[Result, float]:
     building: list[float] = []
     proven: list[Trajectory] = []
 
-    def optimise(problem: VehicleProblem, chain: Chain, prove: Prover, first_step: float) -> Any:
+    def optimise(
+        problem: VehicleProblem, chain: Chain, prove: Prover, first_step: float, _: float
+    ) -> Any:
         if found := _optimise(problem, chain, prove, first_step, building):
             proven.append(found)
         return found

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
         Trajectory,
         Vehicle,
         Wall,
+        Waypoint,
+        Zone,
     )
     from .planning import plan, warm_up
 
@@ -45,6 +47,8 @@ __all__ = [
     "Trajectory",
     "Vehicle",
     "Wall",
+    "Waypoint",
+    "Zone",
     "load_map",
     "load_result",
     "load_scenario",

@@ -88,6 +88,16 @@ def test_commands_on_the_examples_succeed(workspace, block):
         assert main(shlex.split(command, comments=True)) == 0, command
 
 
+def test_the_sample_output_is_what_the_command_prints(workspace, capsys):
+    """To a hundredth, but for drift and the time taken, which differ from machine to machine."""
+    assert main(["plan", "examples/aisle.yaml"]) == 0
+    (shown,), number = blocks(ROOT / "docs/command_line.md", "text"), r"\d[\d.]*(?:e-\d+)?"
+    texts = shown, capsys.readouterr().out
+    words, printed_words = (re.sub(number, "#", text).split() for text in texts)
+    figures, printed = (list(map(float, re.findall(number, text)))[:-2] for text in texts)
+    assert words == printed_words and figures == pytest.approx(printed, rel=0.01)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

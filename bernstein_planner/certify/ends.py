@@ -1,4 +1,4 @@
-"""What must hold at joints: the two ends, the waypoints and continuity.
+"""What must hold at joints: the two ends, and continuity.
 
 A Bernstein polynomial starts at its first coefficient and ends at its last, so these are exact.
 """
@@ -44,16 +44,6 @@ def joint_faults(vehicle: Vehicle, motion: Motion) -> Iterator[Fault]:
     if robot.max_turn_acceleration is not None:
         jumps = abs(turn_rates[1:, 0] - turn_rates[:-1, -1])
         yield from _jump_faults(name, motion, "turn rate", jumps)
-
-    if vehicle.waypoints:
-        ahead = motion.at_joints()[0]
-        for index, waypoint in enumerate(vehicle.waypoints):
-            met = abs(ahead - complex(*waypoint)) <= TOLERANCE
-            if not met.any():
-                message = f"has no joint, in order, on waypoints[{index}] at {waypoint}"
-                yield Fault("waypoint", name, None, message)
-                break
-            ahead = ahead[met.argmax() :]
 
 
 def leap_faults(name: str, motion: Motion) -> Iterator[Fault]:

@@ -52,11 +52,6 @@ class Motion(NamedTuple):
     def degree(self) -> int:
         return int(self.offsets.shape[-1]) - 1
 
-    def at_joints(self) -> tuple[Array, Array]:
-        """The position and heading at each knot, both ends included."""
-        values = np.concatenate([self.firsts, self.lasts[-1:]])
-        return values[:, X] + 1j * values[:, Y], values[:, HEADING]
-
 
 def motion_of(trajectory: Trajectory) -> Motion:
     try:

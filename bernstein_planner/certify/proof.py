@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..model import Certificate, Circle, Robot, Scenario, Segment, State, Trajectory
+from ..model import Certificate, Circle, Robot, Scenario, Segment, State, Trajectory, Vehicle, Zone
 from .clearance import clearance_of, terms_of
 from .drift import drift_of
 from .ends import joint_faults, leap_faults
 from .fleet import fleet_proof
 from .limits import bounds_fault, limit_faults, peak_rates
-from .motion import Malformed, motion_of
-from .sweep import horizon_of, sweep_of
+from .motion import Malformed, Motion, motion_of
+from .route import route_faults
+from .sweep import Sweep, horizon_of, sweep_of
 from .verdict import Fault, Verdict
+from .zones import keep_out_proof, speed_zone_fault
 
 
 def verify(scenario: Scenario, trajectories: Sequence[Trajectory]) -> Verdict:
@@ -28,35 +31,21 @@ def verify(scenario: Scenario, trajectories: Sequence[Trajectory]) -> Verdict:
         message = f"has {len(trajectories)} trajectories where the scenario needs {len(fleet)}"
         return Verdict((Fault("malformed", None, None, message),))
     faults: list[Fault] = []
-    sweeps, certificates, notes = [], [], []
+    sweeps, certificates, notes = [], [], list[str]()
     for vehicle, trajectory in zip(fleet, trajectories, strict=True):
-        robot, name = vehicle.robot, vehicle.name
         try:
             motion = motion_of(trajectory)
         except Malformed as error:
-            faults.append(Fault("malformed", name, None, str(error)))
+            faults.append(Fault("malformed", vehicle.name, None, str(error)))
             continue
-        faults += joint_faults(vehicle, motion)
-        faults += limit_faults(vehicle, motion)
-        if fault := bounds_fault(vehicle, motion, scenario.bounds):
-            faults.append(fault)
-        drift = drift_of(motion, max(robot.max_speed, -robot.min_speed))
-        faults += drift.faults(name)
-        sweeps.append(sweep := sweep_of(motion, robot.shape))
-        horizon = horizon_of(sweep, max(robot.clearance, robot.preferred_clearance))
-        clearance = clearance_of(scenario, vehicle, sweep, terms_of(robot, motion), horizon)
-        if isinstance(clearance, Fault):
-            faults.append(clearance)
-            continue
-        certificates.append(Certificate(clearance.bound, *peak_rates(robot, motion), drift.bound))
-        if clearance.excused:
-            how = "without coming nearer"
-            if clearance.nearer:
-                how = f"by giving up part of that gap, of which it keeps {clearance.bound:.3g} m"
-            notes.append(
-                f"{name} starts {clearance.excused}, nearer than its clearance of "
-                f"{robot.clearance:g} m, and leaves {how}"
-            )
+        sweeps.append(sweep_of(motion, vehicle.robot.shape))
+        for finding in _findings(scenario, vehicle, motion, sweeps[-1]):
+            if isinstance(finding, Fault):
+                faults.append(finding)
+            elif isinstance(finding, Certificate):
+                certificates.append(finding)
+            elif finding is not None:
+                notes.append(finding)
 
     if len(sweeps) == len(fleet) > 1:
         separations, found = fleet_proof(scenario, sweeps)
@@ -73,14 +62,51 @@ def verify(scenario: Scenario, trajectories: Sequence[Trajectory]) -> Verdict:
     )
 
 
+def _findings(
+    scenario: Scenario, vehicle: Vehicle, motion: Motion, sweep: Sweep
+) -> Iterator[Fault | Certificate | str | None]:
+    """One vehicle's faults, notes on the exceptions that it needs, and its certificate."""
+    robot, name, terms = vehicle.robot, vehicle.name, terms_of(vehicle.robot, motion)
+    yield from joint_faults(vehicle, motion)
+    yield from route_faults(vehicle, sweep)
+    yield from limit_faults(vehicle, motion)
+    yield bounds_fault(vehicle, motion, scenario.bounds)
+    yield speed_zone_fault(scenario, name, sweep)
+    drift = drift_of(motion, max(robot.max_speed, -robot.min_speed))
+    yield from drift.faults(name)
+
+    out = keep_out_proof(scenario, vehicle, sweep, terms, strict=False)
+    if out == math.inf:
+        yield Fault("keep_out", name, motion.duration, "never leaves the keep-out zones")
+    elif isinstance(out, Fault):
+        yield out
+    elif out:
+        yield f"{name} starts in a keep-out zone, and is clear of it after {out:.3g} s"
+
+    horizon = horizon_of(sweep, max(robot.clearance, robot.preferred_clearance))
+    clearance = clearance_of(scenario, vehicle, sweep, terms, horizon)
+    if isinstance(clearance, Fault):
+        yield clearance
+        return
+    yield Certificate(clearance.bound, *peak_rates(robot, motion), drift.bound)
+    if clearance.excused:
+        how = "without coming nearer"
+        if clearance.nearer:
+            how = f"by giving up part of that gap, of which it keeps {clearance.bound:.3g} m"
+        yield (
+            f"{name} starts {clearance.excused}, nearer than its clearance of "
+            f"{robot.clearance:g} m, and leaves {how}"
+        )
+
+
 def obstruction(
     scenario: Scenario, trajectory: Trajectory, *, strict: bool = False
 ) -> Fault | None:
-    """What, if anything, keeps a standing plan from being proven clear and within bounds.
+    """What, if anything, keeps a standing plan from being proven clear, in bounds and slow enough.
 
     The plan is for the scenario's lone robot, and the obstacles are as they are at its time 0.
-    The scenario's start and goal play no part. If `strict`, a plan that starts too near something
-    gets no exception.
+    The scenario's start, waypoints and goal play no part. If `strict`, a plan that starts too near
+    something, or in a keep-out zone, gets no exception.
     """
     if len(scenario.fleet) != 1:
         raise ValueError("obstruction checks a lone robot; use verify for a fleet")
@@ -93,13 +119,26 @@ def obstruction(
         return leap
     sweep, terms = sweep_of(motion, vehicle.robot.shape), terms_of(vehicle.robot, motion, strict)
     found = clearance_of(scenario, vehicle, sweep, terms._replace(shares=terms.shares[-1:]), 0.0)
-    return found if isinstance(found, Fault) else bounds_fault(vehicle, motion, scenario.bounds)
+    if isinstance(found, Fault):
+        return found
+    if isinstance(out := keep_out_proof(scenario, vehicle, sweep, terms, strict), Fault):
+        return out
+    bounds = bounds_fault(vehicle, motion, scenario.bounds)
+    return bounds or speed_zone_fault(scenario, vehicle.name, sweep)
 
 
 def warm_up() -> None:
     """Compile the proof's loops, or load them from the cache."""
     robot = Robot(radius=0.1, clearance=0.1, max_speed=1.0, max_turn_rate=1.0)
     obstacles = Circle((-0.25, 0.0), 0.1), Circle((0.0, 0.15), 0.0, velocity=(0.0, 1.0))
-    scenario = Scenario(robot=robot, start=State(0, 0), goal=State(1, 0), obstacles=obstacles)
+    scenario = Scenario(
+        robot=robot,
+        start=State(0, 0),
+        goal=State(1, 0),
+        waypoints=((0.5, 0.0),),
+        max_deviation=0.1,
+        obstacles=obstacles,
+        zones=(Zone(((0, 0), (1, 0), (1, 1)), 1.0),),
+    )
     line = Segment(1.0, np.array([0.0, 1.0]), np.zeros(1), np.zeros(1), np.ones(1))
     verify(scenario, [Trajectory((line,))])

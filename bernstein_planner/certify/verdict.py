@@ -11,8 +11,8 @@ from ..model import Trajectory
 class Fault:
     """A promise that is broken, or that could not be proven.
 
-    `kind` is malformed, start, goal, waypoint, continuity, bounds, drift, clearance, separation,
-    arrival, or the name of one of the robot's limits.
+    `kind` is malformed, start, goal, waypoint, deviation, continuity, bounds, drift, clearance,
+    keep_out, zone, separation, arrival, or the name of one of the robot's limits.
     """
 
     kind: str
@@ -32,7 +32,7 @@ class Verdict:
 
     faults: tuple[Fault, ...] = ()
     trajectories: tuple[Trajectory, ...] = ()
-    note: str = ""  # names the near-start exception, if the proof needed it
+    note: str = ""  # names each exception for the start that the proof needed
 
     @property
     def ok(self) -> bool:

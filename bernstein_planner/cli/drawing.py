@@ -34,6 +34,9 @@ _CONTROL_COLOUR = "#e08a00"
 _UNKNOWN_COLOUR = "#d8dee9"
 _PALETTE = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 18, 10, 12, 16, 14, 1, 3, 5, 9, 19, 11)]
 _MAP_PIXELS = 2000  # a side, at most
+_ZONE_COLOUR = "#e9c46a"
+_KEEP_OUT_COLOUR = "#8e5ea2"
+_MARKED_WAYPOINTS = 200  # more are a recorded path, and are drawn as dots
 _FOOTPRINTS = 12  # outlines along a lone robot's path
 _NAMED_VEHICLES = 20  # in a larger fleet, names would hide the paths
 
@@ -65,6 +68,8 @@ def draw_key(axes: Axes, scenario: Scenario, trajectories: Sequence[Trajectory])
     marks += [("control point", ".", _CONTROL_COLOUR)] * (len(trajectories) == 1)
     areas = [("swept", to_rgba(colour, 0.25))] * bool(trajectories)
     areas += [("moving", to_rgba(MOVING_COLOUR, 0.7))] * any(map(moves, scenario.obstacles))
+    areas += [("slow", to_rgba(_ZONE_COLOUR, 0.3))] * bool(scenario.zones)
+    areas += [("keep out", to_rgba(_KEEP_OUT_COLOUR, 0.3))] * bool(scenario.keep_out)
     handles = [
         *(Line2D([], [], ls="", marker=mark, color=c, label=name) for name, mark, c in marks),
         *(Patch(color=c, label=name) for name, c in areas),
@@ -91,7 +96,7 @@ def view_of(scenario: Scenario, trajectories: Sequence[Trajectory] = ()) -> Box:
     points = [
         p
         for v in scenario.fleet
-        for p in ((v.start.x, v.start.y), (v.goal.x, v.goal.y), *v.waypoints)
+        for p in ((v.start.x, v.start.y), (v.goal.x, v.goal.y), *map(tuple, v.waypoints))
     ]
     for trajectory in trajectories:
         points += list(np.transpose(trajectory.sample(outlines.sample_times(trajectory))[:2]))
@@ -117,7 +122,7 @@ def _map_outline(grid: Grid) -> shapely.Geometry:
 
 
 def draw_world(axes: Axes, scenario: Scenario, view: Box) -> None:
-    """The map, the bounds and the fixed obstacles, with the axes set to `view`."""
+    """The map, the bounds, the zones and the fixed obstacles, with the axes set to `view`."""
     if scenario.map is not None:
         draw_map(axes, scenario.map, view)
     if scenario.bounds is not None:
@@ -126,6 +131,11 @@ def draw_world(axes: Axes, scenario: Scenario, view: Box) -> None:
     fixed = [
         s for each in scenario.obstacles if not moves(each) for s in outlines.obstacle_at(each)
     ]
+    if scenario.zones:
+        draw_shapes(axes, [shapely.Polygon(z.polygon) for z in scenario.zones], _ZONE_COLOUR, 0.3)
+    if scenario.keep_out:
+        shapes = [shape for each in scenario.keep_out for shape in outlines.obstacle_at(each)]
+        draw_shapes(axes, shapes, _KEEP_OUT_COLOUR, 0.3)
     draw_shapes(axes, fixed, OBSTACLE_COLOUR)
     axes.set(xlim=view[::2], ylim=view[1::2], aspect="equal", xlabel="x (m)", ylabel="y (m)")
 
@@ -203,7 +213,11 @@ def draw_request(axes: Axes, vehicle: Vehicle, colour: Any, *, named: bool = Fal
 
     mark(vehicle.start, "o", 5, 0.45)
     mark(vehicle.goal, "*", 10, 0.0)
-    axes.plot(*np.reshape(vehicle.waypoints, (-1, 2)).T, "D", markersize=5, **style)
+    points = vehicle.via.points
+    if len(points) <= _MARKED_WAYPOINTS:
+        axes.plot(points.real, points.imag, "D", markersize=5, **style)
+    else:
+        axes.plot(points.real, points.imag, ".", color="black", markersize=1, zorder=1)
     if named:
         axes.annotate(
             plain(vehicle.name)[:24],

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..model import Robot, Scenario, Separation, State, Vehicle, size_limits
+from ..model import Robot, Scenario, Separation, State, Vehicle, Waypoint, Zone, size_limits
+from ..model.checks import Point
 from .disk import PathLike
 from .fields import Field, Fields, read_document
 from .maps import load_map
@@ -44,7 +45,7 @@ def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
     return root.build(Scenario, **values, **_read(fields, _WORLD))
 
 
-def _read(fields: Fields, readers: dict[str, Callable[[Field], Any]]) -> dict[str, Any]:
+def _read(fields: Fields, readers: Mapping[str, Callable[[Field], Any]]) -> dict[str, Any]:
     return {key: read(fields[key]) for key, read in readers.items() if key in fields}
 
 
@@ -65,7 +66,7 @@ def _robot(field: Field, entries: Fields) -> Robot:
 
 
 def _vehicle(field: Field, shared: Fields) -> Vehicle:
-    fields = field.mapping(("name", "start", "goal"), ("robot", "waypoints", "goal_tolerance"))
+    fields = field.mapping(("name", "start", "goal"), ("robot", *_ROUTE))
     own = fields.get("robot", field.child("robot", {}))
     robot = _robot(own, _overridden(shared, own.entries(ROBOT_KEYS)))
     return field.build(Vehicle, fields["name"].text(), robot, **_read(fields, _REQUEST))
@@ -84,6 +85,31 @@ def _state(field: Field) -> State:
     return field.build(State, **values)
 
 
+def _waypoints(field: Field) -> Sequence[Point | Waypoint]:
+    if isinstance(field.value, str):
+        return field.points(size_limits.MAX_WAYPOINTS)
+    return [_waypoint(item) for item in field.items(size_limits.MAX_WAYPOINTS, "points")]
+
+
+def _waypoint(field: Field) -> Point | Waypoint:
+    if not isinstance(field.value, dict):
+        return field.point()
+    readers = {
+        "x": Field.number,
+        "y": Field.number,
+        "heading": Field.angle,
+        "tolerance": Field.number,
+    }
+    values = _read(field.mapping(("x", "y"), ("heading", "tolerance")), readers)
+    return (values["x"], values["y"]) if len(values) == 2 else field.build(Waypoint, **values)
+
+
+def _zone(field: Field) -> Zone:
+    fields = field.mapping(("polygon", "max_speed"))
+    polygon = fields["polygon"].points(size_limits.MAX_BODY_VERTICES)
+    return field.build(Zone, polygon, fields["max_speed"].number())
+
+
 def _separation(field: Field) -> Separation:
     readers = {"kind": lambda kind: kind.word("temporal", "spatial"), "distance": Field.number}
     return field.build(Separation, **_read(field.mapping((), readers), readers))
@@ -93,18 +119,23 @@ def _bounds(field: Field) -> list[float]:
     return [item.number() for item in field.row("[x min, y min, x max, y max]", 4)]
 
 
-_REQUEST: dict[str, Callable[[Field], Any]] = {
-    "start": _state,
-    "goal": _state,
-    "waypoints": lambda field: field.points(size_limits.MAX_WAYPOINTS),
+_ROUTE: dict[str, Callable[[Field], Any]] = {
+    "waypoints": _waypoints,
     "goal_tolerance": Field.number,
+    "waypoint_tolerance": Field.number,
+    "max_deviation": Field.number,
 }
+_REQUEST: dict[str, Callable[[Field], Any]] = {"start": _state, "goal": _state, **_ROUTE}
 _WORLD: dict[str, Callable[[Field], Any]] = {
     "separation": _separation,
     "arrival": lambda field: field.word("free", "together"),
     "allow_unknown": Field.flag,
+    "open_edge": Field.flag,
+    "cost_weight": Field.number,
     "bounds": _bounds,
     "time_limit": Field.number,
     "obstacles": read_obstacles,
+    "keep_out": read_obstacles,
+    "zones": lambda field: [_zone(item) for item in field.items(size_limits.MAX_ZONES, "zones")],
     "map": lambda field: field.build(load_map, field.path()),
 }

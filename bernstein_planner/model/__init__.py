@@ -4,6 +4,7 @@ from .grid import Grid
 from .obstacles import Circle, MovingBody, Obstacle, Points, Polygon, Wall
 from .result import Result, Status
 from .robot import Robot, State
+from .route import Waypoint, Zone
 from .scenario import Scenario, Separation, Vehicle
 from .trajectory import Certificate, Segment, Trajectory
 
@@ -25,4 +26,6 @@ __all__ = [
     "Trajectory",
     "Vehicle",
     "Wall",
+    "Waypoint",
+    "Zone",
 ]

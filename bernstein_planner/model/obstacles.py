@@ -126,7 +126,7 @@ def moves(obstacle: Obstacle) -> bool:
     return isinstance(obstacle, MovingBody)
 
 
-def within_limits(obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
+def within_limits(obstacles: Iterable[Obstacle], name: str = "obstacles") -> tuple[Obstacle, ...]:
     """The obstacles as a tuple. No more are taken from `obstacles` once a limit is passed."""
     taken: list[Obstacle] = []
     points = moving_vertices = 0
@@ -140,7 +140,7 @@ def within_limits(obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
             points += len(obstacle.trajectory.segments)
             moving_vertices += len(obstacle.footprint or ())
         elif not isinstance(obstacle, Circle):
-            raise ScenarioError(f"obstacles[{len(taken)}] is not an obstacle: {obstacle!r:.40}")
+            raise ScenarioError(f"{name}[{len(taken)}] is not an obstacle: {obstacle!r:.40}")
         taken.append(obstacle)
         size_limits.at_most(size_limits.MAX_OBSTACLES, len(taken), "obstacles")
         size_limits.at_most(size_limits.MAX_POINTS, points, "points in the obstacles")

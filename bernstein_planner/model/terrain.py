@@ -31,6 +31,7 @@ _NO_CELLS.flags.writeable = False
 class Terrain(NamedTuple):
     cells: Array  # the map as bytes, so that unknown is 255; empty if there is no map
     top: int  # values from BLOCKED to this are blocked
+    walled: bool  # whether all beyond the map is blocked
     corner: complex
     step: complex
     capsules: Array  # of the obstacles, with neighbours together
@@ -38,19 +39,32 @@ class Terrain(NamedTuple):
     filled: Array  # by obstacle: whether its capsules enclose blocked space
 
 
-def terrain_of(grid: Grid | None, allow_unknown: bool, obstacles: Sequence[Obstacle]) -> Terrain:
-    capsules = _capsules_of(obstacles)
-    boxes = np.zeros((0, 4))
+def terrain_of(
+    grid: Grid | None, allow_unknown: bool, obstacles: Sequence[Obstacle], open_edge: bool = False
+) -> Terrain:
+    none = np.zeros(0, CAPSULE), np.zeros((0, 4)), np.zeros(0, bool)
+    bare = Terrain(_NO_CELLS, BLOCKED, False, 0j, 1 + 0j, *none)
+    if grid is not None:
+        top = BLOCKED if allow_unknown else 255
+        bare = Terrain(grid.cells.view(np.uint8), top, not open_edge, grid.corner, grid.step, *none)
+    return with_obstacles(bare, obstacles)
+
+
+def with_obstacles(terrain: Terrain, obstacles: Sequence[Obstacle]) -> Terrain:
+    """The terrain and more. Their owners count on from those that it has."""
+    if not obstacles:
+        return terrain
+    capsules, boxes = _capsules_of(obstacles), terrain.boxes
+    if len(terrain.filled):
+        capsules["owner"] += len(terrain.filled)
+        capsules = np.concatenate([terrain.capsules, capsules])
     if len(capsules):
         capsules = capsules[_strip_order(capsules["a"])]
         firsts, boxes = np.arange(0, len(capsules), GROUP), boxes_of(capsules)
         low, high = np.minimum.reduceat(boxes[:, :2], firsts), np.maximum.reduceat(boxes, firsts)
         boxes = np.hstack([low, high[:, 2:]])
-    filled = np.array([isinstance(obstacle, Polygon) for obstacle in obstacles], bool)
-    if grid is None:
-        return Terrain(_NO_CELLS, BLOCKED, 0j, 1 + 0j, capsules, boxes, filled)
-    top = BLOCKED if allow_unknown else 255
-    return Terrain(grid.cells.view(np.uint8), top, grid.corner, grid.step, capsules, boxes, filled)
+    filled = np.append(terrain.filled, [isinstance(obstacle, Polygon) for obstacle in obstacles])
+    return terrain._replace(capsules=capsules, boxes=boxes, filled=filled)
 
 
 def boxes_of(capsules: Array) -> Array:
@@ -62,12 +76,11 @@ def boxes_of(capsules: Array) -> Array:
 def _capsules_of(obstacles: Sequence[Obstacle]) -> Array:
     rows, chains = [], []
     for owner, obstacle in enumerate(obstacles):
-        if moves(obstacle):
-            continue
         if isinstance(obstacle, Circle):
-            centre = complex(*obstacle.center)
-            rows.append((centre, centre, obstacle.radius, owner))
-        elif isinstance(obstacle, Polygon):
+            if obstacle.velocity == (0.0, 0.0) and not obstacle.growth:
+                centre = complex(*obstacle.center)
+                rows.append((centre, centre, obstacle.radius, owner))
+        elif isinstance(obstacle, Polygon) and not moves(obstacle):
             ring = [complex(*vertex) for vertex in obstacle.polygon]
             rows += [(ring[i - 1], b, obstacle.radius, owner) for i, b in enumerate(ring)]
         elif isinstance(obstacle, (Wall, Points)):
@@ -76,7 +89,7 @@ def _capsules_of(obstacles: Sequence[Obstacle]) -> Array:
             chain = np.empty(len(a), CAPSULE)
             chain["a"], chain["b"], chain["radius"], chain["owner"] = a, b, obstacle.radius, owner
             chains.append(chain)
-    return np.concatenate([np.array(rows, CAPSULE), *chains])
+    return np.concatenate([np.array(rows, CAPSULE), *chains]) if chains else np.array(rows, CAPSULE)
 
 
 def _strip_order(points: Array) -> Array:
@@ -86,9 +99,9 @@ def _strip_order(points: Array) -> Array:
 
 
 @leaf
-def _blocked(cells: Array, top: int, row: int, column: int) -> bool:
+def _blocked(cells: Array, top: int, walled: bool, row: int, column: int) -> bool:
     if row < 0 or column < 0 or row >= cells.shape[0] or column >= cells.shape[1]:
-        return True
+        return walled
     return BLOCKED <= cells[row, column] <= top
 
 
@@ -104,7 +117,7 @@ def _put(out: Array, count: int, a: complex, b: complex, radius: float, owner: i
 def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int:
     """Straight runs of the cell edges that part blocked from free, over at least the box."""
     cells, top, corner, step = terrain.cells, terrain.top, terrain.corner, terrain.step
-    rows, columns = cells.shape
+    (rows, columns), walled = cells.shape, terrain.walled
     inverse, half = 1.0 / step, (high - low) * 0.5
     middle = (low + half - corner) * inverse
     wide = abs(half.real * inverse.real) + abs(half.imag * inverse.imag) + 1.0
@@ -119,10 +132,10 @@ def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int
         if bottom < row < upper and same_cells(cells[row, strip], cells[row - 1, strip]):
             continue  # no run begins or ends on a row that repeats the one below
         run = -1
-        before = _blocked(cells, top, row, left - 1)
+        before = _blocked(cells, top, walled, row, left - 1)
         for column in range(left, right + 1):
-            here = _blocked(cells, top, row, column)
-            if column < right and here != _blocked(cells, top, row - 1, column):
+            here = _blocked(cells, top, walled, row, column)
+            if column < right and here != _blocked(cells, top, walled, row - 1, column):
                 run = column if run < 0 else run
             elif run >= 0:
                 a, b = corner + step * complex(run, row), corner + step * complex(column, row)
@@ -178,7 +191,8 @@ def covering(terrain: Terrain, point: complex) -> int:
     """The owner of the blocked cell or filled polygon that holds the point, or NOBODY."""
     if terrain.cells.size:
         local = (point - terrain.corner) / terrain.step
-        if _blocked(terrain.cells, terrain.top, math.floor(local.imag), math.floor(local.real)):
+        row, column = math.floor(local.imag), math.floor(local.real)
+        if _blocked(terrain.cells, terrain.top, terrain.walled, row, column):
             return MAP
     inside = np.zeros(len(terrain.filled), np.bool_)
     for capsule in terrain.capsules:

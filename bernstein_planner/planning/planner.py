@@ -12,7 +12,8 @@ from .fleet.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
 from .rehearsal import rehearse
-from .vehicle.planner import VehiclePlanner
+from .vehicle.incumbent import with_fallbacks
+from .vehicle.keep_out import plan_vehicle
 from .vehicle.prover import LoneProver
 
 
@@ -60,8 +61,9 @@ def _plan_one(
 ) -> tuple[tuple[Trajectory, ...], str]:
     vehicle = scenario.fleet[0]
     prove = LoneProver(scenario, vehicle)
-    proven = VehiclePlanner(problem_of(scenario, vehicle, deadline), prove).plan(previous)
-    return (proven,), _with_moved_goals(prove.notes[proven], scenario, (proven,))
+    proven, fallback = plan_vehicle(problem_of(scenario, vehicle, deadline), prove, previous)
+    note = with_fallbacks(prove.notes[proven], [vehicle.name] * fallback)
+    return (proven,), _with_moved_goals(note, scenario, (proven,))
 
 
 def _plan_fleet(

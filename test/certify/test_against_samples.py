@@ -7,6 +7,7 @@ from plans import BOX, kinds, piece, robot, scene, straight
 from scipy.interpolate import BPoly
 from soundness.bodies import Mover, cell_corners, pairs, things_of
 from soundness.motions import BODIES, body, outline
+from soundness.rules import ruled_case
 from soundness.sampler import drift_and_length, least_gap, violations
 from soundness.worlds import case
 
@@ -31,7 +32,7 @@ def wild(rng, at=0j):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_planted_plans_are_proven_and_their_certificates_hold(seed):
-    made = case(seed)
+    made = ruled_case(seed)
     verdict = verify(made.scenario, made.planted)
     assert verdict.faults == ()
     assert violations(made.scenario, verdict.trajectories) == []

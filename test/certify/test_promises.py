@@ -52,13 +52,13 @@ def test_a_goal_tolerance_frees_the_position_but_not_the_heading():
     assert refuted(asking(4, 0.2, HAIR), straight(), "goal")
 
 
-def test_waypoints_lie_on_joints_in_order():
+def test_waypoints_are_met_in_order_on_a_joint_or_not():
     def via(*points):
         return Scenario(vehicles=[vehicle(straight(), waypoints=points)])
 
     plan = straight(pieces=4)
-    assert not kinds(via((0, 0), (1, 0), (1, 0), (3, 0), (4, 0)), plan)
-    for points in [(3, 0), (1, 0)], [(1.5, 0)], [(1, HAIR)]:
+    assert not kinds(via((0, 0), (1, 0), (1, 0), (1.5, 9e-7), (3, 0), (4, 0)), plan)
+    for points in [(3, 0), (1, 0)], [(1.6, 0), (1.4, 0), (0.9, 0)], [(1, HAIR)]:
         assert refuted(via(*points), plan, "waypoint")
 
 

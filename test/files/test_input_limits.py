@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bernstein_planner import ScenarioError
+from bernstein_planner import ScenarioError, Zone
 from bernstein_planner.files.disk import write_text, written_whole
 from bernstein_planner.model import (
     Circle,
@@ -54,6 +54,9 @@ SIZED = {
     "MAX_BODY_VERTICES": lambda n: Robot(footprint=ring(n), max_speed=1, max_turn_rate=1),
     "MAX_MOVING_VERTICES": moving_vertices,
     "MAX_VEHICLES": lambda n: Scenario(vehicles=[Vehicle(f"v{i}", ROBOT, *ENDS) for i in range(n)]),
+    "MAX_ZONES": lambda n: Scenario(
+        robot=ROBOT, start=ENDS[0], goal=ENDS[1], zones=[Zone(((0, 0), (1, 0), (1, 1)), 1)] * n
+    ),
     "MAX_WAYPOINTS": lambda n: Vehicle("v", ROBOT, *ENDS, [(0, 0)] * n),
     "MAX_SEGMENTS": lambda n: Trajectory([STILL] * n),
     "MAX_DEGREE": lambda n: MovingBody(Trajectory([STILL._replace(x=np.zeros(n + 1))])),
@@ -113,7 +116,7 @@ def oversized_files(folder):
             "too many obstacles",
         ),
         "vehicles": (head + f"vehicles: [{'{}, ' * 1001}]", "too many vehicles"),
-        "waypoints": (lone + f"waypoints: {[[0, 0]] * 1001}", "waypoints: too many points"),
+        "waypoints": (lone + f"waypoints: {[[0, 0]] * 100_001}", "waypoints: too many points"),
         "vertices": (lone + f"obstacles: [{{polygon: {ring(10_001)}}}]", "too many points"),
         "footprint": (
             lone.replace("radius: 1", f"footprint: '{ring(10**4)}'"),

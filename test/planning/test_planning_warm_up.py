@@ -4,7 +4,7 @@ from pathlib import Path
 
 PROGRAM = """
 import numba.core.dispatcher, bernstein_planner
-from soundness.worlds import case
+from soundness.rules import ruled_case as case
 
 bernstein_planner.warm_up()
 late = []
@@ -12,7 +12,7 @@ original = numba.core.dispatcher.Dispatcher.compile
 numba.core.dispatcher.Dispatcher.compile = lambda self, types: (
     late.append(self.__name__) or original(self, types)
 )
-planned = sum(bernstein_planner.plan(case(seed, 2.0).scenario).ok for seed in range(30))
+planned = sum(bernstein_planner.plan(case(seed, 0.5).scenario).ok for seed in range(30))
 assert planned > 15 and not late, (planned, late)
 """
 

@@ -166,7 +166,7 @@ def cell_corners(grid, rows, columns, origin=0j):
     return complex(x, y) - origin + grid.resolution * np.exp(1j * yaw) * (columns + 1j * rows)
 
 
-def map_thing(grid, allow_unknown=False, origin=0j):
+def map_thing(grid, allow_unknown=False, origin=0j, open_edge=False):
     """Each row's runs of blocked cells as filled rectangles, and all that is off the map."""
     blocked = (grid.cells == 100) | ((grid.cells == -1) & (not allow_unknown))
     changes = np.diff(blocked.astype(np.int8), axis=1, prepend=0, append=0)
@@ -176,6 +176,8 @@ def map_thing(grid, allow_unknown=False, origin=0j):
         np.stack([left, right, right, left], 1),
     )
     runs = shapely.polygons(pairs(cell_corners(grid, rows, columns, origin)))
+    if open_edge:
+        return Thing(runs)
     height, width = blocked.shape
     rim = cell_corners(
         grid, np.array([0, 0, height, height]), np.array([0, width, width, 0]), origin
@@ -188,7 +190,9 @@ def things_of(scenario, origin=0j):
     """Everything that a robot must keep clear of, by name."""
     things = {f"obstacles[{k}]": thing_of(o, origin) for k, o in enumerate(scenario.obstacles)}
     if scenario.map is not None:
-        things["the map"] = map_thing(scenario.map, scenario.allow_unknown, origin)
+        things["the map"] = map_thing(
+            scenario.map, scenario.allow_unknown, origin, scenario.open_edge
+        )
     return things
 
 

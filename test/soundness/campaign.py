@@ -12,8 +12,8 @@ from bernstein_planner.cli.terminal import progress_bar
 from bernstein_planner.files import save_result, save_scenario
 from bernstein_planner.model import Result, Status
 
+from .rules import ruled_case
 from .sampler import violations
-from .worlds import case
 
 OVERRUN = 0.25  # seconds of processor time past the limit that count as more than one solver step
 
@@ -64,7 +64,7 @@ def main():
     outcomes, kinds = collections.defaultdict(list), collections.defaultdict(set)
     with progress_bar("cases") as report:
         for done, seed in enumerate(seeds, 1):
-            made = case(seed, options.time_limit)
+            made = ruled_case(seed, options.time_limit)
             outcome, faults = (examine_certifier if options.certifier else examine)(made)
             outcomes[outcome].append(seed)
             if faults or options.seed or outcome == "timeout":

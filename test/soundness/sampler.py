@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from .bodies import Mover, Thing, Traveller, nearest, pairs, things_of
+from .bodies import Mover, Thing, Traveller, nearest, pairs, thing_of, things_of
 
 TOLERANCE = 1e-6
 
@@ -26,6 +26,9 @@ def violations(scenario, trajectories):
         movers.append(mover := Mover(trajectory, robot.footprint, robot.radius, origin))
         for kind, text in itertools.chain(
             _ends(vehicle, mover, origin),
+            _waypoints(vehicle, mover, origin),
+            _deviation(vehicle, mover, origin),
+            _zones(scenario, robot, mover, origin),
             _limits(robot, mover, claims),
             _drift(robot, mover, claims),
             _bounds(scenario.bounds, mover, origin),
@@ -93,12 +96,59 @@ def _ends(vehicle, mover, origin):
         if limit is not None and (jump := abs(jumps).max(initial=0)) > TOLERANCE:
             yield "continuity", f"derivative {order} of {curve} jumps by {jump:.3g}"
 
-    ahead = list(mover.position(mover.knots))
-    for waypoint in vehicle.waypoints:
-        while ahead and abs(ahead[0] - (complex(*waypoint) - origin)) > TOLERANCE:
-            ahead.pop(0)
-    if not ahead:
-        yield "waypoint", "a waypoint is missed"
+
+def _waypoints(vehicle, mover, origin):
+    """Each is met on a chord between two samples, to within what the curve may sag from that."""
+    points, headings = mover.position(mover.times), mover.at("heading", mover.times)
+    chords, turns, first = np.diff(points), np.diff(headings), 0
+    sags = abs(chords) * abs(turns) + abs(np.diff(mover.at("speed", mover.times))) * np.diff(
+        mover.times
+    )
+    for index, waypoint in enumerate(vehicle.waypoints):
+        offsets = complex(*waypoint) - origin - points[:-1]
+        shares = ((offsets * chords.conjugate()).real / (abs(chords) ** 2 + 1e-300)).clip(0, 1)
+        own = getattr(waypoint, "tolerance", None)
+        reach = (vehicle.waypoint_tolerance or 0.0) if own is None else own
+        met = abs(offsets - shares * chords) <= reach + TOLERANCE + sags
+        if getattr(waypoint, "heading", None) is not None:
+            misses = np.angle(np.exp(1j * (headings[:-1] + turns / 2 - waypoint.heading)))
+            met &= abs(misses) <= abs(turns) + TOLERANCE
+        if not met[first:].any():
+            yield "waypoint", f"waypoints[{index}] is missed"
+            return
+        first += met[first:].argmax()
+
+
+def deviation_of(vehicle, mover, origin):
+    ends = [(state.x, state.y) for state in (vehicle.start, vehicle.goal)]
+    lines = np.array([ends[0], *map(tuple, vehicle.waypoints), ends[1]]) - pairs(origin)
+    points = shapely.points(pairs(mover.position(mover.times)))
+    return shapely.distance(points, shapely.LineString(lines)).max()
+
+
+def _deviation(vehicle, mover, origin):
+    most = vehicle.max_deviation
+    if most is not None and (found := deviation_of(vehicle, mover, origin)) > most + TOLERANCE:
+        yield "deviation", f"strays {found:.9g} m from its route"
+
+
+def _zones(scenario, robot, mover, origin):
+    points, speeds = mover.position(mover.times), abs(mover.at("speed", mover.times))
+    for index, zone in enumerate(scenario.zones):
+        ring = shapely.Polygon(zone.polygon - pairs(origin))
+        fastest = speeds[shapely.contains_xy(ring, points.real, points.imag)].max(initial=0)
+        if fastest > zone.max_speed * (1 + 1e-8):
+            yield "zone", f"drives at {fastest:.9g} m/s in zones[{index}]"
+    if things := [thing_of(zone, origin) for zone in scenario.keep_out]:
+        gaps = np.min([thing.gaps(mover, mover.times) for thing in things], axis=0)
+        clear = (
+            gaps >= robot.clearance + 1e-3 * (mover.reach + mover.radius + robot.clearance) + 2e-6
+        )
+        out = np.append(mover.times[clear], mover.end)[0]
+        later = min(nearest(mover, thing, begin=out)[0] for thing in things)
+        enters = gaps[0] > TOLERANCE and gaps.min() <= 0
+        if enters or later <= 0 or (clear.any() and later < robot.clearance - _noise(origin)):
+            yield "keep_out", f"is {min(later, gaps.min()):.9g} m from a keep-out zone"
 
 
 def _limits(robot, mover, claims):

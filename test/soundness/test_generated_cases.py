@@ -8,13 +8,14 @@ import bernstein_planner
 from bernstein_planner import Result, Status
 
 from .campaign import examine
+from .rules import ruled_case
 from .worlds import case
 
 
 @pytest.mark.parametrize("seed", range(100, 116))
 def test_a_generated_case_has_no_fault(seed):
     bernstein_planner.warm_up()
-    assert examine(case(seed, time_limit=1.0))[1] == []
+    assert examine(ruled_case(seed, time_limit=1.0))[1] == []
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,8 @@ def takes_the_roadmap(planner: ReservationPlanner) -> bool:
     """Whether it turns in place, goes from rest to rest, and has no route of its own to keep."""
     problem, limits = planner.problem, planner.problem.limits
     spins = limits.can_spin and limits.min_turn_rate < 0
+    if problem.itinerary.is_loose or problem.has_tolls or problem.scenario.keep_out:
+        return False
     return spins and len(problem.stops) == 2 and not any(map(any, problem.end_rates))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ import shapely
 from ...certify import Verdict, verify
 from ...model import Scenario, Status
 from ..problem.failure import Deadline, Failure, place
+from ..vehicle.incumbent import with_fallbacks
 from .anytime import plan_on_roadmap
 from .arrival import can_wait, spread_out, waiting_for_the_last
 from .priorities import PriorityPlanner, Progress
@@ -53,7 +55,8 @@ def plan_fleet(scenario: Scenario, deadline: Deadline, progress: Progress) -> Ve
         spread_out(planners, reservations)
     if not (verdict := prove(reservations)).ok:
         raise Failure(Status.TIMEOUT, f"gave up: the plans fail together: {verdict.faults[0]}")
-    return verdict
+    fallbacks = [each.vehicle.name for each in reservations if each.fallback]
+    return replace(verdict, note=with_fallbacks(verdict.note, fallbacks))
 
 
 def _first_orders(scenario: Scenario) -> int:

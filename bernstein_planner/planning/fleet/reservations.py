@@ -13,7 +13,7 @@ import shapely
 from ...certify.peers import are_separated, swept
 from ...certify.sweep import Sweep
 from ...model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, Wall
-from ...model.terrain import terrain_of
+from ...model.terrain import with_obstacles
 from ..optimise.optimiser import FIRST_STEP, Prover, optimise
 from ..problem.chain import chain_of
 from ..problem.ends import checked, problem_of
@@ -21,7 +21,8 @@ from ..problem.failure import Deadline, Failure
 from ..problem.traffic import Track, track_of, tracks_of, traffic_of
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.manoeuvre import LEVELS
-from ..vehicle.planner import VehiclePlanner
+from ..vehicle.incumbent import Plan
+from ..vehicle.keep_out import plan_vehicle
 from ..vehicle.prover import LoneProver
 from ..vehicle.searched_seeds import Budget
 
@@ -36,6 +37,7 @@ class Reservation:
     vehicle: Vehicle
     trajectory: Trajectory
     scenario: Scenario
+    fallback: bool = False
 
     @functools.cached_property
     def sweep(self) -> Sweep:
@@ -101,15 +103,15 @@ class ReservationPlanner:
         self._tracks = tracks_of(scenario, vehicle.robot.clearance)
         self.problem = problem_of(scenario, vehicle, deadline)
 
-    def reservation(self, trajectory: Trajectory) -> Reservation:
-        return Reservation(self.vehicle, trajectory, self._scenario)
+    def reservation(self, trajectory: Trajectory, fallback: bool = False) -> Reservation:
+        return Reservation(self.vehicle, trajectory, self._scenario, fallback)
 
     def ends(self) -> tuple[Reservation, Reservation]:
         vehicle, scenario = self.problem.vehicle, self._scenario
         return standing(vehicle, vehicle.start, scenario), standing(vehicle, vehicle.goal, scenario)
 
     def plan_alone(self) -> Reservation:
-        return self.reservation(VehiclePlanner(self.problem, self._prove).plan())
+        return self.reservation(*plan_vehicle(self.problem, self._prove))
 
     def plan_among(
         self,
@@ -122,10 +124,8 @@ class ReservationPlanner:
         """A reservation that keeps clear of the others, at `pace` times the vehicle's top speed."""
         budget = Budget(min(2 + patience // 2, LEVELS), FIRST_EFFORT * 2**patience)
 
-        def plan(problem: VehicleProblem, prove: Prover) -> Trajectory:
-            return VehiclePlanner(problem, prove, budget).plan(
-                guess.trajectory if duration else None
-            )
+        def plan(problem: VehicleProblem, prove: Prover) -> Plan:
+            return plan_vehicle(problem, prove, guess.trajectory if duration else None, budget)
 
         near = [other for other in others if guess.is_near(other, 2 * self.problem.scale)]
         return self._among(others, near, plan, duration, pace)
@@ -134,10 +134,11 @@ class ReservationPlanner:
         self, others: Sequence[Reservation], near: list[Reservation], plain: Reservation
     ) -> Reservation | None:
         """What the optimiser makes of a plan that is clear of the others already."""
-        chain = chain_of(plain.trajectory, np.zeros(len(plain.trajectory.knots), bool))
+        chain = chain_of(plain.trajectory)
 
-        def plan(problem: VehicleProblem, prove: Prover) -> Trajectory | None:
-            return optimise(problem, chain, prove, FIRST_STEP / 2, SMOOTH_ENOUGH)
+        def plan(problem: VehicleProblem, prove: Prover) -> Plan | None:
+            found = optimise(problem, chain, prove, FIRST_STEP / 2, SMOOTH_ENOUGH)
+            return None if found is None else Plan(found)
 
         return self._among(others, near, plan, None, 1.0)
 
@@ -145,7 +146,7 @@ class ReservationPlanner:
         self,
         others: Sequence[Reservation],
         near: list[Reservation],
-        plan: Callable[[VehicleProblem, Prover], Trajectory | None],
+        plan: Callable[[VehicleProblem, Prover], Plan | None],
         duration: float | None,
         pace: float,
     ) -> Reservation | None:
@@ -167,7 +168,7 @@ class ReservationPlanner:
         while True:
             try:
                 found = plan(checked(self._problem_among(near, duration, pace)), prove)
-                return None if found is None else self.reservation(found)
+                return None if found is None else self.reservation(*found)
             except Failure:
                 return None
             except _Strayed:
@@ -192,8 +193,7 @@ class ReservationPlanner:
             for other in others
             for chain in other.outline[0]
         ]
-        obstacles = [*scenario.obstacles, *walls]
-        return replace(problem, terrain=terrain_of(scenario.map, scenario.allow_unknown, obstacles))
+        return replace(problem, terrain=with_obstacles(problem.terrain, walls))
 
 
 class _Strayed(Exception):

@@ -65,7 +65,7 @@ class Resolution(NamedTuple):
 
 
 @leaf
-def _keep_distinct(
+def keep_distinct(
     found: Array, count: int, resolution: Resolution, piece: int, out: Array, total: int
 ) -> int:
     """Take the nearest contact, drop all that it shields within one step, and repeat."""
@@ -223,5 +223,5 @@ def find_contacts(table: Array, world: ContactWorld, resolution: Resolution) -> 
                 body = shape.vertices[shape.starts[part] : shape.starts[part + 1]]
                 pair = Pair(row, powers, centre if kind == BOUND else body, other, seen, kind, need)
                 count = add_approaches(pair, traffic, near, horizon, tolerance, found, count)
-        total = _keep_distinct(found, count, resolution, piece, out, total)
+        total = keep_distinct(found, count, resolution, piece, out, total)
     return out[:total]

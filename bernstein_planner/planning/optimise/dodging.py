@@ -5,20 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from ...curves.basis import Array
-from ...model.terrain import terrain_of
 from ..problem.chain import CLOCK, DURATION, Chain
+from ..problem.itinerary import NO_TERRAIN
 from ..problem.vehicle_problem import VehicleProblem
 from .contacts import ContactWorld, Resolution, find_contacts
 
 DODGING_PIECE = 1.5  # the longest piece near a mover, in units of the problem's scale
 MOST_DELAYS = 24
-_NO_TERRAIN = terrain_of(None, False, [])
 
 
 def _meetings(problem: VehicleProblem, chain: Chain, within: float) -> Array:
     no_fences = np.zeros((0, 4), complex)
     world = ContactWorld(
-        problem.shape, 0.0, _NO_TERRAIN, problem.traffic, no_fences, 0.0, np.zeros(1)
+        problem.shape, 0.0, NO_TERRAIN, problem.traffic, no_fences, 0.0, np.zeros(1)
     )
     margins = np.full(chain.pieces, problem.margin)
     return find_contacts(chain.table, world, Resolution(margins, 0.0, within, 1.0, 1.0, 0))

@@ -5,40 +5,17 @@ Near a solution this takes a handful of banded factorisations, and no interior-p
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from ..._compiled import compiled, leaf
+from ..._compiled import compiled
 from ...curves.basis import Array
 from ..problem.row_layout import VALUE
+from .banded import factorise, substitute
 from .quadratic import Layout, entry_of
 
 STIFFNESS = 1e9  # of a constraint that is in play, against 1 for the length of the change
 MAX_ROUNDS = 16
 RELEASING_ROUNDS = 6  # after these no constraint is let go, so that the rounds cannot cycle
-
-
-@leaf
-def _solve_banded(band: Array, vector: Array, width: int) -> None:
-    """Cholesky, in place. `band[i, k]` is the matrix's entry (i, i - k)."""
-    size = len(vector)
-    for i in range(size):
-        reach = min(i, width)
-        while reach > 0 and band[i, reach] == 0.0:
-            reach -= 1
-        for k in range(reach, -1, -1):
-            total = band[i, k]
-            for m in range(k + 1, reach + 1):
-                total -= band[i, m] * band[i - k, m - k]
-            band[i, k] = total * band[i - k, 0] if k else 1.0 / math.sqrt(total)
-        for k in range(1, reach + 1):
-            vector[i] -= band[i, k] * vector[i - k]
-        vector[i] *= band[i, 0]
-    for i in range(size - 1, -1, -1):
-        vector[i] *= band[i, 0]
-        for k in range(1, min(i, width) + 1):
-            vector[i - k] -= band[i, k] * vector[i]
 
 
 @compiled
@@ -62,6 +39,7 @@ def nearest_change(
                 entries[i] += 1
     change, band = np.zeros(size), np.empty((size, width + 1))
     held, pinned = np.zeros(count, np.bool_), np.zeros(size, np.int64)
+    reaches = np.empty(size, np.uint32)
     for attempt in range(MAX_ROUNDS + 1):
         keep, changed, miss = attempt > RELEASING_ROUNDS, attempt == 0, 0.0
         for i in range(count):
@@ -92,5 +70,10 @@ def nearest_change(
                 for b in range(entries[i]):
                     if columns[i, b] <= column:
                         band[column, column - columns[i, b]] += pull * slopes[i, b]
-        _solve_banded(band, change, width)
+        for j in range(size):
+            reaches[j] = min(j, width)
+            while reaches[j] > 0 and band[j, reaches[j]] == 0.0:
+                reaches[j] -= 1
+        factorise(band, reaches)
+        substitute(band, reaches, change)
     return change, miss

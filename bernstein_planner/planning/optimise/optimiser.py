@@ -9,13 +9,15 @@ import numpy as np
 
 from ...curves.basis import Array
 from ...model import Trajectory
-from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, W1, WIDTH, Chain, X, Y
+from ..problem.chain import CLOCK, HEADING, MAX_TURN, V0, V1, Chain, X, Y
 from ..problem.row_layout import COLLISION, DYNAMICS, VALUE, WISH
 from ..problem.vehicle_problem import VehicleProblem
+from .hessians import convex_hessians
 from .leaving import with_start_left, without_relapse
 from .projection import project
 from .quadratic import WISH_PRICE, Step, solve_step
-from .rows import EFFORT, SMOOTHING, Linearisation, curvature_of
+from .route_rows import guide_of
+from .rows import Linearisation
 from .transcription import Transcription
 
 Prover = Callable[[Trajectory], Trajectory | None]
@@ -29,8 +31,6 @@ SETTLED = 5e-3  # a step that changes the cost by a smaller share is the last
 PENALTY = 30.0  # the price of a unit of violation in a step
 MAX_STEPS = 30
 MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
-DAMPING = 0.02
-_CURVED = np.array([HEADING, DURATION, V0, W0, V1, W1])
 
 
 def optimise(
@@ -42,8 +42,9 @@ def optimise(
 ) -> Trajectory | None:
     """Shorten the chain's duration, close its constraints, and have it proven."""
     chain, caution = with_start_left(problem, chain), 1.0
+    guide = guide_of(problem, chain)
     for _ in range(4):
-        program = Transcription(problem, chain, caution)
+        program = Transcription(problem, chain, caution, guide)
         model, blocked = _descend(program, program.admissible(chain.table), first_step, tolerance)
         chain, first_step = program.chain.with_table(model.table), min(first_step, 0.3)
         if chain.turning().max() > MAX_TURN:
@@ -87,7 +88,8 @@ def _descend(
     blocked = False
     for _ in range(MAX_STEPS):
         program.problem.deadline.check()
-        hessians = _convex_hessians(program, model.table, prices)
+        bounds = program.lower, program.upper, program.scales
+        hessians = convex_hessians(model.table, prices, *bounds, program.units)
         region = program.trust_region(model.table, size)
         step = solve_step(model, program.layout, model.gradient, hessians, *region, PENALTY, size)
         if step is None:
@@ -141,24 +143,3 @@ def _prices_of_cruising(program: Transcription, table: Array) -> Array:
     prices[:, X] = -direction * np.cos(table[1:, HEADING])
     prices[:, Y] = -direction * np.sin(table[1:, HEADING])
     return prices
-
-
-def _convex_hessians(program: Transcription, table: Array, prices: Array) -> Array:
-    """Each piece's Lagrangian Hessian in scaled unknowns, clipped to be positive, and damped."""
-    scales = np.tile(program.scales, (len(table) - 1, 1))
-    # An unknown that rests on a bound is likely to stay there. Its terms would only add, once
-    # clipped, curvature that is not real.
-    room = np.minimum(table - program.lower, program.upper - table)[:-1]
-    active = (scales * (room > 1e-3 * scales))[:, _CURVED]
-    blocks = curvature_of(table, prices, program.units)[:, _CURVED[:, None], _CURVED]
-    values, vectors = np.linalg.eigh(blocks * active[:, :, None] * active[:, None, :])
-    hessians = np.zeros((len(blocks), WIDTH, WIDTH))
-    clipped = (vectors * values.clip(0)[:, None, :]) @ vectors.transpose(0, 2, 1)
-    hessians[:, _CURVED[:, None], _CURVED] = clipped
-    diagonal = np.full(scales.shape, DAMPING)
-    units = program.units
-    diagonal[:, V0:] += units.comfort * (
-        2 * SMOOTHING + EFFORT * table[:-1, DURATION, None] / units.time
-    )
-    hessians[:, np.arange(WIDTH), np.arange(WIDTH)] += diagonal
-    return hessians

@@ -1,4 +1,4 @@
-"""One step's quadratic program: sparse assembly from the rows, and its solution by PIQP.
+"""One step's quadratic program: its assembly from the rows, and its solution.
 
 It is elastic, and so always has a solution: a piece may keep a share of its dynamics error, and
 fall short of a kind of inequality that it breaks already, at a price.
@@ -6,25 +6,20 @@ fall short of a kind of inequality that it breaks already, at a price.
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import piqp
-from scipy import sparse
 
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ..problem.chain import CLOCK, V0, V1, WIDTH
 from ..problem.row_layout import ACROSS, DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH
+from .banded import Rows, minimise
 from .rows import Linearisation
 
 WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
 KINDS = 4
-BAND = 2 * WIDTH  # no piece's unknowns lie farther apart
-_EMPTY = sparse.csc_matrix((1, 1))
 
 
 class Layout(NamedTuple):
@@ -100,73 +95,135 @@ def entry_of(rows: Array, i: int, j: int, layout: Layout) -> tuple[int, float]:
 
 
 @compiled
-def _matrix(
-    rows: Array, layout: Layout, slacks: Array, short: Array, size: int
-) -> tuple[Array, Array, Array]:
-    """The rows as compressed sparse columns."""
-    starts = np.zeros(size + 2, np.int32)
-    data, indices = np.empty(0), np.empty(0, np.int32)
-    latest = np.empty(size, np.int32)
-    for writing in (False, True):
-        for column in range(size):
-            latest[column] = -1
-        for i in range(len(rows)):
-            piece, kind = int(rows[i, PIECE]), int(rows[i, KIND])
-            for j in range(VALUE + 1):
-                if j == VALUE:
-                    column = slacks[piece, kind]
-                    value = -rows[i, j] / short[piece, kind] if kind == DYNAMICS else 1.0
-                else:
-                    column, value = entry_of(rows, i, j, layout)
-                if column < 0 or value == 0.0:
-                    continue
-                if not writing:
-                    starts[column + 2] += latest[column] != i
-                elif latest[column] == i:
-                    data[starts[column + 1] - 1] += value
-                else:
-                    data[starts[column + 1]], indices[starts[column + 1]] = value, i
-                    starts[column + 1] += 1
-                latest[column] = i
-        if not writing:
-            for column in range(size):
-                starts[column + 2] += starts[column + 1]
-            data, indices = np.empty(starts[size + 1]), np.empty(starts[size + 1], np.int32)
-    return data, indices, starts[:-1]
+def _places(layout: Layout, elastic: Array) -> tuple[Array, Array, int]:
+    """Where each unknown and each slack goes, so that a piece's slacks lie among its unknowns."""
+    places, slacks = np.empty(layout.size, np.int64), np.full(elastic.shape, -1)
+    count, placed = 0, 0
+    for joint in range(len(layout.columns)):
+        for j in range(V1 if joint < len(elastic) - 1 else WIDTH):
+            while placed <= layout.columns[joint, j]:
+                places[placed], placed, count = count, placed + 1, count + 1
+        for kind in range(KINDS if joint < len(elastic) else 0):
+            if elastic[joint, kind]:
+                slacks[joint, kind], count = count, count + 1
+    return places, slacks, count
+
+
+@leaf
+def _insert(out: Rows, begin: int, end: int, column: int, slope: float) -> int:
+    """Add an entry to the row at `begin:end`, keeping its columns in order. Returns its new end."""
+    at = end
+    while at > begin and out.columns[at - 1] > column:
+        at -= 1
+    if at > begin and out.columns[at - 1] == column:
+        out.slopes[at - 1] += slope
+        return end
+    for k in range(end, at, -1):
+        out.columns[k], out.slopes[k] = out.columns[k - 1], out.slopes[k - 1]
+    out.columns[at], out.slopes[at] = column, slope
+    return end + 1
 
 
 @compiled
-def _objective(
-    hessians: Array, gradient: Array, layout: Layout, size: int
-) -> tuple[Array, Array, Array, Array]:
-    """The linear term, then the upper triangle of the summed blocks as sparse columns."""
-    band, linear = np.zeros((size, BAND)), np.zeros(size)
-    for piece in range(len(hessians)):
-        columns = layout.columns[piece]
+def rows_of(
+    found: Array,
+    equalities: int,
+    layout: Layout,
+    places: Array,
+    slacks: Array,
+    short: Array,
+    least: Array,
+    most: Array,
+) -> Rows:
+    """The rows by the unknowns and slacks in their places, and then a row for each finite bound."""
+    count, entries = len(found) + 2 * len(least), len(found) * (VALUE + 1) + 2 * len(least)
+    starts, columns = np.zeros(count + 1, np.uint32), np.zeros(entries + 1, np.uint32)
+    out, end = Rows(starts, columns, np.empty(entries), np.empty(count), equalities), 0
+    for i in range(len(found)):
+        begin, piece, kind = end, int(found[i, PIECE]), int(found[i, KIND])
+        for j in range(VALUE):
+            if found[i, j] != 0.0:
+                column, slope = entry_of(found, i, j, layout)
+                end = _insert(out, begin, end, places[column], slope) if column >= 0 else end
+        if slacks[piece, kind] >= 0:
+            slope = -found[i, VALUE] / short[piece, kind] if kind == DYNAMICS else 1.0
+            end = _insert(out, begin, end, slacks[piece, kind], slope)
+        out.values[i], out.starts[i + 1] = found[i, VALUE], end
+    count = len(found)
+    for column in range(len(least)):
+        for slope, value in ((1.0, -least[column]), (-1.0, most[column])):
+            if value < math.inf:
+                out.columns[end], out.slopes[end], out.values[count] = column, slope, value
+                end, count = end + 1, count + 1
+                out.starts[count] = end
+    return Rows(out.starts[: count + 1], out.columns, out.slopes, out.values[:count], equalities)
+
+
+@compiled
+def _solve(
+    found: Array,
+    equalities: int,
+    short: Array,
+    elastic: Array,
+    layout: Layout,
+    objective: tuple[Array, Array, float],
+    region: tuple[Array, Array],
+    unit: float,
+) -> tuple[Array, Array, Array, Array, float]:
+    """The fields of a Step, and the most by which it misses a row, in units of `unit`."""
+    (gradient, hessians, penalty), (lower, upper), pieces = objective, region, len(short)
+    places, slacks, size = _places(layout, elastic)
+    least, most, linear, x = np.zeros(size), np.full(size, math.inf), np.zeros(size), np.zeros(size)
+    where = np.full(layout.columns.shape, -1)
+    for joint in range(pieces + 1):
+        for j in range(WIDTH):
+            if layout.columns[joint, j] >= 0:
+                at = where[joint, j] = places[layout.columns[joint, j]]
+                least[at], most[at] = (
+                    lower[joint, j] / layout.scales[j],
+                    upper[joint, j] / layout.scales[j],
+                )
+                linear[at] += gradient[joint, j] * layout.scales[j] if joint < pieces else 0.0
+        for kind in range(KINDS if joint < pieces else 0):
+            if elastic[joint, kind]:
+                linear[slacks[joint, kind]] = WISH_PRICE if kind == WISH else penalty
+    rows = rows_of(found, equalities, layout, places, slacks, short, least, most)
+    reaches, widest = np.zeros(size, np.uint32), 0
+    for i in range(len(rows.values)):
+        rows.values[i] /= unit
+        for k in range(rows.starts[i], rows.starts[i + 1]):
+            column = rows.columns[k]
+            reaches[column] = max(reaches[column], int(column) - rows.columns[rows.starts[i]])
+            widest = max(widest, reaches[column])
+    band = np.zeros((size, max(widest, 2 * (WIDTH + KINDS)) + 1))
+    for piece in range(pieces):
         for a in range(WIDTH):
-            if columns[a] < 0:
-                continue
-            linear[columns[a]] += gradient[piece, a] * layout.scales[a]
             for b in range(WIDTH):
-                if 0 <= columns[b] <= columns[a]:
-                    band[columns[a], columns[a] - columns[b]] += hessians[piece, a, b]
-    data, indices = np.empty(band.size), np.empty(band.size, np.int32)
-    starts, count = np.zeros(size + 1, np.int32), 0
-    for column in range(size):
-        for offset in range(BAND - 1, -1, -1):
-            if band[column, offset] != 0.0:
-                data[count], indices[count] = band[column, offset], column - offset
-                count += 1
-        starts[column + 1] = count
-    return linear, data[:count], indices[:count], starts
+                i, j = where[piece, a], where[piece, b]
+                if 0 <= j <= i and hessians[piece, a, b] != 0.0:
+                    band[i, i - j] += hessians[piece, a, b] * unit
+                    reaches[i] = max(reaches[i], i - j)
 
-
-def _csc(parts: Sequence[Array], shape: tuple[int, int]) -> sparse.csc_matrix:
-    """Without the constructor's checks, which take as long as a small program's setup."""
-    matrix = copy.copy(_EMPTY)
-    matrix.data, matrix.indices, matrix.indptr = parts
-    matrix._shape = shape
-    return matrix
+    multipliers, miss = minimise(band, reaches, linear, rows, x)
+    change, prices = np.zeros(lower.shape), np.zeros((pieces, CLOCK + 1))
+    worths, left = np.zeros(short.shape), np.zeros(short.shape)
+    for i in range(size):
+        miss = miss if math.isfinite(x[i]) else math.inf
+        x[i] = min(max(x[i] * unit, least[i]), most[i])
+    for i in range(len(found)):
+        piece, kind = int(found[i, PIECE]), int(found[i, KIND])
+        if i < equalities:
+            prices[piece, i % (equalities // pieces)] = -multipliers[i]
+        worths[piece, kind] += multipliers[i] ** 2 if i < equalities else multipliers[i]
+    for joint in range(pieces + 1):
+        for j in range(WIDTH):
+            change[joint, j] = (
+                x[where[joint, j]] * layout.scales[j] if where[joint, j] >= 0 else 0.0
+            )
+        for kind in range(KINDS if joint < pieces else 0):
+            left[joint, kind] = x[slacks[joint, kind]] if elastic[joint, kind] else 0.0
+            worths[joint, kind] **= 0.5 if kind == DYNAMICS else 1.0
+    return change, prices, worths, left, miss
 
 
 def solve_step(
@@ -185,49 +242,12 @@ def solve_step(
     `hessians` are in scaled unknowns. `unit` is the step's expected size, so that the solver's
     tolerances are relative to it.
     """
-    short = model.shortfalls
-    elastic = short > 1e-6 * unit
-    elastic[:, WISH] &= wishes
-    inequalities = within_reach(model.inequalities, lower, upper, wishes)
-    slacks = np.where(elastic, layout.size - 1 + np.cumsum(elastic).reshape(short.shape), -1)
-    soft = np.nonzero(elastic)[1] == WISH
-    size = layout.size + len(soft)
-    least, most = np.zeros(size), np.full(size, np.inf)
-    least[: layout.size], most[: layout.size] = layout.unknowns(lower), layout.unknowns(upper)
-    linear, *quadratic = _objective(hessians * unit, gradient, layout, size)
-    linear[layout.size :] = np.where(soft, WISH_PRICE, penalty)
-
-    def matrix(rows: Array) -> sparse.csc_matrix:
-        return _csc(_matrix(rows, layout, slacks, short, size), (len(rows), size))
-
-    solver = piqp.SparseSolver()
-    settings = solver.settings
-    settings.eps_abs, settings.eps_rel, settings.max_iter = 3e-4, 1e-7, 40
-    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-2, 1e-3
-    settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
-    settings.preconditioner_iter = 0
-    solver.setup(
-        _csc(quadratic, (size, size)),
-        linear,
-        matrix(model.equalities),
-        model.equalities[:, VALUE] / -unit,
-        matrix(inequalities),
-        inequalities[:, VALUE] / -unit,
-        np.full(len(inequalities), np.inf),
-        least / unit,
-        most / unit,
+    elastic = model.shortfalls > 1e-6 * unit
+    if not wishes:
+        elastic[:, WISH] = False
+    rows = np.concatenate(
+        [model.equalities, within_reach(model.inequalities, lower, upper, wishes)]
     )
-    solver.solve()
-    result = solver.result
-    solution = np.clip(result.x * unit, least, most)
-    if not (result.info.primal_res < 1e-2 and np.isfinite(solution).all()):
-        return None
-    prices = np.zeros((len(short), CLOCK + 1))
-    by_piece = result.y.reshape(len(short), -1)
-    prices[:, : by_piece.shape[1]] = by_piece
-    left = np.zeros(short.shape)
-    left[elastic] = solution[layout.size :]
-    slots = (inequalities[:, PIECE] * KINDS + inequalities[:, KIND]).astype(np.int64)
-    worths = np.bincount(slots, result.z_l, short.size).reshape(short.shape).astype(float)
-    worths[:, DYNAMICS] = np.sqrt((by_piece**2).sum(axis=1))
-    return Step(layout.table(solution), prices, worths, left)
+    program = layout, (gradient, hessians, penalty), (lower, upper), float(unit)
+    *step, miss = _solve(rows, len(model.equalities), model.shortfalls, elastic, *program)
+    return Step._make(step) if miss < 1e-2 else None

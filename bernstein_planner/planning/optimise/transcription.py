@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._compiled import compiled
 from ...curves.basis import Array
 from ...model import State
+from ...model.terrain import Terrain
 from ..problem.chain import CLOCK, DURATION, HEADING, V0, V1, W0, W1, WIDTH, Chain, X, Y
 from ..problem.envelope import limit_rows
 from ..problem.row_layout import COLLISION, Units
@@ -16,6 +18,7 @@ from ..problem.vehicle_problem import VehicleProblem
 from .contacts import ContactWorld, Resolution, find_contacts
 from .leaving import leash_box, share_to_give_up
 from .quadratic import Layout, shortfalls
+from .route_rows import RouteRows
 from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
 SHORTEST_PIECE = 2e-3  # in units of time
@@ -23,7 +26,13 @@ CREEP = 0.02  # of the usual speed: the least of a steered car between its stops
 
 
 class Transcription:
-    def __init__(self, problem: VehicleProblem, chain: Chain, caution: float = 1.0) -> None:
+    def __init__(
+        self,
+        problem: VehicleProblem,
+        chain: Chain,
+        caution: float = 1.0,
+        guide: Terrain | None = None,
+    ) -> None:
         """`caution` is the share of the usual margin to keep beyond the clearance."""
         self.problem, self.chain = problem, chain
         limits, table = problem.limits, chain.table
@@ -60,6 +69,8 @@ class Transcription:
             chain.leaving,
         )
         self.safe_depth = 0.6 * max(problem.disc[0] / problem.scale, 0.15)
+        has_route = problem.itinerary.is_loose or problem.has_tolls
+        self._route = RouteRows(problem, chain, guide) if has_route else None
         self._owners = self._shared_entries()
         self.lower, self.upper = self._bounds()
         self.layout = self._layout()
@@ -86,6 +97,11 @@ class Transcription:
         def fix(entries: tuple, values: Array | float | list[float]) -> None:
             lower[entries] = upper[entries] = values
 
+        def fix_heading(joint: int, heading: float | None) -> None:
+            if heading is not None:
+                turns = round((table[joint, HEADING] - heading) / math.tau)
+                fix(np.s_[joint, HEADING], heading + turns * math.tau)
+
         ends = [
             (joint, State(*table[joint, [X, Y, HEADING, V0, W0]].tolist()) if cut else state)
             for joint, state, cut in zip(
@@ -104,7 +120,17 @@ class Transcription:
             sides, start = leash_box(problem, self.chain), [problem.start.x, problem.start.y]
             lower[: leaving + 1, :HEADING] = start - sides
             upper[: leaving + 1, :HEADING] = start + sides
-        fix(np.s_[self.chain.pinned, :HEADING], table[self.chain.pinned, :HEADING])
+        if problem.scenario.zones:
+            zoned = self.chain.speed_limits[:, None]
+            lower[:-1, V0::2], upper[:-1, V0::2] = (
+                lower[:-1, V0::2].clip(-zoned),
+                upper[:-1, V0::2].clip(max=zoned),
+            )
+        for joint, index in self.chain.stops:
+            stop = problem.itinerary.stops[index]
+            if not stop.tolerance:
+                fix(np.s_[joint, :HEADING], [stop.position.real, stop.position.imag])
+            fix_heading(joint, stop.heading)
         fix(np.s_[: 1 if self.timed else None, CLOCK], table[0, CLOCK])
         if self.timed:
             lower[-1, CLOCK] = problem.earliest_arrival
@@ -112,9 +138,7 @@ class Transcription:
             fix(np.s_[-1, CLOCK], problem.duration)
         for joint, state in ends:
             fix(np.s_[joint, :HEADING], [state.x, state.y])
-            if state.heading is not None:
-                turns = round((table[joint, HEADING] - state.heading) / math.tau)
-                fix(np.s_[joint, HEADING], state.heading + turns * math.tau)
+            fix_heading(joint, state.heading)
         least, most = np.full(table.size, -np.inf), np.full(table.size, np.inf)
         np.maximum.at(least, self._owners.ravel(), lower.ravel())
         np.minimum.at(most, self._owners.ravel(), upper.ravel())
@@ -194,6 +218,7 @@ class Transcription:
             [
                 limit_rows(table, gears, limits, units),
                 contact_rows(table, contacts, units, self.wish),
+                *(self._route.at(table, resolution, units) if self._route else ()),
             ]
         )
         short = shortfalls(equalities, inequalities, len(gears))
@@ -202,16 +227,29 @@ class Transcription:
 
     def trust_region(self, table: Array, size: float) -> tuple[Array, Array]:
         """The least and the greatest change to each entry."""
-        reach = np.empty(table.shape)
-        reach[:] = size * self.scales
-        reach[:, DURATION] += size * table[:, DURATION] / 2
-        reach[:, CLOCK] = size * (3 * self.scales[CLOCK] + table[:, CLOCK] / 8)
-        reach[:, V0::2] *= 2
-        reach[:, W0::2] *= 3
-        if self.problem.limits.wheelbase:  # the steering angle is linear only for shares of speed
-            speeds = abs(table[:, V0::2])
-            reach[:, V0::2] = np.minimum(reach[:, V0::2], min(2 * size, 0.6) * speeds)
-        return np.maximum(self.lower - table, -reach), np.minimum(self.upper - table, reach)
+        steers = self.problem.limits.wheelbase > 0
+        return _trust_region(table, self.lower, self.upper, self.scales, float(size), steers)
+
+
+@compiled
+def _trust_region(
+    table: Array, lower: Array, upper: Array, scales: Array, size: float, steers: bool
+) -> tuple[Array, Array]:
+    least, most = np.empty(table.shape), np.empty(table.shape)
+    for joint in range(len(table)):
+        for j in range(WIDTH):
+            value, reach = table[joint, j], size * scales[j]
+            if j == DURATION:
+                reach += size * value / 2
+            elif j == CLOCK:
+                reach = 3 * reach + size * value / 8
+            elif j in (W0, W1):
+                reach *= 3
+            elif j in (V0, V1):  # a steering angle is linear only over a share of the speed
+                reach = min(2 * reach, min(2 * size, 0.6) * abs(value)) if steers else 2 * reach
+            least[joint, j] = max(lower[joint, j] - value, -reach)
+            most[joint, j] = min(upper[joint, j] - value, reach)
+    return least, most
 
 
 def _fences(problem: VehicleProblem) -> Array:
@@ -230,6 +268,8 @@ def _fences(problem: VehicleProblem) -> Array:
 
 def _margins(problem: VehicleProblem, chain: Chain) -> Array:
     margins, lengths = np.full(chain.pieces, problem.margin), chain.lengths()
+    if problem.itinerary.is_loose:
+        margins = margins.clip(max=problem.itinerary.spare)
     for spot, margin in problem.tight_spots:
         near = abs(chain.positions[:-1] - spot) < lengths + 2 * problem.scale
         margins[near] = np.minimum(margins[near], margin)

@@ -9,6 +9,7 @@ from ...model import Trajectory
 from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, Chain, X, Y, chain_of
 from ..problem.row_layout import COLLISION, DYNAMICS, LIMIT
 from ..problem.vehicle_problem import VehicleProblem
+from ..problem.zoning import KEPT_BERTH, zoned
 from .dodging import with_room_to_dodge
 from .leaving import with_start_left
 from .optimiser import SETTLED, Prover, optimise
@@ -25,9 +26,18 @@ MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
 
 def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Trajectory | None:
     """None if the previous plan does not serve this problem, or cannot be mended."""
+    # These ride on their limits, where the optimiser's margins would find trouble that is none.
+    is_ruled = problem.duration is None and (problem.itinerary.is_loose or problem.scenario.zones)
+    if is_ruled and (proven := prove(previous)):
+        return proven
     chain = _chain_for(problem, previous)
     if chain is None:
         return None
+    if problem.scenario.zones:
+        marked = zoned(problem, chain, KEPT_BERTH)
+        if marked.pieces > chain.pieces or marked.duration > (1 + 1e-9) * chain.duration:
+            return _mended(problem, zoned(problem, chain).lasting(problem.duration), prove)
+        chain = marked
     if problem.duration is not None:
         return _mended(problem, chain.lasting(problem.duration), prove)
     troubled = _troubled_pieces(problem, chain)
@@ -75,7 +85,7 @@ def _nudged(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory 
 def _chain_for(problem: VehicleProblem, previous: Trajectory) -> Chain | None:
     if not previous.durations.min() > 0:
         return None
-    chain = chain_of(previous, np.zeros(len(previous.segments) + 1, bool))
+    chain = chain_of(previous)
     if problem.limits.wheelbase:
         chain.gears[(chain.table[:-1, [V0, V1]] == 0).all(axis=1)] = 0
     positions, joint = chain.positions, 1
@@ -85,12 +95,14 @@ def _chain_for(problem: VehicleProblem, previous: Trajectory) -> Chain | None:
     usable = np.isfinite(chain.table).all() and chain.turning().max() < 4 * MAX_TURN
     if not (usable and moved < FARTHEST_END * problem.scale):
         return None
-    for waypoint in problem.stops[1:-1]:
-        passed = np.flatnonzero(abs(positions[joint:-1] - waypoint) < 1e-6)
-        if not len(passed):
+    for stop in problem.itinerary.stops:
+        met = abs(positions[joint:] - stop.centre) < stop.tolerance + 1e-6
+        if stop.heading is not None:
+            met &= np.cos(chain.table[joint:, HEADING] - stop.heading) > 1 - 1e-12
+        if not met.any():
             return None
-        joint += int(passed[0]) + 1
-        chain.pinned[joint - 1] = True
+        joint += int(met.argmax()) + 1
+        chain.passed[joint - 1 :] += 1
     return chain
 
 

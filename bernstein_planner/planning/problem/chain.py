@@ -36,7 +36,8 @@ MAX_TURN = 1.7  # radians in one piece; beyond this, open-loop drift grows
 class Chain:
     table: Array  # [joint, WIDTH]; the last row has only a pose and a time
     gears: Array  # by piece: 1 forward, -1 in reverse, 0 if a car stands to steer
-    pinned: Array  # by joint: whether it is a waypoint
+    passed: Array  # by joint: how many of the itinerary's stops are at or before it
+    speed_limits: Array  # by piece, for the zones that it is in
     cut: tuple[bool, bool] = (False, False)  # whether each end is a joint of a longer, fixed plan
     leaving: int = 0  # how many of the first pieces may be as near to things as the start is
     given_up: float = 0.0  # the share of that gap that they may lose
@@ -52,6 +53,14 @@ class Chain:
     @property
     def positions(self) -> Array:
         return self.table[:, X] + 1j * self.table[:, Y]
+
+    @property
+    def stops(self) -> list[tuple[int, int]]:
+        """Each joint that stands for one of the itinerary's stops, and which."""
+        if self.passed[0] == self.passed[-1]:
+            return []
+        joints = np.flatnonzero(np.diff(self.passed)) + 1
+        return list(zip(joints.tolist(), (self.passed[joints] - 1).tolist(), strict=True))
 
     def turning(self) -> Array:
         """By piece, a bound on the angle turned, with changes of turn rate counted in."""
@@ -69,21 +78,23 @@ class Chain:
             return self
         pieces = np.repeat(np.arange(len(parts)), parts)
         firsts = np.cumsum(parts) - parts
-        return self._with_joints(pieces, (np.arange(len(pieces)) - firsts[pieces]) / parts[pieces])
+        return self.with_joints(pieces, (np.arange(len(pieces)) - firsts[pieces]) / parts[pieces])
 
     def cut_at(self, piece: int, share: float) -> Chain:
         """The same motion with one more joint, that share of the way through a piece."""
         pieces, shares = np.arange(self.pieces + 1), np.zeros(self.pieces + 1)
-        return self._with_joints(
+        return self.with_joints(
             np.insert(pieces, piece, piece), np.insert(shares, piece + 1, share)
         )
 
-    def _with_joints(self, pieces: Array, shares: Array) -> Chain:
+    def with_joints(self, pieces: Array, shares: Array) -> Chain:
+        """The same motion with a joint at each of these shares of these pieces."""
         return replace(
             self,
             table=_resampled(self.table, pieces, shares),
             gears=self.gears[pieces[:-1]],
-            pinned=self.pinned[pieces] & (shares == 0),
+            passed=self.passed[pieces],
+            speed_limits=self.speed_limits[pieces[:-1]],
             leaving=int(np.searchsorted(pieces, self.leaving)) if self.leaving else 0,
         )
 
@@ -93,7 +104,8 @@ class Chain:
             self,
             table=self.table[first : last + 1],
             gears=self.gears[first:last],
-            pinned=self.pinned[first : last + 1],
+            passed=self.passed[first : last + 1],
+            speed_limits=self.speed_limits[first:last],
             cut=(first > 0, last < self.pieces),
             leaving=max(min(self.leaving, last) - first, 0),
         )
@@ -141,7 +153,12 @@ def _held_while_standing(positions: Array, standing: Array) -> Array:
     return positions
 
 
-def chain_of(trajectory: Trajectory, pinned: Array) -> Chain:
+def plain_chain(table: Array, gears: Array) -> Chain:
+    """One that has no stops and is in no zone."""
+    return Chain(table, gears, np.zeros(len(table), np.int64), np.full(len(gears), np.inf))
+
+
+def chain_of(trajectory: Trajectory) -> Chain:
     """The table that matches a trajectory at its joints."""
     curves, durations = trajectory.coefficients, trajectory.durations
     table = np.zeros((len(durations) + 1, WIDTH))
@@ -151,7 +168,7 @@ def chain_of(trajectory: Trajectory, pinned: Array) -> Chain:
     table[:-1, [V0, V1]] = curves["speed"][:, [0, -1]]
     table[:-1, [W0, W1]] = basis.derivative(curves["heading"])[:, [0, -1]] / durations[:, None]
     table[-1, [V0, W0]] = table[-2, [V1, W1]]
-    return Chain(table, np.where(curves["speed"].sum(axis=1) < 0, -1, 1), pinned)
+    return plain_chain(table, np.where(curves["speed"].sum(axis=1) < 0, -1, 1))
 
 
 @leaf

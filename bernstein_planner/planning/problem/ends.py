@@ -4,38 +4,68 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ...curves.basis import Array
 from ...model import Scenario, Status, Vehicle
+from ...model.shape import shape_of
+from ...model.terrain import gaps_at, outline_gap, with_obstacles
 from .failure import Deadline, Failure, place
+from .itinerary import Itinerary, Stop, itinerary_of
+from .tolls import limit_at
 from .traffic import mover_gap, tracks_of, traffic_of
 from .vehicle_problem import VehicleProblem
 
 ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
+THERE = 5e-7  # a goal this near to the start is met by it
 
 
 def problem_of(scenario: Scenario, vehicle: Vehicle, deadline: Deadline) -> VehicleProblem:
     """One vehicle of a scenario, as if it were alone. Raises Failure if it cannot be at an end."""
     traffic = traffic_of(tracks_of(scenario, vehicle.robot.clearance))
-    return checked(VehicleProblem(scenario, vehicle, scenario.terrain, traffic, deadline))
+    terrain = with_obstacles(scenario.terrain, scenario.keep_out)
+    problem = VehicleProblem(scenario, vehicle, terrain, traffic, deadline)
+    if vehicle.waypoints or vehicle.max_deviation is not None:
+        problem = replace(problem, itinerary=_itinerary(problem))
+    if not problem.itinerary.stops and 0 < abs(problem.stops[1] - problem.stops[0]) < THERE:
+        problem = _with_goal(problem, problem.start.position)
+    return checked(problem)
+
+
+def _itinerary(problem: VehicleProblem) -> Itinerary:
+    terrain, limits, point = problem.terrain, problem.limits, shape_of(None)
+    needed = problem.girth[0] + problem.clearance + 1e-9
+
+    def is_blocked(where: complex) -> bool:
+        problem.deadline.check()
+        return bool(gaps_at(terrain, point, where, 0.0, 2 * needed).min() < needed)
+
+    length = 2 * max(problem.size, min(limits.fast_radii))
+    is_bare = not (terrain.cells.size or len(terrain.capsules))
+    return itinerary_of(problem.vehicle, length, None if is_bare else is_blocked, problem.deadline)
+
+
+def _with_goal(problem: VehicleProblem, point: complex) -> VehicleProblem:
+    goal = replace(problem.goal, x=point.real, y=point.imag)
+    return replace(problem, vehicle=replace(problem.vehicle, goal=goal))
 
 
 def checked(problem: VehicleProblem) -> VehicleProblem:
-    """The problem, with a blocked goal moved within its tolerance. Raises Failure if hopeless."""
+    """The problem, with blocked stops moved within their tolerances. Raises Failure if hopeless."""
     _check_on_map(problem, problem.start.position, "start", Status.START_OUTSIDE_MAP)
-    if problem.start_gaps.min() <= 0:
-        raise Failure(
-            Status.START_OCCUPIED,
-            _too_near(problem, "start", problem.start.position, problem.start_gaps),
-        )
+    solid, first = problem.start_gaps.copy(), len(problem.scenario.obstacles)
+    solid[first : first + len(problem.scenario.keep_out)] = math.inf
+    if solid.min() <= 0:
+        message = _too_near(problem, "start", problem.start.position, solid)
+        raise Failure(Status.START_OCCUPIED, message)
     _check_start_among_traffic(problem)
-    for point, (gaps, _) in zip(problem.stops[1:-1], problem.spots[1:-1], strict=True):
-        _check_on_map(problem, point, "waypoint", Status.GOAL_OUTSIDE_MAP)
-        if gaps.min() < problem.clearance + ROOM_TO_PROVE:
-            raise Failure(Status.GOAL_OCCUPIED, _too_near(problem, "waypoint", point, gaps))
+    _check_speeds_in_zones(problem)
+    stops = tuple(_free_stop(problem, index) for index in range(len(problem.itinerary.stops)))
+    if stops != problem.itinerary.stops:
+        problem = replace(problem, itinerary=problem.itinerary._replace(stops=stops))
     problem = _parked_out_of_the_way(problem)
     try:
         _check_goal(problem)
@@ -43,10 +73,45 @@ def checked(problem: VehicleProblem) -> VehicleProblem:
         if problem.vehicle.goal_tolerance == 0:
             raise
         if (moved := _nearest_free_goal(problem)) is None:
-            within = f", and no place within {problem.vehicle.goal_tolerance:g} m is free"
-            raise Failure(failure.status, f"{failure}{within}") from None
+            raise _nothing_within(problem.vehicle.goal_tolerance, failure) from None
         return moved
     return problem
+
+
+def _free_stop(problem: VehicleProblem, index: int) -> Stop:
+    stop, gaps = problem.itinerary.stops[index], problem.spots[index + 1].gaps
+    try:
+        _check_on_map(problem, stop.position, "waypoint", Status.GOAL_OUTSIDE_MAP)
+        if gaps.min() < problem.clearance + ROOM_TO_PROVE:
+            raise Failure(Status.GOAL_OCCUPIED, _too_near(problem, "waypoint", stop.position, gaps))
+    except Failure as failure:
+        if stop.tolerance == 0:
+            raise
+        before, _, after = problem.stops[index : index + 3]
+        aside = cmath.phase(after - before) - math.pi / 2
+        places = free_places(problem, stop.centre, 0.999 * stop.tolerance, stop.heading, aside)
+        if (position := next(places, None)) is None:
+            raise _nothing_within(stop.tolerance, failure) from None
+        return stop._replace(position=position)
+    return stop
+
+
+def _nothing_within(tolerance: float, failure: Failure) -> Failure:
+    return Failure(failure.status, f"{failure}, and no place within {tolerance:g} m is free")
+
+
+def _check_speeds_in_zones(problem: VehicleProblem) -> None:
+    ends = ("start", problem.start), ("goal", problem.goal)
+    for (end, state), (speed, _) in zip(
+        ends, problem.end_rates if problem.scenario.zones else (), strict=False
+    ):
+        limit, speed = (
+            limit_at(problem.tolls, state.position, 1e-12)[0],
+            max(abs(speed), problem.limits.min_speed),
+        )
+        if speed > limit * (1 + 1e-9):
+            where = f"the {end} {place(state.position)} is in a zone whose max_speed is {limit:g}"
+            raise Failure(Status.NO_PATH, f"{where}, and has a speed of {speed:g} m/s")
 
 
 def _parked_out_of_the_way(problem: VehicleProblem) -> VehicleProblem:
@@ -63,7 +128,8 @@ def _parked_out_of_the_way(problem: VehicleProblem) -> VehicleProblem:
 
 
 def _is_on_map(problem: VehicleProblem, point: complex) -> bool:
-    return problem.scenario.map is None or problem.scenario.map.cell_at(point) is not None
+    grid = problem.scenario.map
+    return grid is None or problem.scenario.open_edge or grid.cell_at(point) is not None
 
 
 def _is_in_bounds(problem: VehicleProblem, point: complex) -> bool:
@@ -102,14 +168,15 @@ def _check_start_among_traffic(problem: VehicleProblem) -> None:
 
 def _too_near(problem: VehicleProblem, what: str, point: complex, gaps: Array) -> str:
     owner, gap = int(gaps.argmin()), float(gaps.min())
-    thing = (
-        f"obstacle {owner}"
-        if owner < len(problem.scenario.obstacles)
-        else "a blocked cell or the edge of the map"
-    )
-    grid = problem.scenario.map
-    if grid is not None and owner == len(gaps) - 1 and grid.cells[grid.cell_at(point)] < 0:
-        thing = thing if problem.scenario.allow_unknown else "unknown space (see allow_unknown)"
+    scenario, thing = problem.scenario, "a blocked cell or the edge of the map"
+    if owner < len(scenario.obstacles):
+        thing = f"obstacle {owner}"
+    elif owner < len(scenario.obstacles) + len(scenario.keep_out):
+        thing = f"keep-out zone {owner - len(scenario.obstacles)}"
+    elif scenario.map is not None and owner == len(gaps) - 1 and not scenario.allow_unknown:
+        cell = scenario.map.cell_at(point)
+        if cell is not None and scenario.map.cells[cell] < 0:
+            thing = "unknown space (see allow_unknown)"
     if gap <= 0:
         return f"at the {what} {place(point)} the robot overlaps {thing}"
     return (
@@ -119,33 +186,53 @@ def _too_near(problem: VehicleProblem, what: str, point: complex, gaps: Array) -
 
 
 def _nearest_free_goal(problem: VehicleProblem) -> VehicleProblem | None:
-    """Try rings of places outward from the goal, then slide the first free one back towards it."""
-    goal, tolerance = problem.goal.position, problem.vehicle.goal_tolerance * (1 - 1e-9)
-    spare = 0.01 * max(problem.size, 0.1 * problem.scale)
+    goal, tolerance = problem.goal, problem.vehicle.goal_tolerance * (1 - 1e-9)
 
-    def at(offset: complex) -> VehicleProblem | None:
-        point = goal + offset
+    def can_park(point: complex) -> bool:
+        return not problem.has_traffic or _with_goal(problem, point).earliest_arrival < math.inf
+
+    towards_start = cmath.phase(problem.start.position - goal.position)
+    places = free_places(problem, goal.position, tolerance, goal.heading, towards_start, can_park)
+    return next((_with_goal(problem, point) for point in places), None)
+
+
+def free_places(
+    problem: VehicleProblem,
+    centre: complex,
+    reach: float,
+    heading: float | None,
+    bearing: float,
+    suits: Callable[[complex], bool] = lambda _: True,
+) -> Iterator[complex]:
+    """Places within `reach` that the body fits, nearest first, and of equals nearest the bearing.
+
+    Rings of places are tried outwards, and each that is free is slid back towards the centre.
+    """
+    spare, (*_, lane, deviation) = 0.01 * max(problem.size, 0.1 * problem.scale), problem.itinerary
+
+    def is_free(offset: complex) -> bool:
+        point = centre + offset
         if not (_is_on_map(problem, point) and _is_in_bounds(problem, point)):
-            return None
-        if problem.spot(point, problem.goal.heading).gap < problem.clearance + spare:
-            return None
-        state = replace(problem.goal, x=point.real, y=point.imag)
-        moved = replace(problem, vehicle=replace(problem.vehicle, goal=state))
-        return moved if moved.earliest_arrival < math.inf else None
+            return False
+        if (
+            deviation < math.inf
+            and outline_gap(lane, shape_of(None), point, 0.0, deviation) > 0.95 * deviation
+        ):
+            return False
+        return problem.spot(point, heading).gap >= problem.clearance + spare and suits(point)
 
-    rings = min(math.ceil(tolerance / (20 * spare)), 100)
-    towards_start = cmath.phase(problem.start.position - goal)
+    rings = min(math.ceil(reach / (20 * spare)), 100)
     for ring in range(1, rings + 1):
         count, found = min(6 * ring + 10, 96), []
         for i in range(count):
             problem.deadline.check()
-            direction = cmath.rect(tolerance / rings, towards_start + math.tau * i / count)
+            direction = cmath.rect(reach / rings, bearing + math.tau * i / count)
             blocked, free = ring - 1.0, float(ring)
-            if at(direction * free):
+            if is_free(direction * free):
                 for _ in range(6):
                     middle = (blocked + free) / 2
-                    blocked, free = (blocked, middle) if at(direction * middle) else (middle, free)
-                found.append((free, min(i, count - i), i, direction * free))
-        if found:
-            return at(min(found)[-1])
-    return None
+                    blocked, free = (
+                        (blocked, middle) if is_free(direction * middle) else (middle, free)
+                    )
+                found.append((free, min(i, count - i), i, centre + direction * free))
+        yield from (point for *_, point in sorted(found))

@@ -165,3 +165,11 @@ def last_visit(
             free_since = time
             time -= max(gap, resolution) / pace
     return latest
+
+
+def later(traffic: Traffic, delay: float) -> Traffic:
+    """The same, for a plan that begins that much later."""
+    movers, times = traffic.movers.copy(), traffic.times - [delay, 0.0]
+    movers["radius"] += delay * movers["growth"]
+    movers["settles"] = np.where(movers["settles"] < 0, -1.0, (movers["settles"] - delay).clip(0))
+    return traffic._replace(movers=movers, times=times)

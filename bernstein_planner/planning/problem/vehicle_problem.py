@@ -12,12 +12,14 @@ import numpy as np
 import shapely
 
 from ...curves.basis import Array
-from ...model import Robot, Scenario, State, Vehicle
+from ...model import Robot, Scenario, State, Vehicle, Wall
 from ...model.near_start import GIVEN_UP, leash_of, may_come_nearer, size_of
 from ...model.shape import Shape
-from ...model.terrain import Terrain, gaps_at
+from ...model.terrain import Terrain, gaps_at, with_obstacles
 from .envelope import Limits, limits_of
 from .failure import Deadline
+from .itinerary import Itinerary
+from .tolls import Tolls, tolls_of
 from .traffic import Traffic, last_visit
 
 
@@ -41,6 +43,7 @@ def _girth(robot: Robot) -> tuple[float, float]:
     return inscribed, min(1.6 * half_width, robot.shape.reach)
 
 
+NO_ITINERARY = Itinerary()
 _gap_of = operator.attrgetter("gap")
 
 
@@ -53,7 +56,9 @@ class VehicleProblem:
     terrain: Terrain
     traffic: Traffic
     deadline: Deadline
+    itinerary: Itinerary = NO_ITINERARY
     duration: float | None = None  # if the arrival time is given
+    room: float = math.inf  # beside the way that is being optimised, if that is known
 
     @property
     def start(self) -> State:
@@ -73,10 +78,31 @@ class VehicleProblem:
 
     @property
     def in_the_open(self) -> bool:
-        terrain = self.terrain
-        return not (
-            self.has_traffic or terrain.cells.size or len(terrain.capsules) or self.scenario.bounds
-        )
+        terrain, scenario = self.terrain, self.scenario
+        ruled = scenario.bounds or scenario.zones or self.itinerary.deviation < math.inf
+        return not (self.has_traffic or terrain.cells.size or len(terrain.capsules) or ruled)
+
+    @functools.cached_property
+    def fenced_terrain(self) -> Terrain:
+        """For a route's disc: with walls that keep its centre within `max_deviation`, or nearly."""
+        deviation, terrain = self.itinerary.deviation, self.terrain
+        if deviation == math.inf:
+            return terrain
+        ends = np.stack([self.itinerary.lane.capsules[end] for end in "ab"], axis=1)
+        lines = shapely.multilinestrings(ends.view(float).reshape(-1, 2, 2))
+        lines = shapely.line_merge(lines).simplify(0.01 * deviation, preserve_topology=False)
+        lane = lines.buffer(1.02 * (deviation + self.disc[0]), quad_segs=8)  # never too narrow
+        walls = [Wall(shapely.get_coordinates(ring)) for ring in shapely.get_parts(lane.boundary)]
+        return with_obstacles(terrain, walls)
+
+    @property
+    def has_tolls(self) -> bool:
+        return bool(self.scenario.zones or (self.scenario.cost_weight and self.scenario.map))
+
+    @functools.cached_property
+    def tolls(self) -> Tolls:
+        girth = max(self.girth[0] + self.clearance, 0.1 * self.scale)
+        return tolls_of(self.scenario, self.limits, max(0.2 * girth, 8 * self.margin), girth / 2)
 
     @functools.cached_property
     def shape(self) -> Shape:
@@ -88,12 +114,12 @@ class VehicleProblem:
 
     @functools.cached_property
     def stops(self) -> list[complex]:
-        """The start, each waypoint that differs from the point before, and the goal."""
-        stops = [self.start.position]
-        for waypoint in self.vehicle.waypoints:
-            if abs(complex(*waypoint) - stops[-1]) > 1e-7:
-                stops.append(complex(*waypoint))
-        return [*stops, self.goal.position]
+        """The start, the itinerary's stops and the goal."""
+        return [
+            self.start.position,
+            *(s.position for s in self.itinerary.stops),
+            self.goal.position,
+        ]
 
     @functools.cached_property
     def size(self) -> float:
@@ -107,7 +133,10 @@ class VehicleProblem:
         span = float(abs(np.diff(self.stops)).sum())
         turn_rate = min(limits.top_turn_rate, math.sqrt(limits.turn_acceleration))
         sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
-        return max(self.size, min(limits.tight_radii), sweeping, span / 400) or 1.0
+        return (
+            max(self.size, min(limits.tight_radii), min(max(sweeping, span / 400), self.room))
+            or 1.0
+        )
 
     def spot(self, position: complex, heading: float | None, bearing: float = 0.0) -> Spot:
         """The body at a position; at its roomiest heading if none is given.
@@ -143,7 +172,11 @@ class VehicleProblem:
     @functools.cached_property
     def spots(self) -> list[Spot]:
         """One for each stop."""
-        headings = [self.start.heading, *[None] * (len(self.stops) - 2), self.goal.heading]
+        headings = [
+            self.start.heading,
+            *(s.heading for s in self.itinerary.stops),
+            self.goal.heading,
+        ]
         legs = np.angle(np.diff(self.stops)).tolist()
         return list(map(self.spot, self.stops, headings, [legs[0], *legs]))
 
@@ -188,6 +221,11 @@ class VehicleProblem:
         spares[0] = math.inf if self.starts_near else spares[0]
         pairs = zip(self.stops, spares, strict=True)
         return [(stop, spare / 2) for stop, spare in pairs if spare < 2 * self.margin]
+
+    @property
+    def starts_in_keep_out(self) -> bool:
+        first, count = len(self.scenario.obstacles), len(self.scenario.keep_out)
+        return count > 0 and bool(self.start_gaps[first : first + count].min() <= 1e-6)
 
     @property
     def starts_near(self) -> bool:

@@ -42,7 +42,7 @@ def way_through(problem: VehicleProblem, space: FreeSpace, stops: list[Pose]) ->
     for index in range(1, len(stops)):
         problem.deadline.check()
         before, stop, reached = stops[index - 1].position, stops[index].position, {}
-        marker = [Move(0.0, 0.0, waypoint=stop)] if index < len(stops) - 1 else []
+        marker = [Move(0.0, 0.0, stop=index - 1)] if index < len(stops) - 1 else []
         for arrival in _headings_at(stops, index):
             options = []
             for heading, (cost, _) in best.items():

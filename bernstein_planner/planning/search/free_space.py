@@ -11,7 +11,7 @@ from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ...curves.convex import norm, segment_distance, separation, unit
 from ...model.shape import Shape, shape_of
-from ...model.terrain import CAPSULE, Terrain, gather
+from ...model.terrain import CAPSULE, Terrain, gather, outline_gap
 from ..problem.traffic import Traffic, mover_gap
 from ..problem.vehicle_problem import VehicleProblem
 from .roadmap import Box
@@ -25,6 +25,8 @@ class FreeSpace(NamedTuple):
     traffic: Traffic
     low: complex  # the box that the reference point stays in
     high: complex
+    lane: Terrain  # and the lines that it stays near
+    deviation: float
     clearance: float
     start: complex
     leash: float
@@ -55,6 +57,8 @@ def space_of(problem: VehicleProblem, box: Box, stride: float, leeway: float = 0
         problem.traffic._replace(movers=movers),
         low,
         high,
+        problem.itinerary.lane,
+        problem.itinerary.deviation + leeway,
         clearance - leeway,
         *near_start,
         stride,
@@ -97,6 +101,15 @@ def arc_is_free(
             and space.low.imag <= end.imag <= space.high.imag
         ):
             return False
+        s = 1.0 if space.deviation < math.inf else 0.0
+        while s > 0.0:
+            here = advance(position, heading, s * length, s * turn)
+            spare = space.deviation - outline_gap(
+                space.lane, space.point, here, 0.0, space.deviation
+            )
+            if spare <= 0.0:
+                return False
+            s -= max(spare, 0.2 * space.deviation) / abs(length)
         need = shape.radius + space.clearance
         extent = shape.reach + need + bulge
         low = complex(min(position.real, end.real) - extent, min(position.imag, end.imag) - extent)

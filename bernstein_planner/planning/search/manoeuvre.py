@@ -38,7 +38,8 @@ from .seed import Move, Seed
 from .steering import WORDS
 from .wavefront import DISCOMFORT, Wavefront
 
-LEVELS = 4  # each with half the stride of the one before
+LEVELS = 4  # down to the stride at which an exhausted search means that there is no way
+MOST_LEVELS = 10  # each further one has half the stride of the one before
 SLICE = 1000  # heap entries between looks at the clock
 HEAD_START = 4  # slices before a second search begins from the goal
 IMPATIENT_AFTER = (5, 10, 20, 80)  # slices
@@ -78,7 +79,9 @@ def search(
     with contextlib.ExitStack() as stack:
         roadmap = None
         if request.route.lattice is not None:
-            roadmap = stack.enter_context(roadmap_for(problem.terrain, request.route.lattice))
+            roadmap = stack.enter_context(
+                roadmap_for(problem.fenced_terrain, request.route.lattice)
+            )
         forward = _Search(problem, limits, request, roadmap, backward=False)
         searches, found = [forward], False
         for slices in range(request.effort):
@@ -144,8 +147,13 @@ def _moves_for(
     problem: VehicleProblem, limits: Limits, request: SearchRequest, start: Pose
 ) -> Moves:
     span = request.route.length
-    coarse = max(1.2 * problem.size, 0.4 * min(limits.tight_radii), 0.4 * problem.scale, span / 250)
-    stride, headings = coarse / 2**request.level, 16 * 2 ** ((request.level + 1) // 2)
+    own = max(1.2 * problem.size, 0.4 * min(limits.tight_radii))
+    coarse = max(own, 0.4 * problem.scale, span / 250)
+    # However long the route, the stride comes down to one that suits the robot itself.
+    excess = (coarse / (own or min(coarse, 0.4 * problem.scale))) ** min(
+        request.level / (LEVELS - 1), 1
+    )
+    stride, headings = coarse / excess / 2**request.level, 16 * 2 ** ((request.level + 1) // 2)
     if limits.can_spin:
         angle = math.tau / headings
     else:
@@ -189,10 +197,18 @@ class _Search:
             )
         radii = np.array(sorted({limits.tight_radii, limits.fast_radii}))
         heading = math.nan if goal.heading is None else goal.heading
-        greed = (1.25 if request.bound < math.inf else 1.4) + 0.2 * request.level
+        greed = (1.25 if request.bound < math.inf else 1.4) + 0.2 * min(request.level, LEVELS)
         guide = _guide(problem, request.route, roadmap, start.position, goal.position)
         self._aim = Aim(
-            goal.position, heading, goal.time, limits, radii, greed, request.bound, *guide
+            goal.position,
+            heading,
+            goal.time,
+            limits,
+            radii,
+            greed,
+            request.bound,
+            problem.tolls,
+            *guide,
         )
         cells = WINDOW**2 if problem.has_traffic else 0
         cache = np.empty((cells, SLOTS), np.uint8), np.zeros(cells, np.int64)
@@ -290,7 +306,13 @@ def _guide(
         return _NO_ROADMAP, np.empty(0, np.float32), np.empty(0, np.uint8), 0.0
     wishes = problem.vehicle.robot.preferred_clearance > problem.clearance
     ends = end_of(problem, start), end_of(problem, goal)
-    wavefront = Wavefront(roadmap, problem.terrain, *ends, discomfort=DISCOMFORT if wishes else 0.0)
-    bound = 1.2 * route.length + 12 * problem.scale
+    wavefront = Wavefront(
+        roadmap,
+        problem.fenced_terrain,
+        problem.tolls,
+        *ends,
+        discomfort=DISCOMFORT if wishes else 0.0,
+    )
+    bound = 1.2 * (route.length + route.toll) + 12 * problem.scale
     wavefront.widen(bound, problem.deadline)
     return roadmap, wavefront.costs, wavefront.marks, bound

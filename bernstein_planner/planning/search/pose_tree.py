@@ -16,6 +16,7 @@ from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ...curves.convex import norm
 from ..problem.envelope import Limits, arc_time
+from ..problem.tolls import Tolls, has_tolls, map_toll, zone_toll
 from ..problem.traffic import mover_gap
 from .free_space import FreeSpace, arc_is_free
 from .heap import pop, push
@@ -60,6 +61,7 @@ class Aim(NamedTuple):
     radii: Array  # [kind of shot, (left, right)]
     greed: float
     bound: float  # costs beyond this are of no use
+    tolls: Tolls
     roadmap: Roadmap
     costs: Array  # the wavefront's
     marks: Array
@@ -165,6 +167,19 @@ def shots_from(aim: Aim, position: complex, heading: float, words: Array, costs:
 
 
 @compiled
+def _tolls_on(
+    aim: Aim, position: complex, heading: float, length: float, turn: float
+) -> tuple[float, float]:
+    """The time that an arc loses in speed zones, and what the map's costs add (s)."""
+    slowed, toll, chords = 0.0, 0.0, 1 + int(abs(turn) / 0.4)
+    for i in range(chords if has_tolls(aim.tolls) else 0):
+        end = advance(position, heading + turn * i / chords, length / chords, turn / chords)
+        slowed += zone_toll(aim.tolls, position, end)
+        toll, position = toll + map_toll(aim.tolls, position, end), end
+    return slowed / aim.tolls.speeds[1], toll / aim.tolls.speeds[1]
+
+
+@compiled
 def _shot_cost(space: FreeSpace, moves: Moves, aim: Aim, node: Any, word: Array) -> float:
     """The time lost beyond the word's own cost, or infinity if it is blocked or too early."""
     position, heading, time, lost = node.position, node.heading, node.time, 0.0
@@ -177,11 +192,12 @@ def _shot_cost(space: FreeSpace, moves: Moves, aim: Aim, node: Any, word: Array)
         delay = (
             0.0 if length * before > 0.0 else 0.5 * restart * ((length != 0.0) + (before != 0.0))
         )
-        duration = arc_time(aim.limits, length, turn) + delay
+        slowed, toll = _tolls_on(aim, position, heading, length, turn)
+        duration = arc_time(aim.limits, length, turn) + delay + slowed
         if not arc_is_free(space, position, heading, length, turn, time, duration):
             return math.inf
         position, heading = advance(position, heading, length, turn), heading + turn
-        time, lost, before = time + duration, lost + delay, length
+        time, lost, before = time + duration, lost + delay + slowed + toll, length
     return lost if time >= aim.earliest else math.inf
 
 
@@ -194,6 +210,7 @@ def grow(tree: Tree, moves: Moves, space: FreeSpace, aim: Aim, budget: int) -> i
     speed = max(aim.limits.max_speed, -aim.limits.min_speed)
     stride, found = abs(table[0, LENGTH]), -1
     can_wait = table[wait, TIME] > 0.0  # otherwise a change of move has a cost, but loses no time
+    tolled = has_tolls(aim.tolls)
     sight = 6.0 * max(stride, min(aim.radii[0, 0], aim.radii[0, 1]))
     for _ in range(budget):
         if size == 0:
@@ -249,6 +266,10 @@ def grow(tree: Tree, moves: Moves, space: FreeSpace, aim: Aim, budget: int) -> i
             heading = node.heading + table[move, TURN]
             time = node.time + table[move, TIME] + (delay if can_wait else 0.0)
             cost = node.cost + table[move, COST] + delay
+            if tolled:
+                arc = table[move, LENGTH], table[move, TURN]
+                slowed, toll = _tolls_on(aim, node.position, node.heading, *arc)
+                time, cost = time + slowed, cost + slowed + toll
             estimate = max(_distance_to_go(aim, position, space.start) / speed, aim.earliest - time)
             if cost + estimate >= aim.bound:
                 continue

@@ -54,7 +54,7 @@ _lock = threading.Lock()
 @contextlib.contextmanager
 def roadmap_for(terrain: Terrain, lattice: Lattice) -> Iterator[Roadmap]:
     """A roadmap for this thread alone, with the tiles of earlier use that still hold."""
-    key = (lattice, terrain.cells.shape, terrain.top, terrain.corner, terrain.step)
+    key = (lattice, terrain.cells.shape, terrain.top, terrain.walled, terrain.corner, terrain.step)
     with _lock:
         roadmap, known = _kept.pop(key, (None, terrain))
     if roadmap is None:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import compiled
 from ...curves.basis import Array
-from ...curves.convex import norm
 from ...model.shape import shape_of
-from ...model.terrain import Terrain, gaps_at
+from ...model.terrain import gaps_at
+from ..problem.tolls import BOX, toll_between
 from ..problem.vehicle_problem import VehicleProblem
 from .roadmap import Box, Lattice, Roadmap, lattice_over, roadmap_for, sees
+from .taut import pulled_tight
 from .wavefront import Wavefront
 
 MOST_CELLS = 8_000_000
@@ -29,6 +30,7 @@ class Route(NamedTuple):
     corners: Array  # complex, with both ends
     lattice: Lattice | None  # that found it, if it took a search
     doubtful: bool = False  # found only for a squeezed disc, so perhaps too narrow
+    toll: float = 0.0
 
     @property
     def length(self) -> float:
@@ -74,18 +76,21 @@ def lattices_for(
 def world_box(problem: VehicleProblem) -> Box:
     """Where a route may go: nothing is gained by leaving this box."""
     terrain, stops = problem.terrain, np.array(problem.stops)
+    widest = max(radius for radius in problem.limits.tight_radii if radius < math.inf)
+    pad = 2 * problem.disc[1] + 3 * problem.scale + 2 * widest
+    zones = problem.tolls.parts[:, BOX:] if problem.scenario.zones else np.zeros(0)
+    loose = np.concatenate([stops, np.append(terrain.boxes, zones).view(complex)])
     if terrain.cells.size:
         rows, columns = terrain.cells.shape
         points = terrain.corner + terrain.step * np.array(
             [0, columns, 1j * rows, columns + 1j * rows]
         )
-        pad = 0.0
-    else:
-        points = np.concatenate([stops, terrain.boxes.ravel().view(complex)])
-        widest = max(radius for radius in problem.limits.tight_radii if radius < math.inf)
-        pad = 2 * problem.disc[1] + 3 * problem.scale + 2 * widest
+    if not terrain.walled:
+        points = np.append(points, loose) if terrain.cells.size else loose
     box = np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()])
-    return _within(box + pad * np.array([-1, -1, 1, 1]), problem.scenario.bounds)
+    if not terrain.walled:
+        box += pad * np.array([-1, -1, 1, 1])
+    return _within(box, problem.scenario.bounds)
 
 
 def _within(box: Array, outer: Box | None) -> Box:
@@ -109,26 +114,36 @@ def _growing_boxes(start: complex, goal: complex, least: float, world: Box) -> l
 def find_route(problem: VehicleProblem, start: complex, goal: complex) -> Route | None:
     """None if the finest lattice holds no way, or a coarser one proves that there is none."""
     terrain, (needed, comfort) = problem.terrain, problem.disc
-    ends = end_of(problem, start), end_of(problem, goal)
     stride = max(8 * comfort, 16 * abs(terrain.step)) if terrain.cells.size else math.inf
-    direct = comfort if problem.vehicle.robot.preferred_clearance > problem.clearance else needed
-    if start == goal or sees(terrain, start, goal, direct, stride):
-        return Route(np.array([start, goal]), None)
-    route = _searched_route(problem, ends, stride)
-    if route is None and problem.shape.reach and not problem.girth[0]:
-        # The reference point lies outside the body, and may pass over what the body cannot.
-        return Route(np.array([start, goal]), None)
-    return route
+    wish = comfort if problem.vehicle.robot.preferred_clearance > problem.clearance else needed
+    straight = _with_toll(problem, Route(np.array([start, goal]), None))
+    is_free = start == goal or sees(terrain, start, goal, wish, stride)
+    if is_free and not straight.toll:
+        return straight
+    route = _searched_route(problem, (end_of(problem, start), end_of(problem, goal)), stride)
+    if route is None:
+        # A reference point that lies outside the body may pass over what the body cannot.
+        return straight if is_free or (problem.shape.reach and not problem.girth[0]) else None
+    route = _with_toll(problem, route)
+    is_better = straight.length + straight.toll <= route.length + route.toll
+    return straight._replace(lattice=route.lattice) if is_free and is_better else route
+
+
+def _with_toll(problem: VehicleProblem, route: Route) -> Route:
+    if not problem.has_tolls:
+        return route
+    legs = itertools.pairwise(route.corners.tolist())
+    return route._replace(toll=sum(toll_between(problem.tolls, a, b) for a, b in legs))
 
 
 def _searched_route(problem: VehicleProblem, ends: tuple[End, End], stride: float) -> Route | None:
-    terrain, (start, _), (goal, _) = problem.terrain, *ends
+    terrain, (start, _), (goal, _) = problem.fenced_terrain, *ends
     for lattice, whole_world in lattices_for(problem, start, goal):
         with roadmap_for(terrain, lattice) as roadmap:
             if (corners := _corners_over(problem, roadmap, ends, stride)) is not None:
                 return Route(corners, lattice)
             if whole_world and lattice.pitch < lattice.radius:
-                hope = Wavefront(roadmap, terrain, *ends, hopeful=True)
+                hope = Wavefront(roadmap, terrain, problem.tolls, *ends, hopeful=True)
                 if hope.reach_start(problem.deadline) is None:
                     return None
     for lattice, _ in lattices_for(problem, start, goal):
@@ -142,60 +157,13 @@ def _corners_over(
     problem: VehicleProblem, roadmap: Roadmap, ends: tuple[End, End], stride: float
 ) -> Array | None:
     lattice, (start, start_room), (goal, goal_room) = roadmap.lattice, *ends
-    places = Wavefront(roadmap, problem.terrain, *ends).reach_start(problem.deadline)
+    places = Wavefront(roadmap, problem.fenced_terrain, problem.tolls, *ends).reach_start(
+        problem.deadline
+    )
     if places is None:
         return None
     points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
     ample = lattice.comfort + min(0.2 * lattice.pitch, 0.15 * max(lattice.comfort, problem.scale))
     rooms = np.minimum(places[:, 2] * 0.97, ample).clip(lattice.radius)
     rooms = np.concatenate([[start_room], rooms, [goal_room]])
-    return _pull_tight(problem.terrain, points, rooms, stride)
-
-
-@compiled
-def _pull_tight(terrain: Terrain, points: Array, rooms: Array, stride: float) -> Array:
-    """Skip points while the short cut has as much room as the way that it replaces."""
-    corners, count = np.empty(len(points), np.int64), 1
-    corners[0] = 0
-    while corners[count - 1] < len(points) - 1:
-        anchor = corners[count - 1]
-        seen, unseen, leap = anchor + 1, len(points), 4
-        while unseen - seen > 1:
-            probe = min(seen + leap, unseen - 1) if unseen == len(points) else (seen + unseen) // 2
-            if _short_cut(terrain, points, rooms, anchor, probe, stride):
-                seen, leap = probe, 2 * leap
-            else:
-                unseen = probe
-        corners[count], count = seen, count + 1
-    # Each corner was put as far on as could be seen. Slide it back to where the way is shortest.
-    for i in range(count - 2, 0, -1):
-        before, after = corners[i - 1], corners[i + 1]
-        leap = (corners[i] - before) // 2
-        while leap > 0:
-            probe = corners[i] - leap
-            old = norm(points[corners[i]] - points[before]) + norm(
-                points[after] - points[corners[i]]
-            )
-            if (
-                probe > before
-                and norm(points[probe] - points[before]) + norm(points[after] - points[probe]) < old
-                and _short_cut(terrain, points, rooms, probe, after, stride)
-                and _short_cut(terrain, points, rooms, before, probe, stride)
-            ):
-                corners[i] = probe
-            else:
-                leap //= 2
-    out = np.empty(count, np.complex128)
-    for i in range(count):
-        out[i] = points[corners[i]]
-    return out
-
-
-@compiled
-def _short_cut(
-    terrain: Terrain, points: Array, rooms: Array, first: int, last: int, stride: float
-) -> bool:
-    least = math.inf
-    for i in range(first, last + 1):
-        least = min(least, rooms[i])
-    return sees(terrain, points[first], points[last], least, stride)
+    return pulled_tight(problem.fenced_terrain, problem.tolls, points, rooms, stride)

@@ -12,7 +12,8 @@ import numpy as np
 from ...curves.basis import Array
 from ..problem.envelope import Limits, arc_time
 from ..problem.vehicle_problem import VehicleProblem
-from .seed import SLIGHT_TURN, Move, Seed, ramp_time
+from .seed import Move, Seed, ramp_time
+from .timing import SLIGHT_TURN
 
 CORNER_CUT = 0.3  # how far a rounded corner may cut inside the route, in units of the robot's size
 
@@ -20,17 +21,17 @@ CORNER_CUT = 0.3  # how far a rounded corner may cut inside the route, in units 
 class Leg(NamedTuple):
     length: float
     bearing: float
-    waypoint: complex | None  # at its end
+    stop: int | None  # of the itinerary, at its end
 
 
-def legs_of(routes: list[Array]) -> list[Leg]:
+def legs_of(routes: list[Array], first: int = 0) -> list[Leg]:
+    """Along routes that each end at a stop, from the `first` on. The last stop is not marked."""
     legs = []
-    for corners in routes:
-        points = corners.tolist()
-        for a, b in itertools.pairwise(points):
-            if a != b:
-                is_waypoint = b == points[-1] and corners is not routes[-1]
-                legs.append(Leg(abs(b - a), cmath.phase(b - a), b if is_waypoint else None))
+    for index, corners in enumerate(routes):
+        chords = [b - a for a, b in itertools.pairwise(corners.tolist()) if a != b]
+        legs += [Leg(abs(chord), cmath.phase(chord), None) for chord in chords]
+        if chords and index < len(routes) - 1:
+            legs[-1] = legs[-1]._replace(stop=first + index)
     return legs
 
 
@@ -39,6 +40,9 @@ def _spin(limits: Limits, before: float | None, after: float | None) -> tuple[fl
     if before is None or after is None or abs(math.remainder(after - before, math.tau)) < 1e-9:
         return 0.0, 0.0
     left = (after - before) % math.tau
+    if limits.min_turn_rate == -limits.max_turn_rate:
+        turn = left if left < math.pi else left - math.tau
+        return _turn_time(limits, turn), turn
     return min((_turn_time(limits, turn), turn) for turn in (left, left - math.tau))
 
 
@@ -61,24 +65,31 @@ def gear_choices(
     def driving(index: int, gear: int) -> float:
         return legs[index].length * (1 / speeds[gear] + (limits.reverse_penalty if gear < 0 else 0))
 
+    def spin(index: int, before: int, after: int) -> float:
+        change = speeds[after] / limits.acceleration if after != before else 0.0
+        return _spin(limits, facing(index - 1, before), facing(index, after))[0] + change
+
     choices = []
     for opening in speeds:
-        ways = [(_spin(limits, first, facing(0, opening))[0] + driving(0, opening), [opening])]
+        # By gear: the cost so far, and the gears as nested pairs with the latest outermost.
+        ways: dict[int, tuple[float, tuple]] = {
+            opening: (
+                _spin(limits, first, facing(0, opening))[0] + driving(0, opening),
+                (opening, ()),
+            )
+        }
         for i in range(1, len(legs)):
-            ways = [
-                min(
-                    (
-                        cost
-                        + driving(i, gear)
-                        + _spin(limits, facing(i - 1, gears[-1]), facing(i, gear))[0]
-                        + (speeds[gear] / limits.acceleration if gear != gears[-1] else 0.0),
-                        [*gears, gear],
-                    )
-                    for cost, gears in ways
-                )
-                for gear in speeds
-            ]
-        choices += [(c + _spin(limits, facing(-1, g[-1]), last)[0], g) for c, g in ways]
+            reached = {}
+            for gear in speeds:
+                cost, before = min((ways[each][0] + spin(i, each, gear), each) for each in ways)
+                reached[gear] = cost + driving(i, gear), (gear, ways[before][1])
+            ways = reached
+        for cost, pair in ways.values():
+            gears = []
+            while pair:
+                gears.append(pair[0])
+                pair = pair[1]
+            choices.append((cost + _spin(limits, facing(-1, gears[0]), last)[0], gears[::-1]))
     return sorted(choices)
 
 
@@ -111,25 +122,24 @@ def seed_along(
         turn, cut = turns[i + 1], cuts[i + 1]
         straight = Move(gear * (leg.length - cuts[i] - cut), 0.0)
         if cut == 0:
-            moves += [straight._replace(waypoint=leg.waypoint), Move(0.0, turn)]
+            moves += [straight._replace(stop=leg.stop), Move(0.0, turn)]
             continue
         length = gear * cut * turn / math.tan(turn / 2)
         time = max(0.8 * _turn_time(limits, turn), arc_time(limits, length, turn))
         half = Move(length / 2, turn / 2, time / 2)
-        moves += [straight, half._replace(waypoint=leg.waypoint), half]
+        moves += [straight, half._replace(stop=leg.stop), half]
     known = [heading for heading in headings if heading is not None]
     return Seed(known[0] if known else 0.0, moves)
 
 
 def curve_along(
     limits: Limits, legs: list[Leg], first: float | None, last: float | None
-) -> list[Seed]:
-    """Two arcs a leg, with the headings of a cubic spline; none if that bends far too sharply."""
+) -> Seed | None:
+    """With the headings of a cubic spline; None if that bends far too sharply."""
     if not legs:
-        return []
+        return None
     backwards = first is not None and math.cos(first - legs[0].bearing) < 0 > limits.min_speed
-    gear, about = (-1, math.pi) if backwards else (1, 0.0)
-    bearings = np.unwrap([leg.bearing + about for leg in legs])
+    bearings = np.unwrap([leg.bearing + math.pi * backwards for leg in legs])
     stiffness = 1 / np.array([leg.length for leg in legs])
     before, after = np.append(0.0, stiffness), np.append(stiffness, 0.0)
     bands = np.array([before, 2 * (before + after), after])
@@ -140,18 +150,22 @@ def curve_along(
             pulls[end] = bearings[end] + math.remainder(heading - bearings[end], math.tau)
     from scipy.linalg import solve_banded  # slow to import, and seldom needed
 
-    headings = solve_banded((1, 1), bands, pulls).tolist()
-    moves = []
-    for leg, bearing, enter, leave in zip(
-        legs, bearings.tolist(), headings, headings[1:], strict=False
-    ):
-        a, b = enter - bearing, leave - bearing
+    return biarcs(limits, legs, solve_banded((1, 1), bands, pulls).tolist(), backwards)
+
+
+def biarcs(
+    limits: Limits, legs: list[Leg], headings: list[float], backwards: bool = False
+) -> Seed | None:
+    """Two arcs a leg, with these headings at the legs' ends; None if far too sharp."""
+    moves, gear = [], -1 if backwards else 1
+    for leg, ends in zip(legs, itertools.pairwise(headings), strict=True):
+        a, b = (math.remainder(end - leg.bearing - math.pi * backwards, math.tau) for end in ends)
         if max(abs(a), abs(b)) > 1.5:
-            return []
+            return None
         chord = leg.length / (2 * math.cos((a - b) / 4))
-        for turn, waypoint in ((-(3 * a + b) / 2, None), ((a + 3 * b) / 2, leg.waypoint)):
-            length = chord / float(np.sinc(turn / math.tau))
+        for turn, stop in ((-(3 * a + b) / 2, None), ((a + 3 * b) / 2, leg.stop)):
+            length = chord * (turn / 2 / math.sin(turn / 2) if turn else 1.0)
             if arc_time(limits, gear * length, turn / 3) == math.inf:
-                return []
-            moves.append(Move(gear * length, turn, waypoint=waypoint))
-    return [Seed(headings[0], moves)]
+                return None
+            moves.append(Move(gear * length, turn, stop=stop))
+    return Seed(headings[0], moves)

@@ -7,6 +7,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,20 @@ from ...curves.basis import Array
 from ...curves.convex import from_segment
 from ...model import Status
 from ..problem.failure import Failure, place
+from ..problem.tolls import limit_at
 from ..problem.traffic import NO_TRAFFIC
 from ..problem.vehicle_problem import VehicleProblem
 from .departure import departure
 from .direct import free_ways, way_through
-from .free_space import space_of
+from .free_space import arc_is_free, space_of
 from .manoeuvre import Pose, SearchRequest, search
+from .racing_line import racing_line
 from .roadmap import sees
 from .route import find_route, world_box
-from .route_seeds import curve_along, gear_choices, legs_of, seed_along
-from .seed import Move, Seed, braking, duration_of, ramp_time
+from .route_seeds import Leg, curve_along, gear_choices, legs_of, seed_along
+from .seed import Move, Seed, braking, points_along, ramp_time
 from .steering import advance
+from .timing import duration_of
 
 GENTLER = 0.7  # the share of its tightest curvature that leaves an aircraft time to bank
 SLOWER = 0.75
@@ -41,9 +45,23 @@ def needs_brakes(problem: VehicleProblem) -> bool:
     return problem.limits.smooth_turns
 
 
-def _no_gap(begin: complex, end: complex) -> Failure:
-    message = f"no gap lets the robot pass from {place(begin)} to {place(end)}"
-    return Failure(Status.NO_PATH, message)
+def _no_gap(problem: VehicleProblem, begin: complex, end: complex) -> Failure:
+    ends = f"from {place(begin)} to {place(end)}"
+    chosen = [stop.position for stop in problem.itinerary.stops if stop.tolerance]
+    if (begin in chosen or end in chosen) and find_route(
+        problem, problem.stops[0], problem.stops[-1]
+    ):
+        message = f"gave up: no gap leads {ends}, though one may within a waypoint's tolerance"
+        return Failure(Status.TIMEOUT, message)
+    within = " within its max_deviation" * (problem.itinerary.deviation < math.inf)
+    return Failure(Status.NO_PATH, f"no gap lets the robot pass {ends}{within}")
+
+
+class Section(NamedTuple):
+    legs: list[Leg]
+    first: float | None  # the headings at its ends
+    last: float | None
+    mark: list[Move]  # of the stop at its end
 
 
 class Seeder:
@@ -90,12 +108,13 @@ class Seeder:
         self._routes = []
         self.doubt: Failure | None = None  # the answer, unless a quick seed gets through
         for begin, end in itertools.pairwise(pose.position for pose in self._poses):
+            problem.deadline.check()
             if (route := find_route(problem, begin, end)) is None:
-                raise _no_gap(begin, end)
+                raise _no_gap(problem, begin, end)
             if route.doubtful:
-                self.doubt = _no_gap(begin, end)
+                self.doubt = _no_gap(problem, begin, end)
             self._routes.append(route)
-        self._length = sum(route.length for route in self._routes)
+        self.length = sum(route.length for route in self._routes)
 
     def slow_down(self) -> None:
         """Have later searches expect less speed, and so wait for what they could not outrun."""
@@ -111,8 +130,8 @@ class Seeder:
 
     def least_duration(self) -> float:
         """Along the route, if turning took no time."""
-        limits = self.problem.limits
-        return ramp_time(self._length, limits.top_speed, limits.acceleration)
+        limits, tolls = self.problem.limits, sum(route.toll for route in self._routes)
+        return ramp_time(self.length + tolls, limits.top_speed, limits.acceleration)
 
     def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
         """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""
@@ -146,21 +165,72 @@ class Seeder:
                 bowed = [*paths[:i], np.insert(paths[i], j + 1, via), *paths[i + 1 :]]
                 yield next(self._along(bowed))[1]
 
-    def _along(self, paths: list[Array]) -> Iterator[tuple[float, Seed, Seed]]:
-        problem, ends, legs = (
-            self.problem,
-            (self._start.heading, self._goal.heading),
-            legs_of(paths),
-        )
-        for cost, gears in gear_choices(problem.limits, legs, *ends) if legs else [(0.0, [])]:
-            rounded, sharp = (seed_along(problem, legs, gears, *ends, way) for way in (True, False))
-            yield cost, self._whole(rounded), self._whole(sharp)
+    def _sections(self, paths: list[Array]) -> Iterator[Section]:
+        """The stretches between stops that have a heading. Without such stops there is one."""
+        stops, begin, heading = self.problem.itinerary.stops, 0, self._start.heading
+        for index, stop in enumerate(stops):
+            if stop.heading is not None:
+                legs, mark = legs_of(paths[begin : index + 1], begin), Move(0.0, 0.0, stop=index)
+                yield Section(legs, heading, stop.heading, [mark])
+                begin, heading = index + 1, stop.heading
+        yield Section(legs_of(paths[begin:], begin), heading, self._goal.heading, [])
 
-    def curves(self) -> list[Seed]:
+    def _joined(self, seeds: list[Seed], sections: list[Section]) -> Seed:
+        pairs = zip(seeds, sections, strict=True)
+        moves = [move for seed, section in pairs for move in (*seed.moves, *section.mark)]
+        return self._whole(Seed(seeds[0].heading, moves))
+
+    def _along(self, paths: list[Array]) -> Iterator[tuple[float, Seed, Seed]]:
+        problem, sections = self.problem, list(self._sections(paths))
+        choices: list[list[tuple[float, list[int]]]] = [
+            gear_choices(problem.limits, *each[:3]) if each.legs else [(0.0, [])]
+            for each in sections
+        ]
+        for chosen in zip(*choices, strict=False):
+            pairs = list(zip(sections, (gears for _, gears in chosen), strict=True))
+            rounded, sharp = (
+                self._joined(
+                    [seed_along(problem, s.legs, g, *s[1:3], way) for s, g in pairs], sections
+                )
+                for way in (True, False)
+            )
+            yield sum(cost for cost, _ in chosen), rounded, sharp
+
+    def curve(self) -> Seed | None:
         """A smooth curve through the route's corners, if the robot can nearly follow it."""
-        legs = legs_of([route.corners for route in self._routes])
-        seeds = curve_along(self.problem.limits, legs, self._start.heading, self._goal.heading)
-        return [self._whole(seed) for seed in seeds]
+        sections = list(self._sections([route.corners for route in self._routes]))
+        curves = (curve_along(self.problem.limits, *section[:3]) for section in sections)
+        seeds = [seed for seed in curves if seed is not None]
+        return self._joined(seeds, sections) if len(seeds) == len(sections) else None
+
+    def racing_line(self) -> tuple[Seed, float] | None:
+        """The least bent line near the route, and the room beside it."""
+        paths = [route.corners for route in self._routes]
+        found = racing_line(self.problem, paths, self._start.heading, self._goal.heading)
+        return found and (self._whole(found[0]), found[1])
+
+    @property
+    def can_be_driven(self) -> bool:
+        """Whether a searched way can be driven as it is, from the start's own rates."""
+        problem = self.problem
+        if not (self.brakes and self._before):
+            return self.brakes or not needs_brakes(problem)
+        space = space_of(problem, world_box(problem), problem.scale)._replace(traffic=NO_TRAFFIC)
+        heading = self._whole(Seed(self._start.heading or 0.0, [])).heading
+        stop = Seed(heading, self._before[:1])
+        if not arc_is_free(space, problem.start.position, heading, *stop.moves[0][:2], 0.0, 0.0):
+            return False
+        points, speed = (
+            points_along(problem.start.position, stop, 32),
+            abs(self.problem.end_rates[0][0]),
+        )
+        limits = (limit_at(problem.tolls, point, 1e-12)[0] for point in points)
+        return all(limit >= speed * math.sqrt(1 - i / 32) for i, limit in enumerate(limits))
+
+    @property
+    def corners(self) -> int:
+        """How many times the route bends round something."""
+        return sum(len(route.corners) - 2 for route in self._routes)
 
     def direct_ways(self) -> list[tuple[float, Seed]]:
         """The closed-form ways that no fixed obstacle blocks, with their costs, best first."""
@@ -182,12 +252,12 @@ class Seeder:
         problem, limits = self.problem, self._limits
         if problem.duration is not None:  # meet the traffic at about the pace that will be driven
             speed = max(
-                1.1 * self._length / problem.duration, limits.min_speed, limits.max_speed / 8
+                1.1 * self.length / problem.duration, limits.min_speed, limits.max_speed / 8
             )
             limits = limits._replace(max_speed=min(speed, limits.max_speed))
         poses = list(self._poses)
         if level % 2:  # a free heading was narrowed to one that fits, which may be the wrong one
-            poses[1:-1] = [pose._replace(heading=None) for pose in poses[1:-1]]
+            poses[1:-1] = [Pose(stop.position, stop.heading) for stop in problem.itinerary.stops]
             for end, state, run in (
                 (0, problem.start, self._before),
                 (-1, problem.goal, self._after),
@@ -210,7 +280,7 @@ class Seeder:
                     searches.pop()
                     continue
                 stop, final = goals[index].position, index == len(goals) - 1
-                leg.moves.extend([] if final else [Move(0.0, 0.0, waypoint=stop)])
+                leg.moves.extend([] if final else [Move(0.0, 0.0, stop=index)])
                 legs[index:] = [leg]
                 so_far = Seed(legs[0].heading, [move for each in legs for move in each.moves])
                 if final:

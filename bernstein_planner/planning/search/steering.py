@@ -84,9 +84,12 @@ def connect(
 
 
 def ways_between(
-    limits: Limits, heading: float, offset: complex, final_heading: float | None
+    limits: Limits, heading: float, offset: complex, final_heading: float | None, extra: bool = True
 ) -> list[Array]:
-    """Every word at the tightest radius and at that of full speed, as arrays of moves."""
+    """Every word at the tightest radius and at that of full speed, as arrays of moves.
+
+    Without `extra`, none has a fourth arc.
+    """
     words, costs = np.zeros((WORDS, 3, 2)), np.empty(WORDS)
     target = math.nan if final_heading is None else final_heading
 
@@ -104,12 +107,12 @@ def ways_between(
 
     tight = limits.tight_radii
     found = [way for radii in {tight, limits.fast_radii} for way in between(radii, [], [])]
-    if limits.turning_radius > 0 > limits.min_speed and abs(offset) < 8 * min(tight):
+    if extra and limits.turning_radius > 0 > limits.min_speed and abs(offset) < 8 * min(tight):
         # A car that reverses may need four arcs (Reeds and Shepp): try one more at either end.
         for radius in (tight[0], -tight[1]):
             for turn in np.linspace(-1.2, 1.2, 12).tolist():
-                extra = [(radius * turn, turn)]
-                if arc_cost(limits, *extra[0]) < math.inf:
-                    found += between(tight, extra, [])
-                    found += between(tight, [], extra) if final_heading is not None else []
+                arc = [(radius * turn, turn)]
+                if arc_cost(limits, *arc[0]) < math.inf:
+                    found += between(tight, arc, [])
+                    found += between(tight, [], arc) if final_heading is not None else []
     return found

@@ -12,6 +12,7 @@ from ...curves.basis import Array
 from ...curves.convex import norm
 from ...model.terrain import Terrain
 from ..problem.failure import Deadline
+from ..problem.tolls import Tolls, cell_toll, has_tolls, limit_at, slowing
 from .heap import pop, push
 from .roadmap import SHUT, TILE, Lattice, Roadmap, fill_tile, sees
 
@@ -31,6 +32,7 @@ class Wavefront:
         self,
         roadmap: Roadmap,
         terrain: Terrain,
+        tolls: Tolls,
         start: tuple[complex, float],
         goal: tuple[complex, float],
         hopeful: bool = False,
@@ -38,7 +40,7 @@ class Wavefront:
     ) -> None:
         """Each end is a point and the room that it needs to join the lattice."""
         self.roadmap, self._terrain, self._start = roadmap, terrain, start[0]
-        self._hopeful, self._discomfort = hopeful, discomfort
+        self._hopeful, self._discomfort, self._tolls = hopeful, discomfort, tolls
         cells = len(roadmap.places)
         self.costs: Array = np.empty(cells, np.float32)
         self.marks: Array = np.zeros(cells, np.uint8)
@@ -61,7 +63,7 @@ class Wavefront:
             if self._size + 8 * SLICE >= len(self._heap):
                 self._heap = np.concatenate([self._heap, self._heap])
             search = self.costs, self.marks, self._heap, self._size, self._start
-            arguments: Any = (self.roadmap, self._terrain, *search, *aim)
+            arguments: Any = (self.roadmap, self._terrain, self._tolls, *search, *aim)
             self._size, reached = _spread(*arguments)
         return reached
 
@@ -122,6 +124,7 @@ def _doorstep(
 def _spread(
     roadmap: Roadmap,
     terrain: Terrain,
+    tolls: Tolls,
     costs: Array,
     marks: Array,
     heap: Array,
@@ -144,7 +147,10 @@ def _spread(
             continue
         marks[cell] |= CLOSED
         here, room = complex(places[cell, 0], places[cell, 1]), places[cell, 2]
-        cell_row = cell // columns
+        rate, cell_row = 1.0, cell // columns
+        if has_tolls(tolls):
+            limit = limit_at(tolls, lattice.low + here, tolls.berth + 0.5 * lattice.pitch)[0]
+            rate += slowing(tolls, limit) + cell_toll(tolls, lattice.low + here)
         cell_column = cell - cell_row * columns
         for direction in range(9):
             row, column = cell_row + direction // 3 - 1, cell_column + direction % 3 - 1
@@ -158,7 +164,7 @@ def _spread(
             there, least = complex(places[other, 0], places[other, 1]), min(room, places[other, 2])
             length = norm(there - here)
             cramped = max(lattice.comfort - max(least, radius), 0.0) * per_spare
-            cost = costs[cell] + length * (1.0 + discomfort * cramped * cramped)
+            cost = costs[cell] + length * (rate + discomfort * cramped * cramped)
             if marks[other] != UNSEEN and cost >= costs[other]:
                 continue
             surely_free = hopeful or least * least - 0.25 * length * length >= radius * radius

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model import Trajectory
 from ..optimise.dodging import is_hemmed_in, with_room_to_dodge
-from ..optimise.optimiser import CAUTIOUS_STEP, FIRST_STEP, Prover, optimise
+from ..optimise.optimiser import CAUTIOUS_STEP, FIRST_STEP, SETTLED, Prover, optimise
 from ..optimise.warm import repaired
 from ..problem.chain import Chain
+from ..problem.tolls import map_toll
 from ..problem.vehicle_problem import VehicleProblem
-from ..search.seed import Seed, chain_from, kind_of, lengthened
+from ..search.seed import Seed, kind_of, lengthened
+from ..search.timing import chain_from
 
 NEAR_ENOUGH_WARM = 1.1  # times the previous plan's duration: a repair that is slower is not final
+LOOSE = 0.02  # the optimiser's tolerance for a racing line, which is near its optimum already
+ROOMS = 2.0  # the scale that suits a narrow way, as a multiple of the room beside it
+SLOWER_THAN_SEED = 1.05  # an optimised plan that is, is held up by its shortest pieces
 OPTIMISM = 0.8  # the least share of a seed's duration that optimising is expected to leave
 
 
@@ -24,20 +31,33 @@ class Candidate(NamedTuple):
     plain: Seed | None = None  # the same way, in a form that can be driven as it is
     hope: float = 0.0  # the least cost (s) that it is expected to lead to
     searched: bool = False  # whether a search has timed it among the traffic
+    final: bool = False  # whether the route leaves so little choice that no other seed will beat it
+    room: float = math.inf  # beside it (m), if that is known
+
+
+class Plan(NamedTuple):
+    trajectory: Trajectory
+    fallback: bool = False  # whether it is a seed as it stands, for want of an optimised plan
+
+
+def with_fallbacks(note: str, names: list[str]) -> str:
+    """The note, and one more for each vehicle whose plan is a fallback."""
+    why = "that may stop at each turn, since optimising failed or ran out of time"
+    return "; ".join(filter(None, [note, *(f"{name} has a fallback plan {why}" for name in names)]))
 
 
 class Incumbent:
-    """Its cost is the duration plus any `reverse_penalty` (s), and infinite with no plan."""
+    """Its cost (s) is the duration, with any `reverse_penalty` and costs of the map."""
 
     def __init__(self, problem: VehicleProblem, prove: Prover) -> None:
         self._problem, self._prove = problem, prove
-        self.trajectory: Trajectory | None = None
-        self.cost = math.inf
+        self.plan: Plan | None = None
+        self.cost, self.is_final = math.inf, False
         self._tried: set[tuple] = set()
 
     @property
     def found(self) -> bool:
-        return self.trajectory is not None
+        return self.plan is not None
 
     def has_tried(self, seed: Seed) -> bool:
         """Whether a seed of the same kind has been optimised."""
@@ -48,36 +68,65 @@ class Incumbent:
         problem = self._problem
         self._keep(repaired(problem, previous, self._prove))
         expected = problem.duration or previous.duration + problem.scale / problem.limits.top_speed
-        mended = self.trajectory
-        return mended is not None and mended.duration <= NEAR_ENOUGH_WARM * expected
+        return (
+            self.plan is not None and self.plan.trajectory.duration <= NEAR_ENOUGH_WARM * expected
+        )
 
     def consider(self, candidate: Candidate) -> None:
         """Optimise a seed. If that fails or time is up, drive its plain form, stopping to turn."""
-        problem, (rough, plain, hope, searched) = self._problem, candidate
+        problem, (rough, plain, hope, searched, final, room) = self._problem, candidate
         if self.found and hope >= self.cost:
             return
         self._tried.add(kind_of(rough, problem.scale))
+        if ROOMS * room < problem.scale:
+            problem = replace(problem, room=ROOMS * room)
         chain = chain_from(problem, lengthened(problem, rough), exact=False)
-        stopping = None
+        optimised = stopping = None
         try:
             if searched or not (problem.has_traffic and is_hemmed_in(problem, chain)):
-                self._optimise(chain, FIRST_STEP / (2 if problem.has_traffic and searched else 1))
+                step = FIRST_STEP / (2 if problem.has_traffic and searched else 1)
+                optimised = self._optimise(
+                    problem, chain, step, SETTLED if room == math.inf else LOOSE
+                )
         finally:
-            if not self.found and plain is not None:
+            if plain is not None and (not self.found or self._is_held_up(optimised, chain)):
                 stopping = chain_from(problem, plain, exact=True)
-                self._keep(self._prove(stopping.trajectory(problem.vehicle.name)))
-        if stopping is not None and self.found:
-            self._optimise(stopping.refined(np.ones(stopping.pieces)), CAUTIOUS_STEP)
+                proven = self._prove(stopping.trajectory(problem.vehicle.name))
+                stopping = stopping if self._keep(proven, fallback=optimised is None) else None
+        if stopping is not None and optimised is None:
+            chain = stopping.refined(np.ones(stopping.pieces))
+            if self._optimise(problem, chain, CAUTIOUS_STEP) and self.plan is not None:
+                self.plan = self.plan._replace(fallback=False)
+        self.is_final = final and optimised is not None
 
-    def _optimise(self, chain: Chain, first_step: float) -> None:
-        problem = self._problem
+    def _is_held_up(self, optimised: Trajectory | None, seed: Chain) -> bool:
+        is_short = seed.duration * self._problem.limits.top_speed < self._problem.scale
+        return (
+            is_short
+            and optimised is not None
+            and optimised.duration > SLOWER_THAN_SEED * seed.duration
+        )
+
+    def _optimise(
+        self, problem: VehicleProblem, chain: Chain, step: float, tolerance: float = SETTLED
+    ) -> Trajectory | None:
         chain = with_room_to_dodge(problem, chain) if problem.has_traffic else chain
-        self._keep(optimise(problem, chain, self._prove, first_step))
+        self._keep(found := optimise(problem, chain, self._prove, step, tolerance))
+        return found
 
-    def _keep(self, found: Trajectory | None) -> None:
-        if found is None:
-            return
-        in_reverse = found.durations @ (-found.coefficients["speed"]).clip(0).mean(axis=1)
-        cost = found.duration + self._problem.limits.reverse_penalty * float(in_reverse)
-        if cost < self.cost:
-            self.trajectory, self.cost = found, cost
+    def _keep(self, found: Trajectory | None, fallback: bool = False) -> bool:
+        """Whether it is the best so far."""
+        if found is None or (cost := self._cost_of(found)) >= self.cost:
+            return False
+        self.plan, self.cost = Plan(found, fallback), cost
+        return True
+
+    def _cost_of(self, found: Trajectory) -> float:
+        problem, cost = self._problem, found.duration
+        if penalty := problem.limits.reverse_penalty:
+            cost += penalty * found.durations @ (-found.coefficients["speed"]).clip(0).mean(axis=1)
+        if problem.scenario.cost_weight:
+            at = found.sample(np.linspace(found.knots[:-1], found.knots[1:], 5, axis=1).ravel())
+            legs = itertools.pairwise((at.x + 1j * at.y).tolist())
+            cost += sum(map_toll(problem.tolls, a, b) for a, b in legs) / problem.limits.top_speed
+        return float(cost)

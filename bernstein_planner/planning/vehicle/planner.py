@@ -10,11 +10,11 @@ from ..optimise.optimiser import Prover
 from ..problem.failure import Failure, OutOfTime
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.seeder import Seeder, needs_brakes
-from .incumbent import Candidate, Incumbent
-from .quick_seeds import along_the_route, closed_form_ways, dodges, spline
+from .incumbent import Candidate, Incumbent, Plan
+from .quick_seeds import along_the_route, closed_form_ways, dodges, racing_line, spline
 from .searched_seeds import UNLIMITED, Budget, Searches
 
-QUICK_SOURCES = along_the_route, dodges, spline, closed_form_ways
+QUICK_SOURCES = along_the_route, dodges, racing_line, spline, closed_form_ways
 
 # A plan ends the search if it costs no more than this many times...
 NEAR_ENOUGH = 1.25  # ...the route's duration with free turns,
@@ -27,7 +27,7 @@ class VehiclePlanner:
         self._problem, self._budget, self._best = problem, budget, Incumbent(problem, prove)
         self._seeders: list[Seeder] = []
 
-    def plan(self, previous: Trajectory | None = None) -> Trajectory:
+    def plan(self, previous: Trajectory | None = None) -> Plan:
         """Raises Failure, or OutOfTime if nothing was proven in time."""
         best = self._best
         try:
@@ -37,10 +37,10 @@ class VehiclePlanner:
                     if self._near_enough():
                         break
         except (OutOfTime, Failure):
-            if best.trajectory is None:
+            if best.plan is None:
                 raise
-        assert best.trajectory is not None
-        return best.trajectory
+        assert best.plan is not None
+        return best.plan
 
     def _candidates(self) -> Iterator[Candidate]:
         problem, best, seeders = self._problem, self._best, self._seeders
@@ -61,7 +61,7 @@ class VehiclePlanner:
     def _near_enough(self) -> bool:
         """The one rule for when to stop."""
         problem, cost = self._problem, self._best.cost
-        if problem.duration is not None:
+        if problem.duration is not None or self._best.is_final:
             return self._best.found
         allowed = NEAR_ENOUGH_IN_TRAFFIC if problem.has_traffic else NEAR_ENOUGH
         least = self._seeders[0].least_duration()

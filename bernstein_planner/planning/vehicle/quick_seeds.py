@@ -7,15 +7,26 @@ import math
 from collections.abc import Iterator
 
 from ..optimise.dodging import delay_to_pass, is_hemmed_in, worst_meeting
-from ..search.seed import Move, Seed, chain_from
+from ..problem.vehicle_problem import VehicleProblem
+from ..search.seed import Move, Seed
 from ..search.seeder import Seeder
+from ..search.timing import chain_from, duration_of
 from .incumbent import OPTIMISM, Candidate, Incumbent
 
 GEAR_CHOICES = 2  # that are tried along the route
 CLOSED_FORM_TRIES = 3
 EXACT_OPTIMISM = 0.99  # as OPTIMISM, for a Dubins or Reeds-Shepp way that is optimal as it is
 DODGE_OPTIMISM = 0.95  # the same for a detour or a wait, which is mostly straight
+WINDING = 6  # corners of a route, and...
+LONG = 15  # ...its length in turning radii at full speed, from which it gets a racing line
+RECORDED = 10  # waypoints that only need passing
 SHALLOW = 0.6  # of the robot's size: the optimiser gets out of a mover that is cut into by less
+
+
+def _is_laid_out(problem: VehicleProblem) -> bool:
+    """Whether a narrow lane or a recorded path leaves no other way worth looking for."""
+    _, gates, _, deviation = problem.itinerary
+    return not problem.has_traffic and (deviation < problem.size or len(gates) >= RECORDED)
 
 
 def along_the_route(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
@@ -25,7 +36,7 @@ def along_the_route(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
         has_better_to_try = problem.has_traffic or (problem.starts_near and not seeder.brakes)
         choices = 1 if has_better_to_try else GEAR_CHOICES
         for cost, rounded, sharp in itertools.islice(seeder.along_the_route(), choices):
-            yield Candidate(rounded, sharp, OPTIMISM * cost)
+            yield Candidate(rounded, sharp, OPTIMISM * cost, final=_is_laid_out(problem))
 
 
 def dodges(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
@@ -52,10 +63,24 @@ def dodges(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
                 yield Candidate(waiting)
 
 
+def racing_line(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
+    """The least bent line near a long route that winds between walls."""
+    problem, stops = seeder.problem, seeder.problem.itinerary.stops
+    is_long = seeder.corners >= WINDING and seeder.length > LONG * min(problem.limits.fast_radii)
+    is_ruled = (
+        _is_laid_out(problem) or problem.has_tolls or any(s.heading is not None for s in stops)
+    )
+    if is_long and not is_ruled and (found := seeder.racing_line()):
+        seed, room = found
+        final = not (problem.has_traffic or problem.limits.can_spin)
+        yield Candidate(seed, seed, OPTIMISM * duration_of(problem, seed), final=final, room=room)
+
+
 def spline(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:
     """A smooth curve through the waypoints, for a car or an aircraft."""
-    if not seeder.problem.limits.can_spin and len(seeder.problem.stops) > 2:
-        yield from map(Candidate, seeder.curves())
+    problem = seeder.problem
+    if not problem.limits.can_spin and problem.itinerary.stops and (seed := seeder.curve()):
+        yield Candidate(seed, seed, final=_is_laid_out(problem))
 
 
 def closed_form_ways(seeder: Seeder, best: Incumbent) -> Iterator[Candidate]:

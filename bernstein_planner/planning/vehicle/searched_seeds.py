@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import enum
 import math
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from ...model import Status
 from ..problem.failure import Failure, place
-from ..search.manoeuvre import LEVELS, GaveUp
-from ..search.seed import duration_of
+from ..search.manoeuvre import LEVELS, MOST_LEVELS, GaveUp
 from ..search.seeder import Seeder
+from ..search.timing import duration_of
 from .incumbent import OPTIMISM, Candidate, Incumbent
 
 VERY_SLOW = 2.5  # times the duration with free turns: a slower plan is worth a fine search
@@ -27,7 +28,15 @@ class Budget(NamedTuple):
     effort: int  # slices of one search
 
 
-UNLIMITED = Budget(LEVELS, 10**9)
+UNLIMITED = Budget(MOST_LEVELS, 10**9)
+
+
+class Outcome(enum.Enum):
+    """Of a level that led to no proven plan."""
+
+    SIGHTED = "a way was found, but could not be proven"
+    EXHAUSTED = "there is no way at this resolution, even with leeway"
+    UNKNOWN = "there is a way only with leeway, or the search ran out of effort"
 
 
 class Searches:
@@ -40,19 +49,26 @@ class Searches:
         """Raises Failure if no level leads to a proven plan."""
         if doubt := self._seeders[-1].doubt:
             raise doubt
-        problem, exhausted, sighted = self._problem, False, False
+        problem, sighted = self._problem, False
+        ends = f"from {place(problem.start.position)} to {place(problem.goal.position)}"
         for level in range(self._budget.levels):
-            exhausted, self._next_level = level == LEVELS - 1, level + 1
+            if level == LEVELS and not any(seeder.can_be_driven for seeder in self._seeders):
+                break  # it is too fast to miss something, which no finer search will mend
+            self._next_level, outcomes = level + 1, []
             for seeder in self._seeders:
                 try:
-                    sighted |= yield from self._level(seeder, level)
+                    outcomes.append((yield from self._level(seeder, level)))
                 except GaveUp:
-                    exhausted = False
+                    outcomes.append(Outcome.UNKNOWN)
                 if self._best.found:
                     return
-        ends = f"from {place(problem.start.position)} to {place(problem.goal.position)}"
-        if exhausted and not sighted:
-            raise Failure(Status.NO_PATH, f"no manoeuvre within the robot's limits leads {ends}")
+            sighted |= Outcome.SIGHTED in outcomes
+            if level >= LEVELS - 1 and set(outcomes) == {Outcome.EXHAUSTED}:
+                if sighted or any(stop.tolerance for stop in problem.itinerary.stops):
+                    break
+                raise Failure(
+                    Status.NO_PATH, f"no manoeuvre within the robot's limits leads {ends}"
+                )
         raise Failure(
             Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"
         )
@@ -68,22 +84,20 @@ class Searches:
             with contextlib.suppress(GaveUp):
                 yield from self._search(seeder, level, best.cost / OPTIMISM, IMPROVING_EFFORT)
 
-    def _level(self, seeder: Seeder, level: int) -> Generator[Candidate, None, bool]:
-        """Returns whether a search sighted a way, proven or not.
-
-        Fixed moves seldom thread a gap with a hair to spare, so fine searches first take leeway.
-        """
+    def _level(self, seeder: Seeder, level: int) -> Generator[Candidate, None, Outcome]:
+        """Fixed moves seldom thread a gap with a hair to spare, so fine searches take leeway."""
         problem, effort = self._problem, self._budget.effort
         leeway = min(LEEWAY * problem.size, problem.girth[0] / 2 + problem.clearance / 2)
+        leeway /= 2 ** max(level + 1 - LEVELS, 0)
         lenient = level >= FIRST_LENIENT_LEVEL and leeway > 0
         if lenient and not (yield from self._search(seeder, level, math.inf, effort, leeway)):
-            return False
+            return Outcome.EXHAUSTED
         if not self._best.found:
             if not (yield from self._search(seeder, level, math.inf, effort)):
-                return lenient
+                return Outcome.UNKNOWN if lenient else Outcome.EXHAUSTED
             if not self._best.found and problem.has_traffic:
                 seeder.slow_down()
-        return True
+        return Outcome.SIGHTED
 
     def _search(
         self, seeder: Seeder, level: int, bound: float, effort: int, leeway: float = 0.0

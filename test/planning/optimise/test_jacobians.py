@@ -7,11 +7,20 @@ import pytest
 from errands import corners, errand, proven, robot
 from scipy import sparse
 
-from bernstein_planner import Circle, MovingBody, Polygon, Segment, Trajectory
-from bernstein_planner.planning.optimise import projection, quadratic, rows
-from bernstein_planner.planning.optimise.contacts import find_contacts
+from bernstein_planner import Circle, MovingBody, Polygon, Segment, Trajectory, Wall, Zone
+from bernstein_planner.model.terrain import terrain_of
+from bernstein_planner.planning.optimise import projection, quadratic, route_contacts, rows
+from bernstein_planner.planning.optimise.contacts import Resolution, find_contacts
 from bernstein_planner.planning.optimise.transcription import Transcription
-from bernstein_planner.planning.problem.chain import CLOCK, DURATION, V0, V1, WIDTH, Chain, chain_of
+from bernstein_planner.planning.problem.chain import (
+    CLOCK,
+    DURATION,
+    V0,
+    V1,
+    WIDTH,
+    chain_of,
+    plain_chain,
+)
 from bernstein_planner.planning.problem.ends import problem_of
 from bernstein_planner.planning.problem.envelope import limit_rows, limits_of
 from bernstein_planner.planning.problem.failure import Deadline
@@ -104,7 +113,7 @@ def program_among(body, obstacles, table):
     scenario = errand((-9, 0, 0), (9, 0, 0), body, obstacles=obstacles)
     problem = problem_of(scenario, scenario.fleet[0], Deadline(math.inf))
     pieces = len(table) - 1
-    return Transcription(problem, Chain(table, np.ones(pieces, int), np.zeros(pieces + 1, bool)))
+    return Transcription(problem, plain_chain(table, np.ones(pieces, int)))
 
 
 SPINNER = Trajectory(
@@ -137,6 +146,43 @@ def test_the_nearest_contact(obstacle, body, seed):
     assert spread(nearest(table), table) == pytest.approx(expected, abs=0.02)
 
 
+BEND = np.array([[0, 0, 0.1, 0, 2.5, 0.7, 0.2, 0.9, 0.6], [1.6, 1, 1.1, 2.5, 0, 0, 0, 0, 0]])
+
+
+def lane(*points):
+    return terrain_of(None, False, [Wall(points)])
+
+
+def zone_contacts(table):
+    scenario = errand((-9, 0), (9, 0), zones=[Zone(((1.2, 0), (3, 0), (2, -2)), 0.1)])
+    problem = problem_of(scenario, scenario.fleet[0], Deadline(math.inf))
+    resolution = Resolution(np.full(1, 1e-6), 0.0, 5.0, 1.0, 40.0, 0)
+    limits = np.full(1, np.inf)
+    return route_contacts.zone_contacts(table, limits, problem.tolls, problem.traffic, resolution)
+
+
+@pytest.mark.parametrize(
+    "contacts",
+    [
+        lambda t: route_contacts.stop_contacts(t, np.array([[1, 1.2, 1.5, 0.3]])),
+        lambda t: route_contacts.gate_contacts(
+            t, np.array([[1, 0.6, 0.1]]), np.array([[0, 0], [1, 1]])
+        ),
+        lambda t: route_contacts.lane_contacts(t, lane((0, 0), (1.7, 1.1)), 0.05, 1.0),
+        lambda t: route_contacts.lane_contacts(t, lane((0, 0), (1.9, -0.3), (1.6, 1.2)), 0.05, 1.0),
+        zone_contacts,
+    ],
+    ids=["stop", "gate", "lane", "corner of a lane", "zone"],
+)
+def test_the_tightest_contact_of_a_route(contacts):
+    def tightest(t):
+        found = rows.contact_rows(t, contacts(t), UNITS, 0.0)
+        return found[[found[:, VALUE].argmin()]]
+
+    expected = differences(lambda t: tightest(t)[:, VALUE], BEND, step=3e-3)
+    assert spread(tightest(BEND), BEND) == pytest.approx(expected, abs=0.02)
+
+
 @pytest.mark.parametrize(
     "body", [robot(), robot(max_acceleration=None, max_turn_acceleration=None)]
 )
@@ -144,12 +190,16 @@ def test_sparse_assembly_is_the_jacobian_by_the_free_unknowns(body):
     program = program_among(body, [], random_table(0))
     layout, table = program.layout, program.admissible(random_table(0))
     found, no_slacks = rows.dynamics_rows(table, UNITS, False), np.full((3, quadratic.KINDS), -1)
-    parts = quadratic._matrix(found, layout, no_slacks, np.ones(no_slacks.shape), layout.size)
+    places, unbounded = np.arange(layout.size), np.full(layout.size, np.inf)
+    made = quadratic.rows_of(
+        found, 9, layout, places, no_slacks, np.ones(no_slacks.shape), -unbounded, unbounded
+    )
+    parts = made.slopes, made.columns[:-1], made.starts
     step = np.random.default_rng(1).normal(size=layout.size) * 1e-6
     moved = table + np.where(layout.columns >= 0, step[layout.columns], 0) * layout.scales
     change = rows.dynamics_rows(moved, UNITS, False)[:, VALUE] - found[:, VALUE]
     assert (layout.columns[1:-1, V0] >= 0).all()
-    assert sparse.csc_matrix(parts, (9, layout.size)) @ step == pytest.approx(change, abs=1e-10)
+    assert sparse.csr_matrix(parts, (9, layout.size)) @ step == pytest.approx(change, abs=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -159,7 +209,7 @@ def test_both_kinds_of_projection_step_close_the_constraints(seed):
         proven(scenario),
         problem_of(scenario, scenario.fleet[0], Deadline(math.inf)),
     )
-    program = Transcription(problem, chain_of(trajectory, np.zeros(len(trajectory.knots), bool)))
+    program = Transcription(problem, chain_of(trajectory))
     noise = np.random.default_rng(seed).normal(0, 1e-4, program.chain.table.shape)
     model = program.linearise(program.admissible(program.chain.table + noise), 0.05)
     arguments = program, model, program.trust_region(model.table, 0.1), 1e-4

@@ -1,0 +1,70 @@
+"""The rows that keep a chain to its itinerary, its zones and the cheap cells of its seed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...curves.basis import Array
+from ...model import Wall
+from ...model.terrain import Terrain, terrain_of
+from ..problem.chain import Chain, X, Y
+from ..problem.itinerary import SPARE
+from ..problem.row_layout import KIND, WISH, Units
+from ..problem.vehicle_problem import VehicleProblem
+from .contacts import Resolution
+from .route_contacts import gate_contacts, lane_contacts, stop_contacts, zone_contacts
+from .rows import contact_rows
+
+
+def guide_of(problem: VehicleProblem, chain: Chain) -> Terrain | None:
+    """The seed's own line, if the map has costs.
+
+    Costs jump from cell to cell, which no gradient tells of. So the search weighs them, and the
+    optimiser is asked to stay near what the search found.
+    """
+    if not (problem.has_tolls and problem.tolls.cells.size):
+        return None
+    points = chain.split(np.ceil(chain.turning() / 0.2).clip(1)).table[:, [X, Y]]
+    return terrain_of(None, False, [Wall(points)])
+
+
+class RouteRows:
+    def __init__(self, problem: VehicleProblem, chain: Chain, guide: Terrain | None) -> None:
+        self._problem, self._limits, self._guide = problem, chain.speed_limits.copy(), guide
+        stops, gates = problem.itinerary.stops, problem.itinerary.gates
+        held = [(joint, stops[index]) for joint, index in chain.stops]
+        self._discs = np.array(
+            [
+                (j, s.centre.real, s.centre.imag, s.tolerance - s.spare)
+                for j, s in held
+                if s.tolerance
+            ]
+        )
+        before, after = int(chain.passed[0]), int(chain.passed[-1])
+        first = -1 if chain.cut[0] else 0, stops[before - 1].gates if before else 0
+        last = (
+            -1 if chain.cut[1] else chain.pieces,
+            stops[after].gates if after < len(stops) else len(gates),
+        )
+        self._sections = np.array([first, *((joint, stop.gates) for joint, stop in held), last])
+
+    def at(self, table: Array, resolution: Resolution, units: Units) -> list[Array]:
+        problem, (_, gates, lane, deviation) = self._problem, self._problem.itinerary
+        found = []
+        if len(self._discs):
+            found.append(stop_contacts(table, self._discs))
+        if len(gates):
+            found.append(gate_contacts(table, gates, self._sections))
+        if deviation < math.inf:
+            found.append(lane_contacts(table, lane, (1 - SPARE) * deviation, resolution.density))
+        if problem.scenario.zones:
+            tolls, traffic = problem.tolls, problem.traffic
+            found.append(zone_contacts(table, self._limits, tolls, traffic, resolution))
+        rows = [contact_rows(table, contacts, units, 0.0) for contacts in found]
+        if self._guide is not None:
+            contacts = lane_contacts(table, self._guide, problem.tolls.spread, 1.0)
+            rows.append(contact_rows(table, contacts, units, 0.0))
+            rows[-1][:, KIND] = WISH
+        return rows
