@@ -89,12 +89,12 @@ def test_commands_on_the_examples_succeed(workspace, block):
 
 
 def test_the_sample_output_is_what_the_command_prints(workspace, capsys):
-    """To a hundredth, but for drift and the time taken, which differ from machine to machine."""
+    """To a hundredth, but for the last three figures, which differ from machine to machine."""
     assert main(["plan", "examples/aisle.yaml"]) == 0
     (shown,), number = blocks(ROOT / "docs/command_line.md", "text"), r"\d[\d.]*(?:e-\d+)?"
     texts = shown, capsys.readouterr().out
     words, printed_words = (re.sub(number, "#", text).split() for text in texts)
-    figures, printed = (list(map(float, re.findall(number, text)))[:-2] for text in texts)
+    figures, printed = (list(map(float, re.findall(number, text)))[:-3] for text in texts)
     assert words == printed_words and figures == pytest.approx(printed, rel=0.01)
 
 

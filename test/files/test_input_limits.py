@@ -25,7 +25,7 @@ from bernstein_planner.model import (
     State,
     Trajectory,
     Vehicle,
-    limits,
+    size_limits,
 )  # fmt: skip
 
 ROBOT = Robot(radius=0.1, max_speed=1, max_turn_rate=1)
@@ -66,9 +66,9 @@ SIZED = {
 
 @pytest.mark.parametrize("name", SIZED)
 def test_the_model_takes_its_limit_and_no_more(name):
-    SIZED[name](getattr(limits, name))
+    SIZED[name](getattr(size_limits, name))
     with pytest.raises(ScenarioError, match=r"too many .* the limit is"):
-        SIZED[name](getattr(limits, name) + 1)
+        SIZED[name](getattr(size_limits, name) + 1)
 
 
 def test_a_grid_is_refused_before_it_is_copied_and_a_moving_polygon_is_a_body():
@@ -175,7 +175,7 @@ def test_oversized_files_are_refused_under_a_cap_on_memory_and_time(tmp_path):
 
 def test_the_manual_states_every_limit():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
-    for name, value in vars(limits).items():
+    for name, value in vars(size_limits).items():
         if name.startswith("MAX_"):
             shown = f"{value // 2**20} MiB" if name.endswith("BYTES") else f"{value:,}"
             assert f"| {shown} | `{name}` |" in manual

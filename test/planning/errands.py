@@ -33,10 +33,7 @@ def block(left, bottom, right, top, **motion):
 
 def errand(start, goal, body=DISC, **rest):
     return Scenario(
-        robot=body,
-        start=State(*start),
-        goal=State(*goal),
-        **{"time_limit": float(__import__("os").environ.get("L", 120))} | rest,
+        robot=body, start=State(*start), goal=State(*goal), **{"time_limit": 120} | rest
     )
 
 

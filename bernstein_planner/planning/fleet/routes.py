@@ -218,8 +218,7 @@ def trajectory_of(route: Route, vehicle: Vehicle) -> Trajectory:
     table = np.zeros((len(pieces) + 1, chain.WIDTH))
     table[:, chain.X], table[:, chain.Y] = positions.real, positions.imag
     table[:, chain.HEADING], table[:-1, chain.DURATION :] = headings[:, 0], pieces
-    gears, pinned = np.ones(len(pieces), int), np.zeros(len(table), bool)
-    return chain.Chain(table, gears, pinned).trajectory(vehicle.name)
+    return chain.plain_chain(table, np.ones(len(pieces), int)).trajectory(vehicle.name)
 
 
 def _merged(pieces: Array) -> Array:

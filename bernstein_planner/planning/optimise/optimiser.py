@@ -29,6 +29,7 @@ ROUGH = 0.1  # a violation that projection closes
 TRUSTED_PRICE = 6.0  # greater multipliers come from the penalty, and say nothing of curvature
 SETTLED = 5e-3  # a step that changes the cost by a smaller share is the last
 PENALTY = 30.0  # the price of a unit of violation in a step
+LEAVING_PENALTY = 600.0  # the same beside a wall, where a millimetre of gap can be worth a second
 MAX_STEPS = 30
 MAX_BLOCKED = 12  # steps whose linear model cannot meet the constraints
 
@@ -91,7 +92,9 @@ def _descend(
         bounds = program.lower, program.upper, program.scales
         hessians = convex_hessians(model.table, prices, *bounds, program.units)
         region = program.trust_region(model.table, size)
-        step = solve_step(model, program.layout, model.gradient, hessians, *region, PENALTY, size)
+        step = solve_step(
+            model, program.layout, model.gradient, hessians, *region, _penalty(program), size
+        )
         if step is None:
             break
         if step.unmet > 1e-6 and program.give_way(model.shortfalls, step.left):
@@ -116,11 +119,15 @@ def _descend(
     return model, blocked
 
 
+def _penalty(program: Transcription) -> float:
+    return LEAVING_PENALTY if program.chain.leaving else PENALTY
+
+
 def _line_search(
     program: Transcription, model: Linearisation, step: Step, size: float
 ) -> tuple[Linearisation, float, float]:
     """The new point, the share of the step that leads there, and how well it kept its promise."""
-    weights = (1.2 * step.worths).clip(1.0, PENALTY)
+    weights = (1.2 * step.worths).clip(1.0, _penalty(program))
     weights[:, COLLISION] = weights[:, COLLISION].max()  # a contact may pass to another piece
     weights[:, WISH] = WISH_PRICE
     before = model.cost + float((weights * model.shortfalls).sum())

@@ -22,6 +22,7 @@ from .route_rows import RouteRows
 from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
 SHORTEST_PIECE = 2e-3  # in units of time
+STILL = 1e-2  # of the usual speed: what the solver may leave of a speed that should be 0
 CREEP = 0.02  # of the usual speed: the least of a steered car between its stops
 
 
@@ -195,7 +196,7 @@ class Transcription:
         if self.problem.limits.wheelbase:
             return table
         still = np.zeros(table.shape, bool)
-        still[:, V0::2] = abs(table[:, V0::2]) < 1e-3 * self.scales[V0]
+        still[:, V0::2] = abs(table[:, V0::2]) < STILL * self.scales[V0]
         still &= (self.lower <= 0) & (self.upper >= 0) & (self.lower < self.upper)
         if self.problem.limits.turning_radius > 0:
             still[:, W0::2] = (still | (self.lower == self.upper) & (table == 0))[:, V0::2]

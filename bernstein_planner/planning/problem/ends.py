@@ -20,6 +20,7 @@ from .traffic import mover_gap, tracks_of, traffic_of
 from .vehicle_problem import VehicleProblem
 
 ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
+SMOOTHING_LENGTHS = (2.0, 0.7, 0.25)  # for a recorded path, in turning radii at full speed
 THERE = 5e-7  # a goal this near to the start is met by it
 
 
@@ -43,9 +44,20 @@ def _itinerary(problem: VehicleProblem) -> Itinerary:
         problem.deadline.check()
         return bool(gaps_at(terrain, point, where, 0.0, 2 * needed).min() < needed)
 
-    length = 2 * max(problem.size, min(limits.fast_radii))
-    is_bare = not (terrain.cells.size or len(terrain.capsules))
-    return itinerary_of(problem.vehicle, length, None if is_bare else is_blocked, problem.deadline)
+    radius = max(problem.size, min(limits.fast_radii))
+    blocked = is_blocked if terrain.cells.size or len(terrain.capsules) else None
+    found = []
+    for share in SMOOTHING_LENGTHS:
+        found.append(itinerary_of(problem.vehicle, share * radius, blocked, problem.deadline))
+        if not len(found[0].gates) or len(found[0].stops) < 2:
+            break
+    return min(found, key=_turning)
+
+
+def _turning(itinerary: Itinerary) -> float:
+    """Too short a smoothing length leaves wiggles, and too long a one kinks at the tolerances."""
+    chords = np.diff([stop.position for stop in itinerary.stops])
+    return float(abs(np.angle(chords[1:] * chords[:-1].conjugate())).sum())
 
 
 def _with_goal(problem: VehicleProblem, point: complex) -> VehicleProblem:
