@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..model import Scenario, Trajectory
-from . import outlines
+from . import crowds, outlines
 from .drawing import MOVING_COLOUR, OBSTACLE_COLOUR, colour_of
 
 _SEPARATION_SAMPLES = 400
@@ -39,6 +39,9 @@ def draw_separation(axes: Axes, scenario: Scenario, trajectories: Sequence[Traje
 
 
 def _draw_rate(axes: Axes, trajectories: Sequence[Trajectory], name: str) -> None:
+    if len(trajectories) > crowds.MANY:
+        crowds.draw_spread(axes, trajectories, name)
+        return
     for index, trajectory in enumerate(trajectories):
         times = outlines.sample_times(trajectory)
         values = getattr(trajectory.sample(times), name)

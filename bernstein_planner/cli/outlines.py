@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from ..curves.basis import Array
 from ..model import Circle, MovingBody, Obstacle, Polygon, Robot, Trajectory, Wall
@@ -76,13 +77,12 @@ def least_gaps(robots: Sequence[Robot], trajectories: Sequence[Trajectory], time
     poses = [trajectory.sample(times)[:3] for trajectory in trajectories]
     cores = np.array([core_at(robot, *pose) for robot, pose in zip(robots, poses, strict=True)])
     centres = np.array([x + 1j * y for x, y, _ in poses])
-    first, second = np.triu_indices(len(robots), 1)
     radii, reaches = np.array([(robot.shape.radius, robot.shape.reach) for robot in robots]).T
-    radii, reaches = radii[first] + radii[second], reaches[first] + reaches[second]
     gaps = np.empty(len(times))
     for k in range(len(times)):
-        rough = abs(centres[first, k] - centres[second, k]) - radii  # true to within the reaches
-        near = rough - reaches <= (rough + reaches).min()
-        distances = shapely.distance(cores[first[near], k], cores[second[near], k])
-        gaps[k] = (distances - radii[near]).min()
+        tree = cKDTree(xy(centres[:, k]))
+        nearest = tree.query(tree.data, 2)[0][:, 1].min()
+        beyond = 4 * reaches.max() + 2 * np.ptp(radii) + 1e-9  # no farther pair can be the closest
+        a, b = tree.query_pairs(nearest + beyond, output_type="ndarray").T
+        gaps[k] = (shapely.distance(cores[a, k], cores[b, k]) - radii[a] - radii[b]).min()
     return gaps

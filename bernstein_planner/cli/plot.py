@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ..errors import plain
 from ..files.disk import PathLike
 from ..model import Result, Scenario, Trajectory
-from . import charts, drawing
+from . import charts, crowds, drawing
 from .pictures import save_animation, save_figure
 from .report import headline
 
@@ -29,13 +29,15 @@ def save_plot(scenario: Scenario, result: Result, path: PathLike, title: str = "
         save_figure(figure, path)
         return
 
+    moving = crowds.mover(scene, scenario, result.trajectories)
+
     def draw(time: float) -> list[Artist]:
         cursors = [graph.axvline(time, color="black", linewidth=0.8) for graph in graphs]
         clock = scene.text(
             0.01, 0.99, f"{time:.1f} s", transform=scene.transAxes, va="top", zorder=9
         )
         clock.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 2})
-        return [*drawing.draw_instant(scene, scenario, result.trajectories, time), *cursors, clock]
+        return [*moving(time), *cursors, clock]
 
     figure.set_dpi(80)
     save_animation(figure, draw, duration, path)
@@ -49,8 +51,12 @@ def figure_of(
     painters += [charts.draw_separation] if len(trajectories) > 1 else []
     left, bottom, right, top = view = drawing.view_of(scenario, trajectories)
     figure, scene, graphs = _layout((right - left) / (top - bottom), len(painters))
-    drawing.draw_scene(scene, scenario, trajectories, view)
-    drawing.draw_key(scene, scenario, trajectories)
+    if len(scenario.fleet) > crowds.MANY:
+        crowds.draw_scene(scene, scenario, trajectories, view)
+        drawing.draw_key(scene, scenario, ())
+    else:
+        drawing.draw_scene(scene, scenario, trajectories, view)
+        drawing.draw_key(scene, scenario, trajectories)
     for paint, graph in zip(painters, graphs, strict=True):
         paint(graph, scenario, trajectories)
     figure.suptitle(textwrap.fill(plain(title), 90, max_lines=3), fontsize=11, **drawing.PLAIN_TEXT)
