@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from ..model import Result, Scenario, Status, Trajectory
-from .fleet.planner import plan_fleet
+from .fleet.planner import is_in_a_fleet, plan_fleet
 from .fleet.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
@@ -42,7 +42,7 @@ def plan(
     status = Status.OK
     trajectories: tuple[Trajectory, ...] = ()
     try:
-        if len(scenario.fleet) == 1:
+        if len(scenario.fleet) == 1 and not is_in_a_fleet(scenario):
             trajectories, message = _plan_one(scenario, deadline, previous)
         else:
             trajectories, message = _plan_fleet(scenario, deadline, progress)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ...certify import Verdict, verify
-from ...model import Scenario, Status
+from ...model import MovingBody, Scenario, Status
 from ..problem.failure import Deadline, Failure, place
 from ..vehicle.incumbent import with_fallbacks
 from .anytime import plan_on_roadmap
@@ -59,9 +59,18 @@ def plan_fleet(scenario: Scenario, deadline: Deadline, progress: Progress) -> Ve
     return replace(verdict, note=with_fallbacks(verdict.note, fallbacks))
 
 
+def is_in_a_fleet(scenario: Scenario) -> bool:
+    """Whether a lone robot sets off among so many others that the roadmap is the quicker way."""
+    others = sum(isinstance(mover, MovingBody) for mover in scenario.movers.values())
+    vehicle = scenario.fleet[0]
+    return others >= FEW and not any(vehicle.start.rates(vehicle.robot))
+
+
 def _first_orders(scenario: Scenario) -> int:
     """How many priorities may try first. With no room to swerve, they are slow to fail."""
     count = len(scenario.fleet)
+    if is_in_a_fleet(scenario):
+        return 0
     if scenario.map is None and len(scenario.terrain.filled) < count:
         return 1 + count // 2
     return int(count <= FEW)
