@@ -8,13 +8,15 @@ from ..errors import ScenarioError
 from ..messages.reports import INVALID_INPUT, Diagnosis, overtaken
 from ..model import Result, Status
 from ..sensing.world import World
-from .goal import Blindness
+from .goal import Blindness, Goal
+from .idle import search_for_room
 from .jobs import Job
+from .order import Order
 from .proposal import Proof, Proposal, Rejection
 from .prover import Prover
 from .robot import LiveRobot
 from .schedule import Schedule
-from .states import Evading, Stopping
+from .states import Evading, OnCourse, Stopping
 from .stopping import stop_for
 from .watch import is_cramped, must_brake, progress
 
@@ -24,7 +26,9 @@ _EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is
 _LEAST_GAIN = 0.5  # no plan is changed to save less (s)
 _IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as long as it works
 _LEAST_REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
-_CLAIM_PERIODS = 4  # retry periods for which peers are given time to act on a claim
+_CLAIM_PERIODS = 4  # retry periods for which peers are first given time to act on a claim
+_LONGEST_CLAIM = 16  # times that: each claim that lapses doubles the next
+_FEW = 8  # in a larger fleet, robots that are under way are not planned again for others' sake
 
 
 class Dispatcher:
@@ -32,6 +36,7 @@ class Dispatcher:
 
     def __init__(self, world: World, robots: list[LiveRobot], schedule: Schedule) -> None:
         self._world, self._robots, self._schedule = world, robots, schedule
+        self.order = Order(world, robots)
         self.proposal: Proposal | None = None
         self._fallbacks: list[list[LiveRobot]] = []  # groups to try if the one in hand fails
         self._claim_after: Diagnosis | None = None
@@ -90,11 +95,9 @@ class Dispatcher:
         """Pose a problem for robots that need a plan, or if `optional`, that may have a better."""
         ready = [a for a in self._robots if a.goal and a.fix and not a.problem]
         if optional:
-            if any(a.needs_plan and a.plan for a in ready) or not any(
-                self._schedule.due(a) <= now for a in ready
-            ):
+            if any(a.needs_plan and a.plan for a in ready):
                 return None
-            self._fallbacks = [[robot for robot in ready if robot.plan]]
+            self._fallbacks = [self._hopeful(ready, now)]
         elif not self._fallbacks and any(
             a.needs_plan and self._schedule.due(a) <= now for a in ready
         ):
@@ -103,7 +106,12 @@ class Dispatcher:
             if not (group := [robot for robot in self._fallbacks.pop(0) if robot in ready]):
                 continue
             try:
-                self.proposal = self._propose(group, now, optional)
+                self.order.foresee(now)
+                with self.order.as_foreseen():
+                    self.proposal = self._propose(group, now, optional)
+                if len(group) == 1 and not optional:
+                    room = search_for_room(self._world, group[0], self._robots, now)
+                    self.proposal.job.making_room = room
             except ScenarioError as error:
                 self._failed(group, Diagnosis(INVALID_INPUT, str(error)), now, 0.0, timed=True)
                 continue
@@ -112,17 +120,41 @@ class Dispatcher:
             return self.proposal.job
         return None
 
+    def _hopeful(self, ready: list[LiveRobot], now: float) -> list[LiveRobot]:
+        """Those that may have a quicker plan: one that is held up, or else all of a few."""
+        while self._schedule.held_up:
+            del self._schedule.held_up[robot := next(iter(self._schedule.held_up))]
+            if robot in ready and robot.plan and robot.at_rest:
+                return [robot]
+        due = [robot for robot in ready if self._schedule.due(robot) <= now]
+        if len(self._robots) <= _FEW and not any(map(self._is_taking_turns, ready)):
+            return [robot for robot in ready if robot.plan and due]
+        for robot in filter(lambda each: not each.needs_plan, due):
+            self._schedule.clear(robot)
+            self._schedule.note_try(robot)
+        return []
+
+    def _is_taking_turns(self, robot: LiveRobot) -> bool:
+        """Whether it is late for others' sake, which a new plan would only seem to mend."""
+        state = robot.state
+        if not (isinstance(state, OnCourse) and self.order.applies) or robot.settings.stop_in_sight:
+            return False
+        return state.course.paced.motion.trajectory is not state.course.paced.plan
+
     def _groups(self, ready: list[LiveRobot]) -> list[list[LiveRobot]]:
         """Disturb as few robots as will do, and let no hopeless goal hold up the others."""
         settings, needy = self._world.settings, [robot for robot in ready if robot.needs_plan]
         if settings.separation.kind == "spatial" or settings.arrival == "together":
             return [ready]  # these are promises about the whole fleet
+        if len(self._robots) > _FEW:
+            ready = [robot for robot in ready if robot.needs_plan or robot.at_rest]
         groups = [needy] if len(needy) == len(ready) else [needy, ready]
         return groups + ([[robot] for robot in needy] if len(needy) > 1 else [])
 
     def _propose(self, group: list[LiveRobot], now: float, optional: bool) -> Proposal:
         if self._claim_after:
             lead = _CLAIM_PERIODS * (self._world.settings.retry_period + self._lead(warm=False))
+            lead *= min(2 ** group[0].goal.claims, _LONGEST_CLAIM) if group[0].goal else 1
             return Proposal(self._world, group, now, lead, peers=lambda p: not p.is_parked(now))
         warm = not optional and len(group) == 1 and bool(group[0].goal and group[0].goal.last_plan)
         self._warm, lead, least = warm, self._lead(warm), self.least_lead
@@ -154,7 +186,7 @@ class Dispatcher:
         elif isinstance(proof, Diagnosis):
             if len(proposal.group) == 1:
                 proposal.group[0].note_guide(proposal.job.guide)
-            if not self._may_claim(proposal, proof, now):
+            if not self._make_room(proposal, now) and not self._may_claim(proposal, proof, now):
                 self._failed(
                     proposal.group, proof, now, proposal.job.planning_time, timed=proposal.timed
                 )
@@ -166,9 +198,25 @@ class Dispatcher:
     def _proof_of(self, proposal: Proposal, now: float) -> Proof | Rejection | Diagnosis:
         outcome = proposal.job.outcome
         try:
-            return proposal.prove(outcome, now) if isinstance(outcome, Result) else outcome
+            with self.order.as_foreseen():
+                proof = proposal.prove(outcome, now) if isinstance(outcome, Result) else outcome
         except ScenarioError as error:
             return Diagnosis(INVALID_INPUT, str(error))
+        if isinstance(proof, Proof) and not proposal.is_claim:
+            plans = {offer.robot: offer.course.paced for offer in proof.offers}
+            if not self.order.admit(plans, now):
+                return Rejection("a vehicle could not stop in time to let another by")
+        return proof
+
+    def _make_room(self, proposal: Proposal, now: float) -> bool:
+        """Send idle robots to the places that the job has found, and plan them with the others."""
+        aside = proposal.job.aside
+        moved = [each for each in self._robots if each.goal is None and each.name in aside]
+        for robot in moved:
+            robot.take_goal(Goal(aside[robot.name], [], now))
+            self._schedule.set(robot, now)
+            self._fallbacks = []
+        return bool(moved)
 
     def _adopt(self, proposal: Proposal, proof: Proof, now: float) -> None:
         for robot, course, under_way in proof.offers:
@@ -201,7 +249,8 @@ class Dispatcher:
         for robot, trajectory in zip(proposal.group, outcome.trajectories, strict=True):
             if robot.plan is None:
                 return
-            old += robot.plan.end - (now if robot.on_track or proposal.timed else progress(robot))
+            end = max(robot.plan.end, (self.order.expected(robot) or robot.plan).end)
+            old += end - (now if robot.on_track or proposal.timed else progress(robot))
             new += max(proposal.time - now, 0.0) + trajectory.duration
         # Room may cost less than would be worth switching back for.
         clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
@@ -237,7 +286,7 @@ class Dispatcher:
                 continue
             assert robot.goal is not None
             self._schedule.clear(robot)
-            if timed or problem.status == Status.TIMEOUT:
+            if timed or problem.status == Status.TIMEOUT or robot.goal.claims:
                 self._schedule.forget_try(robot)
             if now < (robot.goal.claimed_until or -math.inf):
                 self._schedule.forget_try(robot)
@@ -249,13 +298,19 @@ class Dispatcher:
         assert robot.goal is not None
         if (
             problem.status in (Status.GOAL_OCCUPIED, Status.NO_PATH)
-            and robot.goal.claimed_until is None
+            and (robot.goal.claimed_until is None or now > self._next_claim(robot.goal))
             and robot.plan is None
             and robot.at_rest
             and any(peer.is_parked(now) for peer in self._world.peers.heard.values())
         ):
             self._claim_after, self._fallbacks = problem, [[robot]]
         return self._claim_after is not None
+
+    def _next_claim(self, goal: Goal) -> float:
+        """After a claim has lapsed, the peers have their turn: those that give way, the later."""
+        assert goal.claimed_until is not None
+        before = sum(not peer.gives_way for peer in self._world.peers.heard.values())
+        return goal.claimed_until + (2 + before) * self._world.settings.retry_period
 
     def _claim(self, proposal: Proposal, proof: object, now: float) -> None:
         """Tell peers how this robot would go if they moved, without going.

@@ -16,6 +16,7 @@ from .schedule import Schedule
 from .sight import Frontier
 from .states import Course, Following, Obstructed, OffPlan, OnCourse
 from .stopping import REACTION, outlook, stop_for
+from .turns import Turns
 
 _PATIENCE = 4  # retry periods for which a peer is left to give way
 _RENEWAL = 0.22  # a commitment is renewed when this little of it is left before the stop (s)
@@ -25,17 +26,19 @@ _STRAYED = "the robot is not where its plan has it"
 
 
 class Follower:
-    def __init__(self, world: World, schedule: Schedule, dispatcher: Dispatcher) -> None:
+    def __init__(
+        self, world: World, schedule: Schedule, dispatcher: Dispatcher, turns: Turns
+    ) -> None:
         self._world, self._schedule, self._dispatcher = world, schedule, dispatcher
+        self._turns = turns
 
     def look(self, robot: LiveRobot, now: float) -> None:
         """Each check may end the plan, and then the later ones have nothing to do."""
         self._check_limits(robot, now)
         if robot.strayed or watch.is_overdue(robot):
             self._catch_up(robot, now)
-        # Our other plans were proven against this one, unless it has since been slowed.
-        slowed = _course(robot).paced.motion.trajectory is not _course(robot).paced.plan
-        prover = Prover(self._world, robot, watch.progress(robot), planned=slowed)
+        # Our other plans were proven against this one, and the order of passage keeps them off it.
+        prover = Prover(self._world, robot, watch.progress(robot), planned=False)
         changed = _course(robot).checked != self._world.version
         if changed:
             self._check_plan(prover, robot, now)
@@ -45,6 +48,8 @@ class Follower:
             self._check_time(prover, robot, now)
         if robot.plan and robot.settings.stop_in_sight:
             self._keep_in_sight(prover, robot, now)
+        elif robot.plan and self._turns.order.applies:
+            self._take_turn(prover, robot, now)
         elif robot.plan:
             self._send_backstop(robot, now)
 
@@ -62,7 +67,10 @@ class Follower:
         under_way = robot.state.under_way
         if not under_way and not robot.goal.answered:
             return
+        if not robot.replan_reason and self._turns.restart(robot, now):
+            return
         waits = not (under_way or robot.replan_reason or robot.settings.stop_in_sight)
+        waits &= len(self._world.robots) == 1  # a fleet's order of passage holds its plans
         if (later := watch.postponed(self._world, robot, now) if waits else None) is None:
             self._leave_plan(robot, _STRAYED, now)
         else:
@@ -103,14 +111,15 @@ class Follower:
         )
         splice = self._dispatcher.splice_time(robot)
         until = min(now + lead, splice if splice > acts_at else math.inf) + REACTION / 2
-        if late or braking or watch.must_brake(prover, robot, until):
+        if late or (braking and robot.replan_reason) or watch.must_brake(prover, robot, until):
             self._withdraw(robot, robot.replan_reason, now, guided=bool(prover.people))
 
     def _keep_in_sight(self, prover: Prover, robot: LiveRobot, now: float) -> None:
         state = robot.state
         assert isinstance(state, OnCourse)
         course, held, obstruction = state.course, state.commanded, robot.obstruction
-        limit = obstruction.limit if obstruction else math.inf
+        turn = self._turns.limit(robot, now)
+        limit = min(obstruction.limit if obstruction else math.inf, turn)
         cut = now + robot.settings.command_delay
         steady = course.commitment.steady_until if course.commitment else -math.inf
         too_far = held.end[0] > limit
@@ -130,9 +139,9 @@ class Follower:
             robot.commit(now, course.commitment, held.resumed(max(held.motion.end, cut)))
 
         if _course(robot).paced is not course.paced:
-            self._check_plan(Prover(self._world, robot, prover.time), robot, now)
+            self._check_plan(prover, robot, now)
             robot.report_timing(now)
-        if isinstance(robot.state, Following):
+        if isinstance(robot.state, Following) and turn > held.end[0] + governor.RUN:
             self._check_stall(robot, renewal.frontier if renewal else None, cut, now)
 
     def _check_stall(
@@ -147,6 +156,15 @@ class Follower:
             unseen = Points(frontier.unseen) if frontier and not frontier.in_reverse else None
             robot.note_blindness(Blindness(unseen))
             self._leave_plan(robot, "it cannot see its way", now)
+
+    def _take_turn(self, prover: Prover, robot: LiveRobot, now: float) -> None:
+        """Stop short of robots that have yet to pass, and of whatever blocks the plan."""
+        obstruction, timing = robot.obstruction, _course(robot).paced
+        limit = min(self._turns.limit(robot, now), obstruction.limit if obstruction else math.inf)
+        if robot.watched and not self._turns.keep(prover, robot, now, limit):
+            self._withdraw(robot, "it could not wait for another robot on its path", now)
+        elif _course(robot).paced is not timing and (prover.moving.scene.things or obstruction):
+            self._check_plan(prover, robot, now)
 
     def _send_backstop(self, robot: LiveRobot, now: float) -> None:
         """While a new plan is slow to come, the robot's stop must not hang on our being on time."""

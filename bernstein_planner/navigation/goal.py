@@ -41,6 +41,7 @@ class Goal:
     last_plan: PacedPlan | None = None
     reached: float = -math.inf  # the last time at which the robot was on a plan for it
     claimed_until: float | None = None  # see Claiming
+    claims: int = 0
     guide: Guide | None = None
     draft: Draft | None = None
     blindness: Blindness | None = None

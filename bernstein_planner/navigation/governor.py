@@ -65,7 +65,7 @@ def renewed(
         limit = min(paced.progress_at(cut + (fault.time or 0.0)), paced.end[0]) - 2 * _MARGIN
     else:
         return None
-    if not _is_proven(prover, robot, paced, cut):
+    if not is_proven(prover, robot, paced, cut):
         return None
 
     eased = _first(strides, EASING)
@@ -97,7 +97,7 @@ def backstop(
     steady = sum(
         stride.duration for stride in itertools.takewhile(lambda s: s.last >= s.first, strides)
     )
-    return Commitment(paced, cut + steady) if _is_proven(prover, robot, paced, cut) else None
+    return Commitment(paced, cut + steady) if is_proven(prover, robot, paced, cut) else None
 
 
 def _first(strides: list[Stride], duration: float) -> list[Stride]:
@@ -111,7 +111,7 @@ def _first(strides: list[Stride], duration: float) -> list[Stride]:
     return taken
 
 
-def _is_proven(prover: Prover, robot: LiveRobot, paced: PacedPlan, cut: float) -> bool:
+def is_proven(prover: Prover, robot: LiveRobot, paced: PacedPlan, cut: float) -> bool:
     """The path was proven with the plan, whose start may have been excused: so must this be."""
     rest, plan = paced.motion.part(cut), paced.plan
     said = plan.certificate.clearance if plan.certificate else 0.0

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ..errors import ScenarioError
 from ..messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
-from ..model import Result, Scenario, Status, Trajectory, Vehicle
+from ..model import Result, Scenario, State, Status, Trajectory, Vehicle
 from ..planning import plan
 from ..sensing.outlines import padded, stops_of
 from ..sensing.world import Scene
@@ -48,6 +48,8 @@ class Job:
         self.guide: Guide | None = None
         self.failures = 0  # attempts that had no plan
         self.planning_time = 0.0
+        self.making_room: Callable[[], dict[str, State]] | None = None  # run if there is no plan
+        self.aside: dict[str, State] = {}
 
     def run(self) -> None:
         """Solve. This touches nothing that the navigator does, and never raises."""
@@ -56,6 +58,7 @@ class Job:
             self.outcome = self._solve(began + self._attempts[0].time_limit)
             if isinstance(self.outcome, Diagnosis) and not self.cancelled:
                 self.guide = self._find_guide()
+                self.aside = self.making_room() if self.making_room else {}
         except ScenarioError as error:
             self.outcome = Diagnosis(INVALID_INPUT, str(error))
         except Exception:  # a fault of ours must stop the robot, not the node

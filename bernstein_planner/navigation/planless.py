@@ -54,6 +54,8 @@ class Evader:
         times, rolling = np.linspace(0, HORIZON, 12), motion and robot.on_track
         place = (motion.state_at(motion.end) if motion and rolling else robot.fix.state).position
         for thing in prover.moving.scene.things if rolling else prover.people:
+            if thing.source == "vehicle" and self._dispatcher.order.applies:
+                continue  # it will wait
             places, radius = forecast(thing.obstacle, times)
             space = _PERSONAL_SPACE if thing in prover.people else robot.model.clearance
             if abs(places - place).min() < shape.reach + shape.radius + radius + space:

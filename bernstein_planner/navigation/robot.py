@@ -245,8 +245,18 @@ class LiveRobot:
             motion = commitment.paced.motion.since(now) if commitment else None
             self.report(now, *status, topics=["trajectory"], motion=motion)
         if paced:
-            self._update_course(paced=paced)
-            self.goal.last_plan = self.goal.last_plan and paced
+            self.retime(paced)
+
+    def retime(self, paced: PacedPlan) -> None:
+        """The same plan, in the timing that others are now to expect."""
+        assert self.goal is not None
+        self._update_course(paced=paced)
+        self.goal.last_plan = self.goal.last_plan and paced
+
+    def repeat(self, now: float, motion: TimedTrajectory) -> None:
+        """Tell peers what is left of its motion."""
+        status = "ok" if isinstance(self._state, Following) else BLOCKED
+        self.report(now, status, "", topics=["control_points"], motion=motion)
 
     def report_timing(self, now: float) -> None:
         """Publish the plan's new timing if that is proven. Peers must have it in any case."""
@@ -341,9 +351,9 @@ class LiveRobot:
         )
 
     def claim(self, motion: TimedTrajectory | None, until: float) -> None:
-        """Stopping to Claiming, once a goal. With no motion, the chance is spent all the same."""
+        """Stopping to Claiming, if there is a motion. Without one, the chance is spent too."""
         assert self.goal is not None
-        self.goal.claimed_until = until
+        self.goal.claimed_until, self.goal.claims = until, self.goal.claims + 1
         if motion:
             self._state = Claiming(motion=motion, within_limits=self._state.within_limits)
 

@@ -13,6 +13,7 @@ class Schedule:
         self._world = world
         self._due: dict[LiveRobot, float] = {}
         self._rests_until: dict[LiveRobot, float] = {}  # before which no quicker plan is sought
+        self.held_up: dict[LiveRobot, None] = {}  # those that have waited long, in order
         self._tried: dict[LiveRobot, object] = {}  # the circumstances of the last solve
 
     def due(self, robot: LiveRobot) -> float:
@@ -23,6 +24,9 @@ class Schedule:
 
     def clear(self, robot: LiveRobot) -> None:
         self._due.pop(robot, None)
+
+    def seek_way_round(self, robot: LiveRobot) -> None:
+        self.held_up[robot] = None
 
     def rest(self, robot: LiveRobot, until: float) -> None:
         self._rests_until[robot] = until

@@ -16,6 +16,7 @@ from .robot import LiveRobot
 from .schedule import Schedule
 from .states import Claiming
 from .stopping import stop_for
+from .turns import Turns
 
 _PARKED = 0.1  # of the stray distance and angle: a robot that moves less is still where it was
 
@@ -26,7 +27,8 @@ class Supervisor:
     ) -> None:
         self._world, self._robots = world, robots
         self._schedule, self._dispatcher = schedule, dispatcher
-        self._follower = Follower(world, schedule, dispatcher)
+        self._turns = Turns(world, dispatcher.order, schedule)
+        self._follower = Follower(world, schedule, dispatcher, self._turns)
         self._evader = Evader(world, dispatcher)
         self._retreater = Retreater(world, schedule, dispatcher)
         evasion.warm_up()
@@ -40,6 +42,7 @@ class Supervisor:
             robot.problem = shared or unlocated or robot.scanner.problem(now, world.settings)
             if not robot.plan and not unlocated:
                 self._keep_place(robot, now)
+        self._dispatcher.order.update(now)
         for robot in self._robots:
             if robot.goal and not robot.problem:
                 try:
@@ -54,6 +57,8 @@ class Supervisor:
                 self._dispatcher.is_solving(robot) or self._retreater.is_busy(robot)
             ):
                 self._schedule.review(robot, now)
+        self._dispatcher.order.update(now)
+        self._turns.tell_peers(self._robots[0], now)
 
     def _pursue(self, robot: LiveRobot, now: float) -> None:
         assert robot.goal is not None

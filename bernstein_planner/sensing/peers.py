@@ -23,6 +23,7 @@ class Peer(NamedTuple):
     name: str
     motion: TimedTrajectory
     gives_way: bool  # whether it is the one to replan when its plan and ours conflict
+    heard_at: float
 
     def is_parked(self, time: float) -> bool:
         return _is_parked(self.motion, time)
@@ -46,6 +47,15 @@ def as_obstacle(robot: Robot, motion: TimedTrajectory, time: float, extra: float
 def _is_parked(motion: TimedTrajectory, time: float) -> bool:
     curves = motion.trajectory.coefficients
     return time >= motion.end or not any(np.ptp(curves[name]) for name in ("x", "y", "heading"))
+
+
+def _is_rest_of(new: TimedTrajectory, old: TimedTrajectory, now: float) -> bool:
+    """Whether a peer only repeats itself, so that nothing need be proven again."""
+    for time in np.linspace(now, max(new.end, old.end, now), 9).tolist():
+        a, b = new.state_at(time), old.state_at(time)
+        if abs(a.position - b.position) + abs((a.heading or 0.0) - (b.heading or 0.0)) > 1e-5:
+            return False
+    return True
 
 
 class Peers:
@@ -72,12 +82,14 @@ class Peers:
         name = self.topics[topic]
         try:
             if len(path.poses):
-                self.heard[name] = Peer(name, self._read(path), gives_way=name > self._own)
+                old, motion = self.heard.get(name), self._read(path)
+                self.heard[name] = Peer(name, motion, name > self._own, now)
+                if old and name not in self._problems and _is_rest_of(motion, old.motion, now):
+                    return None
             elif name in self.heard:  # it has withdrawn its plan, and did not say where it stops
-                old = self.heard[name].motion
-                self.heard[name] = Peer(
-                    name, braking(settings.robot, old.state_at(now), now, old), False
-                )
+                last = self.heard[name].motion
+                stop = braking(settings.robot, last.state_at(now), now, last)
+                self.heard[name] = Peer(name, stop, False, now)
             self._problems.pop(name, None)
         except ScenarioError as error:
             self._problems[name] = Diagnosis.of(topic, error)

@@ -114,6 +114,7 @@ class World:
         self.footprints, self.speed_limit = Footprints(), SpeedLimit(frames)
         self.keep_out = KeepOut(frames)
         self.robots = robots
+        self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.revision = 0  # counts changes of settings
 
     @property
@@ -154,7 +155,7 @@ class World:
         things += self._peers_at(time, peers)
         others = (a for a in self.robots if a not in group and (planned or not a.plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
-        return Scene(self, [*things, *_vehicles_at(time, others, max(gap, 0.0))])
+        return Scene(self, [*things, *self._vehicles_at(time, others, max(gap, 0.0))])
 
     def newest_returns(self) -> Points | None:
         """Every sensor's newest returns, but for those on our own robots and on peers."""
@@ -165,7 +166,7 @@ class World:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
         others = (robot for robot in self.robots if robot is not observer)
         markers = self.markers.moving(time, 0.0, surely=True)
-        return [*markers, *self._peers_at(time), *_vehicles_at(time, others)]
+        return [*markers, *self._peers_at(time), *self._vehicles_at(time, others)]
 
     def _peers_at(
         self, time: float, chosen: Callable[[Peer], bool] = everyone
@@ -174,11 +175,10 @@ class World:
             obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
             yield NamedObstacle(f"the peer {peer.name}", obstacle, True, "peer")
 
-
-def _vehicles_at(
-    time: float, robots: Iterable[OwnRobot], extra: float = 0.0
-) -> Iterator[NamedObstacle]:
-    for robot in robots:
-        if robot.motion:
-            obstacle = as_obstacle(robot.model, robot.motion, time, extra)
-            yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")
+    def _vehicles_at(
+        self, time: float, robots: Iterable[OwnRobot], extra: float = 0.0
+    ) -> Iterator[NamedObstacle]:
+        for robot in robots:
+            if motion := self.foreseen.get(robot.name, robot.motion):
+                obstacle = as_obstacle(robot.model, motion, time, extra)
+                yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")

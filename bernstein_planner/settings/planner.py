@@ -91,6 +91,7 @@ class Settings:
     separation: Separation = field(default_factory=Separation)
     arrival: str = "free"
     gather_time: float = 0.0
+    move_idle: bool = False
 
     def __post_init__(self) -> None:
         if self.stop_in_sight and not all(body.robot.can_stop for body in self.bodies):
@@ -153,7 +154,7 @@ class Settings:
             separation = Separation(given["separation.kind"], gap)
         except ScenarioError as error:
             raise ScenarioError(f"separation.{error}") from None
-        own = {name: given[name] for name in ("arrival", "gather_time")}
+        own = {name: given[name] for name in ("arrival", "gather_time", "move_idle")}
         return cls(bodies=bodies, separation=separation, **own, **_shared(given))
 
 

@@ -88,5 +88,6 @@ FLEET_PARAMETERS = (
     Parameter("arrival", "free", "free, or together for all to arrive at the same time."),
     Parameter("gather_time", 0.2, "How long a goal waits for those of the other vehicles (s).",
               0.0, 60.0),
+    Parameter("move_idle", False, "Whether a vehicle with no goal may be moved out of the way."),
 )
 # fmt: on

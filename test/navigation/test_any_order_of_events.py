@@ -99,9 +99,9 @@ def run(seed):
     chaos.posts.clear()
     rig.delay, chaos.silent_until = 0.05, 0.0
     rig.send("obstacles", build.markers(build.deletion()))
+    calm = len(rig.log)  # a robot may be at its goal already
     for k, name in enumerate(chaos.names):
         rig.send(named(name, "goal_pose"), build.goal(k, 0, 0))
-    calm = len(rig.log)
     for _ in range(1500):
         chaos.tick()
         if sum(report.status == "arrived" for report in rig.log[calm:]) == len(chaos.names):

@@ -1,0 +1,195 @@
+"""A fleet at work in a generated warehouse: fleet_node's logic, trackers and imperfect drives.
+
+Each robot gets a new goal as soon as it arrives, and is now and then held, as by a safety laser
+that the planner knows nothing of. Every solve takes `--solve-time` simulated seconds, so the
+figures do not depend on the machine. Needs the `bags` extra, for its message classes.
+"""
+
+from __future__ import annotations
+
+import argparse
+import collections
+import math
+import sys
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bernstein_planner.cli.terminal import progress_bar
+from bernstein_planner.control.tracker import Command, Reference, Tracker, Tuning
+from bernstein_planner.files.bags import standard_types
+from bernstein_planner.messages.typestores import typestore_classes
+from bernstein_planner.messages.writing import Messages
+from bernstein_planner.model import Grid, Scenario, State
+from bernstein_planner.navigation.navigator import Navigator
+from bernstein_planner.settings.planner import Settings
+from bernstein_planner.simulation.hardware import Hardware
+from bernstein_planner.simulation.sensors import FRAME, Sensors
+from bernstein_planner.simulation.simulator import Simulation
+
+PARAMETERS = {
+    "robot.radius": 0.25,
+    "robot.clearance": 0.12,
+    "robot.max_speed": 1.0,
+    "robot.max_turn_rate": 1.5,
+    "robot.max_acceleration": 1.0,
+    "robot.max_turn_acceleration": 3.0,
+    "separation.distance": 0.2,
+    "command_delay": 0.18,
+    "time_limit": 20.0,
+}
+HEADROOM = 1.3  # a base's true limits, over those that are planned for
+LIMITS = "max_speed", "max_turn_rate", "max_acceleration", "max_turn_acceleration"
+SHELF, HALL = 6, 3  # metres of shelf between cross aisles, and of open floor round them all
+TICK, TICKS_A_LOOK = 0.05, 2
+HOLDS_AN_HOUR, HOLD = 30, (1.0, 15.0)  # for each robot, and the range of their lengths (s)
+STUCK = 120.0  # seconds without a metre's headway, after which a robot counts as deadlocked
+EPOCH = 1000.0  # a stamp of zero means no stamp
+
+
+def warehouse(robots: int) -> Grid:
+    """Shelves with one-lane aisles between them, and about 16 m² of floor for each robot."""
+    blocks = max(round(math.sqrt(robots) / 1.6), 1)
+    rows = max(round(robots / blocks * 0.9), 2)
+    shelves = np.zeros((2 * rows - 1, (SHELF + 2) * blocks - 2), bool)
+    shelves[::2] = np.arange(shelves.shape[1]) % (SHELF + 2) < SHELF
+    return Grid(np.pad(np.pad(shelves, HALL), 1, constant_values=True), 1.0)
+
+
+@dataclass
+class Machine:
+    name: str
+    simulation: Simulation
+    sensors: Sensors
+    tracker: Tracker
+    goal: complex | None = None
+    held_until: float = 0.0
+    headway: tuple[complex, float] = (0j, EPOCH)  # where and when it was last a metre farther
+
+
+@dataclass
+class Shift:
+    seconds: float = 0.0
+    holds: int = 0
+    least_gap: float = math.inf  # between bodies
+    least_clearance: float = math.inf  # from the shelves
+    longest_stand: float = 0.0
+    solves: list[float] = field(default_factory=list)  # processor time of each
+    statuses: collections.Counter[str] = field(default_factory=collections.Counter)
+
+    @property
+    def sound(self) -> bool:
+        return min(self.least_gap, self.least_clearance) > 0 and self.longest_stand < STUCK
+
+
+def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: bool) -> Shift:
+    random, grid, shift = np.random.default_rng(seed), warehouse(robots), Shift(seconds)
+    places = np.argwhere(grid.cells == 0) @ [1j, 1] + (0.5 + 0.5j)
+    names = [f"r{index}" for index in range(robots)]
+    navigator = Navigator(Settings.of_fleet(PARAMETERS | {"vehicles": names}))
+    messages, robot = Messages(typestore_classes(standard_types())), navigator.settings.robot
+    robot = replace(robot, **{name: HEADROOM * getattr(robot, name) for name in LIMITS})
+    fleet = {}
+    for name, place in zip(names, random.permutation(places), strict=False):
+        start = State(place.real, place.imag, random.uniform(-math.pi, math.pi))
+        hardware = Hardware(lag=random.uniform(0.05, 0.12), slip=random.uniform(0.0, 0.05))
+        world = Scenario(robot=robot, start=start, goal=start, map=grid)
+        simulation = Simulation(world, hardware, EPOCH, int(random.integers(2**32)))
+        tuning = Tuning(rate=1 / TICK, command_delay=hardware.delay + hardware.lag)
+        sensors = Sensors(simulation, messages)
+        fleet[name] = Machine(name, simulation, sensors, Tracker(robot, tuning))
+    navigator.receive("map", sensors.map(), EPOCH)
+
+    def give_goal(machine: Machine, now: float) -> None:
+        taken = np.array([each.goal or each.simulation.truth.position for each in fleet.values()])
+        machine.goal = goal = random.choice(places[abs(places[:, None] - taken).min(axis=1) > 1.2])
+        request = replace(machine.simulation.scenario, goal=State(goal.real, goal.imag))
+        machine.simulation.scenario = request
+        navigator.receive(f"{machine.name}/waypoints", machine.sensors.waypoints(), now)
+
+    job, ready, ticks = None, 0.0, round(seconds / TICK)
+    with progress_bar("driving") as progress:
+        for tick in range(ticks):
+            now, looks = EPOCH + tick * TICK, tick % TICKS_A_LOOK == 0
+            for machine in fleet.values():
+                machine.simulation.advance(now)
+                machine.tracker.observe(measured := machine.simulation.odometry())
+                if looks:
+                    odometry = machine.sensors.odom(measured)
+                    odometry.child_frame_id = f"{machine.name}/base_link"
+                    navigator.receive(f"{machine.name}/odom", odometry, now)
+                    if machine.goal is None:
+                        give_goal(machine, now)
+            if looks and job and (job.cancelled or now >= ready - 1e-6):
+                navigator.finish(job, now)
+                job = None
+            if looks and (new_job := navigator.step(now)):
+                job, ready, began = new_job, now + solve_time, time.process_time()
+                job.run()
+                shift.solves.append(time.process_time() - began)
+            for report in navigator.reports():
+                machine = fleet[report.vehicle]
+                if "trajectory" in report.topics:
+                    machine.tracker.follow(Reference.of(messages.trajectory(report), FRAME))
+                if "plan_status" in report.topics:
+                    shift.statuses[report.status] += 1
+                    machine.goal = None if report.status == "arrived" else machine.goal
+                    if verbose:
+                        print(
+                            f"{now - EPOCH:7.2f} s {machine.name} {report.status}: {report.detail}",
+                            flush=True,
+                        )
+            for machine in fleet.values():
+                _drive(machine, now, random, shift)
+            centres = np.array([machine.simulation.truth.position for machine in fleet.values()])
+            apart = abs(centres - centres[:, None])[np.triu_indices(robots, 1)].min()
+            shift.least_gap = min(shift.least_gap, apart - 2 * robot.shape.radius)
+            progress(tick + 1, ticks)
+    shift.least_clearance = min(machine.simulation.least_gap for machine in fleet.values())
+    return shift
+
+
+def _drive(machine: Machine, now: float, random: np.random.Generator, shift: Shift) -> None:
+    command, simulation = machine.tracker.command(now), machine.simulation
+    if now > machine.held_until and random.random() < HOLDS_AN_HOUR * TICK / 3600:
+        machine.held_until, shift.holds = now + random.uniform(*HOLD), shift.holds + 1
+    simulation.drive(Command() if now < machine.held_until else command)
+    if abs(simulation.truth.position - machine.headway[0]) > 1:
+        machine.headway = simulation.truth.position, now
+    shift.longest_stand = max(shift.longest_stand, now - machine.headway[1])
+
+
+def summary(shift: Shift) -> str:
+    goals, (median, high) = shift.statuses["arrived"], np.percentile(shift.solves, [50, 95])
+    rows = {
+        "goals": f"{goals}, or {3600 * goals / shift.seconds:.0f} an hour",
+        "holds": shift.holds,
+        "contact": "none" if min(shift.least_gap, shift.least_clearance) > 0 else "YES",
+        "least gap": f"{shift.least_gap:.3f} m between robots",
+        "least clearance": f"{shift.least_clearance:.3f} m",
+        "deadlock": "none" if shift.longest_stand < STUCK else "YES",
+        "longest stand": f"{shift.longest_stand:.1f} s",
+        "solves": f"{len(shift.solves)}: median {median:.2f} s, 95th percentile {high:.2f} s",
+        "statuses": dict(shift.statuses),
+    }
+    return "\n".join(f"{name:18}{value}" for name, value in rows.items())
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--robots", type=int, default=50)
+    parser.add_argument("--minutes", type=float, default=30.0)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
+    parser.add_argument("--verbose", action="store_true", help="print every status")
+    given = parser.parse_args()
+    if given.robots < 2 or given.minutes * 60 < 1:
+        parser.error("it takes at least two robots and a second")
+    shift = work(given.robots, 60 * given.minutes, given.seed, given.solve_time, given.verbose)
+    print(summary(shift))
+    return int(not shift.sound)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,118 @@
+"""Where two robots' paths meet, and which of them passes there first."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from ..curves.basis import Array
+from ..model import Robot, State, Trajectory
+
+_STEP = 0.1  # of the plan between samples, unless that is farther than...
+_STRIDE = 0.4  # ...this share of the body's size
+_MOST_SAMPLES = 20_000
+_STANDOFF = 0.5  # of its size, beyond the gap: how far short of another's path a robot waits
+_SLACK = 0.3  # by which the other must be earlier, for a wait that is only such a courtesy (s)
+_ARM = 0.25  # m that a radian counts as, in finding a robot on its path
+_SAME_PLACE = 0.03  # m
+
+# The robot may not come to its `sample` until the `other` is beyond that one's sample `passed`.
+# Unless it is `hard`, the bodies would not yet be too near there.
+WAIT = np.dtype([("sample", int), ("other", int), ("passed", int), ("hard", bool)])
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A body at close instants of its trajectory."""
+
+    body: Robot
+    trajectory: Trajectory
+    times: Array
+    points: Array
+    headings: Array
+
+    @classmethod
+    def of(cls, body: Robot, trajectory: Trajectory) -> Track:
+        size, shape = _size(body), body.shape
+        pace = max(body.max_speed, -body.min_speed) + shape.reach * body.max_turn_rate
+        step = min(_STEP, _STRIDE * size / pace) if size else _STEP
+        count = min(math.ceil(trajectory.duration / step), _MOST_SAMPLES)
+        times = np.linspace(0.0, trajectory.duration, count + 1)
+        at = trajectory.sample(times)
+        return cls(body, trajectory, times, at.x + 1j * at.y, at.heading)
+
+    @functools.cached_property
+    def tree(self) -> Any:
+        return cKDTree(np.stack([self.points.real, self.points.imag], axis=1))
+
+    @functools.cached_property
+    def lengths(self) -> Array:
+        return np.append(0.0, np.cumsum(abs(np.diff(self.points))))
+
+    @functools.cached_property
+    def cores(self) -> Array:
+        """The body at each sample, without its radius."""
+        if self.body.footprint is None:
+            return shapely.points(self.points.real, self.points.imag)
+        outline = np.array(self.body.footprint) @ [1, 1j]
+        corners = self.points[:, None] + np.exp(1j * self.headings)[:, None] * outline
+        return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
+
+    def found(self, state: State, first: int, until: float) -> int:
+        """The sample that a measured robot has come to, from `first` up to a time of the plan."""
+        last = max(int(np.searchsorted(self.times, until + 1e-6, side="right")), first + 1)
+        turns = np.angle(np.exp(1j * (self.headings[first:last] - (state.heading or 0.0))))
+        misses = abs(self.points[first:last] - state.position) + _ARM * abs(turns)
+        return first + int(np.flatnonzero(misses <= misses.min() + _SAME_PLACE)[-1])
+
+
+def _size(body: Robot) -> float:
+    return body.shape.reach + body.shape.radius
+
+
+def meetings(a: Track, b: Track, gap: float) -> tuple[Array, Array]:
+    """The pairs of samples at which the bodies have less than half of the gap that plans keep.
+
+    Two plans that are proven apart are never so near at one instant, so one of each pair is first.
+    """
+    reach = _size(a.body) + _size(b.body) + gap / 2
+    pairs = a.tree.sparse_distance_matrix(b.tree, reach, output_type="ndarray")
+    mine, theirs = pairs["i"], pairs["j"]
+    if len(pairs) and (a.body.footprint or b.body.footprint):
+        radii = a.body.shape.radius + b.body.shape.radius
+        near = shapely.distance(a.cores[mine], b.cores[theirs]) <= radii + gap / 2
+        mine, theirs = mine[near], theirs[near]
+    return mine, theirs
+
+
+def waits(
+    track: Track, met: tuple[Array, Array], clocks: tuple[Array, Array], other: int, gap: float
+) -> Array:
+    """Where a robot must wait for another. `clocks` say when each is expected at its samples.
+
+    It only ever waits for what is expected earlier, so no robots can wait for each other in a ring.
+    """
+    mine, theirs = met
+    later = clocks[1][theirs] < clocks[0][mine]
+    if not later.any():
+        return np.empty(0, WAIT)
+    hard = np.full(len(track.times), -1)
+    np.maximum.at(hard, mine[later], theirs[later])
+    standoff = gap + _STANDOFF * _size(track.body)
+    ahead = np.searchsorted(track.lengths, track.lengths + standoff).clip(max=len(hard) - 1)
+    due = np.searchsorted(clocks[1], clocks[0] - _SLACK) - 1
+    soft = np.minimum(np.maximum.accumulate(hard)[ahead], due)
+    soft[1:][soft[1:] <= np.maximum.accumulate(np.maximum(soft, hard))[:-1]] = -1  # implied
+    rows = []
+    for passed in (hard, soft):
+        samples = np.flatnonzero(passed >= 0)
+        rows.append(found := np.empty(len(samples), WAIT))
+        found["sample"], found["other"], found["passed"] = samples, other, passed[samples]
+        found["hard"] = passed is hard
+    return np.concatenate(rows)

@@ -1,0 +1,141 @@
+"""Robots that are held: those behind them wait or go round, and nobody touches or sticks."""
+
+import math
+
+import numpy as np
+import pytest
+from rig import TICK, Rig, build, words
+
+from bernstein_planner.messages.reports import named
+
+SPEEDY = {"robot.radius": 0.25, "robot.max_speed": 1.0}  # two cannot pass in a lane
+AISLE = ["###.###", ".......", "#######"]  # one lane, with a bay
+
+
+class Floor:
+    """Robots under one navigator or as peers, that follow what is published unless held."""
+
+    def __init__(self, places, rows=None, *, peers=False, loss=0.0, delay=0.1, **parameters):
+        parameters = SPEEDY | parameters
+        if peers:
+            parameters |= {
+                "peers": list(places),
+                "time_limit": 1.5,
+            }  # some of their solves are hopeless
+            self.rigs = {name: Rig(parameters, namespace=f"/{name}") for name in places}
+        else:
+            parameters |= {"vehicles": list(places), "separation.distance": 0.1}
+            self.rigs = dict.fromkeys(places, Rig(parameters, fleet=True))
+        self.own = {name: "" if peers else name for name in places}
+        self.poses = {name: (*pose, 0.0, 0.0) for name, pose in places.items()}
+        self.held, self.least, self._read, self._sent = set(), math.inf, {}, []
+        self._network, self._dice = (loss, delay) if peers else None, np.random.default_rng(0)
+        for rig in set(self.rigs.values()) if rows else ():
+            cells = np.array([[mark == "#" for mark in row] for row in rows])
+            rig.send("map", build.grid(100 * cells, 1.0))
+        self.run(0.6)
+
+    def send_to(self, **goals):
+        for name, goal in goals.items():
+            self.rigs[name].send(named(self.own[name], "goal_pose"), build.goal(*goal, None))
+
+    def said(self, name):
+        return words(r for r in self.rigs[name].log if r.vehicle == self.own[name])
+
+    def run(self, duration, until=lambda: False):
+        for _ in range(round(duration / (2 * TICK))):
+            for rig in dict.fromkeys(self.rigs.values()):
+                rig.now += 2 * TICK
+                for name in (name for name in self.rigs if self.rigs[name] is rig):
+                    self._move(name, rig)
+                rig.step()
+            if self._network:
+                self._pass_messages(*self._network)
+            places = np.array([complex(*pose[:2]) for pose in self.poses.values()])
+            apart = abs(places - places[:, None])[np.triu_indices(len(places), 1)]
+            self.least = min(self.least, apart.min())
+            if until():
+                return
+
+    def _move(self, name, rig):
+        if name in self.held:
+            self.poses[name] = (*self.poses[name][:3], 0.0, 0.0)
+        elif motion := rig.motions.get(self.own[name]):
+            self.poses[name] = tuple(vars(motion.state_at(rig.now)).values())
+        odom = build.odom(*self.poses[name], time=rig.now)
+        rig.navigator.receive(named(self.own[name], "odom"), odom, rig.now)
+
+    def _pass_messages(self, loss, delay):
+        for name, rig in self.rigs.items():
+            news, self._read[name] = rig.log[self._read.get(name, 0) :], len(rig.log)
+            for report in (report for report in news if "control_points" in report.topics):
+                if self._dice.random() >= loss:
+                    self._sent.append((rig.now + delay, name, build.control_points(report)))
+        while self._sent and self._sent[0][0] <= rig.now:
+            _, sender, path = self._sent.pop(0)
+            for name in self.rigs.keys() - {sender}:
+                self.rigs[name].navigator.receive(f"/{sender}/control_points", path, rig.now)
+
+    def finish(self, *names, within=60):
+        """Run until these have arrived, and check that nobody has touched."""
+
+        def arrived():
+            return all(self.said(name)[-1:] == ["arrived"] for name in names)
+
+        self.run(within, arrived)
+        assert arrived(), {name: self.said(name) for name in names}
+        assert self.least > 0.5
+
+
+NETWORKS = {
+    "fleet": {},
+    "peers": {"peers": True},
+    "lossy": {"peers": True, "loss": 0.4, "delay": 0.3},
+}
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_a_robot_close_behind_one_that_stops_dead_waits_for_it(network):
+    floor = Floor({"a": (1.3, 1.5, 0), "b": (0.6, 1.5, 0)}, AISLE, **NETWORKS[network])
+    floor.send_to(a=(6.5, 1.5))
+    floor.run(0.1 if network == "fleet" else 1.0)
+    floor.send_to(b=(5.7, 1.5))
+    floor.run(3, lambda: floor.poses["a"][0] > 4.5)
+    floor.held = {"a"}
+    floor.run(5)
+    assert floor.poses["b"][0] > 3 and floor.poses["b"][3] == 0
+    floor.held = set()
+    floor.finish("a", "b")
+
+
+def test_a_robot_that_is_held_for_good_on_a_crossing_is_gone_round():
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -3, math.pi / 2)})
+    floor.send_to(a=(3, 0), b=(0, 3))
+    floor.run(5, lambda: floor.poses["a"][0] > -0.1)
+    floor.held = {"a"}
+    floor.finish("b")
+    floor.held = set()
+    floor.finish("a")
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_robots_swap_in_a_lane_with_a_bay_while_one_is_held(network):
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (6.5, 1.5, math.pi)}, AISLE, **NETWORKS[network])
+    floor.send_to(a=(6.5, 1.5), b=(0.5, 1.5))
+    floor.run(40, lambda: floor.poses["b"][0] < 5.5)
+    floor.held = {"b"}
+    floor.run(4)
+    floor.held = set()
+    floor.finish("a", "b", within=90)
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_an_idle_robot_is_moved_aside_only_if_that_is_allowed(allowed):
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (4.5, 1.5, 0)}, AISLE, move_idle=allowed)
+    floor.send_to(a=(6.5, 1.5))
+    if allowed:
+        floor.finish("a", "b")
+        assert floor.poses["b"][1] < 1
+    else:
+        floor.run(2)
+        assert floor.said("a") == ["no_path"] and floor.said("b") == []

@@ -1,0 +1,76 @@
+"""Two planner_nodes over DDS swap ends of a one-lane aisle by its bay, while one is held."""
+
+import math
+import time
+
+import numpy as np
+from harness import Graph
+
+# isort: split
+from parts import ROBOT, Outputs, build
+
+from bernstein_planner.control.tracker import Reference
+from bernstein_planner.ros.plumbing import message_class
+
+AISLE = ["###.###", ".......", "#######"]
+ENDS = {"a": (0.5, 1.5, 0.0), "b": (6.5, 1.5, math.pi)}
+TICK, HOLD = 0.1, 4.0
+RADIUS = 0.3  # two cannot pass in the lane
+
+
+class Driven:
+    """A robot that does what its `trajectory` says, unless it is held."""
+
+    def __init__(self, graph, name):
+        self.graph, self.name, self.pose = graph, name, ENDS[name]
+        self.outputs = Outputs(graph, name, ["trajectory", "control_points", "plan_status"])
+        self.reports, self.heard_at = 0, -math.inf
+
+    def move(self, now, held):
+        rates, sent = (0.0, 0.0), self.outputs.heard["trajectory"]
+        if not held and sent and (reference := Reference.of(sent[-1], "map")):
+            at = reference.at(now)
+            self.pose, rates = (at.position.real, at.position.imag, at.heading), at[3:]
+        self.graph.send(f"{self.name}/odom", build.odom(*self.pose, *rates, time=now))
+
+    def keeps_up(self, now):
+        """A peer reports four times a second, so a longer silence means a busy machine."""
+        if (count := len(self.outputs.heard["control_points"])) > self.reports:
+            self.reports, self.heard_at = count, now
+        return now - self.heard_at < 0.35
+
+
+def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
+    with Graph() as graph:
+        own = {"peers": list(ENDS), "use_sim_time": True, "time_limit": 3.0, "odom_timeout": 0.0}
+        own["robot.radius"] = RADIUS
+        shared = {"map": f"{graph.namespace}/map", "/clock": f"{graph.namespace}/clock"}
+        for name in ENDS:
+            graph.start("planner_node", ROBOT | own | {"required_inputs": ["map"]}, name, shared)
+        robots = a, b = [Driven(graph, name) for name in ENDS]
+        cells = 100 * np.array([[mark == "#" for mark in row] for row in AISLE])
+        graph.send("map", build.grid(cells, 1.0), latched=True)
+        clock, held_from, least, deepest = message_class("rosgraph_msgs/msg/Clock"), math.inf, 9, 9
+
+        for tick in range(round(180 / TICK)):
+            now = 1000 + tick * TICK
+            graph.send("clock", clock(clock=build.header("map", now).stamp))
+            held_from = min(held_from, now) if b.pose[0] < 5.5 else held_from
+            a.move(now, held=False)
+            b.move(now, held=held_from <= now < held_from + HOLD)
+            if tick == 10:
+                for robot, other in (robots, robots[::-1]):
+                    graph.send(f"{robot.name}/goal_pose", build.goal(*ENDS[other.name][:2], None))
+            began = time.monotonic()
+            while (waited := time.monotonic() - began) < 2:
+                graph.executor.spin_once(0.01)
+                if all([robot.keeps_up(now) for robot in robots]) and waited > TICK / 2:
+                    break
+            least = min(least, math.dist(a.pose[:2], b.pose[:2]))
+            deepest = min(deepest, a.pose[1], b.pose[1])
+            if all(robot.outputs.words[-1:] == ["arrived"] for robot in robots):
+                break
+
+        assert [robot.outputs.words[-1] for robot in robots] == ["arrived"] * 2
+        assert a.pose[0] > 6.4 and b.pose[0] < 0.6 and now > held_from + HOLD
+        assert least > 2 * RADIUS and deepest < 1.2
