@@ -17,7 +17,8 @@ from ..problem.vehicle_problem import VehicleProblem
 from .route_seeds import Leg, biarcs
 from .seed import Seed
 
-ROUNDS = 2  # of finding the room beside the line, and smoothing the line within it
+ROUNDS = 3  # of finding the room beside the line, and smoothing the line within it
+EASINGS = 2
 MOST_POINTS = 20_000
 LONGEST_TURN = 0.8  # radians in one pair of arcs
 # Shares of the usual room:
@@ -49,6 +50,8 @@ def racing_line(
                 step = cmath.rect(abs(line[beside] - line[end]), heading)
                 centres[beside], radii[beside] = line[end] + (beside - end) * step, 0.0
         line = smoothed(centres, radii, 4 * radius, problem.deadline, 1 / (2 * radius) ** 2)
+        for _ in range(EASINGS):  # a point that was pulled back into its bubble leaves a kink
+            line[1:-1] += (radii[1:-1] > 0) * np.diff(line, 2) / 4
         paths = [line[a : b + 1] for a, b in itertools.pairwise(joints)]
 
     headings = np.unwrap(np.angle(np.gradient(line)))
