@@ -44,7 +44,7 @@ def test_the_digest_of_compiled_code_follows_every_import(monkeypatch):
     monkeypatch.setattr(Path, "read_text", lambda p, *a: read.add(p) or original(p, *a))
     _compiled._digest.__wrapped__(planning.__name__)
     monkeypatch.undo()
-    assert set(HOME.glob("*/[a-z]*.py")) < read
+    assert {path for path in HOME.rglob("*.py") if "@compiled" in path.read_text("utf-8")} < read
     for path in read:
         names = imported(path, ast.iter_child_nodes)  # compiled code can call no others
         assert {Path(sys.modules[name].__file__) for name in names} <= read, path

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ...curves.basis import Array
-from ..problem.chain import CLOCK, HEADING, WIDTH
+from ..problem.chain import CLOCK, HEADING, V0, WIDTH
 from ..problem.row_layout import COLLISION, LIMIT, VALUE, WISH
 from .nearest import nearest_change
 from .quadratic import solve_step, within_reach
 from .rows import Linearisation
 from .transcription import Transcription
 
+CREEP = 9e-8  # the most (m) that may be left on a piece that stands, so that it is held exactly
 MAX_STEPS = 10
 
 
@@ -76,6 +77,7 @@ def _is_closed(program: Transcription, model: Linearisation) -> bool:
         errors[:, HEADING].sum() < min(3e-7, 0.1 * spare.min() / units.length + 1e-9)
         and errors[:, CLOCK:].sum() * units.time < 3e-7
         and slip.sum() < 3e-4
+        and model.table[:-1, V0::2][slip > CREEP].any(axis=1).all()
         and (slip + short[:, COLLISION] * units.length < 0.6 * spare).all()
         and short[:, LIMIT].max() < 1e-9
     )

@@ -59,6 +59,10 @@ class Incumbent:
     def found(self) -> bool:
         return self.plan is not None
 
+    @property
+    def is_optimised(self) -> bool:
+        return self.plan is not None and not self.plan.fallback
+
     def has_tried(self, seed: Seed) -> bool:
         """Whether a seed of the same kind has been optimised."""
         return kind_of(seed, self._problem.scale) in self._tried

@@ -45,7 +45,7 @@ class VehiclePlanner:
     def _candidates(self) -> Iterator[Candidate]:
         problem, best, seeders = self._problem, self._best, self._seeders
         yield from self._quick(Seeder(problem, brakes=False))
-        if not best.found and needs_brakes(problem):
+        if not best.is_optimised and needs_brakes(problem):
             with contextlib.suppress(Failure):
                 yield from self._quick(Seeder(problem, brakes=True))
         searches = Searches(seeders, best, self._budget)
@@ -63,6 +63,8 @@ class VehiclePlanner:
         problem, cost = self._problem, self._best.cost
         if problem.duration is not None or self._best.is_final:
             return self._best.found
+        if not self._best.is_optimised:
+            return False
         allowed = NEAR_ENOUGH_IN_TRAFFIC if problem.has_traffic else NEAR_ENOUGH
         least = self._seeders[0].least_duration()
         return cost <= max(allowed * least, NEAR_EARLIEST_ARRIVAL * problem.earliest_arrival)
