@@ -21,11 +21,14 @@ class GuideRequest(NamedTuple):
     short: float  # of the goal, where the robot should wait (m)
 
 
-def guide_request(scene: Scene, vehicle: Vehicle, *, boxed_in: bool) -> GuideRequest | None:
+def guide_request(
+    scene: Scene, posed: Scenario, vehicle: Vehicle, *, boxed_in: bool
+) -> GuideRequest | None:
     """The same request with nobody walking about or on the goal. None if that changes nothing.
 
     A robot that turns in place may start in any direction. That is also the way out for one that
     is `boxed_in`: it has the room to turn, but not with its whole clearance.
+    The map comes from `posed`, since this runs beside a navigator that may be changing it.
     """
     goal = stops_of(vehicle)[-1]
     people = [thing for thing in scene.things if is_person(thing)]
@@ -43,7 +46,10 @@ def guide_request(scene: Scene, vehicle: Vehicle, *, boxed_in: bool) -> GuideReq
     loiterers = [_halted(person) for person in people if _loiters(person, ends)]
     roomy = Scene(scene.world, plain.things + loiterers).padded(_ELBOW_ROOM, stops_of(vehicle))
     short = occupied * (robot.shape.reach + robot.shape.radius + _STANDING_ROOM)
-    return GuideRequest([each.scenario([vehicle]) for each in (roomy, plain)], short)
+    shapes = (tuple(thing.obstacle for thing in each.things) for each in (roomy, plain))
+    return GuideRequest(
+        [dataclasses.replace(posed, vehicles=(vehicle,), obstacles=each) for each in shapes], short
+    )
 
 
 def _off_the_goal(thing: NamedObstacle, goal: Outline) -> NamedObstacle | None:

@@ -117,7 +117,9 @@ class Proposal:
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
         unsteady = any(thing.doubt for thing in scene.things)
-        guiding = functools.partial(guide_request, scene, *vehicles, boxed_in=robot.at_rest)
+        guiding = functools.partial(
+            guide_request, scene, scenarios[0], *vehicles, boxed_in=robot.at_rest
+        )
         return Job(
             scene,
             scenarios,
