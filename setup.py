@@ -51,7 +51,6 @@ setup(
         "numba>=0.59",
         "numpy>=1.26",
         "pillow>=9.1",
-        "piqp>=0.6",
         "pyyaml>=5.4",
         "scipy>=1.11",
         "shapely>=2.0",

@@ -31,8 +31,8 @@ MAY_IMPORT = {
     "ros": {*LIBRARY, *ON_A_ROBOT},
     "cli": {*LIBRARY, *ON_A_ROBOT, "ocp", "ros"},
 }
-CORE = {"numba", "numpy", "PIL", "piqp", "scipy", "shapely", "yaml"}
-ONLY_IN = {"casadi": "ocp", "matplotlib": "cli", "rosbags": "files", "piqp": "planning"}
+CORE = {"numba", "numpy", "PIL", "scipy", "shapely", "yaml"}
+ONLY_IN = {"casadi": "ocp", "matplotlib": "cli", "rosbags": "files"}
 
 
 def imports(folder):

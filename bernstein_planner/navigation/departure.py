@@ -8,6 +8,7 @@ from ..errors import ScenarioError
 from ..messages.braking import allowed
 from ..messages.timed_trajectory import SLIVER, TimedTrajectory
 from ..model import Segment, State, Trajectory, Vehicle
+from .passes import rejoining
 from .robot import LiveRobot
 from .states import OffPlan
 from .stopping import predicted
@@ -55,9 +56,14 @@ class Departure:
         if self.motion:
             self.state = allowed(robot.model, self.motion.state_at(time))
         before = sum(when <= time + SLIVER for when in robot.passes) if self.spliced else 0
-        self.waypoints = tuple(robot.goal.waypoints[before:])
-        ends = self.state, robot.goal.state, self.waypoints
-        return Vehicle(robot.name or "robot", robot.model, *ends, robot.settings.goal_tolerance)
+        goal, settings = robot.goal, robot.settings
+        waypoints: tuple = tuple(goal.waypoints[before:])
+        corner = complex(*goal.waypoints[before - 1]) if before else goal.corner
+        if settings.max_deviation and corner is not None:
+            ahead = complex(*waypoints[0]) if waypoints else goal.state.position
+            waypoints = rejoining(self.state.position, corner, ahead) + waypoints
+        ends = self.state, goal.state, waypoints
+        return Vehicle(robot.name or "robot", robot.model, *ends, *settings.route_tolerances)
 
     def is_overtaken(self, now: float, time: float) -> bool:
         """Whether the robot has done something else than the new plan supposes."""

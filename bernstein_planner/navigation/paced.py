@@ -44,8 +44,11 @@ class PacedPlan:
 
     def time_of(self, progress: float) -> float:
         """About when the motion comes to that time of the plan."""
+        return self.times_of([progress])[0]
+
+    def times_of(self, progress: Sequence[float]) -> list[float]:
         knots = self.motion.trajectory.knots
-        return self.motion.start + float(np.interp(progress, self.progress, knots))
+        return (self.motion.start + np.interp(progress, self.progress, knots)).tolist()
 
     def _at(self, elapsed: float) -> tuple[float, float]:
         knots = self.motion.trajectory.knots

@@ -27,6 +27,7 @@ from .goal import Draft, Guide
 from .guiding import guide_request
 from .jobs import MARGINS, Job, attempts, note_on, wary
 from .paced import PacedPlan
+from .passes import passing_times
 from .prover import Prover, start_of
 from .robot import LiveRobot
 from .states import Course
@@ -178,9 +179,8 @@ class Proposal:
             trajectories.append(whole := joined(departure.lead_in(start, splice), new))
             if departure.has_left(TimedTrajectory(start, whole)):
                 return _MOVED_ON
-            vehicles.append(
-                dataclasses.replace(vehicle, start=start_of(whole, departure.robot.model))
-            )
+            first = start_of(whole, departure.robot.model)  # each part has kept to its own lines
+            vehicles.append(dataclasses.replace(vehicle, start=first, max_deviation=None))
         scene = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(scene.scenario(vehicles), trajectories)
         if not verdict.ok:
@@ -190,12 +190,12 @@ class Proposal:
             )
             return Rejection(scene.explain(verdict.faults[0]), verdict.faults, draft=draft)
         offers = []
-        for departure, proven, new in zip(
-            self._departures, verdict.trajectories, result.trajectories, strict=True
+        for departure, vehicle, proven, new in zip(
+            self._departures, self._vehicles, verdict.trajectories, result.trajectories, strict=True
         ):
             robot, motion = departure.robot, TimedTrajectory(start, proven)
             assert robot.goal is not None
-            passes = _passes(TimedTrajectory(motion.end - new.duration, new), departure.waypoints)
+            passes = passing_times(TimedTrajectory(motion.end - new.duration, new), vehicle)
             missing = len(robot.goal.waypoints) - len(passes)  # in the lead-in, or left behind
             passes = robot.passes[:missing] + passes if missing >= 0 else passes[-missing:]
             course = self._course(robot, motion, [when - start for when in passes], now)
@@ -255,15 +255,3 @@ def _splice_time(group: Sequence[LiveRobot], time: float, slack: float) -> float
     """A waypoint that lies just past the splice would leave no room to steer, so wait for it."""
     passes = [when for robot in group if robot.on_track for when in robot.passes]
     return max((when for when in passes if time <= when <= time + slack), default=time)
-
-
-def _passes(motion: TimedTrajectory, waypoints: Sequence[tuple[float, float]]) -> list[float]:
-    """When the motion meets each waypoint. The proof has shown that each is on a joint."""
-    knots = motion.trajectory.knots
-    samples = motion.trajectory.sample(knots)
-    joints, times, first = samples.x + 1j * samples.y, [], 0
-    for waypoint in waypoints:
-        misses = abs(joints[first:] - complex(*waypoint))
-        first += int(np.argmax(misses <= misses.min() + 2e-6))
-        times.append(motion.start + float(knots[first]))
-    return times

@@ -66,7 +66,11 @@ class Query:
                 for index, (old, new) in enumerate(zip(vias, places, strict=True))
                 if new != old.position
             ]
-            request = goal, tuple((p.real, p.imag) for p in places), robot.settings.goal_tolerance
+            request = (
+                goal,
+                tuple((p.real, p.imag) for p in places),
+                *robot.settings.route_tolerances,
+            )
             self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
             self.job = Job(scene, [each for v in self._vehicles for each in attempts(scene, [v])])
         except ScenarioError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -91,7 +92,7 @@ class LiveRobot:
         """When its plan meets each waypoint that is still ahead."""
         if not isinstance(state := self._state, OnCourse):
             return []
-        return [state.course.paced.time_of(each) for each in state.course.passes]
+        return state.course.paced.times_of(state.course.passes)
 
     @property
     def obstruction(self) -> Obstruction | None:
@@ -185,8 +186,8 @@ class LiveRobot:
         if self.goal and plan and self._state.under_way:
             self.goal.begun |= self.goal.last_plan is not None
             self.goal.reached = found.time
-            while self.passes and self.passes[0] <= found.time and not self.strayed:
-                self._pass_waypoint()
+            if (passed := bisect.bisect_right(self.passes, found.time)) and not self.strayed:
+                self._pass_waypoints(passed)
         return None
 
     def skip_waypoints_at_hand(self) -> None:
@@ -194,14 +195,20 @@ class LiveRobot:
         assert self.goal is not None and self.fix is not None
         ahead, here = self.goal.waypoints, self.fix.state.position
         reach = self.settings.stray_distance
-        while self.goal.begun and ahead and abs(complex(*ahead[0]) - here) <= reach:
-            self._pass_waypoint()
+        while (
+            self.goal.begun
+            and not self.settings.max_deviation
+            and ahead
+            and abs(complex(*ahead[0]) - here) <= reach
+        ):
+            self._pass_waypoints(1)
 
-    def _pass_waypoint(self) -> None:
+    def _pass_waypoints(self, count: int) -> None:
         assert self.goal is not None
-        del self.goal.waypoints[0]
+        self.goal.corner = complex(*self.goal.waypoints[count - 1])
+        del self.goal.waypoints[:count]
         if isinstance(self._state, OnCourse):
-            self._update_course(passes=self._state.course.passes[1:])
+            self._update_course(passes=self._state.course.passes[count:])
 
     def _update_course(self, **changes: Any) -> None:
         if isinstance(self._state, OnCourse):
@@ -271,6 +278,8 @@ class LiveRobot:
         """Any state to Following. `course` is on time, and `spent` is how long planning took."""
         assert self.goal is not None
         goal, self._state = self.goal, Following(course=course, under_way=under_way)
+        if goal.corner is None:
+            goal.corner = course.paced.motion.state_at(-math.inf).position
         goal.last_plan, goal.answered = course.paced, True
         goal.guide, goal.draft, goal.blindness, goal.stalls = None, None, None, 0
         topics = [topic for topic in OUTPUTS if not (course.commitment and topic == "trajectory")]

@@ -99,7 +99,8 @@ def body_at(body: Robot | MovingBody, state: State) -> Outline:
 
 def stops_of(vehicle: Vehicle, extra: float = 0.0) -> list[Outline]:
     """The body with its clearance and `extra`, at the start, each waypoint and the goal."""
-    states = vehicle.start, *(State(*point) for point in vehicle.waypoints), vehicle.goal
+    exact = vehicle.via.points[vehicle.via.tolerances == 0].tolist()  # others leave room to swerve
+    states = vehicle.start, *(State(point.real, point.imag) for point in exact), vehicle.goal
     bodies = (body_at(vehicle.robot, state) for state in states)
     return [Outline(core, radius + vehicle.robot.clearance + extra) for core, radius in bodies]
 

@@ -66,6 +66,8 @@ class Scene:
             arrival=settings.arrival,
             map=self.world.keep_out.over(self.world.map.grid),
             allow_unknown=settings.allow_unknown,
+            open_edge=settings.open_edge,
+            cost_weight=settings.cost_weight,
             obstacles=tuple(thing.obstacle for thing in self.things),
             time_limit=settings.time_limit,
         )

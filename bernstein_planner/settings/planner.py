@@ -64,6 +64,10 @@ class Settings:
     allow_unknown: bool
     time_limit: float
     goal_tolerance: float
+    waypoint_tolerance: float
+    max_deviation: float
+    cost_weight: float
+    open_edge: bool
     max_map_overlap: float
     arrival_distance: float
     arrival_angle: float
@@ -128,6 +132,11 @@ class Settings:
     def robot(self) -> Robot:
         """The lone robot, or a fleet's first."""
         return self.bodies[0].robot
+
+    @property
+    def route_tolerances(self) -> tuple[float, float, float | None]:
+        """The last three fields of a `Vehicle`."""
+        return self.goal_tolerance, self.waypoint_tolerance, self.max_deviation or None
 
     @property
     def robot_base_frame(self) -> str:

@@ -50,7 +50,7 @@ def test_a_margin_widens_turns(tmp_path):
 def test_what_the_launch_files_import_needs_none_of_the_planner_s_dependencies():
     code = (
         "import sys\n"
-        "sys.modules.update(dict.fromkeys(['numba', 'piqp', 'scipy', 'shapely']))\n"
+        "sys.modules.update(dict.fromkeys(['numba', 'scipy', 'shapely']))\n"
         "import bernstein_planner.ros.robot_file, bernstein_planner.simulation.demo_parameters\n"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
