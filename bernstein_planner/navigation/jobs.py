@@ -18,8 +18,7 @@ from .goal import Guide
 from .guiding import GuideRequest
 
 MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
-
-
+_TRIAL_EFFORT = 100  # steps for a lone robot's attempt that has an easier one behind it
 _CROWD_MARGIN = 2.6  # seconds of their straying that a new plan allows people
 _GUIDING_EFFORT = 150  # steps for each try at a guide, while the robot waits for another solve
 
@@ -67,11 +66,12 @@ class Job:
 
     def _solve(self, deadline: float) -> Result | Diagnosis:
         for scenario in self._attempts:
+            is_trial = scenario is not self._attempts[-1] and len(scenario.fleet) == 1
             if len(self._attempts) > 1:
                 left = max(deadline - time.perf_counter(), 1e-3)
                 share = left if scenario is self._attempts[-1] else left / 2
                 scenario = dataclasses.replace(scenario, time_limit=share)
-            result = plan(scenario, previous=self._previous, cancelled=self._is_over)
+            result = self._attempt(scenario, _TRIAL_EFFORT if is_trial else math.inf)
             if result.ok:
                 return result
             self.failures += 1
@@ -81,16 +81,22 @@ class Job:
                 break
         return Diagnosis(str(result.status), self._scene.explain(result.message))
 
-    def _is_over(self) -> bool:
-        self._effort -= 1
-        return self.cancelled or self._effort < 0
+    def _attempt(self, scenario: Scenario, steps: float) -> Result:
+        """A search that cannot decide would use all of its time, while the robot waits."""
+
+        def is_over() -> bool:
+            nonlocal steps
+            steps, self._effort = steps - 1, self._effort - 1
+            return self.cancelled or min(steps, self._effort) < 0
+
+        return plan(scenario, previous=self._previous, cancelled=is_over)
 
     def _find_guide(self) -> Guide | None:
         if (request := self._guiding and self._guiding()) is None:
             return None
+        self._effort = math.inf
         for scenario in request.attempts:
-            self._effort = _GUIDING_EFFORT
-            result = plan(scenario, previous=self._previous, cancelled=self._is_over)
+            result = self._attempt(scenario, _GUIDING_EFFORT)
             if result.ok:
                 return Guide(result.trajectories[0], request.short)
         return None

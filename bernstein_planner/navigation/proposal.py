@@ -33,6 +33,7 @@ from .robot import LiveRobot
 from .states import Course
 
 _EFFORT = 40  # steps of the solver among people, whose forecasts would not outlive a long solve
+_OPTIONAL_EFFORT = 200  # for a plan that the robot can do without
 _WARIER = 1.2  # a new plan is held to this much more than a standing one, so that it lasts
 _SOLVING = 0.04  # the time allowed for a late robot that is not spliced (s)
 
@@ -117,6 +118,7 @@ class Proposal:
         scenarios = attempts(wary(scene, vehicles), vehicles, margins)
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
+        effort = _OPTIONAL_EFFORT if self.optional else math.inf
         unsteady = any(thing.doubt for thing in scene.things)
         guiding = functools.partial(
             guide_request, scene, scenarios[0], *vehicles, boxed_in=robot.at_rest
@@ -125,7 +127,7 @@ class Proposal:
             scene,
             scenarios,
             None if afresh else self._warm_start(),
-            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if unsteady else math.inf,
+            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if unsteady else effort,
             guiding=None if self.optional else guiding,
         )
 
