@@ -8,7 +8,7 @@ from message_builders import positions, room
 from rig import EPOCH, Rig, Tree, build
 
 from bernstein_planner.messages.frames import Transform
-from bernstein_planner.model import State
+from bernstein_planner.model import State, size_limits
 from bernstein_planner.navigation import jobs
 
 
@@ -144,10 +144,11 @@ def test_goal_tolerance_and_ride_limits_reach_the_planner():
         ("goal_pose", build.goal(1, 0, frame="a" * 999), "invalid_input", "too many characters"),
         ("waypoints", build.waypoints(), "invalid_input", "no poses"),
         ("waypoints", build.waypoints((1, 1), frame="odom"), "transform_error", "'odom'"),
-        ("waypoints", build.waypoints(*[(1, 1)] * 1002), "invalid_input", "too many waypoints"),
+        ("waypoints", build.waypoints(*[(1, 1)] * 12), "invalid_input", "too many waypoints"),
     ],
 )
-def test_a_bad_goal_is_refused_and_ends_the_last_one(topic, message, status, cause):
+def test_a_bad_goal_is_refused_and_ends_the_last_one(topic, message, status, cause, monkeypatch):
+    monkeypatch.setattr(size_limits, "MAX_WAYPOINTS", 10)
     rig = parked()
     rig.send("goal_pose", build.goal(3, 2.5))
     assert rig.send(topic, message) + rig.wait(1) == [status]
