@@ -21,6 +21,7 @@ MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
 _TRIAL_EFFORT = 100  # steps for a lone robot's attempt that has an easier one behind it
 _CROWD_MARGIN = 2.6  # seconds of their straying that a new plan allows people
 _GUIDING_EFFORT = 150  # steps for each try at a guide, while the robot waits for another solve
+_AMONG_PEOPLE = Diagnosis(str(Status.TIMEOUT), "no whole plan was found among the people")
 
 
 class Job:
@@ -76,7 +77,7 @@ class Job:
                 return result
             self.failures += 1
             if self._effort < 0:
-                return Diagnosis(str(Status.TIMEOUT), "no whole plan was found among the people")
+                return _AMONG_PEOPLE
             if self.cancelled:
                 break
         return Diagnosis(str(result.status), self._scene.explain(result.message))
@@ -99,6 +100,9 @@ class Job:
             result = self._attempt(scenario, _GUIDING_EFFORT)
             if result.ok:
                 return Guide(result.trajectories[0], request.short)
+        if result.status == Status.NO_PATH and self.outcome is _AMONG_PEOPLE:
+            # There is no way with nobody about either, so one who passes must not change the answer.
+            self.outcome = Diagnosis(str(result.status), self._scene.explain(result.message))
         return None
 
 

@@ -12,7 +12,7 @@ from rig import TICK, Rig, build, under_way
 
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import states
+from bernstein_planner.navigation import proposal, states
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
 CORNER = shapely.box(-1, 0.7, 5, 8)  # an aisle runs beneath it, and then up its right side
@@ -193,6 +193,15 @@ def test_it_draws_near_to_a_goal_that_someone_stands_on_and_arrives_when_they_le
     assert 1.7 < drive.at.x < 2.4
     assert drive.rig.drive(9, drive.sense)[-1] == "arrived"
     assert min(drive.gaps) > 0.05
+
+
+def test_someone_who_passes_does_not_turn_no_path_into_a_timeout(monkeypatch):
+    monkeypatch.setattr(proposal, "_EFFORT", 1)  # too few steps to decide anything among people
+    walls = shapely.box(-1.5, -3, 2, 3).exterior.buffer(0.05)
+    drive = Drive({}, walls, people=[lambda time: complex(-1.1, 2.6 - 0.8 * min(time, 6.5))])
+    drive.rig.send("map", build.grid(room(140, 140), origin=(-2, -3.5, 0)))
+    drive.rig.drive(1.5, drive.sense)  # until no wall has been hidden by them all along
+    assert drive.go(4, 0, None, seconds=1) == ["no_path"]
 
 
 def test_a_robot_that_is_boxed_in_by_its_clearance_turns_on_the_spot_to_leave():
