@@ -101,7 +101,7 @@ class Job:
             if result.ok:
                 return Guide(result.trajectories[0], request.short)
         if result.status == Status.NO_PATH and self.outcome is _AMONG_PEOPLE:
-            # There is no way with nobody about either, so one who passes must not change the answer.
+            # With nobody about there is no way either: a passer-by must not change the answer.
             self.outcome = Diagnosis(str(result.status), self._scene.explain(result.message))
         return None
 
