@@ -123,8 +123,9 @@ def _guide_ahead(guide: Guide | None, state: State, robot: Robot) -> tuple[Array
 
 def best_move(prover: Prover, robot: LiveRobot, head: TimedTrajectory) -> TimedTrajectory | None:
     """The motion `head`, a move from its end, and a stop. None if none is better than stopping."""
-    model, goal = robot.model, robot.goal
-    state, drive = allowed(model, head.state_at(head.end)), _drive(robot.model)
+    model, goal, mask = robot.model, robot.goal, prover.world.speed_mask
+    state = allowed(model, head.state_at(head.end))
+    drive = _drive(mask.slowed(model, state.position))
     size = model.shape.reach + model.shape.radius
     costs, rates = roll_out(
         drive,
@@ -152,7 +153,7 @@ def best_move(prover: Prover, robot: LiveRobot, head: TimedTrajectory) -> TimedT
             or prover.halted.fault(move, 0.0)
             or (sight and sight.fault(motion, head.end))
             or _meets_a_mover(prover, motion, head.end + run.duration)
-            or broken_limit(model, move)
+            or broken_limit(model, move, mask.zones)
         ):
             return motion
     return None

@@ -57,7 +57,7 @@ class Follower:
         if _course(robot).limits_changed:
             robot.note_limits_checked()
             rest = _course(robot).paced.motion.part(watch.progress(robot))
-            if fault := broken_limit(robot.model, rest):
+            if fault := broken_limit(robot.model, rest, self._world.speed_mask.zones):
                 robot.note_beyond_limits()
                 self._leave_plan(robot, f"the robot's limits changed: {fault}", now)
 

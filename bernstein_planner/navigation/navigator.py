@@ -77,7 +77,7 @@ class Navigator:
         for topic in world.peers.topics:
             add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
         if self.settings.serve_navigation:
-            for name, mask in (("keepout", world.keep_out), ("speed", world.speed_limit.mask)):
+            for name, mask in (("keepout", world.keep_out), ("speed", world.speed_mask)):
                 add(f"{name}_filter_info", "nav2_msgs/msg/CostmapFilterInfo", mask.announce)
                 add(f"{name}_mask", "nav_msgs/msg/OccupancyGrid", mask.receive)
             add("speed_limit", "nav2_msgs/msg/SpeedLimit", world.speed_limit.receive)
@@ -303,10 +303,9 @@ class Navigator:
         self._complaints.clear()
 
     def _heed_filters(self) -> None:
-        world, fix = self._world, self._robots[0].fix
-        world.keep_out.layer.update()
-        if fix:
-            world.speed_limit.note_place(fix.state.position)
+        self._world.keep_out.layer.update()
+        if self._world.speed_mask.update(self._given.robot.max_speed):
+            self._robots[0].note_limits_changed()
         if self.settings.serve_navigation and self._amended(self._given) != self.settings:
             self.configure(self._given)
 

@@ -11,6 +11,7 @@ from ..messages.braking import allowed
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Circle, Polygon, Robot, Scenario, State, Trajectory, Vehicle
 from ..model.obstacles import moves
+from ..model.route import Zone
 from ..sensing.outlines import NamedObstacle
 from ..sensing.peers import Peer, everyone
 from ..sensing.world import OwnRobot, Scene, World
@@ -39,7 +40,10 @@ class Obstacles:
     def scenario(self) -> Scenario:
         robot = self._robot
         scenario = self.scene.scenario([_vehicle(robot.name, robot.model, robot.model.clearance)])
-        return scenario if self._mapped else dataclasses.replace(scenario, map=None)
+        if self._mapped and not scenario.zones:
+            return scenario
+        # A speed zone is a limit. It must not count against the stop of a robot that is too fast.
+        return dataclasses.replace(scenario, map=scenario.map if self._mapped else None, zones=())
 
     def fault(
         self, trajectory: Trajectory | None, clearance: float | None = None, *, strict: bool = True
@@ -121,12 +125,14 @@ def start_of(trajectory: Trajectory, robot: Robot) -> State:
     return allowed(robot, TimedTrajectory(0.0, trajectory).state_at(0.0))
 
 
-def broken_limit(robot: Robot, trajectory: Trajectory | None) -> Fault | None:
-    """A limit of the robot that a stretch of motion breaks, or a leap within it."""
+def broken_limit(
+    robot: Robot, trajectory: Trajectory | None, zones: tuple[Zone, ...] = ()
+) -> Fault | None:
+    """A limit of the robot or of a zone that a stretch of motion breaks, or a leap within it."""
     if trajectory is None:
         return None
     last = trajectory.segments[-1]
     start, goal = start_of(trajectory, robot), State(last.x[-1], last.y[-1])
-    faults = verify(Scenario(robot=robot, start=start, goal=goal), [trajectory]).faults
+    faults = verify(Scenario(robot=robot, start=start, goal=goal, zones=zones), [trajectory]).faults
     # Drift is measured from the start of a whole plan, and was proven from there.
     return next((fault for fault in faults if fault.kind not in ("drift", "goal")), None)

@@ -37,7 +37,7 @@ class LiveRobot(RobotView):
     def configure(self, settings: Settings) -> None:
         model, self.settings = self.model, settings
         if self.model != model:
-            self._update_course(limits_changed=True)
+            self.note_limits_changed()
 
     def take_goal(self, goal: Goal) -> None:
         self.goal = goal
@@ -87,6 +87,9 @@ class LiveRobot(RobotView):
 
     def note_proof(self, now: float) -> None:
         self._proven_at = now
+
+    def note_limits_changed(self) -> None:
+        self._update_course(limits_changed=True)
 
     def note_limits_checked(self) -> None:
         self._update_course(limits_changed=False)

@@ -22,7 +22,7 @@ from .masks import KeepOut
 from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone
 from .scans import Scanner
-from .speed_limits import SpeedLimit
+from .speed_limits import SpeedLimit, SpeedMask
 
 _NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
 
@@ -69,6 +69,7 @@ class Scene:
             open_edge=settings.open_edge,
             cost_weight=settings.cost_weight,
             obstacles=tuple(thing.obstacle for thing in self.things),
+            zones=self.world.speed_mask.zones,
             time_limit=settings.time_limit,
         )
 
@@ -113,8 +114,8 @@ class World:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
-        self.footprints, self.speed_limit = Footprints(), SpeedLimit(frames)
-        self.keep_out = KeepOut(frames)
+        self.footprints, self.speed_limit = Footprints(), SpeedLimit()
+        self.keep_out, self.speed_mask = KeepOut(frames), SpeedMask(frames)
         self.robots = robots
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.revision = 0  # counts changes of settings
@@ -124,12 +125,12 @@ class World:
         """A number that grows with every change."""
         own = sum(robot.scanner.version for robot in self.robots)
         own += sum(robot.stops for robot in self.robots) if len(self.robots) > 1 else 0
-        own += self.keep_out.version + self.speed_limit.mask.version
+        own += self.keep_out.version + self.speed_mask.version
         return self.revision + self.map.version + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:
         sources = self.map, self.markers, self.peers, self.footprints
-        for source in (*sources, self.keep_out, self.speed_limit):
+        for source in (*sources, self.keep_out, self.speed_mask, self.speed_limit):
             if problem := source.problem:
                 return problem
         for topic, arrived in (("map", self.map.version), ("obstacles", self.markers.arrived)):

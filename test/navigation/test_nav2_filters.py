@@ -4,8 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import shapely
 from message_builders import positions, room
 from rig import Rig, build
+
+from bernstein_planner.sensing.regions import covering
 
 
 def info(kind=0, base=0.0, multiplier=1.0):
@@ -61,13 +64,55 @@ def test_a_speed_limit_holds_until_it_is_lifted():
     assert rig.send("speed_limit", limit(float("nan"))) == ["invalid_input"]
 
 
-def test_a_speed_mask_slows_the_robot_while_it_is_on_it():
-    rig, cells = placed(), room()
+def slow_band(rig):
+    cells = room()
     cells[:, 20:26] = 60
     rig.send("speed_filter_info", info(kind=1, base=100.0, multiplier=-1.0))
     rig.send("speed_mask", build.grid(cells))
+
+
+@pytest.mark.parametrize("comes_late", [False, True])
+def test_a_robot_is_slow_from_the_first_cell_of_a_speed_mask_to_the_last(comes_late):
+    rig = placed()
+    if not comes_late:
+        slow_band(rig)
     rig.send("goal_pose", build.goal(4.5, 1))
+    rig.drive(0.5)
+    slow_band(rig)
     assert rig.drive(14)[-1] == "arrived"
     x, speed = np.array([(state.x, state.speed) for state in rig.trails[""]]).T
-    assert speed[(x > 2.3) & (x < 2.6)].max() == pytest.approx(0.2, abs=1e-3)
+    assert speed[(x >= 2) & (x <= 2.6)].max() == pytest.approx(0.2, abs=1e-3)
     assert [speed[x < 2].max(), speed[x > 3].max()] == pytest.approx([0.5, 0.5], abs=1e-3)
+
+
+def test_a_robot_that_is_a_little_too_fast_in_a_zone_drives_on():
+    rig = placed()
+    slow_band(rig)
+    rig.send("odom", build.odom(2.1, 1, time=rig.now))
+    rig.send("goal_pose", build.goal(4.5, 1))
+    rig.drive(1)
+    rig.now += 0.1
+    state = rig.motions[""].state_at(rig.now)
+    assert rig.send("odom", build.odom(state.x, state.y, speed=0.22, time=rig.now)) == []
+
+
+def test_a_filter_that_makes_no_sense_stops_planning():
+    rig = placed()
+    slow_band(rig)
+    rig.send("speed_filter_info", info(kind=2, base=float("nan")))
+    assert rig.send("goal_pose", build.goal(4.5, 1)) == ["invalid_input"]
+
+
+@pytest.mark.parametrize("shape", ["ring", "slant", "speckle"])
+def test_regions_cover_their_cells_and_little_more(shape):
+    rows, columns = np.indices((40, 50))
+    chosen = {
+        "ring": abs(np.hypot(rows - 20, columns - 25) - 14) < 4,
+        "slant": abs(rows - 0.6 * columns) < 5,
+        "speckle": np.random.default_rng(0).random(rows.shape) < 0.6,
+    }[shape]
+    regions = [shapely.Polygon(np.column_stack([z.real, z.imag])) for z in covering(chosen)]
+    assert all(region.is_valid for region in regions)
+    cells = shapely.union_all(shapely.box(columns, rows, columns + 1, rows + 1)[chosen])
+    whole = shapely.union_all(regions)
+    assert cells.difference(whole).area < 1e-9 and cells.buffer(3.1).covers(whole)
