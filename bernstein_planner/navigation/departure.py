@@ -56,14 +56,14 @@ class Departure:
         if self.motion:
             self.state = allowed(robot.model, self.motion.state_at(time))
         before = sum(when <= time + SLIVER for when in robot.passes) if self.spliced else 0
-        goal, settings = robot.goal, robot.settings
+        goal = robot.goal
         waypoints: tuple = tuple(goal.waypoints[before:])
         corner = complex(*goal.waypoints[before - 1]) if before else goal.corner
-        if settings.max_deviation and corner is not None:
+        if robot.max_deviation and corner is not None:
             ahead = complex(*waypoints[0]) if waypoints else goal.state.position
             waypoints = rejoining(self.state.position, corner, ahead) + waypoints
         ends = self.state, goal.state, waypoints
-        return Vehicle(robot.name or "robot", robot.model, *ends, *settings.route_tolerances)
+        return Vehicle(robot.name or "robot", robot.model, *ends, *robot.route_tolerances)
 
     def is_overtaken(self, now: float, time: float) -> bool:
         """Whether the robot has done something else than the new plan supposes."""

@@ -36,6 +36,7 @@ class Goal:
     state: State
     waypoints: list[tuple[float, float]]  # those still ahead
     received: float
+    lane: float = 0.0  # for a path: how far it may be from the lines between the waypoints (m)
     corner: complex | None = None  # where the line to the first of them begins
     answered: bool = False
     begun: bool = False  # whether the robot has moved towards it

@@ -69,7 +69,7 @@ class Mission:
         elif patience and now - self._moved > patience:
             stuck = Diagnosis(NO_PROGRESS, f"the robot has not moved on for {patience:g} s")
             self._give_up(failure or stuck, now)
-        elif failure and failure.status == Status.GOAL_OCCUPIED:
+        elif failure and failure.status == Status.GOAL_OCCUPIED and not robot.goal.lane:
             self._move_blocked_vias(now)
 
     def _note_progress(self, now: float) -> None:

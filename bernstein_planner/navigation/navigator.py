@@ -154,10 +154,12 @@ class Navigator:
         if robot.goal and not robot.goal.answered:
             robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
 
-    def _set_goal(self, robot: LiveRobot, route: Sequence[State], now: float) -> None:
+    def _set_goal(
+        self, robot: LiveRobot, route: Sequence[State], now: float, lane: float = 0.0
+    ) -> None:
         self._give_way(robot, now)
         *vias, state = route
-        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now))
+        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now, lane))
         waiting = [a for a in self._robots if a.goal and not a.goal.answered]
         for each in waiting:
             gathered = len(waiting) == len(self._robots)
@@ -168,9 +170,11 @@ class Navigator:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
         now, robot = self._advance(now), self._robots[0]
         robot.locate(now)
+        lane = 0.0
         if is_path:
-            route = along(route, (robot.fix.state if robot.fix else route[0]).position)
-        set_goal = functools.partial(self._set_goal, robot)
+            here = (robot.fix.state if robot.fix else route[0]).position
+            route, lane = along(route, here, self.settings.max_path_deviation)
+        set_goal = functools.partial(self._set_goal, robot, lane=lane)
         abandon = functools.partial(self._supervisor.abandon, robot)
         mission = Mission(self._world, robot, route, set_goal, abandon, now)
         self._watch_mission(now)  # the last one learns that it has been replaced

@@ -28,7 +28,7 @@ class Evader:
     def look(self, robot: LiveRobot, now: float) -> None:
         if isinstance(robot.state, Claiming) or not robot.model.can_stop:
             return
-        if robot.settings.max_deviation:  # it may not leave its lane
+        if robot.max_deviation:  # it may not leave its lane
             return
         if not (robot.is_measured(now) and robot.is_due_a_proof(now, changed=False)):
             return

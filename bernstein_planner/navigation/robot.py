@@ -68,7 +68,7 @@ class LiveRobot(RobotView):
         reach = self.settings.stray_distance
         while (
             self.goal.begun
-            and not self.settings.max_deviation
+            and not self.max_deviation
             and ahead
             and abs(complex(*ahead[0]) - here) <= reach
         ):

@@ -59,6 +59,17 @@ class RobotView:
         return self.body.robot
 
     @property
+    def max_deviation(self) -> float:
+        """From the lines of its route; 0 is any."""
+        return (self.goal.lane if self.goal else 0.0) or self.settings.max_deviation
+
+    @property
+    def route_tolerances(self) -> tuple[float, float, float | None]:
+        """As the settings', but that a path's corners may be cut within its lane."""
+        goal, waypoint, _ = self.settings.route_tolerances
+        return goal, (self.goal.lane if self.goal else 0.0) or waypoint, self.max_deviation or None
+
+    @property
     def state(self) -> RobotState:
         return self._state
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -17,7 +16,7 @@ _SPARE = 0.05  # beyond the clearance, so that there is room to steer through (m
 _RING = 0.05  # m
 _MOST_RINGS = 20
 _HEADINGS = np.linspace(0, math.tau, 12, endpoint=False).tolist()
-_SIMPLIFIED, _SPACING, _AT_HAND = 0.08, 1.0, 0.3  # of the vias that stand for a path (m)
+_SIMPLIFIED = 0.2  # the share of a path's allowed deviation that is spent on dropping its points
 _SEARCHED = 3.0  # of a path's beginning, for the robot's place on it (m)
 
 
@@ -56,19 +55,19 @@ def _fits(scenario: Scenario, robot: Robot, place: complex, spare: float) -> boo
     )
 
 
-def along(path: Sequence[State], here: complex) -> list[State]:
-    """A few vias that stand for what is left of a dense path, and its goal."""
+def along(path: Sequence[State], here: complex, deviation: float) -> tuple[list[State], float]:
+    """The corners and goal of what is left of a dense path, and a lane about the lines between.
+
+    All of the lane is within `deviation` of the path.
+    """
     points = np.array([state.position for state in path])
     lengths = np.concatenate([[0.0], np.cumsum(abs(np.diff(points)))])
     # Where a path comes back on itself, the robot is on its first pass.
     misses = abs(points - here) + np.maximum(lengths - _SEARCHED, 0) / 100 + lengths / 1000
     points = points[int(misses.argmin()) :]
-    if len(points) < 2:
-        return [path[-1]]
-    line = shapely.LineString(np.column_stack([points.real, points.imag]))
-    line = line.simplify(_SIMPLIFIED, preserve_topology=False)
-    corners = shapely.get_coordinates(line.segmentize(_SPACING) if line.length else line)
-    vias = [complex(x, y) for x, y in corners[1:-1].tolist()]
-    for end in (here, points[-1]):  # one so near an end would only make the robot wriggle
-        vias = list(itertools.dropwhile(lambda via, end=end: abs(via - end) < _AT_HAND, vias))[::-1]  # type: ignore[misc]
-    return [*(State(via.real, via.imag) for via in vias), path[-1]]
+    if len(points) > 1:
+        line = shapely.LineString(np.column_stack([points.real, points.imag]))
+        line = line.simplify(_SIMPLIFIED * deviation, preserve_topology=False)
+        points = shapely.get_coordinates(line) @ [1, 1j]
+    vias = [State(point.real, point.imag) for point in points[:-1].tolist()]
+    return [*vias, path[-1]], (1 - _SIMPLIFIED) * deviation

@@ -126,7 +126,7 @@ def is_cramped(world: World, robot: LiveRobot) -> bool:
     scene, rest = world.at(time, [robot], planned=False), robot.plan.part(time)
     if not (margin and scene.is_noisy and rest):
         return False
-    exact = () if robot.settings.waypoint_tolerance else tuple(robot.goal.waypoints)
+    exact = () if robot.route_tolerances[1] else tuple(robot.goal.waypoints)
     vehicle = dataclasses.replace(_lone(robot, rest), waypoints=exact)
     worn = scene.padded(_WORN * margin, stops_of(vehicle, margin))
     return bool(Obstacles(robot, worn).fault(rest, strict=False))

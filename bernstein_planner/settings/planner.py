@@ -92,6 +92,7 @@ class Settings:
     peer_radius: float = 0.0
     serve_navigation: bool = False
     patience: float = 0.0
+    max_path_deviation: float = 0.3
     separation: Separation = field(default_factory=Separation)
     arrival: str = "free"
     gather_time: float = 0.0
@@ -148,7 +149,8 @@ class Settings:
         given = checked(PARAMETERS, values)
         body = Body("", _robot(given), _frame(given, "robot_base_frame"))
         peers = _namespaces("peers", given["peers"])
-        own = {name: given[name] for name in ("peer_radius", "serve_navigation", "patience")}
+        names = "peer_radius", "serve_navigation", "patience", "max_path_deviation"
+        own = {name: given[name] for name in names}
         return cls(bodies=(body,), peers=peers, **own, **_shared(given))
 
     @classmethod

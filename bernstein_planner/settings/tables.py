@@ -84,6 +84,8 @@ PARAMETERS = (
     NAV2_FILE,
     SERVE_NAVIGATION,
     Parameter("patience", 10.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),
+    Parameter("max_path_deviation", 0.3, "How far a plan may be from the path of follow_path (m).",
+              0.01),
 )
 VEHICLES = Parameter("vehicles", (), "The vehicles' namespaces.", fixed=True)
 FLEET_PARAMETERS = (

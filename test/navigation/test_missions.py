@@ -127,8 +127,20 @@ def test_a_path_is_followed_from_where_the_robot_is_on_it():
     mission = pursue(rig, *corners.segmentize(0.05).coords, is_path=True)
     assert finish(rig, mission) == "arrived"
     driven = trail(rig)
-    assert corners.distance(shapely.points(driven.real, driven.imag)).max() < 0.2
+    assert corners.distance(shapely.points(driven.real, driven.imag)).max() <= 0.3
     assert driven.real[driven.imag < 3].min() >= 1.5
+
+
+@pytest.mark.parametrize("deviation, outcome", [(0.3, "no_path"), (0.7, "arrived")])
+def test_a_path_is_left_for_an_obstacle_only_as_far_as_is_allowed(deviation, outcome):
+    line = shapely.LineString([(1, 2), (4, 2)])
+    rig = placed({"max_path_deviation": deviation, "patience": 1.5})
+    mission = pursue(rig, *line.segmentize(0.05).coords, is_path=True)
+    rig.drive(1)
+    rig.send("obstacles", build.markers(build.cylinder(2.8, 2, 0.2)))
+    assert finish(rig, mission) == outcome
+    assert abs(trail(rig).imag - 2).max() <= deviation
+    assert finish(rig, pursue(rig, (4.5, 2))) == "arrived"  # the next goal has no lane
 
 
 @pytest.mark.parametrize(
