@@ -77,8 +77,8 @@ def first_plugin(server: Fields, list_name: str, default: str) -> Fields:
     return group(server, listed[0].text() if listed else default)
 
 
-def _class_of(controller: Fields) -> str:
-    name = controller["plugin"].text() if "plugin" in controller else ""
+def class_of(plugin: Fields) -> str:
+    name = plugin["plugin"].text() if "plugin" in plugin else ""
     return name.replace("/", ":").rpartition(":")[2]
 
 
@@ -98,7 +98,7 @@ def _controller_limits(controller: Fields) -> Iterator[tuple[str, Field]]:
                 yield key, controller[name]  # for DWB, a negative max_speed_xy is none
     if backwards := controller.get("max_vel_x_backwards"):
         yield "min_speed", backwards._replace(value=-abs(backwards.number()))
-    if "PurePursuit" in _class_of(controller) and "allow_reversing" not in controller:
+    if "PurePursuit" in class_of(controller) and "allow_reversing" not in controller:
         yield "min_speed", controller["plugin"]._replace(value=0.0)
     for name in ("allow_reversing", "allow_backward"):
         if name in controller and not controller[name].flag():
@@ -111,7 +111,7 @@ def _controller_limits(controller: Fields) -> Iterator[tuple[str, Field]]:
 
 
 def _name_if_unknown(controller: Fields, read: list[Field]) -> None:
-    if "plugin" in controller and _class_of(controller) not in _CONTROLLERS:
+    if "plugin" in controller and class_of(controller) not in _CONTROLLERS:
         names = ", ".join(field.key.rpartition(".")[2] for field in read)
         taken = f"only {names} could be read" if read else "none of its limits could be read"
         controller["plugin"].warn(
@@ -127,7 +127,7 @@ def _stand_ins(controller: Fields, robot: Fields, given: Fields) -> Fields:
     if "max_turn_rate" not in robot and in_place and in_place.number() > 0:
         slower = min(in_place, known.get("max_turn_rate", in_place), key=Field.number)
         found["max_turn_rate"] = slower._replace(value=slower.number())
-    for key, value in _CONTROLLERS.get(_class_of(controller), {}).items():
+    for key, value in _CONTROLLERS.get(class_of(controller), {}).items():
         if key not in robot | known | found:
             controller["plugin"].warn(f"{key} is not set, so this plugin's {value:g} is taken")
             found[key] = controller["plugin"]._replace(value=value)

@@ -8,7 +8,7 @@ from typing import Any
 from ..files.disk import PathLike
 from ..files.fields import Fields
 from ..files.nav2_body import nav2_body
-from ..files.nav2_limits import first_plugin, nav2_limits, planner_of
+from ..files.nav2_limits import class_of, first_plugin, nav2_limits, planner_of
 from ..files.parameters import ParameterFile, group
 from .tables import ROBOT
 
@@ -16,6 +16,7 @@ _BESIDE = {"robot.preferred_clearance": 0.25, "time_limit": 2.0}  # Nav2's contr
 _DRIVING = {"robot.preferred_clearance": 0.15}
 _CLEARANCE = {False: 0.03, True: 0.05}  # the least; when we drive it covers the tracker's error
 _OVERLAP = 0.1
+_COST_WEIGHT = 2.0  # as Smac's planners have it
 _HEIGHT = 2.0  # above which a costmap ignores returns, unless told otherwise
 
 Limits = Callable[[Mapping[str, Any]], Mapping[str, Any]]
@@ -29,7 +30,7 @@ def from_nav2(path: PathLike, is_planner: bool, planned: Limits | None) -> dict[
     file, driving = ParameterFile(path), planned is not None
     ours = file.of("planner_node")
     values = {"required_inputs": ["map"], "max_map_overlap": _OVERLAP, **_frames(file)}
-    values |= (_DRIVING | _sensors(file) if driving else _BESIDE) | _goals(file)
+    values |= (_DRIVING | _sensors(file) if driving else _BESIDE) | _goals(file) | _costs(file)
     values |= _robot(file, ours, driving)
     ours |= {} if is_planner else file.of("tracker_node")
     values |= {name: field.typed() for name, field in ours.items()}
@@ -84,6 +85,20 @@ def _goals(file: ParameterFile) -> dict[str, Any]:
     if "enable_stamped_cmd_vel" in stamped:
         values["enable_stamped_cmd_vel"] = stamped["enable_stamped_cmd_vel"].flag()
     return values
+
+
+def _costs(file: ParameterFile) -> dict[str, Any]:
+    """The grey cells of a keep-out mask mark lanes to prefer, so with one, costs count."""
+    costmap = file.of("global_costmap")
+    listed = (
+        item for key in ("filters", "plugins") if key in costmap for item in costmap[key].items()
+    )
+    layers = (group(costmap, item.text()) for item in listed)
+    if not any(class_of(each) == "KeepoutFilter" and _is_on(each, "enabled") for each in layers):
+        return {}
+    planner = planner_of(file)
+    weight = planner.get("cost_travel_multiplier") or planner.get("cost_penalty")
+    return {"cost_weight": weight.number() if weight else _COST_WEIGHT}
 
 
 def _sensors(file: ParameterFile) -> dict[str, Any]:

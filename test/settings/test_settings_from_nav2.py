@@ -77,3 +77,11 @@ def test_our_own_section_has_the_last_word_for_both_nodes(tmp_path):
 def test_a_file_with_no_body_never_falls_back_on_a_default(tmp_path):
     with pytest.raises(ScenarioError, match="no costmap has robot_radius or footprint"):
         read(tmp_path, FILE.replace("footprint:", "foot:"))
+
+
+def test_costs_count_once_there_is_a_keep_out_filter(tmp_path):
+    lanes = FILE + '      filters: [lanes]\n      lanes: {plugin: "a::KeepoutFilter"}\n'
+    assert "cost_weight" not in read(tmp_path)
+    assert read(tmp_path, lanes)["cost_weight"] == 2
+    assert read(tmp_path, lanes.replace("tolerance: 0.3", "cost_penalty: 5"))["cost_weight"] == 5
+    assert "cost_weight" not in read(tmp_path, lanes.replace('Filter"', 'Filter", enabled: false'))
