@@ -48,6 +48,13 @@ def filter_topics(tree):
     return topics
 
 
+def footprint_topic(monitor):
+    """Where the collision monitor expects the local costmap's footprint."""
+    polygons = (each for each in monitor.values() if isinstance(each, dict))
+    named = (each["footprint_topic"] for each in polygons if "footprint_topic" in each)
+    return next(named, "local_costmap/published_footprint").removeprefix("<robot_namespace>/")
+
+
 def nodes(context):
     def given(argument):
         return LaunchConfiguration(argument).perform(context)
@@ -76,8 +83,12 @@ def nodes(context):
     ours, commands = [{"nav2_params_file": file, "serve_navigation": True}], "cmd_vel"
     if "collision_monitor" in kept:
         commands = kept["collision_monitor"].get("cmd_vel_in_topic", "cmd_vel_smoothed")
+    names = filter_topics(tree) | {
+        "map": given("map_topic"),
+        "published_footprint": footprint_topic(kept.get("collision_monitor", {})),
+    }
     started = [
-        start(PACKAGE, "planner_node", ours, map=given("map_topic"), **filter_topics(tree)),
+        start(PACKAGE, "planner_node", ours, **names),
         start(PACKAGE, "tracker_node", ours, cmd_vel=commands),
     ]
     if kept:

@@ -73,14 +73,17 @@ def _edges(chains: Array) -> Array:
     return np.stack([chains[..., :-1], chains[..., 1:]], axis=-1)
 
 
+def outline(robot: Robot) -> Array:
+    """The body's corners in its own frame. A round one has as many as in Nav2."""
+    if robot.footprint is None:
+        angles = np.arange(_CIRCLE_SIDES) * math.tau / _CIRCLE_SIDES
+        return (robot.radius or 0.0) * np.exp(1j * angles)
+    return np.array(robot.footprint) @ [1, 1j]
+
+
 def _footprints(trajectory: Trajectory, robot: Robot, count: int) -> Array:
     """The body's outline, with a spoke that points ahead, at equal steps of time."""
-    if robot.footprint is None:
-        ring = (robot.radius or 0.0) * np.exp(
-            1j * np.arange(_CIRCLE_SIDES) * math.tau / _CIRCLE_SIDES
-        )
-    else:
-        ring = np.array(robot.footprint) @ [1, 1j]
+    ring = outline(robot)
     lines = np.append(_edges(np.append(ring, ring[0])), [0, abs(ring.real).max()])
     at = trajectory.sample(np.linspace(0, trajectory.duration, count))
     return ((at.x + 1j * at.y)[:, None] + np.exp(1j * at.heading)[:, None] * lines).ravel()

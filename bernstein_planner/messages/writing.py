@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model import State, Trajectory
+from ..model import Robot, State, Trajectory
 from .control_points import control_poses
-from .display import figures
+from .display import figures, outline
 from .marker_shapes import ADD, DELETE_ALL
 from .reports import BACKING_OUT, OUTPUTS, Report
 from .sampling import spaced, timed
@@ -66,6 +66,16 @@ class Messages:
     def goal(self, goal: State, frame: str, time: float) -> Any:
         header, pose = self.header(frame, time), self.pose(goal.position, goal.heading)
         return self.make("geometry_msgs/PoseStamped", header=header, pose=pose)
+
+    def footprint(self, robot: Robot, base_frame: str) -> Any:
+        """With no stamp, since it holds at any time."""
+        corners = outline(robot).tolist()
+        points = [self.make("geometry_msgs/Point32", x=p.real, y=p.imag) for p in corners]
+        header, polygon = (
+            self.header(base_frame, 0.0),
+            self.make("geometry_msgs/Polygon", points=points),
+        )
+        return self.make("geometry_msgs/PolygonStamped", header=header, polygon=polygon)
 
     def _header_of(self, report: Report) -> Any:
         return self.header(report.frame, report.motion.start if report.motion else report.time)

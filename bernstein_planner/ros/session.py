@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PolygonStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -67,6 +68,10 @@ class Session:
             undo.callback(node.destroy_publisher, self._heartbeats[-1])
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         undo.callback(node.destroy_publisher, self._diagnostics)
+        self._footprint = None
+        if nav2:
+            self._footprint = node.create_publisher(PolygonStamped, "published_footprint", 1)
+            undo.callback(node.destroy_publisher, self._footprint)
         undo.callback(node.destroy_service, node.create_service(Trigger, "cancel", self._on_cancel))
 
         self._solved = node.create_guard_condition(self._guarded(self._step))
@@ -252,6 +257,13 @@ class Session:
             ]
             header = self._messages.header("", stamp)
             self._diagnostics.publish(DiagnosticArray(header=header, status=rows))
+            self._send_footprint()
+
+    def _send_footprint(self) -> None:
+        """With no costmap to give it one, Nav2's collision monitor would stop for nothing."""
+        if self._footprint and self._footprint.get_subscription_count():
+            body = self.navigator.settings.bodies[0]
+            self._footprint.publish(self._messages.footprint(body.robot, body.base_frame))
 
     def close(self) -> None:
         if self._solving:

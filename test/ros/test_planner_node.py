@@ -9,6 +9,7 @@ from harness import Graph
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PolygonStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from message_builders import positions, room
@@ -64,6 +65,14 @@ def graph(running, outputs):
     yield running
     if running.call("cancel", Trigger, Trigger.Request()).message == "cancelled":
         assert outputs.next_status()[0] == "cancelled"  # and so no other status was left unread
+
+
+def test_the_body_is_published_for_a_collision_monitor(graph):
+    heard = graph.listen("published_footprint", PolygonStamped, latched=False)
+    graph.wait(lambda: heard)
+    reach = [math.hypot(corner.x, corner.y) for corner in heard[0].polygon.points]
+    assert heard[0].header.frame_id == "base_link"
+    assert reach == pytest.approx([ROBOT["robot.radius"]] * 16)
 
 
 def test_a_map_markers_and_a_goal_give_all_five_topics(graph, outputs):
