@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..curves.basis import Array
-from ..model import Circle, MovingBody, Polygon, Robot, Scenario, Vehicle
+from ..model import Circle, MovingBody, Polygon, Robot, Scenario, Trajectory, Vehicle
 from ..model.near_start import GIVEN_UP, GRAIN, leash_of, may_come_nearer, size_of
 from ..model.shape import shape_of
 from ..model.terrain import MAP, NOBODY, covering, gaps_at
@@ -162,13 +162,16 @@ def _from_mover(
 
 
 _KNOWN: weakref.WeakKeyDictionary[MovingBody, Sweep] = weakref.WeakKeyDictionary()
+_MOTIONS: weakref.WeakKeyDictionary[Trajectory, Motion] = weakref.WeakKeyDictionary()
 
 
 def _known(body: MovingBody) -> Sweep:
     """Kept for as long as the body is, since a fleet is checked against it again and again."""
     if body not in _KNOWN:
+        if body.trajectory not in _MOTIONS:  # which is read-only, and may be shared by bodies
+            _MOTIONS[body.trajectory] = motion_of(body.trajectory)
         shape = shape_of(body.footprint, body.radius)
-        _KNOWN[body] = sweep_of(motion_of(body.trajectory), shape, body.start_time, body.growth)
+        _KNOWN[body] = sweep_of(_MOTIONS[body.trajectory], shape, body.start_time, body.growth)
     return _KNOWN[body]
 
 

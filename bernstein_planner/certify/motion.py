@@ -83,9 +83,12 @@ def _table(name: str, rows: Sequence[Array]) -> tuple[Array, Array, Array]:
     if min(sizes) < 1 or max(sizes) > MAX_DEGREE + 1:
         raise Malformed(f"needs 1 to {MAX_DEGREE + 1} coefficients of {name} in each piece")
     if len(sizes) > 1:
-        firsts, lasts, offsets = zip(*(_table(name, [row]) for row in rows), strict=True)
-        elevated = [basis.elevate(row, max(sizes) - 1) for row in offsets]
-        return np.concatenate(firsts), np.concatenate(lasts), np.concatenate(elevated)
+        (firsts, lasts), offsets = np.empty((2, len(rows))), np.empty((len(rows), max(sizes)))
+        for size in sizes:
+            alike = [k for k, row in enumerate(rows) if len(row) == size]
+            firsts[alike], lasts[alike], plain = _table(name, [rows[k] for k in alike])
+            offsets[alike] = basis.elevate(plain, max(sizes) - 1)
+        return firsts, lasts, offsets
     values = np.array(rows, float).reshape(len(rows), max(sizes))
     if not abs(values).max() <= 2 * MAX_MAGNITUDE:  # room to swerve at the largest coordinates
         raise Malformed(f"has a coefficient of {name} that is not finite, or is far too large")

@@ -5,7 +5,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+import weakref
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,25 +97,37 @@ class MovingBody:
             checks.settle(self, "footprint", checks.outline("footprint", self.footprint))
         checks.numbers_of(self, "radius", "growth", at_least=0)
         checks.numbers_of(self, "start_time")
-        checks.settle(self, "trajectory", _frozen(self.trajectory))
-        longest = max(len(curve) for segment in self.trajectory.segments for curve in segment[1:])
-        size_limits.at_most(size_limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
-        curves = self.trajectory.coefficients.values()
-        if not all((np.abs(curve) <= checks.MAX_MAGNITUDE).all() for curve in curves):
-            raise ScenarioError("trajectory has a coefficient that is not finite")
-        if not ((self.trajectory.durations > 0).all() and np.isfinite(self.trajectory.duration)):
-            raise ScenarioError("trajectory needs finite, positive durations")
+        checks.settle(self, "trajectory", frozen(self.trajectory))
 
 
-def _frozen(trajectory: Trajectory) -> Trajectory:
-    """A read-only copy, so that what is worked out from it once stays true."""
-    segments = []
-    for duration, *curves in trajectory.segments:
-        copies = [np.array(curve, float) for curve in curves]
-        for copy in copies:
-            copy.flags.writeable = False
-        segments.append(Segment(float(duration), *copies))
-    return Trajectory(tuple(segments), trajectory.name, trajectory.certificate)
+_FROZEN: weakref.WeakSet[Trajectory] = weakref.WeakSet()
+
+
+def frozen(trajectory: Trajectory) -> Trajectory:
+    """A checked, read-only copy, so that what is worked out from it once stays true.
+
+    One that is such a copy already is shared, as by a fleet that plans round it again and again.
+    """
+    if trajectory in _FROZEN:
+        return trajectory
+    durations, *curves = zip(*trajectory.segments, strict=True)
+    longest = max(max(map(len, rows)) for rows in curves)
+    size_limits.at_most(size_limits.MAX_DEGREE + 1, longest, "coefficients in a curve")
+    segments = map(Segment, map(float, durations), *map(_frozen_rows, curves))
+    copy = Trajectory(tuple(segments), trajectory.name, trajectory.certificate)
+    if not all((np.abs(rows) <= checks.MAX_MAGNITUDE).all() for rows in copy.coefficients.values()):
+        raise ScenarioError("trajectory has a coefficient that is not finite")
+    if not ((copy.durations > 0).all() and np.isfinite(copy.duration)):
+        raise ScenarioError("trajectory needs finite, positive durations")
+    _FROZEN.add(copy)
+    return copy
+
+
+def _frozen_rows(rows: Sequence[Array]) -> list[Array]:
+    store = np.concatenate(rows).astype(float, copy=False)
+    store.flags.writeable = False
+    ends = itertools.accumulate(map(len, rows), initial=0)
+    return [store[first:last] for first, last in itertools.pairwise(ends)]
 
 
 Obstacle = Circle | Polygon | Wall | Points | MovingBody

@@ -85,9 +85,14 @@ class Trajectory:
         for name in CURVES:
             rows = [getattr(segment, name) for segment in self.segments]
             sizes = set(map(len, rows))
-            if len(sizes) > 1:
-                rows = [basis.elevate(np.asarray(row, float), max(sizes) - 1) for row in rows]
-            stacked[name] = np.array(rows, float)
+            if len(sizes) == 1:
+                stacked[name] = np.array(rows, float)
+                continue
+            stacked[name] = np.empty((len(rows), max(sizes)))
+            for size in sizes:
+                alike = [k for k, row in enumerate(rows) if len(row) == size]
+                table = np.array([rows[k] for k in alike], float)
+                stacked[name][alike] = basis.elevate(table, max(sizes) - 1)
         return stacked
 
     def sample(self, times: ArrayLike) -> Samples:

@@ -11,8 +11,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from ...certify import Verdict
 from ...model import MovingBody, Status
 from ..problem.failure import Deadline, Failure, OutOfTime
-from .floor import floor_of, steps_of_body
+from .floor import floor_of
 from .joint import first_timetable
+from .movers import steps_of_body
 from .neighbourhoods import improve
 from .payoff import Payoff
 from .priorities import PriorityPlanner, Progress

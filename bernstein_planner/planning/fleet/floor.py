@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...curves.basis import Array
-from ...model import MovingBody, Robot, Scenario, Vehicle
-from ...model.shape import shape_of
+from ...model import Robot, Scenario, Vehicle
 from ...model.terrain import CAPSULE, gather
-from ..problem.traffic import track_of
 from .occupancy import Bins, Occupancy, occupancy_of, steps_of
 
 MOST_NODES = 150_000  # on the lattice; a floor that would have more gets a wider pitch
@@ -103,36 +101,3 @@ def _cut(capsules: Array, length: float, span: float) -> Array:
     part = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
     a, along = a[which], (along / counts)[which]
     return steps_of(a + part * along, a + (part + 1) * along, capsules["radius"][which])
-
-
-def steps_of_body(body: MovingBody, stride: float, gap: float = 0.0) -> Array:
-    """A body on a known trajectory, and at rest before and after it."""
-    trajectory, shape = body.trajectory, shape_of(body.footprint, body.radius)
-    travel = abs(trajectory.coefficients["speed"]).max(axis=1) * trajectory.durations
-    turn = np.ptp(trajectory.coefficients["heading"], axis=1) * (travel > 0)
-    counts = np.append(0, np.cumsum(np.minimum(travel / stride + 4 * turn, 1e4).astype(int) + 1))
-    times = np.interp(np.arange(2 * counts[-1] + 1) / 2, counts, trajectory.knots)
-    at = trajectory.sample(times)
-    points, times = at.x + 1j * at.y, times[::2] + body.start_time
-    a, b = points[:-1:2], points[2::2]
-    bulge = np.pad(1.5 * abs(((points[1::2] - a) * np.exp(-1j * np.angle(b - a))).imag), 1)
-    begin, end = np.append(-math.inf, times), np.append(times, math.inf)
-    radius = shape.reach + shape.radius + gap + bulge
-    radius += body.growth * np.append(times, times[-1]).clip(0)
-    return steps_of(np.r_[a[0], a, b[-1]], np.r_[a[0], b, b[-1]], radius, begin, end)
-
-
-def steps_of_movers(floor: Floor, horizon: float) -> list[Array]:
-    """The scenario's moving obstacles. Those with a steady velocity are followed to `horizon`."""
-    found = []
-    for mover in floor.scenario.movers.values():
-        if isinstance(mover, MovingBody):
-            found.append(steps_of_body(mover, floor.stride))
-            continue
-        track, velocity = track_of(mover, 0.0), complex(*mover.velocity)
-        count = min((abs(velocity) + mover.growth) * horizon / floor.stride, 2000)
-        times = np.linspace(0.0, horizon, int(count) + 2)
-        points = track.position[0, 0] + velocity * times
-        radius = abs(track.shape.vertices).max() + track.shape.radius + mover.growth * times[1:]
-        found.append(steps_of(points[:-1], points[1:], radius, times[:-1], times[1:]))
-    return found

@@ -15,7 +15,8 @@ from ...curves.basis import Array
 from ...model import Trajectory, Vehicle
 from ..problem import chain
 from ..problem.envelope import limits_of
-from .floor import Floor, radii_of, steps_of_movers
+from .floor import Floor, radii_of
+from .movers import steps_of_movers
 from .occupancy import STEP, Occupancy, joined, occupancy_of, steps_of
 from .primitives import DURATION, MOST_PIECES, V0, V1, W0, W1, add_piece, add_turn, drive_of
 from .roadmap import distances, roadmap_of
