@@ -22,6 +22,7 @@ _TRIAL_EFFORT = 100  # steps for a lone robot's attempt that has an easier one b
 _CROWD_MARGIN = 2.6  # seconds of their straying that a new plan allows people
 _GUIDING_EFFORT = 150  # steps for each try at a guide, while the robot waits for another solve
 _AMONG_PEOPLE = Diagnosis(str(Status.TIMEOUT), "no whole plan was found among the people")
+_IN_TRAFFIC = Diagnosis(str(Status.TIMEOUT), "no way past the other vehicles has been found yet")
 
 
 class Job:
@@ -77,7 +78,7 @@ class Job:
                 return result
             self.failures += 1
             if self._effort < 0:
-                return _AMONG_PEOPLE
+                return _AMONG_PEOPLE if any(t.doubt for t in self._scene.things) else _IN_TRAFFIC
             if self.cancelled:
                 break
         return Diagnosis(str(result.status), self._scene.explain(result.message))
