@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from ..errors import ScenarioError
 from ..messages.braking import braking
@@ -14,7 +16,7 @@ from ..messages.frames import Frames, TransformError
 from ..messages.reading import frame_of
 from ..messages.reports import Diagnosis
 from ..messages.timed_trajectory import TimedTrajectory
-from ..model import Circle, MovingBody, Obstacle, Polygon, Robot
+from ..model import Circle, MovingBody, Obstacle, Polygon, Robot, State
 from ..settings.planner import Settings
 from .outlines import placed
 
@@ -42,6 +44,35 @@ def as_obstacle(robot: Robot, motion: TimedTrajectory, time: float, extra: float
     if robot.footprint is None:
         return Circle((state.x, state.y), radius)
     return Polygon(tuple(map(tuple, placed(robot.footprint, state).tolist())), radius=radius)
+
+
+def leavable(
+    extra: float,
+    robot: Robot,
+    motion: TimedTrajectory,
+    time: float,
+    stopped: Sequence[tuple[Robot, State]],
+) -> float:
+    """As much of a robot's extra gap as does not swallow one that has stopped within it.
+
+    That one is then too near, but outside, and so may leave without coming nearer.
+    """
+    for other, there in stopped:
+        here = motion.state_at(time)
+        radii, reaches = (
+            robot.shape.radius + other.shape.radius,
+            robot.shape.reach + other.shape.reach,
+        )
+        if abs(here.position - there.position) - radii - reaches < extra + other.clearance:
+            gap = shapely.distance(_core(robot, here), _core(other, there)) - radii
+            extra = min(extra, max(gap - other.clearance / 2, gap / 2, 0.0))
+    return extra
+
+
+def _core(robot: Robot, state: State) -> shapely.Geometry:
+    if robot.footprint is None:
+        return shapely.Point(state.x, state.y)
+    return shapely.Polygon(placed(robot.footprint, state))
 
 
 def _is_parked(motion: TimedTrajectory, time: float) -> bool:

@@ -20,7 +20,7 @@ from .maps import Map
 from .markers import Markers
 from .masks import KeepOut
 from .outlines import NamedObstacle, Outline, padded
-from .peers import Peer, Peers, as_obstacle, everyone
+from .peers import Peer, Peers, as_obstacle, everyone, leavable
 from .scans import Scanner
 from .speed_limits import SpeedLimit, SpeedMask
 
@@ -158,7 +158,7 @@ class World:
         things += self._peers_at(time, peers)
         others = (a for a in self.robots if a not in group and (planned or not a.plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
-        return Scene(self, [*things, *self._vehicles_at(time, others, max(gap, 0.0))])
+        return Scene(self, [*things, *self._vehicles_at(time, others, max(gap, 0.0), group)])
 
     def newest_returns(self) -> Points | None:
         """Every sensor's newest returns, but for those on our own robots and on peers."""
@@ -179,9 +179,15 @@ class World:
             yield NamedObstacle(f"the peer {peer.name}", obstacle, True, "peer")
 
     def _vehicles_at(
-        self, time: float, robots: Iterable[OwnRobot], extra: float = 0.0
+        self,
+        time: float,
+        robots: Iterable[OwnRobot],
+        extra: float = 0.0,
+        group: Sequence[OwnRobot] = (),
     ) -> Iterator[NamedObstacle]:
+        stopped = [(a.model, a.motion.state_at(time)) for a in group if a.motion and not a.plan]
         for robot in robots:
             if motion := self.foreseen.get(robot.name, robot.motion):
-                obstacle = as_obstacle(robot.model, motion, time, extra)
+                grown = extra if robot.plan else leavable(extra, robot.model, motion, time, stopped)
+                obstacle = as_obstacle(robot.model, motion, time, grown)
                 yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")
