@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import collections
+import gc
 import math
 import sys
 import time
@@ -84,11 +85,12 @@ class Shift:
 
 
 def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: bool) -> Shift:
-    random, grid, shift = np.random.default_rng(seed), warehouse(robots), Shift(seconds)
+    random, grid, shift = np.random.default_rng(seed), warehouse(robots), Shift()
     places = np.argwhere(grid.cells == 0) @ [1j, 1] + (0.5 + 0.5j)
     names = [f"r{index}" for index in range(robots)]
     navigator = Navigator(Settings.of_fleet(PARAMETERS | {"vehicles": names}))
-    messages, robot = Messages(typestore_classes(standard_types())), navigator.settings.robot
+    messages = Messages(typestore_classes(standard_types()), recycle=True)
+    robot = navigator.settings.robot
     robot = replace(robot, **{name: HEADROOM * getattr(robot, name) for name in LIMITS})
     fleet = {}
     for name, place in zip(names, random.permutation(places), strict=False):
@@ -108,6 +110,7 @@ def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: boo
         machine.simulation.scenario = request
         navigator.receive(f"{machine.name}/waypoints", machine.sensors.waypoints(), now)
 
+    gc.freeze()  # as the node does: a sweep of Numba's objects is slow
     job, ready, ticks = None, 0.0, round(seconds / TICK)
     with progress_bar("driving") as progress:
         for tick in range(ticks):
@@ -145,8 +148,11 @@ def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: boo
             centres = np.array([machine.simulation.truth.position for machine in fleet.values()])
             apart = abs(centres - centres[:, None])[np.triu_indices(robots, 1)].min()
             shift.least_gap = min(shift.least_gap, apart - 2 * robot.shape.radius)
+            shift.least_clearance = min(each.simulation.least_gap for each in fleet.values())
+            shift.seconds = (tick + 1) * TICK
+            if verbose and (tick + 1) % round(60 / TICK) == 0:
+                print(summary(shift), flush=True)
             progress(tick + 1, ticks)
-    shift.least_clearance = min(machine.simulation.least_gap for machine in fleet.values())
     return shift
 
 
@@ -161,8 +167,10 @@ def _drive(machine: Machine, now: float, random: np.random.Generator, shift: Shi
 
 
 def summary(shift: Shift) -> str:
-    goals, (median, high) = shift.statuses["arrived"], np.percentile(shift.solves, [50, 95])
+    goals, spread = shift.statuses["arrived"], np.percentile(shift.solves, [50, 95, 100])
+    solves = "median {:.2f} s, 95th percentile {:.2f} s, longest {:.2f} s".format(*spread)
     rows = {
+        "simulated": f"{shift.seconds:.0f} s, in {time.process_time():.0f} s of processor time",
         "goals": f"{goals}, or {3600 * goals / shift.seconds:.0f} an hour",
         "holds": shift.holds,
         "contact": "none" if min(shift.least_gap, shift.least_clearance) > 0 else "YES",
@@ -170,7 +178,7 @@ def summary(shift: Shift) -> str:
         "least clearance": f"{shift.least_clearance:.3f} m",
         "deadlock": "none" if shift.longest_stand < STUCK else "YES",
         "longest stand": f"{shift.longest_stand:.1f} s",
-        "solves": f"{len(shift.solves)}: median {median:.2f} s, 95th percentile {high:.2f} s",
+        "solves": f"{len(shift.solves)}: {solves}",
         "statuses": dict(shift.statuses),
     }
     return "\n".join(f"{name:18}{value}" for name, value in rows.items())
@@ -182,7 +190,9 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=30.0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
-    parser.add_argument("--verbose", action="store_true", help="print every status")
+    parser.add_argument(
+        "--verbose", action="store_true", help="print every status, and the figures each minute"
+    )
     given = parser.parse_args()
     if given.robots < 2 or given.minutes * 60 < 1:
         parser.error("it takes at least two robots and a second")

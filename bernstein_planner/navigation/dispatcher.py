@@ -7,8 +7,10 @@ import math
 from ..errors import ScenarioError
 from ..messages.reports import INVALID_INPUT, Diagnosis, overtaken
 from ..model import Result, Status
+from ..planning.fleet.planner import FEW
 from ..sensing.world import World
 from .goal import Blindness, Goal
+from .groups import groups_of
 from .idle import search_for_room
 from .jobs import Job
 from .order import Order
@@ -28,7 +30,6 @@ _IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as lon
 _LEAST_REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
 _CLAIM_PERIODS = 4  # retry periods for which peers are first given time to act on a claim
 _LONGEST_CLAIM = 16  # times that: each claim that lapses doubles the next
-_FEW = 8  # in a larger fleet, robots that are under way are not planned again for others' sake
 
 
 class Dispatcher:
@@ -101,7 +102,7 @@ class Dispatcher:
         elif not self._fallbacks and any(
             a.needs_plan and self._schedule.due(a) <= now for a in ready
         ):
-            self._fallbacks = self._groups(ready)
+            self._fallbacks = groups_of(self._world, ready, self._schedule, now)
         while self._fallbacks:
             if not (group := [robot for robot in self._fallbacks.pop(0) if robot in ready]):
                 continue
@@ -127,7 +128,7 @@ class Dispatcher:
             if robot in ready and robot.plan and robot.at_rest:
                 return [robot]
         due = [robot for robot in ready if self._schedule.due(robot) <= now]
-        if len(self._robots) <= _FEW and not any(map(self._is_taking_turns, ready)):
+        if len(self._robots) <= FEW and not any(map(self._is_taking_turns, ready)):
             return [robot for robot in ready if robot.plan and due]
         for robot in filter(lambda each: not each.needs_plan, due):
             self._schedule.clear(robot)
@@ -140,16 +141,6 @@ class Dispatcher:
         if not (isinstance(state, OnCourse) and self.order.applies) or robot.settings.stop_in_sight:
             return False
         return state.course.paced.motion.trajectory is not state.course.paced.plan
-
-    def _groups(self, ready: list[LiveRobot]) -> list[list[LiveRobot]]:
-        """Disturb as few robots as will do, and let no hopeless goal hold up the others."""
-        settings, needy = self._world.settings, [robot for robot in ready if robot.needs_plan]
-        if settings.separation.kind == "spatial" or settings.arrival == "together":
-            return [ready]  # these are promises about the whole fleet
-        if len(self._robots) > _FEW:
-            ready = [robot for robot in ready if robot.needs_plan or robot.at_rest]
-        groups = [needy] if len(needy) == len(ready) else [needy, ready]
-        return groups + ([[robot] for robot in needy] if len(needy) > 1 else [])
 
     def _propose(self, group: list[LiveRobot], now: float, optional: bool) -> Proposal:
         if self._claim_after:

@@ -10,6 +10,7 @@ from ..sensing.world import World
 from . import governor, watch
 from .dispatcher import Dispatcher
 from .goal import Blindness, Guide
+from .leeway import Leeway
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
 from .schedule import Schedule
@@ -30,7 +31,7 @@ class Follower:
         self, world: World, schedule: Schedule, dispatcher: Dispatcher, turns: Turns
     ) -> None:
         self._world, self._schedule, self._dispatcher = world, schedule, dispatcher
-        self._turns = turns
+        self._turns, self._leeway = turns, Leeway(world, turns.order)
 
     def look(self, robot: LiveRobot, now: float) -> None:
         """Each check may end the plan, and then the later ones have nothing to do."""
@@ -93,7 +94,7 @@ class Follower:
     def _check_robot(self, prover: Prover, robot: LiveRobot, now: float) -> None:
         """Prove the stop from where the robot is measured to be, whatever its plan says."""
         robot.note_proof(now)
-        if (danger := outlook(prover, robot, now)) is None:
+        if self._leeway.is_ample(prover, robot, now) or not (danger := outlook(prover, robot, now)):
             return
         if danger.touches:
             reason = f"it could not stop in time if it went on: {danger.fault}"

@@ -18,6 +18,8 @@ import numpy as np
 from ..curves.basis import Array
 from ..messages.timed_trajectory import TimedTrajectory, standing
 from ..model import Trajectory
+from ..model.obstacles import frozen
+from ..sensing.locator import Fix
 from ..sensing.world import World
 from .paced import PacedPlan
 from .robot import LiveRobot
@@ -38,8 +40,10 @@ class _Entry:
     clock: Array  # when the robot is expected at each sample; before all, if it has no plan
     waits: Array
     passed: int = 0  # the sample that it has been measured to reach
+    fix: Fix | None = None  # by which
     held_since: float = math.inf
     expected: TimedTrajectory | None = None
+    delays: Array | None = None  # at each sample, that `expected` was made with
 
 
 class Order:
@@ -48,14 +52,18 @@ class Order:
         self._index = {robot: index for index, robot in enumerate(robots)}
         self._entries: dict[int, _Entry] = {}
         self._passed = np.zeros(len(robots), int)
+        self._settings: object = None  # for which `_applies` was worked out
+        self._applies = False
 
     @property
     def applies(self) -> bool:
         """Whole paths that are apart need no order, and what cannot stop cannot keep one."""
-        settings = self._world.settings
-        several = len(self._robots) > 1 or bool(settings.peers)
-        can_stop = all(robot.model.can_stop for robot in self._robots)
-        return several and can_stop and settings.separation.kind == "temporal"
+        if (settings := self._world.settings) is not self._settings:
+            several = len(self._robots) > 1 or bool(settings.peers)
+            can_stop = all(body.robot.can_stop for body in settings.bodies)
+            timed = settings.separation.kind == "temporal"
+            self._settings, self._applies = settings, several and can_stop and timed
+        return self._applies
 
     def update(self, now: float) -> None:
         """Take in new motions, and how far each robot has come."""
@@ -70,10 +78,12 @@ class Order:
                     self._enter(self._entries, index, key, track, -math.inf)
             elif not entry or entry.key is not state.course.paced.plan:
                 self._enter_plan(self._entries, robot, state.course.paced)
-            elif robot.fix and robot.fix.time > state.commanded.motion.start:
-                until = state.commanded.progress_at(robot.fix.time)
-                before = entry.passed
-                entry.passed = entry.track.found(robot.fix.state, before, until)
+            elif (
+                (fix := robot.fix) and fix != entry.fix and fix.time > state.commanded.motion.start
+            ):
+                until = state.commanded.progress_at(fix.time)
+                before, entry.fix = entry.passed, fix
+                entry.passed = entry.track.found(fix.state, before, until)
                 if entry.passed > before and not robot.at_rest:
                     entry.held_since = math.inf
         self._passed = self._passed_of(self._entries)
@@ -172,7 +182,11 @@ class Order:
             np.maximum.at(delays, waiting[short], np.ceil(needed[short] / _GRAIN) * _GRAIN)
         for (index, entry), part in zip(planned.items(), parts, strict=True):
             entry.clock = starts[index] + entry.track.times + part
-            entry.expected = TimedTrajectory(starts[index], _delayed(entry.track, part))
+            if entry.expected and entry.delays is not None and np.array_equal(part, entry.delays):
+                delayed = entry.expected.trajectory
+            else:
+                delayed = frozen(_delayed(entry.track, part))
+            entry.expected, entry.delays = TimedTrajectory(starts[index], delayed), part
 
     def _start(self, robot: LiveRobot, entry: _Entry, now: float) -> float:
         """When its plan would have begun, had it been on time to where it is."""

@@ -30,6 +30,13 @@ class PacedPlan:
         knots = plan.trajectory.knots
         return cls(Pacer(plan.trajectory, robot), plan, knots, np.ones(len(knots)))
 
+    @classmethod
+    def of(cls, pacer: Pacer, start: float, strides: Sequence[Stride]) -> PacedPlan:
+        """Strides that change the pace, from a time of the clock."""
+        motion = TimedTrajectory(start, Trajectory(tuple(retimed(pacer.plan, strides))))
+        knots = [(strides[0].begin, strides[0].first), *((s.end, s.last) for s in strides)]
+        return cls(pacer, motion, *np.transpose(knots))
+
     @property
     def plan(self) -> Trajectory:
         return self.pacer.plan
@@ -78,6 +85,14 @@ class PacedPlan:
             np.append(self.progress[first : count + 1], progress),
             np.append(self.paces[first : count + 1], pace),
         )
+
+    def until_on_time(self, time: float) -> PacedPlan:
+        """Up to a piece after that time and the last change of pace. The rest is the plan's own."""
+        motion, slow = self.motion, np.flatnonzero(self.paces < 1)
+        begun = int(np.searchsorted(motion.trajectory.knots, time - motion.start))
+        count = max(begun, slow.max(initial=0) + 1) + 1
+        head = TimedTrajectory(motion.start, Trajectory(motion.trajectory.segments[:count]))
+        return PacedPlan(self.pacer, head, self.progress[: count + 1], self.paces[: count + 1])
 
     def then(self, strides: Sequence[Stride]) -> PacedPlan:
         """The motion, and after it strides that begin where it ends."""

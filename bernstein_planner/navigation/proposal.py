@@ -24,6 +24,7 @@ from ..sensing.world import Scene, World
 from . import governor, watch
 from .departure import Departure
 from .goal import Draft, Guide
+from .groups import effort_for
 from .guiding import guide_request
 from .jobs import MARGINS, Job, attempts, note_on, wary
 from .paced import PacedPlan
@@ -111,14 +112,14 @@ class Proposal:
         draft = robot.goal.draft
         margins = MARGINS[:1] if self.optional else draft.margins if draft else MARGINS
         self._margins = margins
+        effort = effort_for(self.group, vehicles, scene)
         if len(vehicles) > 1 or not robot.is_measured(self.began):
-            return Job(
-                scene, attempts(scene, vehicles, margins), None if afresh else self._warm_start()
-            )
+            previous = None if afresh else self._warm_start()
+            return Job(scene, attempts(scene, vehicles, margins), previous, effort=effort)
         scenarios = attempts(wary(scene, vehicles), vehicles, margins)
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
-        effort = _OPTIONAL_EFFORT if self.optional else math.inf
+        effort = min(_OPTIONAL_EFFORT, effort) if self.optional else effort
         unsteady = any(thing.doubt for thing in scene.things)
         guiding = functools.partial(
             guide_request, scene, scenarios[0], *vehicles, boxed_in=robot.at_rest
@@ -217,12 +218,15 @@ class Proposal:
             paced, tuple(passes), world.version, watch.excuse_for(prover, plan.trajectory)
         )
         fleet = (
-            prover.among([t for t in prover.things if t.source == "vehicle"])
-            if course.excuse
-            else None
+            [thing for thing in prover.things if thing.source == "vehicle"] if course.excuse else []
         )
-        if fleet and (fault := fleet.fault(plan.trajectory)):  # between vehicles there is no excuse
-            self.job.guide = Guide(plan.trajectory)
+        if fault := prover.among(fleet).fault(
+            plan.trajectory
+        ):  # between vehicles there is no excuse
+            # It edges away from one that stands. One with a plan will pass, or come to stand.
+            planned = {f"the vehicle {each.name}" for each in world.robots if each.plan}
+            if prover.among([t for t in fleet if t.name not in planned]).fault(plan.trajectory):
+                self.job.guide = Guide(plan.trajectory)
             return Diagnosis(str(Status.START_OCCUPIED), str(fault))
         if course.excuse and not robot.at_rest and watch.is_too_near_to_drive_on(robot, plan):
             return Diagnosis(BLOCKED, "it is too near to something to go on without stopping")

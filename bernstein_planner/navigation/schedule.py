@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 
+from ..planning.fleet.planner import FEW
 from ..sensing.world import World
 from .robot import LiveRobot
+
+_LONGEST_RETRY = 8  # retry periods, in a large fleet: each failure in a row adds one
 
 
 class Schedule:
@@ -52,7 +55,8 @@ class Schedule:
         elif self._tried.get(robot) == self._circumstances(robot):
             return
         elif not robot.plan:
-            self.set(robot, now + settings.retry_period)
+            stalls = robot.goal.stalls if robot.goal and len(self._world.robots) > FEW else 0
+            self.set(robot, now + settings.retry_period * min(max(stalls, 1), _LONGEST_RETRY))
         elif settings.switch_gain < 1:
             rested = self._rests_until.get(robot, -math.inf)
             self.set(robot, max(now + settings.retry_period, rested))

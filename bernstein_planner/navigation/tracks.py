@@ -21,6 +21,7 @@ _STANDOFF = 0.5  # of its size, beyond the gap: how far short of another's path 
 _SLACK = 0.3  # by which the other must be earlier, for a wait that is only such a courtesy (s)
 _ARM = 0.25  # m that a radian counts as, in finding a robot on its path
 _SAME_PLACE = 0.03  # m
+_BEHIND = 30  # samples that it has passed, among which a robot is still sought
 
 # The robot may not come to its `sample` until the `other` is beyond that one's sample `passed`.
 # Unless it is `hard`, the bodies would not yet be too near there.
@@ -56,6 +57,12 @@ class Track:
         return np.append(0.0, np.cumsum(abs(np.diff(self.points))))
 
     @functools.cached_property
+    def stride(self) -> float:
+        """The farthest that any point of the body moves from one sample to the next."""
+        moves = abs(np.diff(self.points)) + self.body.shape.reach * abs(np.diff(self.headings))
+        return float(moves.max())
+
+    @functools.cached_property
     def cores(self) -> Array:
         """The body at each sample, without its radius."""
         if self.body.footprint is None:
@@ -64,12 +71,19 @@ class Track:
         corners = self.points[:, None] + np.exp(1j * self.headings)[:, None] * outline
         return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
-    def found(self, state: State, first: int, until: float) -> int:
-        """The sample that a measured robot has come to, from `first` up to a time of the plan."""
-        last = max(int(np.searchsorted(self.times, until + 1e-6, side="right")), first + 1)
+    def found(self, state: State, passed: int, until: float) -> int:
+        """The sample that a measured robot has come to, from `passed` up to a time of the plan."""
+        last = max(int(np.searchsorted(self.times, until + 1e-6, side="right")), passed + 1)
+        first = max(passed - _BEHIND, 0)  # or a robot that stands would creep on at each look
         turns = np.angle(np.exp(1j * (self.headings[first:last] - (state.heading or 0.0))))
         misses = abs(self.points[first:last] - state.position) + _ARM * abs(turns)
-        return first + int(np.flatnonzero(misses <= misses.min() + _SAME_PLACE)[-1])
+        return max(first + int(np.flatnonzero(misses <= misses.min() + _SAME_PLACE)[-1]), passed)
+
+    def time_at(self, state: State, passed: int) -> float:
+        """More finely, the time of the plan for a robot that has been found at a sample."""
+        times = np.linspace(self.times[passed], self.times[max(passed - 2, 0)], 9)
+        at = self.trajectory.sample(times)
+        return float(times[abs(at.x + 1j * at.y - state.position).argmin()])
 
 
 def _size(body: Robot) -> float:

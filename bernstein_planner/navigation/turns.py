@@ -9,7 +9,7 @@ import numpy as np
 
 from ..messages.braking import stopping_time
 from ..messages.timed_trajectory import TimedTrajectory, standing
-from ..model import Robot, Trajectory
+from ..model import Robot, State, Trajectory
 from ..sensing.world import World
 from . import governor
 from .order import Order
@@ -22,6 +22,7 @@ from .tracks import Track, meetings, waits
 
 _AHEAD = 1.0  # of the plan, beyond its braking time, at which a robot is told of a wait (s)
 _RENEWAL = 0.3  # a stop is put off, if it may be, this long before it would begin (s)
+_LEAST_GAIN = 0.5  # of the plan, for which a robot that is moving is given a new stop (s)
 _PAUSE = 1.0  # for which a waiting robot is expected to go on waiting (s)
 _PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 _ON_PATH = 0.5  # of the stray distance and angle
@@ -78,7 +79,8 @@ class Turns:
             renews = not commitment or commitment.steady_until > cut  # or it is braking already
         else:
             due = commitment.steady_until - cut < _RENEWAL
-            renews = due and limit > held.end[0] + 0.01 and held.end[0] < held.plan.duration
+            least = _LEAST_GAIN if cut < held.motion.end else 0.01
+            renews = due and limit > held.end[0] + least and held.end[0] < held.plan.duration
         if not renews:
             if commitment and cut > held.motion.end - _RENEWAL:
                 self._wait(robot, now, held, cut)
@@ -98,7 +100,7 @@ class Turns:
         """`held` until the cut, and then as quickly as may be to the limit, or to the goal."""
         if limit == math.inf:
             whole = held.resumed(cut)
-            if proven := governor.is_proven(prover, robot, whole, cut):
+            if proven := governor.is_proven(prover, robot, whole.until_on_time(cut), cut):
                 robot.retime(whole)
                 robot.commit(now, None)
         else:
@@ -124,24 +126,30 @@ class Turns:
             self._schedule.seek_way_round(robot)
 
     def restart(self, robot: LiveRobot, now: float) -> bool:
-        """Let a robot that has been held back on its path go on from there, in its turn."""
+        """Let a robot that has been held back on its path go on from there, in its turn.
+
+        One that is still rolling is first brought to rest on the path.
+        """
         assert isinstance(robot.state, OnCourse) and robot.fix is not None
         if not self.order.applies or robot.settings.arrival == "together":
             return False
         (track, passed), pacer = self.order.track(robot), robot.state.course.paced.pacer
-        plan, here = TimedTrajectory(0.0, pacer.plan), robot.fix.state
-        times = np.linspace(track.times[max(passed - 2, 0)], track.times[passed], 9)
-        at = pacer.plan.sample(times)
-        time = float(times[::-1][abs(at.x + 1j * at.y - here.position)[::-1].argmin()])
-        state = plan.state_at(time)
-        if passed + 1 == len(track.times) or not robot.near(state, _ON_PATH) or not robot.at_rest:
+        time = track.time_at(robot.fix.state, passed)
+        state = TimedTrajectory(0.0, pacer.plan).state_at(time)
+        if passed + 1 == len(track.times) or not robot.near(state, _ON_PATH):
             return False
         cut = now + robot.settings.command_delay
-        pause = Trajectory((standing(state, cut - robot.fix.time + 0.02),))
-        motion = TimedTrajectory(robot.fix.time - 0.01, pause)
-        held = PacedPlan(pacer, motion, np.full(2, time), np.zeros(2))
+        if strides := pacer.stop(time, 0.0 if robot.at_rest else _pace(robot, state)):
+            held = PacedPlan.of(pacer, robot.fix.time - 0.01, strides)
+            prover = Prover(self._world, robot, held.motion.start, planned=False)
+            if not governor.is_proven(prover, robot, held, held.motion.start):
+                return False
+        else:
+            pause = Trajectory((standing(state, cut - robot.fix.time + 0.02),))
+            motion = TimedTrajectory(robot.fix.time - 0.01, pause)
+            held = PacedPlan(pacer, motion, np.full(2, time), np.zeros(2))
         self.order.note_held(robot, now)
-        robot.retime(held.resumed(cut))
+        robot.retime(held.resumed(max(cut, held.motion.end)))
         robot.commit(now, Commitment(held, cut))
         return True
 
@@ -160,6 +168,18 @@ class Turns:
             elif track.times[passed] < paced.progress_at(since) - _REPEAT:
                 since = paced.motion.start
         robot.repeat(now, robot.motion.since(since))
+
+
+def _pace(robot: LiveRobot, planned: State) -> float:
+    """The share of the planned rates that is nearest to the measured ones."""
+    model, measured = robot.model, robot.measured_state()
+    mine, full = (
+        complex(
+            (each.speed or 0.0) / model.max_speed, (each.turn_rate or 0.0) / model.max_turn_rate
+        )
+        for each in (measured, planned)
+    )
+    return min(max((mine / full).real, 0.0), 1.0) if full else 0.0
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,0 +1,70 @@
+"""Which robots are planned together, and how much of the solver they may have.
+
+A large fleet shares one solver, and most of its failures pass by themselves as the others drive on.
+So a robot that finds no way fails quickly, and gets more effort and company only as it stays stuck.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..model import MovingBody, Vehicle
+from ..planning.fleet.planner import FEW
+from ..sensing.world import Scene, World
+from .robot import LiveRobot
+from .schedule import Schedule
+
+_ON_ROADMAP, _OFF_ROADMAP = 40, 300  # steps of the solver for each robot
+_DOUBLING = 4  # failures in a row, after which there are twice as many
+_STUCK = 2  # failures in a row, after which a robot is planned with others that are stuck
+_NEIGHBOURS = 3  # at most, every other time: one hopeless goal must not spoil every try
+
+
+def groups_of(
+    world: World, ready: list[LiveRobot], schedule: Schedule, now: float
+) -> list[list[LiveRobot]]:
+    """To try in turn. Disturb as few robots as will do, and let no hopeless goal hold up others."""
+    settings, needy = world.settings, [robot for robot in ready if robot.needs_plan]
+    if settings.separation.kind == "spatial" or settings.arrival == "together":
+        return [ready]  # these are promises about the whole fleet
+    if len(world.robots) <= FEW:
+        groups = [needy] if len(needy) == len(ready) else [needy, ready]
+        return groups + ([[robot] for robot in needy] if len(needy) > 1 else [])
+    new = [robot for robot in needy if robot.goal and not robot.goal.answered]
+    due = [robot for robot in needy if robot in new or schedule.due(robot) <= now]
+    due.sort(key=lambda robot: robot.at_rest)  # one that is under way cannot wait
+    together = new if len(new) > 1 else _stuck_with(max(due, key=_stalls), needy)
+    return [together] * (len(together) > 1) + [[robot] for robot in due]
+
+
+def _stalls(robot: LiveRobot) -> int:
+    return robot.goal.stalls if robot.goal else 0
+
+
+def _stuck_with(robot: LiveRobot, needy: list[LiveRobot]) -> list[LiveRobot]:
+    if _stalls(robot) < _STUCK:
+        return []
+    stuck = [each for each in needy if _stalls(each) and each.at_rest and not each.plan]
+    stuck.sort(key=lambda each: abs(_place(each) - _place(robot)))
+    return stuck[: 2 + _stalls(robot) // 2 % _NEIGHBOURS] if _stalls(robot) % 2 else stuck
+
+
+def _place(robot: LiveRobot) -> complex:
+    assert robot.fix is not None
+    return robot.fix.state.position
+
+
+def effort_for(group: Sequence[LiveRobot], vehicles: Sequence[Vehicle], scene: Scene) -> float:
+    """Steps of the solver. With few bodies moving about, only the time limit applies."""
+    if sum(isinstance(thing.obstacle, MovingBody) for thing in scene.things) < FEW:
+        return math.inf
+    steps = sum(_ON_ROADMAP if _suits_the_roadmap(each) else _OFF_ROADMAP for each in vehicles)
+    return steps * 2 ** min(min(map(_stalls, group)) // _DOUBLING, 16)
+
+
+def _suits_the_roadmap(vehicle: Vehicle) -> bool:
+    """Whether it surely does, so that there is little hope if the roadmap holds no way."""
+    robot, has_route = vehicle.robot, vehicle.waypoints or vehicle.max_deviation
+    plain = not (robot.min_turning_radius or robot.footprint or has_route)
+    return plain and not any(vehicle.start.rates(robot))
