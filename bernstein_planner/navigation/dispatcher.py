@@ -104,7 +104,8 @@ class Dispatcher:
         ):
             self._fallbacks = groups_of(self._world, ready, self._schedule, now)
         while self._fallbacks:
-            if not (group := [robot for robot in self._fallbacks.pop(0) if robot in ready]):
+            group = [robot for robot in self._fallbacks.pop(0) if robot in ready]
+            if not any(optional or robot.needs_plan for robot in group):
                 continue
             try:
                 self.order.foresee(now)
@@ -226,6 +227,8 @@ class Dispatcher:
         for other in self._robots:
             if not other.plan:
                 self._schedule.forget_try(other)
+            elif other.obstruction:
+                other.note_way_may_be_clear()
         alone = (group for group in self._fallbacks if len(group) == 1)
         self._fallbacks = [group for group in alone if group[0].needs_plan]
 

@@ -36,6 +36,7 @@ class Follower:
     def look(self, robot: LiveRobot, now: float) -> None:
         """Each check may end the plan, and then the later ones have nothing to do."""
         self._check_limits(robot, now)
+        self._check_separation(robot, now)
         if robot.strayed or watch.is_overdue(robot):
             self._catch_up(robot, now)
         # Our other plans were proven against this one, and the order of passage keeps them off it.
@@ -61,6 +62,12 @@ class Follower:
             if fault := broken_limit(robot.model, rest, self._world.speed_mask.zones):
                 robot.note_beyond_limits()
                 self._leave_plan(robot, f"the robot's limits changed: {fault}", now)
+
+    def _check_separation(self, robot: LiveRobot, now: float) -> None:
+        if _course(robot).room_changed:
+            robot.note_room_checked()
+            if other := self._turns.too_near(robot, now):
+                self._leave_plan(robot, f"it now needs more room from {other.name}", now)
 
     def _catch_up(self, robot: LiveRobot, now: float) -> None:
         """The robot is not where its plan has it. If it has yet to set off, the plan can wait."""

@@ -7,6 +7,7 @@ So a robot that finds no way fails quickly, and gets more effort and company onl
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Sequence
 
 from ..model import MovingBody, Vehicle
@@ -16,9 +17,8 @@ from .robot import LiveRobot
 from .schedule import Schedule
 
 _ON_ROADMAP, _OFF_ROADMAP = 40, 300  # steps of the solver for each robot
-_DOUBLING = 4  # failures in a row, after which there are twice as many
+_DOUBLING, _MOST_DOUBLINGS = 8, 3  # failures in a row, after which there are twice as many
 _STUCK = 2  # failures in a row, after which a robot is planned with others that are stuck
-_NEIGHBOURS = 3  # at most, every other time: one hopeless goal must not spoil every try
 
 
 def groups_of(
@@ -33,7 +33,7 @@ def groups_of(
         return groups + ([[robot] for robot in needy] if len(needy) > 1 else [])
     new = [robot for robot in needy if robot.goal and not robot.goal.answered]
     due = [robot for robot in needy if robot in new or schedule.due(robot) <= now]
-    due.sort(key=lambda robot: robot.at_rest)  # one that is under way cannot wait
+    due.sort(key=lambda robot: bool(robot.obstruction))  # whoever blocks it may be about to leave
     together = new if len(new) > 1 else _stuck_with(max(due, key=_stalls), needy)
     return [together] * (len(together) > 1) + [[robot] for robot in due]
 
@@ -43,16 +43,11 @@ def _stalls(robot: LiveRobot) -> int:
 
 
 def _stuck_with(robot: LiveRobot, needy: list[LiveRobot]) -> list[LiveRobot]:
-    if _stalls(robot) < _STUCK:
+    """All that are stuck, or every other time a draw of them: one may have a hopeless goal."""
+    if (stalls := _stalls(robot)) < _STUCK:
         return []
-    stuck = [each for each in needy if _stalls(each) and each.at_rest and not each.plan]
-    stuck.sort(key=lambda each: abs(_place(each) - _place(robot)))
-    return stuck[: 2 + _stalls(robot) // 2 % _NEIGHBOURS] if _stalls(robot) % 2 else stuck
-
-
-def _place(robot: LiveRobot) -> complex:
-    assert robot.fix is not None
-    return robot.fix.state.position
+    stuck, dice = [each for each in needy if each.is_stuck], random.Random(f"{robot.name} {stalls}")
+    return [each for each in stuck if each is robot or stalls % 2 == 0 or dice.random() < 0.5]
 
 
 def effort_for(group: Sequence[LiveRobot], vehicles: Sequence[Vehicle], scene: Scene) -> float:
@@ -60,7 +55,7 @@ def effort_for(group: Sequence[LiveRobot], vehicles: Sequence[Vehicle], scene: S
     if sum(isinstance(thing.obstacle, MovingBody) for thing in scene.things) < FEW:
         return math.inf
     steps = sum(_ON_ROADMAP if _suits_the_roadmap(each) else _OFF_ROADMAP for each in vehicles)
-    return steps * 2 ** min(min(map(_stalls, group)) // _DOUBLING, 16)
+    return steps * 2 ** min(min(map(_stalls, group)) // _DOUBLING, _MOST_DOUBLINGS)
 
 
 def _suits_the_roadmap(vehicle: Vehicle) -> bool:

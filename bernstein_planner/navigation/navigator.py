@@ -50,7 +50,7 @@ class Navigator:
         count = len(settings.bodies)
         self._robots = [LiveRobot(i, self.frames, settings, self._outbox) for i in range(count)]
         self._world = world = World(self.frames, settings, namespace, self._robots)
-        self._schedule = Schedule(world)
+        self._schedule = Schedule(world, self._robots)
         self._dispatcher = Dispatcher(world, self._robots, self._schedule)
         self._supervisor = Supervisor(world, self._robots, self._schedule, self._dispatcher)
         self._queries: collections.deque[Query] = collections.deque()

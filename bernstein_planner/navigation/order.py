@@ -48,18 +48,19 @@ class _Entry:
 
 class Order:
     def __init__(self, world: World, robots: Sequence[LiveRobot]) -> None:
-        self._world, self._robots = world, robots
+        self._world, self.robots = world, robots
         self._index = {robot: index for index, robot in enumerate(robots)}
         self._entries: dict[int, _Entry] = {}
         self._passed = np.zeros(len(robots), int)
         self._settings: object = None  # for which `_applies` was worked out
         self._applies = False
+        self._sized_for = world.settings
 
     @property
     def applies(self) -> bool:
         """Whole paths that are apart need no order, and what cannot stop cannot keep one."""
         if (settings := self._world.settings) is not self._settings:
-            several = len(self._robots) > 1 or bool(settings.peers)
+            several = len(self.robots) > 1 or bool(settings.peers)
             can_stop = all(body.robot.can_stop for body in settings.bodies)
             timed = settings.separation.kind == "temporal"
             self._settings, self._applies = settings, several and can_stop and timed
@@ -67,7 +68,10 @@ class Order:
 
     def update(self, now: float) -> None:
         """Take in new motions, and how far each robot has come."""
-        for index, robot in enumerate(self._robots if self.applies else ()):
+        if (settings := self._world.settings) is not self._sized_for:
+            self._sized_for = settings
+            self._enter_afresh()
+        for index, robot in enumerate(self.robots if self.applies else ()):
             state, motion, entry = robot.state, robot.motion, self._entries.get(index)
             if motion is None:
                 self._remove(self._entries, index)
@@ -75,7 +79,7 @@ class Order:
                 key = motion, now > motion.end
                 if not entry or entry.key != key:
                     track = Track.of(robot.model, motion.since(now).trajectory)
-                    self._enter(self._entries, index, key, track, -math.inf)
+                    self._enter(self._entries, index, key, track, track.times - math.inf)
             elif not entry or entry.key is not state.course.paced.plan:
                 self._enter_plan(self._entries, robot, state.course.paced)
             elif (
@@ -88,18 +92,28 @@ class Order:
                     entry.held_since = math.inf
         self._passed = self._passed_of(self._entries)
 
+    def _enter_afresh(self) -> None:
+        """Under new settings, bodies may meet in other places. Each robot keeps its times."""
+        old, self._entries = self._entries, {}
+        for index, entry in old.items():
+            track = replace(entry.track, body=self.robots[index].model)
+            self._enter(self._entries, index, entry.key, track, entry.clock)
+            self._entries[index] = replace(entry, track=track, waits=self._entries[index].waits)
+
     def _passed_of(self, entries: dict[int, _Entry]) -> Array:
         return np.array([entries[i].passed if i in entries else 0 for i in self._index.values()])
 
     def _enter_plan(self, entries: dict[int, _Entry], robot: LiveRobot, paced: PacedPlan) -> None:
         track = Track.of(robot.model, paced.plan)
-        self._enter(entries, self._index[robot], paced.plan, track, paced.time_of(0.0))
+        self._enter(
+            entries, self._index[robot], paced.plan, track, paced.time_of(0.0) + track.times
+        )
 
     def _enter(
-        self, entries: dict[int, _Entry], index: int, key: object, track: Track, start: float
+        self, entries: dict[int, _Entry], index: int, key: object, track: Track, clock: Array
     ) -> None:
         self._remove(entries, index)
-        gap, clock = self._world.settings.separation.distance, start + track.times
+        gap = self._world.settings.separation.distance
         mine = [np.empty(0, WAIT)]
         for other, entry in entries.items():
             a, b = meetings(track, entry.track, gap)
@@ -142,7 +156,7 @@ class Order:
         passed, new = self._passed_of(entries), [self._index[robot] for robot in plans]
         acts_at = now + self._world.settings.command_delay + REACTION
         for index, entry in entries.items():
-            robot = self._robots[index]
+            robot = self.robots[index]
             driven = plans.get(robot) or getattr(robot.state, "commanded", None)
             if driven is None or not robot.is_measured(now):
                 continue
@@ -160,9 +174,9 @@ class Order:
         if not (self.applies and planned):
             return
         sizes = [len(entry.clock) for entry in planned.values()]
-        firsts = np.full(len(self._robots), -1)
+        firsts = np.full(len(self.robots), -1)
         firsts[list(planned)] = np.cumsum(sizes) - sizes
-        starts = {i: self._start(self._robots[i], entry, now) for i, entry in planned.items()}
+        starts = {i: self._start(self.robots[i], entry, now) for i, entry in planned.items()}
         free = np.concatenate([starts[i] + entry.track.times for i, entry in planned.items()])
         delays, pairs = np.zeros(len(free)), []
         for index, entry in planned.items():
@@ -206,7 +220,7 @@ class Order:
     @contextlib.contextmanager
     def as_foreseen(self) -> Iterator[None]:
         """Within this, the world shows each robot with a plan on the motion that is expected."""
-        found = ((robot.name, self.expected(robot)) for robot in self._robots if robot.plan)
+        found = ((robot.name, self.expected(robot)) for robot in self.robots if robot.plan)
         self._world.foreseen = {name: motion for name, motion in found if motion}
         try:
             yield

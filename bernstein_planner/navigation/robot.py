@@ -35,7 +35,10 @@ class LiveRobot(RobotView):
     # News that leaves it in the same state.
 
     def configure(self, settings: Settings) -> None:
-        model, self.settings = self.model, settings
+        model, separation, self.settings = self.model, self.settings.separation, settings
+        body = self.model.radius, self.model.footprint, settings.separation
+        if body != (model.radius, model.footprint, separation):
+            self._update_course(room_changed=True)
         if self.model != model:
             self.note_limits_changed()
 
@@ -93,6 +96,12 @@ class LiveRobot(RobotView):
 
     def note_limits_checked(self) -> None:
         self._update_course(limits_changed=False)
+
+    def note_room_checked(self) -> None:
+        self._update_course(room_changed=False)
+
+    def note_way_may_be_clear(self) -> None:
+        self._update_course(checked=-1)
 
     def note_beyond_limits(self) -> None:
         self._state = replace(self._state, within_limits=False)

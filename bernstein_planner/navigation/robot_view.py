@@ -109,6 +109,11 @@ class RobotView:
         return goal is not None and not (goal.answered and isinstance(self._state, Following))
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether it stands, and its last try for a plan failed."""
+        return bool(self.goal and self.goal.stalls and not self.plan and self.at_rest)
+
+    @property
     def at_rest(self) -> bool:
         if not self.model.can_stop:
             return False

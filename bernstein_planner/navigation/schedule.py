@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from ..planning.fleet.planner import FEW
 from ..sensing.world import World
 from .robot import LiveRobot
 
-_LONGEST_RETRY = 8  # retry periods, in a large fleet: each failure in a row adds one
+_LONGEST_RETRY = 32  # retry periods, in a large fleet: each failure in a row adds one
 
 
 class Schedule:
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, robots: Sequence[LiveRobot]) -> None:
+        self._world, self._robots = world, robots
         self._due: dict[LiveRobot, float] = {}
         self._rests_until: dict[LiveRobot, float] = {}  # before which no quicker plan is sought
         self.held_up: dict[LiveRobot, None] = {}  # those that have waited long, in order
@@ -50,12 +51,13 @@ class Schedule:
         settings = self._world.settings
         if robot in self._due:
             return
+        stalls = robot.goal.stalls if robot.goal and len(self._robots) > FEW else 0
+        in_company = stalls and sum(each.is_stuck for each in self._robots) > 1  # see groups.py
         if robot.needs_plan and robot.plan:
             self.set(robot, now)
-        elif self._tried.get(robot) == self._circumstances(robot):
+        elif not in_company and self._tried.get(robot) == self._circumstances(robot):
             return
         elif not robot.plan:
-            stalls = robot.goal.stalls if robot.goal and len(self._world.robots) > FEW else 0
             self.set(robot, now + settings.retry_period * min(max(stalls, 1), _LONGEST_RETRY))
         elif settings.switch_gain < 1:
             rested = self._rests_until.get(robot, -math.inf)

@@ -46,6 +46,7 @@ class Course:
     excuse: Excuse | None = None
     commitment: Commitment | None = None  # what the tracker has, unless that is the whole
     limits_changed: bool = False
+    room_changed: bool = False  # its body, or the gap that the fleet keeps
     stalled_since: float = math.inf  # for want of sight
 
 

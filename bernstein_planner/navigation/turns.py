@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from ..certify.peers import are_separated, swept
+from ..certify.sweep import Sweep
 from ..messages.braking import stopping_time
 from ..messages.timed_trajectory import TimedTrajectory, standing
 from ..model import Robot, State, Trajectory
@@ -152,6 +154,24 @@ class Turns:
         robot.retime(held.resumed(max(cut, held.motion.end)))
         robot.commit(now, Commitment(held, cut))
         return True
+
+    def too_near(self, robot: LiveRobot, now: float) -> LiveRobot | None:
+        """Another of the fleet whose plan, as now expected, is not proven apart from this one's."""
+
+        def sweep(each: LiveRobot) -> Sweep:
+            motion = self.order.expected(each) or each.plan
+            assert motion is not None
+            rest = motion.between(now, max(motion.end, now + _PAUSE))
+            wait = (
+                [standing(motion.state_at(now), motion.start - now)] if motion.start > now else []
+            )
+            return swept(Trajectory((*wait, *rest)), each.model)
+
+        if not (others := [each for each in self.order.robots if each is not robot and each.plan]):
+            return None
+        self.order.foresee(now)
+        mine, separation = sweep(robot), robot.settings.separation
+        return next((a for a in others if not are_separated(separation, mine, sweep(a))), None)
 
     def tell_peers(self, robot: LiveRobot, now: float) -> None:
         """Say again where the robot will be, from where it is: peers wait until they have heard."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from message_builders import ranges_to
 from rig import TICK, Rig, build, words
 
 from bernstein_planner.messages.reports import named
@@ -17,6 +18,8 @@ class Floor:
 
     def __init__(self, places, rows=None, *, peers=False, loss=0.0, delay=0.1, **parameters):
         parameters = SPEEDY | parameters
+        if "robot.footprint" in parameters:
+            parameters["robot.radius"] = 0.0
         if peers:
             parameters |= {
                 "peers": list(places),
@@ -24,11 +27,12 @@ class Floor:
             }  # some of their solves are hopeless
             self.rigs = {name: Rig(parameters, namespace=f"/{name}") for name in places}
         else:
-            parameters |= {"vehicles": list(places), "separation.distance": 0.1}
+            parameters = {"vehicles": list(places), "separation.distance": 0.1} | parameters
             self.rigs = dict.fromkeys(places, Rig(parameters, fleet=True))
         self.own = {name: "" if peers else name for name in places}
         self.poses = {name: (*pose, 0.0, 0.0) for name, pose in places.items()}
         self.held, self.least, self._read, self._sent = set(), math.inf, {}, []
+        self.braking = math.inf  # of a robot that is held (m/s²)
         self._network, self._dice = (loss, delay) if peers else None, np.random.default_rng(0)
         for rig in set(self.rigs.values()) if rows else ():
             cells = np.array([[mark == "#" for mark in row] for row in rows])
@@ -59,11 +63,24 @@ class Floor:
 
     def _move(self, name, rig):
         if name in self.held:
-            self.poses[name] = (*self.poses[name][:3], 0.0, 0.0)
+            x, y, heading, speed, _ = self.poses[name]
+            speed = max(speed - self.braking * 2 * TICK, 0.0)
+            x, y = (
+                x + 2 * TICK * speed * math.cos(heading),
+                y + 2 * TICK * speed * math.sin(heading),
+            )
+            self.poses[name] = x, y, heading, speed, 0.0
         elif motion := rig.motions.get(self.own[name]):
             self.poses[name] = tuple(vars(motion.state_at(rig.now)).values())
         odom = build.odom(*self.poses[name], time=rig.now)
+        odom.child_frame_id = named(self.own[name], "base_link")
         rig.navigator.receive(named(self.own[name], "odom"), odom, rig.now)
+        if rig.parameters.get("stop_in_sight"):
+            frame, (x, y, heading, *_) = f"{name}/base_link", self.poses[name]
+            bodies = [(*pose[:2], 0.25) for other, pose in self.poses.items() if other != name]
+            ranges = ranges_to(bodies, (x, y, heading), 120)
+            scan = build.scan(ranges, frame=frame, time=rig.now)
+            rig.navigator.receive(named(self.own[name], "scan"), scan, rig.now)
 
     def _pass_messages(self, loss, delay):
         for name, rig in self.rigs.items():
@@ -139,3 +156,98 @@ def test_an_idle_robot_is_moved_aside_only_if_that_is_allowed(allowed):
     else:
         floor.run(2)
         assert floor.said("a") == ["no_path"] and floor.said("b") == []
+
+
+def test_a_robot_that_takes_time_to_stop_when_held_keeps_its_plan():
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (3.5, 0.5, 0)}, AISLE)
+    floor.send_to(a=(6.5, 1.5))
+    floor.run(3, lambda: floor.poses["a"][0] > 2)
+    floor.held, floor.braking = {"a"}, 1.0
+    floor.run(2)
+    floor.held = set()
+    floor.finish("a")
+    assert floor.said("a") == ["ok", "arrived"]
+
+
+def test_a_slow_robot_that_is_held_is_not_taken_to_creep_on():
+    floor = Floor({"a": (0, 0, 0), "b": (0, 3, 0)}, **{"robot.max_speed": 0.2})
+    floor.send_to(a=(2, 0))
+    floor.run(2)
+    floor.held, where = {"a"}, floor.poses["a"][0]
+    floor.run(6)
+    stop = floor.rigs["a"].motions["a"]
+    assert stop.state_at(stop.start).x < where + 0.25 and floor.said("a") == ["ok"]
+
+
+def test_long_bodies_keep_the_order_at_a_crossing():
+    outline = "[[0.6, 0.2], [-0.6, 0.2], [-0.6, -0.2], [0.6, -0.2]]"
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -4, math.pi / 2)}, **{"robot.footprint": outline})
+    floor.send_to(a=(3, 0), b=(0, 3))
+    floor.run(5, lambda: floor.poses["a"][0] > 0.55)
+    floor.held = {"a"}  # with only its tail in the way
+    floor.run(2.5)
+    assert floor.poses["b"][1] < -0.8 and floor.poses["b"][3] == 0
+    floor.held = set()
+    floor.finish("a", "b")
+
+
+def test_robots_that_stop_in_sight_keep_the_order_too():
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -3, math.pi / 2)}, stop_in_sight=True)
+    floor.send_to(a=(2, 0), b=(0, 2))
+    floor.run(8, lambda: floor.poses["a"][0] > -0.1)
+    floor.held = {"a"}
+    floor.run(3)
+    floor.held = set()
+    floor.finish("a", "b", within=20)
+
+
+def test_two_peers_in_file_and_one_against_them_get_past():
+    places = {"a": (1.5, 1.5, 0), "b": (8.5, 1.5, math.pi), "c": (0.5, 1.5, 0)}
+    floor = Floor(places, ["####.####", ".........", "#########"], peers=True)
+    floor.send_to(a=(8.5, 1.5), b=(0.5, 1.5), c=(7.5, 1.5))
+    floor.finish("a", "b", "c", within=120)
+
+
+@pytest.mark.parametrize("gap", [0.05, 0.27])
+def test_vehicles_that_stand_too_near_each_other_part(gap):
+    floor = Floor({"a": (0, 0, 0), "b": (0, 0.5 + gap, 0)}, **{"separation.distance": 0.3})
+    floor.send_to(a=(2, -1), b=(2, 2))
+    floor.finish("a", "b", within=20)
+    assert floor.least > 0.5 + gap - 1e-3
+
+
+def test_plans_are_proven_apart_again_when_a_body_grows():
+    floor = Floor({"a": (-3, 0, 0), "b": (3, 0.8, math.pi)})
+    floor.send_to(a=(3, 0), b=(-3, 0.8))
+    floor.run(1)
+    load = build.footprint((0.3, 0.7), (-0.3, 0.7), (-0.3, -0.7), (0.3, -0.7))
+    floor.rigs["a"].send("a/footprint", load)
+    floor.finish("a", "b", within=20)
+    assert floor.said("a").count("ok") > 1 and floor.least > 0.9
+
+
+def crowd(count=9):
+    """Robots in lanes of their own above the aisle, which make a fleet a large one."""
+    return {f"r{k}": (0.5, 4.5 + k, 0) for k in range(count)}
+
+
+def test_in_a_large_fleet_a_face_off_ends_and_a_hopeless_goal_holds_up_nobody():
+    rows = [*AISLE[:2], "#" * 7, "#" * 7, *["." * 7] * 9]
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (6.5, 1.5, math.pi)} | crowd(), rows)
+    floor.send_to(**{name: (6.5, y) for name, (_, y, _) in crowd().items()} | {"r0": (3.5, 0.5)})
+    floor.send_to(a=(6.5, 1.5))
+    floor.run(1)
+    floor.send_to(b=(0.5, 1.5))
+    floor.finish("a", "b", *list(crowd())[1:])
+    assert "ok" not in floor.said("r0")
+    assert all(floor.said(name) == ["ok", "arrived"] for name in list(crowd())[1:])
+
+
+def test_in_a_large_fleet_a_robot_that_veers_at_a_wall_is_still_stopped():
+    floor = Floor(crowd(), [*["#" * 7] * 4, *["." * 7] * 9])
+    floor.send_to(r0=(6.5, 4.5))
+    floor.run(2)
+    rig, (x, y, *rates) = floor.rigs["r0"], floor.poses["r0"]
+    rig.now += 2 * TICK
+    veering = build.odom(x + 0.1, y - 0.05, -0.5, *rates[1:], time=rig.now)
+    assert rig.send("r0/odom", veering)[:1] == ["blocked"]
