@@ -10,7 +10,7 @@ import numpy as np
 from ..._compiled import compiled
 from ...curves.basis import Array
 from ..problem.row_layout import VALUE
-from .banded import factorise, substitute
+from .banded import factorise, substitute, with_fill
 from .quadratic import Layout, entry_of
 
 STIFFNESS = 1e9  # of a constraint that is in play, against 1 for the length of the change
@@ -28,18 +28,18 @@ def nearest_change(
     """
     size, count = layout.size, len(rows)
     columns, slopes = np.empty((count, VALUE), np.int64), np.empty((count, VALUE))
-    entries, width = np.zeros(count, np.int64), 0
+    entries, heights = np.zeros(count, np.int64), np.zeros(size, np.int64)
     for i in range(count):
         for j in range(VALUE):
-            column, slope = entry_of(rows, i, j, layout)
-            if column >= 0 and slope != 0.0:
+            column, slope = entry_of(rows, i, j, layout) if rows[i, j] != 0.0 else (-1, 0.0)
+            if column >= 0:
                 columns[i, entries[i]], slopes[i, entries[i]] = column, slope
                 for k in range(entries[i]):
-                    width = max(width, abs(column - columns[i, k]))
+                    low = min(column, columns[i, k])
+                    heights[low] = max(heights[low], abs(column - columns[i, k]))
                 entries[i] += 1
-    change, band = np.zeros(size), np.empty((size, width + 1))
+    change, band = np.zeros(size), np.empty((size, with_fill(heights)))
     held, pinned = np.zeros(count, np.bool_), np.zeros(size, np.int64)
-    reaches = np.empty(size, np.uint32)
     for attempt in range(MAX_ROUNDS + 1):
         keep, changed, miss = attempt > RELEASING_ROUNDS, attempt == 0, 0.0
         for i in range(count):
@@ -59,7 +59,7 @@ def nearest_change(
         if not changed or attempt == MAX_ROUNDS:
             break
         for j in range(size):
-            for k in range(width + 1):
+            for k in range(heights[j] + 1):
                 band[j, k] = 0.0
             band[j, 0] = 1.0 + STIFFNESS * abs(pinned[j])
             change[j] = STIFFNESS * (most[j] if pinned[j] > 0 else least[j]) if pinned[j] else 0.0
@@ -68,12 +68,8 @@ def nearest_change(
                 column, pull = columns[i, a], STIFFNESS * slopes[i, a]
                 change[column] -= pull * rows[i, VALUE]
                 for b in range(entries[i]):
-                    if columns[i, b] <= column:
-                        band[column, column - columns[i, b]] += pull * slopes[i, b]
-        for j in range(size):
-            reaches[j] = min(j, width)
-            while reaches[j] > 0 and band[j, reaches[j]] == 0.0:
-                reaches[j] -= 1
-        factorise(band, reaches)
-        substitute(band, reaches, change)
+                    if columns[i, b] >= column:
+                        band[column, columns[i, b] - column] += pull * slopes[i, b]
+        factorise(band, heights)
+        substitute(band, heights, change)
     return change, miss

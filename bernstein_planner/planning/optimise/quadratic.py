@@ -15,7 +15,7 @@ from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ..problem.chain import CLOCK, V0, V1, WIDTH
 from ..problem.row_layout import ACROSS, DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH
-from .banded import Rows, minimise
+from .banded import Rows, minimise, with_fill
 from .rows import Linearisation
 
 WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
         return out[:-1]
 
     def table(self, unknowns: Array) -> Array:
-        return np.append(unknowns[: self.size], 0.0)[self.columns] * self.scales
+        return np.concatenate([unknowns[: self.size], [0.0]])[self.columns] * self.scales
 
 
 class Step(NamedTuple):
@@ -126,18 +126,11 @@ def _insert(out: Rows, begin: int, end: int, column: int, slope: float) -> int:
 
 @compiled
 def rows_of(
-    found: Array,
-    equalities: int,
-    layout: Layout,
-    places: Array,
-    slacks: Array,
-    short: Array,
-    least: Array,
-    most: Array,
+    found: Array, equalities: int, layout: Layout, places: Array, slacks: Array, short: Array
 ) -> Rows:
-    """The rows by the unknowns and slacks in their places, and then a row for each finite bound."""
-    count, entries = len(found) + 2 * len(least), len(found) * (VALUE + 1) + 2 * len(least)
-    starts, columns = np.zeros(count + 1, np.uint32), np.zeros(entries + 1, np.uint32)
+    """The rows by the unknowns and slacks in their places."""
+    count, entries = len(found), len(found) * (VALUE + 1)
+    starts, columns = np.zeros(count + 1, np.uint32), np.empty(entries, np.uint32)
     out, end = Rows(starts, columns, np.empty(entries), np.empty(count), equalities), 0
     for i in range(len(found)):
         begin, piece, kind = end, int(found[i, PIECE]), int(found[i, KIND])
@@ -149,14 +142,7 @@ def rows_of(
             slope = -found[i, VALUE] / short[piece, kind] if kind == DYNAMICS else 1.0
             end = _insert(out, begin, end, slacks[piece, kind], slope)
         out.values[i], out.starts[i + 1] = found[i, VALUE], end
-    count = len(found)
-    for column in range(len(least)):
-        for slope, value in ((1.0, -least[column]), (-1.0, most[column])):
-            if value < math.inf:
-                out.columns[end], out.slopes[end], out.values[count] = column, slope, value
-                end, count = end + 1, count + 1
-                out.starts[count] = end
-    return Rows(out.starts[: count + 1], out.columns, out.slopes, out.values[:count], equalities)
+    return out
 
 
 @compiled
@@ -173,43 +159,45 @@ def _solve(
     """The fields of a Step, and the most by which it misses a row, in units of `unit`."""
     (gradient, hessians, penalty), (lower, upper), pieces = objective, region, len(short)
     places, slacks, size = _places(layout, elastic)
-    least, most, linear, x = np.zeros(size), np.full(size, math.inf), np.zeros(size), np.zeros(size)
+    least, most, linear = np.zeros(size), np.full(size, math.inf), np.zeros(size)
     where = np.full(layout.columns.shape, -1)
     for joint in range(pieces + 1):
         for j in range(WIDTH):
             if layout.columns[joint, j] >= 0:
                 at = where[joint, j] = places[layout.columns[joint, j]]
-                least[at], most[at] = (
-                    lower[joint, j] / layout.scales[j],
-                    upper[joint, j] / layout.scales[j],
-                )
+                least[at] = lower[joint, j] / (layout.scales[j] * unit)
+                most[at] = upper[joint, j] / (layout.scales[j] * unit)
                 linear[at] += gradient[joint, j] * layout.scales[j] if joint < pieces else 0.0
         for kind in range(KINDS if joint < pieces else 0):
             if elastic[joint, kind]:
                 linear[slacks[joint, kind]] = WISH_PRICE if kind == WISH else penalty
-    rows = rows_of(found, equalities, layout, places, slacks, short, least, most)
-    reaches, widest = np.zeros(size, np.uint32), 0
+    rows = rows_of(found, equalities, layout, places, slacks, short)
+    heights = np.zeros(size, np.int64)
     for i in range(len(rows.values)):
         rows.values[i] /= unit
-        for k in range(rows.starts[i], rows.starts[i + 1]):
-            column = rows.columns[k]
-            reaches[column] = max(reaches[column], int(column) - rows.columns[rows.starts[i]])
-            widest = max(widest, reaches[column])
-    band = np.zeros((size, max(widest, 2 * (WIDTH + KINDS)) + 1))
+        if rows.starts[i] < rows.starts[i + 1]:
+            first, last = rows.columns[rows.starts[i]], rows.columns[rows.starts[i + 1] - 1]
+            heights[first] = max(heights[first], np.int64(last - first))
+    for piece in range(pieces):
+        low, high = size, -1
+        for at in where[piece]:
+            low, high = min(low, at) if at >= 0 else low, max(high, at)
+        if low < high:
+            heights[low] = max(heights[low], high - low)
+    band = np.zeros((size, with_fill(heights)))
     for piece in range(pieces):
         for a in range(WIDTH):
             for b in range(WIDTH):
                 i, j = where[piece, a], where[piece, b]
-                if 0 <= j <= i and hessians[piece, a, b] != 0.0:
-                    band[i, i - j] += hessians[piece, a, b] * unit
-                    reaches[i] = max(reaches[i], i - j)
+                if 0 <= j <= i:
+                    band[j, i - j] += hessians[piece, a, b] * unit
 
-    multipliers, miss = minimise(band, reaches, linear, rows, x)
+    x, multipliers, miss = minimise(band, heights, linear, rows, least, most)
     change, prices = np.zeros(lower.shape), np.zeros((pieces, CLOCK + 1))
     worths, left = np.zeros(short.shape), np.zeros(short.shape)
     for i in range(size):
         miss = miss if math.isfinite(x[i]) else math.inf
-        x[i] = min(max(x[i] * unit, least[i]), most[i])
+        x[i] = min(max(x[i], least[i]), most[i]) * unit
     for i in range(len(found)):
         piece, kind = int(found[i, PIECE]), int(found[i, KIND])
         if i < equalities:

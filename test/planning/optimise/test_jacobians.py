@@ -190,11 +190,9 @@ def test_sparse_assembly_is_the_jacobian_by_the_free_unknowns(body):
     program = program_among(body, [], random_table(0))
     layout, table = program.layout, program.admissible(random_table(0))
     found, no_slacks = rows.dynamics_rows(table, UNITS, False), np.full((3, quadratic.KINDS), -1)
-    places, unbounded = np.arange(layout.size), np.full(layout.size, np.inf)
-    made = quadratic.rows_of(
-        found, 9, layout, places, no_slacks, np.ones(no_slacks.shape), -unbounded, unbounded
-    )
-    parts = made.slopes, made.columns[:-1], made.starts
+    places = np.arange(layout.size)
+    made = quadratic.rows_of(found, 9, layout, places, no_slacks, np.ones(no_slacks.shape))
+    parts = made.slopes[: made.starts[-1]], made.columns[: made.starts[-1]], made.starts
     step = np.random.default_rng(1).normal(size=layout.size) * 1e-6
     moved = table + np.where(layout.columns >= 0, step[layout.columns], 0) * layout.scales
     change = rows.dynamics_rows(moved, UNITS, False)[:, VALUE] - found[:, VALUE]
