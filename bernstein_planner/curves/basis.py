@@ -30,7 +30,9 @@ def basis(degree: int, s: ArrayLike) -> Array:
 
 def derivative(coefficients: Array) -> Array:
     degree = coefficients.shape[-1] - 1
-    return degree * np.diff(coefficients) if degree else np.zeros_like(coefficients)
+    if not degree:
+        return np.zeros_like(coefficients)
+    return degree * (coefficients[..., 1:] - coefficients[..., :-1])
 
 
 def antiderivative(coefficients: Array) -> Array:
@@ -67,7 +69,8 @@ def split(coefficients: Array, s: float = 0.5) -> tuple[Array, Array]:
     """The parts over [0, s] and [s, 1], by de Casteljau's algorithm."""
     left, right = [coefficients[..., 0]], [coefficients[..., -1]]
     while coefficients.shape[-1] > 1:
-        coefficients = coefficients[..., :-1] + s * np.diff(coefficients)
+        lower = coefficients[..., :-1]
+        coefficients = lower + s * (coefficients[..., 1:] - lower)
         left.append(coefficients[..., 0])
         right.append(coefficients[..., -1])
     return np.stack(left, axis=-1), np.stack(right[::-1], axis=-1)

@@ -56,8 +56,9 @@ def segments_cross(a: complex, b: complex, c: complex, d: complex) -> bool:
 def segment_distance(a: complex, b: complex, c: complex, d: complex) -> float:
     if segments_cross(a, b, c, d):
         return 0.0
-    first = min(norm(from_segment(a, c, d)), norm(from_segment(b, c, d)))
-    return min(first, norm(from_segment(c, a, b)), norm(from_segment(d, a, b)))
+    p, q = from_segment(a, c, d), from_segment(b, c, d)
+    r, s = from_segment(c, a, b), from_segment(d, a, b)
+    return math.sqrt(min(dot(p, p), dot(q, q), dot(r, r), dot(s, s)))
 
 
 @leaf

@@ -59,7 +59,7 @@ def with_obstacles(terrain: Terrain, obstacles: Sequence[Obstacle]) -> Terrain:
         capsules["owner"] += len(terrain.filled)
         capsules = np.concatenate([terrain.capsules, capsules])
     if len(capsules):
-        capsules = capsules[_strip_order(capsules["a"])]
+        capsules = capsules.take(_strip_order(capsules["a"]))
         firsts, boxes = np.arange(0, len(capsules), GROUP), boxes_of(capsules)
         low, high = np.minimum.reduceat(boxes[:, :2], firsts), np.maximum.reduceat(boxes, firsts)
         boxes = np.hstack([low, high[:, 2:]])
@@ -68,28 +68,33 @@ def with_obstacles(terrain: Terrain, obstacles: Sequence[Obstacle]) -> Terrain:
 
 
 def boxes_of(capsules: Array) -> Array:
-    ends = np.stack([capsules["a"], capsules["b"]]).view(float).reshape(2, -1, 2)
-    radii = capsules["radius"][:, None]
-    return np.hstack([ends.min(axis=0) - radii, ends.max(axis=0) + radii])
+    a, b, radii = capsules["a"], capsules["b"], capsules["radius"]
+    boxes = np.empty((4, len(capsules)))
+    boxes[0], boxes[1] = np.minimum(a.real, b.real) - radii, np.minimum(a.imag, b.imag) - radii
+    boxes[2], boxes[3] = np.maximum(a.real, b.real) + radii, np.maximum(a.imag, b.imag) + radii
+    return boxes.T.copy()
 
 
 def _capsules_of(obstacles: Sequence[Obstacle]) -> Array:
-    rows, chains = [], []
+    rows: list[float] = []  # flat, which NumPy reads several times faster than records
+    chains = []
     for owner, obstacle in enumerate(obstacles):
         if isinstance(obstacle, Circle):
             if obstacle.velocity == (0.0, 0.0) and not obstacle.growth:
-                centre = complex(*obstacle.center)
-                rows.append((centre, centre, obstacle.radius, owner))
+                rows += (*obstacle.center, *obstacle.center, obstacle.radius, owner)
         elif isinstance(obstacle, Polygon) and not moves(obstacle):
-            ring = [complex(*vertex) for vertex in obstacle.polygon]
-            rows += [(ring[i - 1], b, obstacle.radius, owner) for i, b in enumerate(ring)]
+            for i, vertex in enumerate(obstacle.polygon):
+                rows += (*obstacle.polygon[i - 1], *vertex, obstacle.radius, owner)
         elif isinstance(obstacle, (Wall, Points)):
             points = obstacle.points @ [1, 1j]
             a, b = (points[:-1], points[1:]) if isinstance(obstacle, Wall) else (points, points)
             chain = np.empty(len(a), CAPSULE)
             chain["a"], chain["b"], chain["radius"], chain["owner"] = a, b, obstacle.radius, owner
             chains.append(chain)
-    return np.concatenate([np.array(rows, CAPSULE), *chains]) if chains else np.array(rows, CAPSULE)
+    numbers = np.array(rows, float)
+    capsules = numbers.view(CAPSULE)
+    capsules["owner"] = numbers[5::6].copy()
+    return np.concatenate([capsules, *chains]) if chains else capsules
 
 
 def _strip_order(points: Array) -> Array:
@@ -116,24 +121,36 @@ def _put(out: Array, count: int, a: complex, b: complex, radius: float, owner: i
 @compiled
 def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int:
     """Straight runs of the cell edges that part blocked from free, over at least the box."""
-    cells, top, corner, step = terrain.cells, terrain.top, terrain.corner, terrain.step
-    (rows, columns), walled = cells.shape, terrain.walled
-    inverse, half = 1.0 / step, (high - low) * 0.5
-    middle = (low + half - corner) * inverse
+    (rows, columns), inverse, half = terrain.cells.shape, 1.0 / terrain.step, (high - low) * 0.5
+    middle = (low + half - terrain.corner) * inverse
     wide = abs(half.real * inverse.real) + abs(half.imag * inverse.imag) + 1.0
     tall = abs(half.real * inverse.imag) + abs(half.imag * inverse.real) + 1.0
     left = int(min(max(middle.real - wide, 0.0), columns))
     right = int(min(max(middle.real + wide + 1.0, 0.0), columns))
     bottom = int(min(max(middle.imag - tall, 0.0), rows))
     upper = int(min(max(middle.imag + tall + 1.0, 0.0), rows))
-    count, strip = 0, slice(max(left - 1, 0), right + 1)
-    rising = np.full(right - left + 1, -1)  # the row at which each column's open run began
+    return _runs(terrain, left, right, bottom, upper, np.full(right - left + 1, -1), out)
+
+
+@leaf
+def _runs(
+    terrain: Terrain, left: int, right: int, bottom: int, upper: int, rising: Array, out: Array
+) -> int:
+    """`rising` holds the row at which each column's open run began, or -1."""
+    cells, top, corner, step = terrain.cells, terrain.top, terrain.corner, terrain.step
+    walled, count, strip = terrain.walled, 0, slice(max(left - 1, 0), right + 1)
     for row in range(bottom, upper + 1):
-        if bottom < row < upper and same_cells(cells[row, strip], cells[row - 1, strip]):
-            continue  # no run begins or ends on a row that repeats the one below
-        run = -1
-        before = _blocked(cells, top, walled, row, left - 1)
+        # A run begins or ends only beside a cell that differs from the one below it.
+        inner = bottom < row < upper
+        if inner and same_cells(cells[row, strip], cells[row - 1, strip]):
+            continue
+        run, differs = -1, True
         for column in range(left, right + 1):
+            differed, at = differs, np.uint64(column)
+            differs = not inner or column == right or cells[row, at] != cells[row - 1, at]
+            if not (differs or differed):
+                continue
+            before = _blocked(cells, top, walled, row, column - 1)
             here = _blocked(cells, top, walled, row, column)
             if column < right and here != _blocked(cells, top, walled, row - 1, column):
                 run = column if run < 0 else run
@@ -146,7 +163,6 @@ def _map_edges(terrain: Terrain, low: complex, high: complex, out: Array) -> int
             elif since >= 0:
                 a, b = corner + step * complex(column, since), corner + step * complex(column, row)
                 count, rising[column - left] = _put(out, count, a, b, 0.0, MAP), -1
-            before = here
     return count
 
 

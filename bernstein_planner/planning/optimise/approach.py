@@ -12,12 +12,14 @@ from ...curves.basis import Array
 from ...curves.convex import (
     cross,
     dot,
+    from_segment,
     norm,
     separation,
     unit,
 )
 from ..problem.chain import (
     CLOCK,
+    DEGREE,
     DURATION,
     V0,
     V1,
@@ -77,6 +79,26 @@ def _support(shape: Array, count: int, direction: complex) -> tuple[complex, boo
 
 @leaf
 def _touch(pair: Pair, traffic: Traffic, s: float) -> _Touch:
+    if pair.kind == FIXED and len(pair.body) == 1 and pair.body[0] == 0.0:
+        # A disc need not be turned, which is most of the work.
+        row, powers, velocity = pair.row, pair.powers, 0.0j
+        place = complex(row[X], row[Y]) + displacement(powers, s)
+        offset = from_segment(place, pair.other[0], pair.other[-1])
+        distance = norm(offset)
+        if distance > 0.0:
+            for power in range(DEGREE, 0, -1):
+                term = powers[power - 1]
+                velocity = complex(
+                    velocity.real * s + power * term.real, velocity.imag * s + power * term.imag
+                )
+            normal = complex(offset.real / distance, offset.imag / distance)
+            gap, slope = distance - pair.need, dot(normal, velocity)
+            return _Touch(s, gap, slope, normal, 1 + 0j, 0.0, 0.0, 0)
+    return _turned_touch(pair, traffic, s)
+
+
+@leaf
+def _turned_touch(pair: Pair, traffic: Traffic, s: float) -> _Touch:
     row, body, seen, count = pair.row, pair.body, pair.seen, len(pair.other)
     rotation = unit(heading_at(row, s))
     back = rotation.conjugate()
