@@ -16,7 +16,7 @@ from ..problem.tolls import BOX, toll_between
 from ..problem.vehicle_problem import VehicleProblem
 from .roadmap import Box, Lattice, Roadmap, lattice_over, roadmap_for, sees
 from .taut import pulled_tight
-from .wavefront import Wavefront
+from .wavefront import EVEN_HANDED, GREEDY, Wavefront
 
 MOST_CELLS = 8_000_000
 FINEST = 1 / 12  # the last lattice's pitch, as a share of the disc's radius
@@ -34,7 +34,7 @@ class Route(NamedTuple):
 
     @property
     def length(self) -> float:
-        return float(abs(np.diff(self.corners)).sum())
+        return float(abs(self.corners[1:] - self.corners[:-1]).sum())
 
 
 def end_of(problem: VehicleProblem, point: complex) -> End:
@@ -157,10 +157,9 @@ def _corners_over(
     problem: VehicleProblem, roadmap: Roadmap, ends: tuple[End, End], stride: float
 ) -> Array | None:
     lattice, (start, start_room), (goal, goal_room) = roadmap.lattice, *ends
-    places = Wavefront(roadmap, problem.fenced_terrain, problem.tolls, *ends).reach_start(
-        problem.deadline
-    )
-    if places is None:
+    greed = EVEN_HANDED if problem.has_tolls else GREEDY  # greed would sooner pay than go round
+    search = Wavefront(roadmap, problem.fenced_terrain, problem.tolls, *ends, greed=greed)
+    if (places := search.reach_start(problem.deadline)) is None:
         return None
     points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
     ample = lattice.comfort + min(0.2 * lattice.pitch, 0.15 * max(lattice.comfort, problem.scale))

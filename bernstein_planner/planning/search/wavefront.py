@@ -18,7 +18,9 @@ from .roadmap import SHUT, TILE, Lattice, Roadmap, fill_tile, sees
 
 SLICE = 20_000  # cells between looks at the clock
 DISCOMFORT = 1.5  # the extra cost of a metre with no room to spare
-GREED = 1.04  # the heuristic's weight, about the lattice's own mean excess over a straight line
+# The heuristic's weight. The first is about the lattice's own mean excess over a straight line.
+# The second closes a tenth of the cells among scattered things, for routes within 0.1% as quick.
+EVEN_HANDED, GREEDY = 1.04, 1.12
 UNSEEN, CLOSED, ROOT = 0, 16, 5  # marks; 1 to 9 say where the parent is, in a 3 by 3 block
 
 
@@ -37,27 +39,22 @@ class Wavefront:
         goal: tuple[complex, float],
         hopeful: bool = False,
         discomfort: float = DISCOMFORT,
+        greed: float = EVEN_HANDED,
     ) -> None:
         """Each end is a point and the room that it needs to join the lattice."""
         self.roadmap, self._terrain, self._start = roadmap, terrain, start[0]
-        self._hopeful, self._discomfort, self._tolls = hopeful, discomfort, tolls
+        self._tolls, self._manner = tolls, (hopeful, discomfort, greed)
         cells = len(roadmap.places)
         self.costs: Array = np.empty(cells, np.float32)
         self.marks: Array = np.zeros(cells, np.uint8)
         self._heap: Array = np.empty((16 * SLICE, 2))
-        self._size: int = 0
         self._entries = _doorstep(roadmap, terrain, *start, hopeful)
-        for cell in _doorstep(roadmap, terrain, *goal, hopeful).tolist():
-            place = self.place(cell)
-            self.costs[cell], self.marks[cell] = abs(place - goal[0]), ROOT
-            priority = float(self.costs[cell]) + GREED * abs(place - self._start)
-            self._size = push(self._heap, self._size, priority, cell)
-
-    def place(self, cell: int) -> complex:
-        return self.roadmap.lattice.low + complex(*self.roadmap.places[cell, :2])
+        roots = _doorstep(roadmap, terrain, *goal, hopeful)
+        search = self.costs, self.marks, self._heap
+        self._size: int = _plant(roadmap, roots, *search, start[0], goal[0], greed)
 
     def _advance(self, targets: Array, bound: float, deadline: Deadline) -> int:
-        reached, aim = -1, (targets, bound, self._hopeful, self._discomfort)
+        reached, aim = -1, (targets, bound, *self._manner)
         while self._size and reached < 0 and self._heap[0, 0] <= bound:
             deadline.check()
             if self._size + 8 * SLICE >= len(self._heap):
@@ -121,6 +118,25 @@ def _doorstep(
 
 
 @compiled
+def _plant(
+    roadmap: Roadmap,
+    roots: Array,
+    costs: Array,
+    marks: Array,
+    heap: Array,
+    start: complex,
+    goal: complex,
+    greed: float,
+) -> int:
+    """Begin the search at these cells beside the goal. Returns the heap's size."""
+    for size, cell in enumerate(roots):
+        place = roadmap.lattice.low + complex(roadmap.places[cell, 0], roadmap.places[cell, 1])
+        costs[cell], marks[cell] = norm(place - goal), ROOT
+        push(heap, size, costs[cell] + greed * norm(place - start), cell)
+    return len(roots)
+
+
+@compiled
 def _spread(
     roadmap: Roadmap,
     terrain: Terrain,
@@ -134,11 +150,12 @@ def _spread(
     bound: float,
     hopeful: bool,
     discomfort: float,
+    greed: float,
 ) -> tuple[int, int]:
     """Close a slice of cells. Returns the heap's size, and the target reached or -1."""
     lattice, places, filled = roadmap.lattice, roadmap.places, roadmap.filled
     radius, columns, aim = lattice.radius, lattice.columns, start - lattice.low
-    per_spare = 1.0 / max(lattice.comfort - radius, 1e-300)
+    per_spare, is_tolled = 1.0 / max(lattice.comfort - radius, 1e-300), has_tolls(tolls)
     for _ in range(SLICE):
         if size == 0 or heap[0, 0] > bound:
             break
@@ -148,16 +165,16 @@ def _spread(
         marks[cell] |= CLOSED
         here, room = complex(places[cell, 0], places[cell, 1]), places[cell, 2]
         rate, cell_row = 1.0, cell // columns
-        if has_tolls(tolls):
+        if is_tolled:
             limit = limit_at(tolls, lattice.low + here, tolls.berth + 0.5 * lattice.pitch)[0]
             rate += slowing(tolls, limit) + cell_toll(tolls, lattice.low + here)
         cell_column = cell - cell_row * columns
         for direction in range(9):
             row, column = cell_row + direction // 3 - 1, cell_column + direction % 3 - 1
-            other = row * columns + column
+            other = np.uint64(row * columns + column)  # unsigned, so not tested for being negative
             if not (0 <= row < lattice.rows and 0 <= column < columns) or marks[other] & CLOSED:
                 continue
-            if not filled[row // TILE, column // TILE]:
+            if marks[other] == UNSEEN and not filled[row // TILE, column // TILE]:
                 fill_tile(roadmap, terrain, row // TILE, column // TILE)
             if places[other, 2] == SHUT or (places[other, 2] < radius and not hopeful):
                 continue
@@ -172,7 +189,7 @@ def _spread(
                 terrain, lattice.low + here, lattice.low + there, radius, math.inf
             ):
                 costs[other], marks[other] = cost, 9 - direction
-                size = push(heap, size, cost + GREED * norm(there - aim), other)
+                size = push(heap, size, cost + greed * norm(there - aim), np.int64(other))
         if norm(here - aim) < 24.0 * lattice.pitch:
             for target in targets:
                 if target == cell:
