@@ -100,7 +100,7 @@ def _descend(
         if step.unmet > 1e-6 and program.give_way(model.shortfalls, step.left):
             model, stalls = program.linearise(model.table, size), 0
             continue
-        prices = step.prices * (TRUSTED_PRICE / step.worths[:, :1].clip(TRUSTED_PRICE))
+        prices = step.prices * (TRUSTED_PRICE / np.maximum(step.worths[:, :1], TRUSTED_PRICE))
         trial, share, quality = _line_search(program, model, step, size)
         # The cost that the step leads to, once its own errors are paid for.
         errors = trial.equalities[:, VALUE].reshape(len(prices), -1)
@@ -127,17 +127,17 @@ def _line_search(
     program: Transcription, model: Linearisation, step: Step, size: float
 ) -> tuple[Linearisation, float, float]:
     """The new point, the share of the step that leads there, and how well it kept its promise."""
-    weights = (1.2 * step.worths).clip(1.0, _penalty(program))
+    weights = np.minimum(np.maximum(1.2 * step.worths, 1.0), _penalty(program))
     weights[:, COLLISION] = weights[:, COLLISION].max()  # a contact may pass to another piece
     weights[:, WISH] = WISH_PRICE
-    before = model.cost + float((weights * model.shortfalls).sum())
-    predicted = model.cost + float((model.gradient * step.change[:-1]).sum())
-    promised = max(before - predicted - float((weights * step.left).sum()), 1e-12)
+    before = model.cost + float(np.vdot(weights, model.shortfalls))
+    predicted = model.cost + float(np.vdot(model.gradient, step.change[:-1]))
+    promised = max(before - predicted - float(np.vdot(weights, step.left)), 1e-12)
     # A body that sinks deep into an obstacle is pushed from both sides, and never comes out.
     deepest = max(1.05 * model.shortfalls[:, COLLISION].max(), program.safe_depth)
     for share in (1.0, 0.4, 0.1):
         trial = program.linearise(program.admissible(model.table + share * step.change), size)
-        quality = (before - trial.cost - float((weights * trial.shortfalls).sum())) / promised
+        quality = (before - trial.cost - float(np.vdot(weights, trial.shortfalls))) / promised
         if quality > -0.1 * share and trial.shortfalls[:, COLLISION].max() <= deepest:
             break
     return trial, share, quality if share == 1 else 0.0

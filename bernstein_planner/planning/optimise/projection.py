@@ -65,6 +65,8 @@ def _elastic_step(
 def _is_closed(program: Transcription, model: Linearisation) -> bool:
     """Whether what is left of the violations is too small for the certifier to mind."""
     units, short, resolution = program.units, model.shortfalls, program.resolution
+    if not short[:, LIMIT].max() < 1e-9:
+        return False
     errors = abs(model.equalities[:, VALUE]).reshape(len(short), -1)
     slip = errors[:, :HEADING].sum(axis=1) * units.length
     spare = resolution.margins.copy()
@@ -79,5 +81,4 @@ def _is_closed(program: Transcription, model: Linearisation) -> bool:
         and slip.sum() < 3e-4
         and model.table[:-1, V0::2][slip > CREEP].any(axis=1).all()
         and (slip + short[:, COLLISION] * units.length < 0.6 * spare).all()
-        and short[:, LIMIT].max() < 1e-9
     )

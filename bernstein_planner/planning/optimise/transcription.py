@@ -37,9 +37,8 @@ class Transcription:
         """`caution` is the share of the usual margin to keep beyond the clearance."""
         self.problem, self.chain = problem, chain
         limits, table = problem.limits, chain.table
-        speed = max(
-            abs(table[:, [V0, V1]]).max(), problem.scale * abs(table[:, [W0, W1]]).max() / 2
-        )
+        fastest = abs(table).max(axis=0).tolist()
+        speed = max(*fastest[V0::2], problem.scale * max(fastest[W0::2]) / 2)
         speed = min(speed, 4 * limits.top_speed) or limits.top_speed
         time = problem.scale / speed
         self.units = Units(
@@ -174,7 +173,7 @@ class Transcription:
 
     def admissible(self, table: Array) -> Array:
         """The table within its bounds, with the entries that are shared made equal."""
-        return np.clip(table.ravel()[self._owners], self.lower, self.upper)
+        return np.minimum(np.maximum(table.take(self._owners), self.lower), self.upper)
 
     def give_way(self, short: Array, unmet: Array) -> bool:
         """Lower the gap that the leaving pieces keep, if a step shows that they cannot keep it.

@@ -13,7 +13,7 @@ import numpy as np
 from ..._compiled import compiled, leaf
 from ...curves import basis
 from ...curves.basis import Array
-from ...curves.convex import unit
+from ...curves.convex import norm, unit
 from ...model import Segment, Trajectory
 
 # A row of the table: the pose and time at a joint, then the piece that leaves it, with its speed
@@ -64,12 +64,12 @@ class Chain:
 
     def turning(self) -> Array:
         """By piece, a bound on the angle turned, with changes of turn rate counted in."""
-        duration, first, last = self.table[:-1, [DURATION, W0, W1]].T
-        return duration * np.maximum(abs(first), abs(last))
+        sizes = abs(self.table[:-1])
+        return sizes[:, DURATION] * np.maximum(sizes[:, W0], sizes[:, W1])
 
     def lengths(self) -> Array:
-        duration, first, last = self.table[:-1, [DURATION, V0, V1]].T
-        return duration * (abs(first) + abs(last)) / 2
+        sizes = abs(self.table[:-1])
+        return sizes[:, DURATION] * (sizes[:, V0] + sizes[:, V1]) / 2
 
     def split(self, parts: Array) -> Chain:
         """The same motion with each piece cut into that many of equal duration."""
@@ -131,26 +131,37 @@ class Chain:
 
     def trajectory(self, name: str) -> Trajectory:
         """The curves. What is left of a gap between a piece and the next joint is spread on it."""
-        table = self.table
-        duration, v0, w0, v1, w1 = table[:-1, DURATION:].T[:, :, None]
-        joints = np.cumsum(np.append(table[0, HEADING], duration * (w0 + w1) / 2))[:, None]
-        heading = np.hstack([joints[:-1], joints[:-1] + duration * w0 / 2, joints[1:]])
-        angles = heading @ basis.basis(2, NODES).T
-        offsets = (duration * (v0 + (v1 - v0) * NODES) * np.exp(1j * angles)) @ _TO_BERNSTEIN
-        ends = _held_while_standing(self.positions, ((v0 == 0) & (v1 == 0))[:, 0])[:, None]
-        gaps = np.diff(ends, axis=0) - offsets[:, -1:]
-        points = ends[:-1] + (offsets + gaps * (np.arange(DEGREE + 1) / DEGREE))
-        points[:, -1:] = ends[1:]
-        curves = points.real.copy(), points.imag.copy(), heading, np.hstack([v0, v1])
-        return Trajectory(tuple(map(Segment, duration[:, 0].tolist(), *curves)), name)
+        durations = self.table[:-1, DURATION].tolist()
+        return Trajectory(tuple(map(Segment, durations, *_coefficients(self.table))), name)
 
 
-def _held_while_standing(positions: Array, standing: Array) -> Array:
-    """Controllers know a turn in place by its bit-identical positions."""
-    for piece in np.flatnonzero(standing):
-        if abs(positions[piece + 1] - positions[piece]) < 1e-7:
-            positions[piece + 1] = positions[piece]
-    return positions
+@compiled
+def _coefficients(table: Array) -> tuple[Array, Array, Array, Array]:
+    """Of x, y, heading and speed, by piece."""
+    pieces = len(table) - 1
+    x, y = np.empty((pieces, DEGREE + 1)), np.empty((pieces, DEGREE + 1))
+    heading, speed = np.empty((pieces, 3)), np.empty((pieces, 2))
+    offsets = np.empty(DEGREE + 1, np.complex128)
+    begin, angle = complex(table[0, X], table[0, Y]), table[0, HEADING]
+    for piece in range(pieces):
+        row, end = table[piece], complex(table[piece + 1, X], table[piece + 1, Y])
+        if row[V0] == 0.0 and row[V1] == 0.0 and norm(end - begin) < 1e-7:
+            end = begin  # controllers know a turn in place by its bit-identical positions
+        for k in range(DEGREE + 1):
+            offsets[k] = 0.0
+        for j in range(DEGREE):
+            tangent = unit(angle + (heading_at(row, NODES[j]) - row[HEADING]))
+            velocity = tangent * (row[DURATION] * (row[V0] + NODES[j] * (row[V1] - row[V0])))
+            for k in range(DEGREE + 1):
+                offsets[k] += velocity * _TO_BERNSTEIN[j, k]
+        gap = end - begin - offsets[DEGREE]
+        for k in range(DEGREE + 1):
+            point = begin + (offsets[k] + gap * (k / DEGREE)) if k < DEGREE else end
+            x[piece, k], y[piece, k] = point.real, point.imag
+        heading[piece, 0], heading[piece, 1] = angle, angle + row[DURATION] * row[W0] / 2
+        heading[piece, 2] = angle = angle + row[DURATION] * (row[W0] + row[W1]) / 2
+        speed[piece, 0], speed[piece, 1], begin = row[V0], row[V1], end
+    return x, y, heading, speed
 
 
 def plain_chain(table: Array, gears: Array) -> Chain:

@@ -16,7 +16,7 @@ from ...model.terrain import gaps_at, outline_gap, with_obstacles
 from .failure import Deadline, Failure, place
 from .itinerary import Itinerary, Stop, itinerary_of
 from .tolls import limit_at
-from .traffic import mover_gap, tracks_of, traffic_of
+from .traffic import NO_TRAFFIC, mover_gap, tracks_of, traffic_of
 from .vehicle_problem import VehicleProblem
 
 ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
@@ -26,7 +26,8 @@ THERE = 5e-7  # a goal this near to the start is met by it
 
 def problem_of(scenario: Scenario, vehicle: Vehicle, deadline: Deadline) -> VehicleProblem:
     """One vehicle of a scenario, as if it were alone. Raises Failure if it cannot be at an end."""
-    traffic = traffic_of(tracks_of(scenario, vehicle.robot.clearance))
+    tracks = tracks_of(scenario, vehicle.robot.clearance)
+    traffic = traffic_of(tracks) if tracks else NO_TRAFFIC
     terrain = with_obstacles(scenario.terrain, scenario.keep_out)
     problem = VehicleProblem(scenario, vehicle, terrain, traffic, deadline)
     if vehicle.waypoints or vehicle.max_deviation is not None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
 import functools
+import itertools
 import math
 import operator
 from dataclasses import dataclass
@@ -130,7 +132,7 @@ class VehicleProblem:
     def scale(self) -> float:
         """The length over which this robot manoeuvres on this journey."""
         limits = self.limits
-        span = float(abs(np.diff(self.stops)).sum())
+        span = sum(abs(b - a) for a, b in itertools.pairwise(self.stops))
         turn_rate = min(limits.top_turn_rate, math.sqrt(limits.turn_acceleration))
         sweeping = min(max(limits.top_speed / turn_rate, min(limits.fast_radii)), span / 4)
         return (
@@ -177,7 +179,7 @@ class VehicleProblem:
             *(s.heading for s in self.itinerary.stops),
             self.goal.heading,
         ]
-        legs = np.angle(np.diff(self.stops)).tolist()
+        legs = [cmath.phase(b - a) for a, b in itertools.pairwise(self.stops)]
         return list(map(self.spot, self.stops, headings, [legs[0], *legs]))
 
     @property

@@ -53,7 +53,7 @@ class Incumbent:
         self._problem, self._prove = problem, prove
         self.plan: Plan | None = None
         self.cost, self.is_final = math.inf, False
-        self._tried: set[tuple] = set()
+        self._tried: list[Seed] = []
 
     @property
     def found(self) -> bool:
@@ -65,7 +65,8 @@ class Incumbent:
 
     def has_tried(self, seed: Seed) -> bool:
         """Whether a seed of the same kind has been optimised."""
-        return kind_of(seed, self._problem.scale) in self._tried
+        kind, scale = kind_of(seed, self._problem.scale), self._problem.scale
+        return any(kind_of(each, scale) == kind for each in self._tried)
 
     def resume(self, previous: Trajectory) -> bool:
         """Mend an earlier plan, and say whether that will do."""
@@ -81,7 +82,7 @@ class Incumbent:
         problem, (rough, plain, hope, searched, final, room) = self._problem, candidate
         if self.found and hope >= self.cost:
             return
-        self._tried.add(kind_of(rough, problem.scale))
+        self._tried.append(rough)
         if ROOMS * room < problem.scale:
             problem = replace(problem, room=ROOMS * room)
         chain = chain_from(problem, lengthened(problem, rough), exact=False)
