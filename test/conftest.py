@@ -1,6 +1,8 @@
 """Settings that every test, and every process that a test starts, runs under."""
 
 import os
+import subprocess
+import sys
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"  # no test's traffic leaves the machine
 if os.environ.get("ROS_DISTRO") == "humble":
@@ -10,10 +12,24 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # or an int in a float field is sen
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# What `warm_up` comes to last, and what only the nodes need: a second core compiles these meanwhile.
+LATER_LOOPS = """
+from bernstein_planner import sensing
+from bernstein_planner.curves import Curve, minimum_distance
+from bernstein_planner.navigation import evasion
+from bernstein_planner.planning.fleet.joint import rehearse_fleet
+
+rehearse_fleet()
+sensing.warm_up()
+evasion.warm_up()
+minimum_distance(Curve([[0.0, 0.0], [1.0, 1.0]]), [2.0, 0.0])
+"""
+
 
 def pytest_configure(config):
     """Compile once, before parallel workers start and each do it for themselves."""
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         import bernstein_planner
 
-        bernstein_planner.warm_up()
+        with subprocess.Popen([sys.executable, "-c", LATER_LOOPS], cwd=config.rootpath):
+            bernstein_planner.warm_up()
