@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..control.calibration import Limit, Response, Series, response_of
+from ..control.calibration import MeasuredLimit, Response, Series, response_of
 from ..control.margin import PLANNED_SHARE
 from ..curves.basis import Array
 from ..errors import ScenarioError
@@ -129,14 +129,14 @@ def _parameters(found: dict[str, Response]) -> Iterator[str]:
         )
     delay = np.mean([each.dead_time + each.lag for each in found.values()])
     yield from ("/**:", "  ros__parameters:", f"    command_delay: {delay:.2f}", "    robot:")
-    limits: dict[str, Limit | None] = dict.fromkeys(
+    limits: dict[str, MeasuredLimit | None] = dict.fromkeys(
         ["max_speed", "min_speed", "max_acceleration", "max_turn_rate", "max_turn_acceleration"]
     )
     if speed := found.get("speed"):
         limits |= {"max_speed": speed.greatest, "min_speed": speed.least}
         limits["max_acceleration"] = speed.acceleration
     if turn := found.get("turn rate"):
-        ways = turn.greatest, Limit(-turn.least.value, turn.least.reached)
+        ways = turn.greatest, MeasuredLimit(-turn.least.value, turn.least.reached)
         reached = [way for way in ways if way.reached]
         limits["max_turn_rate"] = min(reached) if reached else max(ways)
         limits["max_turn_acceleration"] = turn.acceleration

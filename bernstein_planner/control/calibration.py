@@ -42,7 +42,7 @@ class Series(NamedTuple):
     values: Array
 
 
-class Limit(NamedTuple):
+class MeasuredLimit(NamedTuple):
     """In the units of commands. One that was not reached is the most that the base did."""
 
     value: float
@@ -53,9 +53,9 @@ class Response(NamedTuple):
     dead_time: float
     lag: float
     gain: float
-    acceleration: Limit
-    greatest: Limit
-    least: Limit
+    acceleration: MeasuredLimit
+    greatest: MeasuredLimit
+    least: MeasuredLimit
     misfit: float  # the root mean square error, as a share of that of the measured rate
 
 
@@ -142,7 +142,7 @@ def response_of(commands: Series, measured: Series) -> Response | None:
         min(rates.min(), 0.0),
     )
     acceleration, greatest, least = [
-        Limit(best.values.get(name, float(most)), name in best.values)
+        MeasuredLimit(best.values.get(name, float(most)), name in best.values)
         for name, most in zip(_LIMITS, seen, strict=True)
     ]
     misfit = float(np.linalg.norm(errors) / (np.linalg.norm(measured.values) + 1e-12))

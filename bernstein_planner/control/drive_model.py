@@ -18,7 +18,7 @@ from collections import deque
 import numpy as np
 
 from ..curves.basis import Array
-from .limits import clip
+from .saturation import clip
 from .state import Command, StampedState
 
 STEP = 0.02  # s between rows of the history, and between dead times

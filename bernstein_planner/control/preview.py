@@ -15,8 +15,8 @@ from ..curves.basis import Array
 from ..model import Robot
 from .drive_model import DriveModel
 from .horizon import CHANGE, KNOTS, SUM, best_changes, horizon
-from .limits import clip
 from .reference import Reference
+from .saturation import clip
 from .state import Command, StampedState
 from .steering import lock
 from .tuning import Tuning
@@ -33,7 +33,7 @@ _ONES = np.ones(KNOTS)
 _TRAPEZOID = SUM - np.eye(KNOTS) / 2
 
 
-class Errors(NamedTuple):
+class TrackingErrors(NamedTuple):
     """Where the reference is from the robot: along and across the path (m), and its turn (rad)."""
 
     along: float = 0.0
@@ -62,7 +62,7 @@ class Preview:
         drive: DriveModel,
         reference: Reference,
         target: StampedState,
-        errors: Errors,
+        errors: TrackingErrors,
         rates: tuple[float, float],
         last: Command,
     ) -> None:

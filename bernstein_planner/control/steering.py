@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..model import Robot
-from .limits import clip, ramp
 from .reference import Reference
+from .saturation import clip, ramp
 from .state import Command
 
 _CREEP = 1e-3  # m/s that carry a steering angle to a standing base, and move it nowhere

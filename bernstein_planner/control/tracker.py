@@ -18,9 +18,9 @@ from ..errors import ScenarioError
 from ..model import Robot
 from . import steering
 from .drive_model import DriveModel
-from .limits import clip, reachable_speed, within_limits
-from .preview import CREEP, Errors, Preview
+from .preview import CREEP, Preview, TrackingErrors
 from .reference import Reference
+from .saturation import clip, reachable_speed, within_limits
 from .state import Command, StampedState
 from .tuning import Tuning
 
@@ -183,7 +183,7 @@ class Tracker:
         # A held command stands for a ramp that passes through it halfway.
         time = now + drive.dead_time - period / 2
         target = reference.at(time - self.behind)
-        errors = Errors()
+        errors = TrackingErrors()
         rates = measured = drive.gains[0] * self._last.speed, drive.gains[1] * self._last.turn_rate
         if fix is not None:
             ahead = drive.predict(fix, time)
@@ -191,7 +191,7 @@ class Tracker:
             turn = math.remainder(target.heading - ahead.heading, math.tau)
             rates, measured = ahead[3:], drive.rates(fix)
             if abs(offset) < self.tuning.max_error or not self._stopping:
-                errors = Errors(offset.real, offset.imag, turn)
+                errors = TrackingErrors(offset.real, offset.imag, turn)
         preview = Preview(
             self.robot, self.tuning, drive, reference, target, errors, rates, self._last
         )
@@ -216,7 +216,7 @@ class Tracker:
         return _Ramp(now + _REPLAN - 1e-6, self._stopping, *slopes, slip)
 
 
-def _slip(target: StampedState, errors: Errors, span: float) -> float:
+def _slip(target: StampedState, errors: TrackingErrors, span: float) -> float:
     """Seconds a second by which to hold the reference back, to leash it within `span` s."""
     spin = _ARM * target.turn_rate
     rate = math.hypot(target.speed, spin)

@@ -104,7 +104,7 @@ class Cloud(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Depths:
-    """A cloud in the local frame. See `Sweep`."""
+    """A cloud in the local frame. See `PlacedScan`."""
 
     origin: Array
     rays: Array  # from the origin

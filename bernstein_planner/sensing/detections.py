@@ -11,7 +11,7 @@ import numpy as np
 from ..curves.basis import Array
 from . import _parts
 from ._beams import EMPTY, TAKEN
-from .laser import Sweep
+from .laser import PlacedScan
 from .returns import flat
 
 FASTEST = 3.0  # of what is tracked (m/s)
@@ -33,9 +33,9 @@ class Detector:
     """One laser's last half second."""
 
     def __init__(self) -> None:
-        self._past: collections.deque[tuple[float, Sweep]] = collections.deque(maxlen=128)
+        self._past: collections.deque[tuple[float, PlacedScan]] = collections.deque(maxlen=128)
 
-    def detect(self, sweep: Sweep, time: float, ignored: Array) -> Detections:
+    def detect(self, sweep: PlacedScan, time: float, ignored: Array) -> Detections:
         """`ignored` marks the beams that hit something which is known already."""
         points, scan = flat(sweep.points), sweep.scan
         points[ignored] = math.nan
@@ -63,7 +63,7 @@ class Detector:
         moved &= sizes >= _LEAST_RETURNS
         return Detections(labels, flat(fits), fits[:, 2], moved, stayed & ~moved)
 
-    def _earlier(self, time: float) -> list[tuple[float, Sweep]]:
+    def _earlier(self, time: float) -> list[tuple[float, PlacedScan]]:
         past = self._past
         while past and time - past[0][0] > 2 * _AGES[-1]:
             past.popleft()

@@ -73,7 +73,7 @@ class Scan(NamedTuple):
         knots = min(math.ceil(abs(self.duration) / _KNOT_PERIOD), _MOST_KNOTS)
         return [self.stamp + self.duration * k / knots for k in range(knots + 1)]
 
-    def placed(self, sensor: Sequence[Transform], band: Band) -> Sweep:
+    def placed(self, sensor: Sequence[Transform], band: Band) -> PlacedScan:
         count = len(self.hits)
         poses = np.array([np.column_stack([pose.rotation, pose.translation]) for pose in sensor])
         at = poses
@@ -90,11 +90,11 @@ class Scan(NamedTuple):
         points[~band.holds(points)] = math.nan
         widths = _parts.widths(flat(points), self.hits, abs(self.fan[1]))
         ends = origins + band.within(origins, ways, self.free)[:, None] * ways
-        return Sweep(self, poses, points, widths, flat(origins), flat(ends))
+        return PlacedScan(self, poses, points, widths, flat(origins), flat(ends))
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class PlacedScan:
     """A scan in the local frame. The arrays go by beam."""
 
     scan: Scan

@@ -17,7 +17,7 @@ _STILL = 1e-6  # m
 
 
 @dataclasses.dataclass(frozen=True)
-class Motion:
+class MarkerMotion:
     """The least-squares line through recent (stamp, position)."""
 
     poses: tuple[tuple[float, complex], ...] = ()
@@ -27,7 +27,7 @@ class Motion:
     is_noisy: bool = False  # whether the poses differ at all
     is_borne_out: bool = False  # whether the earlier poses foretold the last
 
-    def then(self, stamp: float, position: complex) -> Motion:
+    def then(self, stamp: float, position: complex) -> MarkerMotion:
         """With one more pose. Two poses may be a motion, or a thing that was put elsewhere."""
         if self.poses and (stamp, position) == self.poses[-1]:
             return self
@@ -38,7 +38,7 @@ class Motion:
         times = np.array([seen - stamp for seen, _ in poses])
         places = np.array([place - position for _, place in poses])
         if abs(places).max() <= _STILL:
-            return Motion(tuple(poses))
+            return MarkerMotion(tuple(poses))
         times, places = times - times.mean(), places - places.mean()
         velocity = complex(times @ places / (times @ times))
         scatter = math.sqrt(
@@ -47,7 +47,7 @@ class Motion:
         error = scatter / math.sqrt(times @ times)
         doubt = min(_DOUBT * error, _MOST_DOUBT) if scatter > _STILL else 0.0
         velocity *= abs(velocity) > _SIGNIFICANCE * error
-        return Motion(tuple(poses), velocity, scatter, doubt, True, foretold)
+        return MarkerMotion(tuple(poses), velocity, scatter, doubt, True, foretold)
 
     def _foretells(self, stamp: float, position: complex) -> bool:
         """It may change its velocity by a quarter, and accelerate by 1 m/s² besides."""

@@ -23,7 +23,7 @@ from ..messages.reading import frame_of, pose_of, seconds, time_of
 from ..messages.reports import Diagnosis
 from ..model import Circle, Obstacle, Polygon, size_limits
 from ..model.checks import Point
-from .marker_motion import TRACK_GAP, Motion
+from .marker_motion import TRACK_GAP, MarkerMotion
 from .outlines import NamedObstacle
 
 Key = tuple[str, int]
@@ -40,7 +40,7 @@ class _Marker:
     frame_pose: Transform | None = None
     shape: Fixed | None = None
     problem: Diagnosis | None = None
-    motion: Motion = dataclasses.field(default_factory=Motion)
+    motion: MarkerMotion = dataclasses.field(default_factory=MarkerMotion)
     seen: float = 0.0  # when it was at its pose, by our clock, which its stamp may be ahead of
     replaces: bool = False  # whether a DELETE of its own went before it
     lost: bool = False
@@ -147,7 +147,7 @@ class Markers:
         entry.problem, entry.frame_pose = None, frame
         time = frame.time if entry.locked and frame.time else entry.stamp
         before, place = entry.motion, complex(*pose.translation[:2])
-        entry.motion = Motion() if time is None else before.then(time, place)
+        entry.motion = MarkerMotion() if time is None else before.then(time, place)
         entry.seen = min(time or now, now)
         return not same or entry.motion.is_noisy or before.is_noisy
 
@@ -169,7 +169,7 @@ class Markers:
         self._markers = {k: m for k, m in self._markers.items() if (m.stamp or 0.0) <= now}
         for entry in self._markers.values():
             entry.expiry -= jump
-            entry.motion = Motion()
+            entry.motion = MarkerMotion()
         self._changed()
 
     def _changed(self) -> None:

@@ -17,7 +17,7 @@ from ..messages.reports import INVALID_INPUT, Diagnosis, named
 from ..model import Circle, Grid, Points, Robot
 from ..settings.planner import Body, Settings
 from .cloud import Cloud, Depths
-from .laser import Scan, Sweep
+from .laser import PlacedScan, Scan
 from .local_frame import LocalFrame
 from .locator import Locator
 from .outlines import Cover, NamedObstacle, Outline, outline_of
@@ -101,7 +101,7 @@ class Scanner:
         body = bodies[len(bodies) // 2]
         band = Band(body or IDENTITY, *settings.obstacle_heights)
         if isinstance(reading, Scan):
-            sweep: Sweep | Depths = reading.placed(poses, band)
+            sweep: PlacedScan | Depths = reading.placed(poses, band)
         else:
             sweep = reading.placed(poses, band, not self._local.is_fixed(reading.frame))
         self._here = Planar.of(body or poses[0]).position

@@ -14,11 +14,11 @@ from ..settings.planner import Settings
 from . import _cells
 from .cloud import Depths
 from .floor import SeenFloor
-from .laser import Sweep
+from .laser import PlacedScan
 from .outlines import Cover
 from .returns import DENSE, FINE, TIME, Memory, flat
 from .sensors import Sensor
-from .tracks import Tracker
+from .tracks import MoverTracker
 
 SKIN = 1e-3  # a return this near the body is on it (m)
 
@@ -35,14 +35,14 @@ class Known(NamedTuple):
 class Surroundings:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self._sensors, self._memory = sensors, Memory()
-        self.tracker = Tracker()
+        self.tracker = MoverTracker()
         self.floor: SeenFloor | None = None
         self.fixed = self.newest = np.zeros(0, complex)
 
     def absorb(
         self,
         sensor: Sensor,
-        sweep: Sweep | Depths,
+        sweep: PlacedScan | Depths,
         time: float,
         known: Known,
         robot: Robot,
@@ -56,7 +56,7 @@ class Surroundings:
         ignored = np.isnan(points) | known.body.holds(points) | known.robots.holds(points)
         moving = known.markers.holds(points) & ~ignored
         overtaken = sensor.time is not None and time < sensor.time
-        if isinstance(sweep, Sweep) and not overtaken:
+        if isinstance(sweep, PlacedScan) and not overtaken:
             found = sensor.detector.detect(sweep, time, ignored | moving)
             others = known.robots.joined(known.markers)
             moving |= self.tracker.update(sweep, found, time, others.holds) & ~ignored
@@ -89,7 +89,12 @@ class Surroundings:
         return self._gather() or changed or bool(movers or self.tracker.movers)
 
     def _look(
-        self, sweep: Sweep | Depths, time: float, here: complex, robot: Robot, settings: Settings
+        self,
+        sweep: PlacedScan | Depths,
+        time: float,
+        here: complex,
+        robot: Robot,
+        settings: Settings,
     ) -> bool:
         if not settings.stop_in_sight:
             self.floor = None

@@ -13,7 +13,7 @@ from ..curves.basis import Array
 from ._beams import EMPTY
 from ._parts import HALF_WIDTH
 from .detections import FASTEST, Detections
-from .laser import Sweep
+from .laser import PlacedScan
 from .returns import TIME, flat
 
 DOUBT = 0.15  # how fast a track may stray from its prediction (m/s)
@@ -90,7 +90,7 @@ class Track:
         return (ages < _TRAIL) & (gaps < self.radius + DOUBT * abs(ages))
 
 
-class Tracker:
+class MoverTracker:
     def __init__(self) -> None:
         self._tracks: list[Track] = []
         self._numbers = itertools.count(1)
@@ -100,7 +100,7 @@ class Tracker:
         return [track for track in self._tracks if track.is_moving]
 
     def update(
-        self, sweep: Sweep, found: Detections, time: float, is_known: Callable[[Array], Array]
+        self, sweep: PlacedScan, found: Detections, time: float, is_known: Callable[[Array], Array]
     ) -> Array:
         """Take in a scan, and return which beams hit a mover.
 
@@ -149,7 +149,11 @@ class Tracker:
         return pairs
 
     def _drop_lost(
-        self, sweep: Sweep, seen: dict[Track, int], time: float, is_known: Callable[[Array], Array]
+        self,
+        sweep: PlacedScan,
+        seen: dict[Track, int],
+        time: float,
+        is_known: Callable[[Array], Array],
     ) -> None:
         places = np.array([track.at(time) for track in self._tracks])
         (x, y, z), normal = sweep.poses[0, :, 3], sweep.poses[0, :, 2]

@@ -19,7 +19,7 @@ COMMAND_TIMEOUT = 0.5  # a base that hears nothing for this long stops
 _STEERABLE = 1e-4  # m/s; a twist with less speed names no steering angle, so the wheels stay
 
 
-class Motion(NamedTuple):
+class BaseState(NamedTuple):
     time: float
     position: complex
     heading: float
@@ -37,7 +37,7 @@ class _Order(NamedTuple):
 class Base:
     """A differential drive, or a car if the robot has a wheelbase."""
 
-    def __init__(self, robot: Robot, hardware: Hardware, motion: Motion) -> None:
+    def __init__(self, robot: Robot, hardware: Hardware, motion: BaseState) -> None:
         self.robot, self.hardware, self.motion = robot, hardware, motion
         self.steering = 0.0  # rad
         self._orders, self._order = deque[_Order](), _Order(motion.time)
@@ -80,7 +80,7 @@ class Base:
             turn_rate *= 1 - hardware.slip
         turn_rate = hardware.turn_gain * turn_rate + hardware.pull * speed
         position += cmath.rect(speed * step, heading + turn_rate * step / 2)
-        self.motion = Motion(time, position, heading + turn_rate * step, speed, turn_rate)
+        self.motion = BaseState(time, position, heading + turn_rate * step, speed, turn_rate)
 
     def _limit(self, step: float) -> tuple[float, float]:
         """The order's rates, as the base's own controller passes them to the motors."""

@@ -11,7 +11,7 @@ from ..curves.basis import Array
 from ..messages.marker_shapes import ADD, CYLINDER
 from ..messages.writing import Messages
 from ..model import State
-from .simulator import Motion, Simulation
+from .simulator import BaseState, Simulation
 
 FRAME, BASE_FRAME = "map", "base_link"
 _HEIGHT = 1.7  # of a person
@@ -24,7 +24,7 @@ class Sensors:
     def _header(self, frame: str = FRAME) -> Any:
         return self._messages.header(frame, self._simulation.truth.time)
 
-    def odom(self, state: Motion) -> Any:
+    def odom(self, state: BaseState) -> Any:
         message = self._messages.make("nav_msgs/Odometry", header=self._header())
         message.child_frame_id = BASE_FRAME
         message.pose.pose = self._messages.pose(state.position, state.heading)

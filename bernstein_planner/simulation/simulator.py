@@ -11,11 +11,11 @@ import numpy as np
 from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import Circle, Scenario
-from .base import Base, Motion
+from .base import Base, BaseState
 from .hardware import Hardware
 from .scenery import ranges, solids_of
 
-__all__ = ["Contact", "Hardware", "Motion", "Simulation"]
+__all__ = ["BaseState", "Contact", "Hardware", "Simulation"]
 
 
 class Contact(NamedTuple):
@@ -37,7 +37,9 @@ class Simulation:
             raise ScenarioError("the simulator drives one robot, and this scenario is a fleet")
         self.scenario, self.hardware = scenario, hardware
         self.robot, start = scenario.fleet[0].robot, scenario.fleet[0].start
-        self.base = Base(self.robot, hardware, Motion(time, start.position, start.heading or 0.0))
+        self.base = Base(
+            self.robot, hardware, BaseState(time, start.position, start.heading or 0.0)
+        )
         span = min(hardware.scan_span, math.tau)
         self.beam_step = span / hardware.scan_beams
         self.angles = self.beam_step * np.arange(hardware.scan_beams) - span / 2
@@ -54,7 +56,7 @@ class Simulation:
         self._measure()
 
     @property
-    def truth(self) -> Motion:
+    def truth(self) -> BaseState:
         return self.base.motion
 
     @property
@@ -84,10 +86,10 @@ class Simulation:
         if self._began is not None:
             self._measure()
 
-    def odometry(self) -> Motion:
+    def odometry(self) -> BaseState:
         hardware, truth = self.hardware, self.truth
         x, y, heading, speed, turn_rate = self._random.standard_normal(5).tolist()
-        return Motion(
+        return BaseState(
             truth.time,
             truth.position + self._error + hardware.position_noise * complex(x, y),
             truth.heading + self._skew.imag + hardware.heading_noise * heading,

@@ -10,7 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from bernstein_planner.control.horizon import KNOTS, SUM, best_changes
-from bernstein_planner.control.limits import within_limits
+from bernstein_planner.control.saturation import within_limits
 from bernstein_planner.control.tracker import (
     Command,
     Reference,
