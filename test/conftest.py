@@ -12,7 +12,7 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # or an int in a float field is sen
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-# What `warm_up` comes to last, and what only the nodes need: a second core compiles these meanwhile.
+# A second core compiles what `warm_up` comes to last, and what it leaves out.
 LATER_LOOPS = """
 from bernstein_planner import sensing
 from bernstein_planner.curves import Curve, minimum_distance
