@@ -113,7 +113,8 @@ def test_a_chosen_type_is_kept_with_a_warning():
     with Graph() as graph:
         rig = Rig(graph, parameters={"enable_stamped_cmd_vel": True})
         graph.wait(lambda: "takes Twist, so does not hear" in rig.process.output())
-        (publisher,) = graph.node.get_publishers_info_by_topic(f"{graph.namespace}/cmd_vel")
+        topic = f"{graph.namespace}/cmd_vel"
+        (publisher,) = graph.wait(lambda: graph.node.get_publishers_info_by_topic(topic))
         assert publisher.topic_type.endswith("TwistStamped")
 
 
