@@ -122,3 +122,4 @@ def test_the_rviz_config_shows_our_topics_and_has_the_stock_goal_tool():
     }
     assert topics["rviz_default_plugins/SetGoal"] == "goal_pose"
     assert set(topics.values()) <= {*Navigator(Settings.of({})).inputs, *reports.OUTPUTS}
+    assert manager["Views"]["Current"]["Target Frame"] == Settings.of({}).robot_base_frame
