@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model import Robot, State, Trajectory
 from .control_points import control_poses
-from .display import figures, outline
+from .display import Figure, figures, outline
 from .marker_shapes import ADD, DELETE_ALL
 from .reports import BACKING_OUT, OUTPUTS, Report
 from .sampling import spaced, timed
@@ -144,7 +144,6 @@ class Messages:
         # With no stamp, a viewer that joins late does not ask TF about the past.
         header = self.header(report.frame, 0.0)
         markers = [self.make("visualization_msgs/Marker", header=header, action=DELETE_ALL)]
-        point, colour = self._classes("geometry_msgs/msg/Point"), self._colour
         shown = (
             figures(report.motion.trajectory, report.robot) if report.ok and report.motion else ()
         )
@@ -155,9 +154,9 @@ class Messages:
                 ns=figure.name,
                 type=figure.kind,
                 action=ADD,
-                color=colour(figure.colour),
-                points=[point(x=p.real, y=p.imag, z=figure.height) for p in figure.points.tolist()],
-                colors=[colour(each) for each in figure.colours],
+                color=self._colour(figure.colour),
+                points=self._points(figure),
+                colors=[self._colour(each) for each in figure.colours],
             )
             marker.pose.orientation.w = 1.0
             marker.scale.x = figure.width
@@ -165,6 +164,14 @@ class Messages:
                 marker.scale.y = marker.scale.z = figure.width
             markers.append(marker)
         return self.make("visualization_msgs/MarkerArray", markers=markers)
+
+    def _points(self, figure: Figure) -> list[Any]:
+        points = self._blanks(
+            figure.name, len(figure.points), self._classes("geometry_msgs/msg/Point")
+        )
+        for point, place in zip(points, figure.points.tolist(), strict=True):
+            point.x, point.y, point.z = place.real, place.imag, float(figure.height)
+        return points
 
     def _colour(self, rgba: Sequence[float]) -> Any:
         return self.make("std_msgs/ColorRGBA", **dict(zip("rgba", map(float, rgba), strict=True)))

@@ -275,6 +275,12 @@ class Navigator:
     def has_goal(self) -> bool:
         return any(robot.goal for robot in self._robots)
 
+    @property
+    def is_dormant(self) -> bool:
+        """Whether only the newest pose matters: there is no goal, peer or scan to keep up with."""
+        sensing = any(robot.scanner.time > -math.inf for robot in self._robots)
+        return not (self.has_goal or self.settings.peers or sensing)
+
     def reports(self) -> list[Report]:
         """All that there is to publish since the last call, in order."""
         reports, self._outbox[:] = list(self._outbox), []

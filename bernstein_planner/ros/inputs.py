@@ -111,9 +111,9 @@ class Input:
             self._last = digest
         self._on_message(deserialize_message(data, self._kind))
 
-    def drain(self) -> None:
+    def drain(self, *, newest_only: bool = False) -> None:
         for subscription in self._subscriptions:
-            drain(subscription)
+            drain(subscription, newest_only=newest_only)
 
     def destroy(self) -> None:
         for subscription in self._subscriptions:

@@ -32,7 +32,7 @@ except ImportError:  # Humble
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_SIGNAL_DELAY = 0.1  # the longest that a signal waits to be noticed
+_SIGNAL_DELAY = 0.25  # the longest that a signal waits to be noticed
 # The solver hands back the GIL at each compiled loop. Beside a busy executor, Python's usual 5 ms
 # to get it again makes a solve ten times as long.
 _SWITCH_INTERVAL = 5e-4
@@ -63,14 +63,17 @@ class Polled(ReentrantCallbackGroup):
         return self._urgent()
 
 
-def drain(subscription: Any) -> None:
+def drain(subscription: Any, *, newest_only: bool = False) -> None:
     """Deliver all that has arrived. The executor would take one message a turn, and fall behind."""
-    for _ in range(subscription.qos_profile.depth):
-        with subscription.handle:
+    arrived = []
+    with subscription.handle:
+        for _ in range(subscription.qos_profile.depth):
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        if taken is None:
-            break
-        subscription.callback(taken[0])
+            if taken is None:
+                break
+            arrived.append(taken[0])
+    for message in arrived[-1:] if newest_only else arrived:
+        subscription.callback(message)
 
 
 def overrides(node: Node) -> dict[str, Any]:

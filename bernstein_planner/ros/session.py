@@ -35,6 +35,7 @@ _STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
 _HEARTBEAT_PERIOD = 0.2
 _FIRST_WAIT = 0.5
+_ATTENTION = 0.02  # after each diagnosis, for which any input wakes the node (s)
 # For followers that watch liveliness, where the middleware has it, instead of the heartbeat.
 _LEASED = QoSProfile(
     depth=1, durability=LATCHED.durability, liveliness_lease_duration=Duration(seconds=1)
@@ -57,43 +58,53 @@ class Session:
         self._hold_until: float | None = None
         self._undo = undo = contextlib.ExitStack()
 
+        self._attentive_until = 0.0
+        # With no goal, each step's draining will do. Warnings about QoS still need a turn at times.
+        self._polled = Polled(
+            lambda: self.navigator.has_goal or time.monotonic() < self._attentive_until
+        )
+
         self._publishers, self._heartbeats = {}, []
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
                 qos = _LEASED if topic == "trajectory" else LATCHED
-                publisher = node.create_publisher(message_class(kind), named(body.name, topic), qos)
-                self._publishers[body.name, topic] = publisher
-                undo.callback(node.destroy_publisher, publisher)
-            self._heartbeats.append(node.create_publisher(Empty, named(body.name, "heartbeat"), 1))
-            undo.callback(node.destroy_publisher, self._heartbeats[-1])
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        undo.callback(node.destroy_publisher, self._diagnostics)
-        self._footprint = None
-        if nav2:
-            self._footprint = node.create_publisher(PolygonStamped, "published_footprint", 1)
-            undo.callback(node.destroy_publisher, self._footprint)
+                self._publishers[body.name, topic] = self._publisher(
+                    message_class(kind), named(body.name, topic), qos
+                )
+            self._heartbeats.append(self._publisher(Empty, named(body.name, "heartbeat"), 1))
+        self._diagnostics = self._publisher(DiagnosticArray, "/diagnostics", 10)
+        self._footprint = (
+            self._publisher(PolygonStamped, "published_footprint", 1) if nav2 else None
+        )
         undo.callback(node.destroy_service, node.create_service(Trigger, "cancel", self._on_cancel))
 
         self._solved = node.create_guard_condition(self._guarded(self._step))
         undo.callback(node.destroy_guard_condition, self._solved)
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # these run even if /clock stands still
-        for period, task in (
-            (_STEP_PERIOD, self._step),
-            (_HEARTBEAT_PERIOD, self._beat),
-            (_DIAGNOSTICS_PERIOD, self._diagnose),
-        ):
-            timer = node.create_timer(period, self._guarded(task), clock=steady)
+        timers = [
+            node.create_timer(period, self._guarded(task), clock=steady)
+            for period, task in (
+                (_STEP_PERIOD, self._step),
+                (_HEARTBEAT_PERIOD, self._beat),
+                (_DIAGNOSTICS_PERIOD, self._diagnose),
+            )
+        ]
+        for timer in timers:
             undo.callback(node.destroy_timer, timer)
+        self._stepper = timers[0]
 
         self.wake = self._guarded(self._step)
         self._servers = self._nav2_servers(settings) if nav2 else []
         self._costmap = WholeCostmap(node, self._on_news)
         undo.callback(self._costmap.destroy)
-        # With no goal, each step's draining will do. Warnings about QoS still need a turn at times.
-        self._polled = Polled(lambda: self.navigator.has_goal or time.monotonic() % 1 < 0.06)
         self._world_inputs: dict[str, Input] = {}
         for topic in self.navigator.inputs:
             self._subscribe(topic)
+
+    def _publisher(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
+        publisher = self._node.create_publisher(kind, topic, qos, callback_group=self._polled)
+        self._undo.callback(self._node.destroy_publisher, publisher)
+        return publisher
 
     def _nav2_servers(self, settings: Settings) -> list[Any]:
         try:
@@ -204,8 +215,7 @@ class Session:
 
     def _step(self) -> None:
         solved = self._solving[0] if self._solving and self._solving[1].done() else None
-        for topic in list(self._world_inputs):  # what is proven, or stale, goes by the newest
-            self._world_inputs[topic].drain()
+        self._drain()  # what is proven, or stale, goes by the newest
         self.navigator.doubt_map(self._costmap.doubt(self._world_inputs["map"].is_history))
         self._release_requests()
         if solved:
@@ -217,6 +227,24 @@ class Session:
             self._solving = job, self._solver.submit(job.run)
             self._solving[1].add_done_callback(lambda _: self._solved.trigger())
         self._publish()
+        self._pace()
+
+    def _drain(self) -> None:
+        """While it stays dormant, the navigator is spared the odometry in between."""
+        put_off = "odom" if self.navigator.is_dormant else None
+        for topic in list(self._world_inputs):
+            if topic != put_off:
+                self._world_inputs[topic].drain()
+        if odometry := self._world_inputs.get(put_off or ""):
+            odometry.drain(newest_only=self.navigator.is_dormant)
+
+    def _pace(self) -> None:
+        """A dormant node steps only with its heartbeat, and at a request or a solve's end."""
+        dormant = self.navigator.is_dormant and not (self._held or self._unsent)
+        if dormant and not self._stepper.is_canceled():
+            self._stepper.cancel()
+        elif not dormant and self._stepper.is_canceled():
+            self._stepper.reset()
 
     def _publish(self) -> None:
         for server in self._servers:
@@ -245,10 +273,13 @@ class Session:
 
     def _beat(self) -> None:
         """From the thread that watches the plan, so that it stops when the watching does."""
+        if self._stepper.is_canceled():
+            self._step()
         for publisher in self._heartbeats if self.active else ():
             publisher.publish(Empty())
 
     def _diagnose(self) -> None:
+        self._attentive_until = time.monotonic() + _ATTENTION
         if self.active:
             stamp, title = now(self._node), self._node.get_fully_qualified_name()
             rows = [

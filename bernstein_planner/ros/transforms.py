@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 
 from ..messages.frames import Lookup, Transform, TransformError
 from ..messages.reading import time_of
-from .plumbing import Polled, drain
+from ..messages.tf_bytes import PLAIN_CDR, links_in
+from .plumbing import LATCHED, Polled, drain, message_class
+
+_BACKLOG = 100  # as in tf2_ros
 
 
 class _Listener:
@@ -18,17 +28,43 @@ class _Listener:
 
         self._failure = tf2_ros.TransformException
         self._buffer = tf2_ros.Buffer()
-        self._listener = tf2_ros.TransformListener(self._buffer, node)
-        self._listener.tf_sub.callback_group = Polled()
+        self._kind, self._link = message_class("tf2_msgs/msg/TFMessage"), TransformStamped()
+        latched = QoSProfile(depth=_BACKLOG, durability=LATCHED.durability)
+        self._subscriptions = [
+            node.create_subscription(
+                self._kind,
+                topic,
+                functools.partial(self._take, keep),
+                qos,
+                raw=True,
+                callback_group=group,
+            )
+            for topic, keep, qos, group in (
+                ("/tf_static", self._buffer.set_transform_static, latched, None),
+                ("/tf", self._buffer.set_transform, QoSProfile(depth=_BACKLOG), Polled()),
+            )
+        ]
         # After a backward jump the buffer would refuse all that is older than its contents.
         back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
         self._jump = node.get_clock().create_jump_callback(
             back, post_callback=lambda _: self._buffer.clear()
         )
 
+    def _take(self, keep: Callable[[Any, str], None], data: bytes) -> None:
+        if not data.startswith(PLAIN_CDR):
+            for link in deserialize_message(data, self._kind).transforms:
+                keep(link, "tf")
+            return
+        link = self._link  # the buffer copies it
+        header, shift, turn = link.header, link.transform.translation, link.transform.rotation
+        for stamp, header.frame_id, link.child_frame_id, pose in links_in(data):
+            header.stamp.sec, header.stamp.nanosec = stamp
+            shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w = pose
+            keep(link, "tf")
+
     def __call__(self, target: str, source: str, time: float | None) -> Transform:
-        drain(self._listener.tf_static_sub)
-        drain(self._listener.tf_sub)
+        for subscription in self._subscriptions:
+            drain(subscription)
         at = Time(nanoseconds=max(round((time or 0.0) * 1e9), 0))
         try:
             found = self._buffer.lookup_transform(target, source, at)

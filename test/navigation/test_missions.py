@@ -193,3 +193,13 @@ def test_backing_out_stops_like_any_other_motion(cause):
         rig.send("obstacles", build.markers(build.strip((0, 1.45), (8, 1.45))))
     rig.drive(2)
     assert rig.trails[""][-1].y < 1.18 and rig.last.status != "backing_out"
+
+
+def test_a_navigator_is_dormant_only_until_it_has_a_goal_or_a_scan():
+    rig = placed()
+    assert ask(rig, (2, 2)).ok and rig.navigator.is_dormant
+    mission = pursue(rig, (1.3, 2))
+    assert not rig.navigator.is_dormant
+    assert finish(rig, mission) == "arrived" and rig.navigator.is_dormant
+    rig.send("scan", build.scan([2.0] * 36, time=rig.now))
+    assert not rig.navigator.is_dormant
