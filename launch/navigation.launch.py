@@ -89,7 +89,7 @@ def nodes(context):
     }
     started = [
         start(PACKAGE, "planner_node", ours, **names),
-        start(PACKAGE, "tracker_node", ours, cmd_vel=commands),
+        start(PACKAGE, "tracker_node", ours, cmd_vel=commands, speed_limit=names["speed_limit"]),
     ]
     if kept:
         from nav2_common.launch import RewrittenYaml

@@ -20,6 +20,7 @@ from ..errors import ScenarioError
 from ..messages.frames import Frames
 from ..messages.reports import Diagnosis
 from ..sensing.locator import Locator
+from ..sensing.speed_limits import SpeedLimit
 from ..settings import planner as settings
 from ..settings.parameters import Parameter
 from . import plumbing
@@ -86,6 +87,10 @@ class TrackerNode(Node):
             MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
         )
         self._heartbeats = self.create_subscription(Empty, "heartbeat", self._on_heartbeat, _LATEST)
+        self._speed_limit = SpeedLimit(share=1.0)
+        if plumbing.overrides(self).get("serve_navigation"):  # or catching up would break it
+            kind = plumbing.message_class("nav2_msgs/msg/SpeedLimit")
+            self.create_subscription(kind, "speed_limit", self._on_speed_limit, 1)
         self.create_timer(1 / tuning.rate, self._tick)
 
     def destroy_node(self) -> None:
@@ -103,7 +108,11 @@ class TrackerNode(Node):
 
     def _retune(self, values: dict[str, Any]) -> None:
         self._settings, self._tracker.tuning = _settings(values)
-        self._tracker.robot = self._settings.robot
+        self._tracker.robot = self._speed_limit.applied(self._settings).robot
+
+    def _on_speed_limit(self, message: Any) -> None:
+        self._speed_limit.receive(message, plumbing.now(self))  # the planner reports a bad one
+        self._tracker.robot = self._speed_limit.applied(self._settings).robot
 
     def _on_odometry(self, message: Odometry) -> None:
         try:

@@ -20,12 +20,14 @@ from .masks import Mask
 from .regions import covering
 
 _KEEP_OUT, _SHARE = 0, 1  # types of filter; the other is in m/s
+_PLANNED_SHARE = 0.8  # of a limit in m/s; as of the robot's own, the rest is the tracker's
 
 
 class SpeedLimit:
     """The last nav2_msgs/SpeedLimit. After a bad one, no plan is made until a good one comes."""
 
-    def __init__(self) -> None:
+    def __init__(self, share: float = _PLANNED_SHARE) -> None:
+        self._share = share
         self._value, self._is_percentage = 0.0, False
         self._unreadable: Diagnosis | None = None
         self._too_low: Diagnosis | None = None
@@ -44,7 +46,7 @@ class SpeedLimit:
 
     def applied(self, settings: Settings) -> Settings:
         robot, self._too_low = settings.robot, None
-        most = _speed(self._value, self._is_percentage, robot.max_speed)
+        most = _speed(self._value, self._is_percentage, robot.max_speed, self._share)
         if most == math.inf:
             return settings
         if most < robot.min_speed:
@@ -110,14 +112,14 @@ def _limits(info: Any, grid: Grid, full_speed: float) -> dict[int, float]:
         return {}
     base, step = checks.number("base", info.base), checks.number("multiplier", info.multiplier)
     limits = {
-        value: _speed(base + value * step, info.type == _SHARE, full_speed)
+        value: _speed(base + value * step, info.type == _SHARE, full_speed, _PLANNED_SHARE)
         for value in np.unique(grid.cells[grid.cells > 0]).tolist()
     }
     return {value: limit for value, limit in limits.items() if limit < math.inf}
 
 
-def _speed(limit: float, is_percentage: bool, full_speed: float) -> float:
-    return limit * (full_speed / 100 if is_percentage else 1) if limit > 0 else math.inf
+def _speed(limit: float, is_percentage: bool, full_speed: float, share: float) -> float:
+    return limit * (full_speed / 100 if is_percentage else share) if limit > 0 else math.inf
 
 
 def _slowed(robot: Robot, most: float) -> Robot:

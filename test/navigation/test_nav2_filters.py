@@ -9,6 +9,7 @@ from message_builders import positions, room
 from rig import Rig, build
 
 from bernstein_planner.sensing.regions import covering
+from bernstein_planner.sensing.speed_limits import SpeedLimit
 
 
 def info(kind=0, base=0.0, multiplier=1.0):
@@ -57,11 +58,18 @@ def test_a_speed_limit_holds_until_it_is_lifted():
         assert top_speed(rig.plan) == pytest.approx(speed, abs=1e-3)
     rig.send("speed_limit", limit(0.1))
     rig.wait(0.5)
-    assert top_speed(rig.plan) == pytest.approx(0.1, abs=1e-3)
+    assert top_speed(rig.plan) == pytest.approx(0.08, abs=1e-3)
     rig.send("speed_limit", limit(0))
     rig.wait(1)
     assert top_speed(rig.plan) == pytest.approx(0.5, abs=1e-3)
     assert rig.send("speed_limit", limit(float("nan"))) == ["invalid_input"]
+
+
+def test_the_tracker_is_held_to_the_whole_of_a_speed_limit():
+    held, settings = SpeedLimit(share=1.0), Rig({"robot.min_speed": -0.3}).navigator.settings
+    held.receive(limit(0.1), 0.0)
+    robot = held.applied(settings).robot
+    assert (robot.min_speed, robot.max_speed) == (-0.1, 0.1)
 
 
 def slow_band(rig):
