@@ -15,6 +15,7 @@ from bernstein_planner.ros.launching import PACKAGE, arguments, rviz
 from launch import LaunchDescription
 
 KEPT = ("collision_monitor", "waypoint_follower")  # Nav2's own, if the file has them
+TF = {"/tf": "tf", "/tf_static": "tf_static"}  # as in Nav2, each namespace has its own
 FILTERS = {"KeepoutFilter": "keepout_filter_info", "SpeedFilter": "speed_filter_info"}
 
 
@@ -63,11 +64,7 @@ def nodes(context):
     tree = yaml.load(Path(file).read_bytes(), yaml.BaseLoader)
     kept = {name: found for name in KEPT if (found := section(tree, name)) is not None}
     clock = {"use_sim_time": given("use_sim_time").lower() == "true"}
-    topics = {
-        "/tf": "tf",  # as in Nav2, each namespace has its own
-        "/tf_static": "tf_static",
-        "odom": (section(tree, "bt_navigator") or {}).get("odom_topic", "odom"),
-    }
+    topics = TF | {"odom": (section(tree, "bt_navigator") or {}).get("odom_topic", "odom")}
 
     def start(package, name, parameters, **more):
         return Node(
@@ -107,4 +104,5 @@ def generate_launch_description():
         DeclareLaunchArgument("params_file", description="Nav2's parameter file."),
         DeclareLaunchArgument("map_topic", default_value="map", description="The map."),
     ]
-    return LaunchDescription([*shared, *own, OpaqueFunction(function=nodes), *rviz()])
+    viewer = rviz([*TF.items(), ("map", LaunchConfiguration("map_topic"))])
+    return LaunchDescription([*shared, *own, OpaqueFunction(function=nodes), *viewer])

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from .viewer import view_for
 
 PACKAGE = "bernstein_planner"
 
@@ -46,16 +49,26 @@ def node(executable: str, parameters: dict[str, Any] | None = None, **options: A
     )
 
 
-def rviz() -> list[Any]:
+def rviz(remappings: Any = None) -> list[Any]:
     """The argument `rviz`, and the viewer that it starts."""
+
+    def viewer(context: Any) -> list[Node]:
+        file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
+        view = Path(launch_config.log_dir) / "planner.rviz"
+        view.write_text(view_for(config("planner.rviz"), file))
+        options = {"arguments": ["--display-config", str(view)], "remappings": remappings}
+        space = LaunchConfiguration("namespace")
+        return [
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                namespace=space,
+                parameters=[_clock()],
+                **options,
+            )
+        ]
+
     return [
         DeclareLaunchArgument("rviz", default_value="false", description="Whether to start RViz."),
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=LaunchConfiguration("namespace"),
-            arguments=["--display-config", config("planner.rviz")],
-            parameters=[_clock()],
-            condition=IfCondition(LaunchConfiguration("rviz")),
-        ),
+        OpaqueFunction(function=viewer, condition=IfCondition(LaunchConfiguration("rviz"))),
     ]

@@ -24,7 +24,7 @@ def planner_overrides(path: str | Path) -> dict[str, float]:
     A limit that the file gives to `planner_node` apart is kept, if it is the tighter.
     """
     try:
-        leaves = list(_leaves(yaml.load(Path(path).read_bytes(), yaml.BaseLoader), ()))
+        leaves = leaves_of(path)
         true, own = _limits(leaves, "*", "**", "tracker_node"), _limits(leaves, "planner_node")
     except (yaml.YAMLError, ScenarioError) as error:
         raise ScenarioError(f"{path}: {error}") from None
@@ -39,8 +39,12 @@ def planner_overrides(path: str | Path) -> dict[str, float]:
     return overrides
 
 
-def _leaves(tree: Any, keys: tuple[str, ...]) -> Iterator[tuple[str, str, Any]]:
+def leaves_of(path: str | Path) -> list[tuple[str, str, Any]]:
     """Each parameter's node, dotted name and value."""
+    return list(_leaves(yaml.load(Path(path).read_bytes(), yaml.BaseLoader), ()))
+
+
+def _leaves(tree: Any, keys: tuple[str, ...]) -> Iterator[tuple[str, str, Any]]:
     if isinstance(tree, dict):
         for key, value in tree.items():
             yield from _leaves(value, (*keys, key))

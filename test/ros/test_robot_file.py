@@ -11,6 +11,7 @@ from harness import Graph
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.files.parameters import read_parameters
 from bernstein_planner.ros.robot_file import planner_overrides
+from bernstein_planner.ros.viewer import view_for
 
 SHIPPED = Path(__file__).parents[2] / "config" / "robot.yaml"
 
@@ -20,6 +21,19 @@ def overrides(folder, shared, planner=None):
     file = folder / "robot.yaml"
     file.write_text(yaml.safe_dump({k: {"ros__parameters": v} for k, v in sections.items()}))
     return planner_overrides(file)
+
+
+@pytest.mark.parametrize("section", ["/**", "/robot/planner_node", "global_costmap"])
+def test_rviz_gets_the_frames_of_the_file(tmp_path, section):
+    frames = {"global_frame": "odom", "robot_base_frame": "chassis"}
+    sections = {"local_costmap": {"global_frame": "wheels"}, section: frames}
+    file = tmp_path / "robot.yaml"
+    file.write_text(yaml.safe_dump({k: {"ros__parameters": v} for k, v in sections.items()}))
+    view = yaml.safe_load(view_for(SHIPPED.with_name("planner.rviz"), file))[
+        "Visualization Manager"
+    ]
+    assert view["Global Options"]["Fixed Frame"] == "odom"
+    assert view["Views"]["Current"]["Target Frame"] == "chassis"
 
 
 def test_the_shipped_file_stops_in_sight_and_leaves_the_tracker_a_fifth():
