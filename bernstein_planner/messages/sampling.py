@@ -61,7 +61,11 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
             steps = np.hypot(np.diff(x, prepend=poses[-1][0]), np.diff(y, prepend=poses[-1][1]))
             if steps.max() > spacing:
                 count = math.ceil(count * steps.max() / spacing)
-            elif in_place or room >= spacing:
+            elif (
+                in_place
+                or room >= spacing
+                or _most_bulge(times, turning, first, at, spacing) < room
+            ):
                 break
             elif (bulge := _bulges(trajectory, times[first], at).max()) > room and count < most:
                 count = math.ceil(min(1.05 * count * math.sqrt(bulge / room), most))
@@ -79,6 +83,12 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
         poses[index] = (*end, poses[index][2])
     poses[-1] = (*end, float(fine.heading[-1]))
     return poses
+
+
+def _most_bulge(times: Array, turning: Array, first: int, at: Array, spacing: float) -> float:
+    """A quick bound on `_bulges`: twice the most that such a length can stray while it turns so."""
+    turned = np.interp(np.append(times[first], at), times, np.append(0.0, np.cumsum(turning)))
+    return spacing * float(np.diff(turned).max()) / 2
 
 
 def _bulges(trajectory: Trajectory, start: float, times: Array) -> Array:
