@@ -29,6 +29,7 @@ class Messages:
         Making the thousands of small objects in a path takes rclpy about as long as planning it.
         """
         self._classes, self._recycle = functools.cache(classes), recycle
+        self._spaced = functools.lru_cache(maxsize=1)(spaced)  # for an action, and then the topic
         self._spares: dict[str, list[Any]] = {}
 
     def _blanks(self, name: str, count: int, make: Callable[[], Any]) -> list[Any]:
@@ -92,7 +93,7 @@ class Messages:
             return self.make("nav_msgs/Path", header=self.header(report.frame, report.time))
         header, poses = (
             self._header_of(report),
-            spaced(report.motion.trajectory, report.path_spacing),
+            self._spaced(report.motion.trajectory, report.path_spacing),
         )
         rows = [(header, *pose) for pose in poses]
         return self.make("nav_msgs/Path", header=header, poses=self._poses(rows))

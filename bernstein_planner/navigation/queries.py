@@ -50,6 +50,7 @@ class Query:
             return None
         try:
             scene, self._began = self._world.at(now, [robot]), now
+            self._version = self._world.version
             start = self._start or robot.measured_state()
             self._retreat = retreat(scene, robot.model, start)
             if self._retreat:
@@ -98,6 +99,11 @@ class Query:
         """Prove the plan against the newest inputs. Returns the fault, if it fails."""
         robot, first = self._robot, self._retreat
         scene = self._world.at(self._began, [robot])
+        if self._world.version == self._version and not (first or scene.things):
+            # Only the map counts, and the planner has just proven the plan on this very one.
+            outcome = Diagnosis("ok", "; ".join(filter(None, [*self._notes, result.message])))
+            self._conclude(now, outcome, TimedTrajectory(self._began, result.trajectories[0]))
+            return ""
         if first:
             if not is_proven(scene, robot.model, first, first.trajectory):
                 return "the way out of the map is no longer clear"

@@ -203,3 +203,16 @@ def test_a_navigator_is_dormant_only_until_it_has_a_goal_or_a_scan():
     assert finish(rig, mission) == "arrived" and rig.navigator.is_dormant
     rig.send("scan", build.scan([2.0] * 36, time=rig.now))
     assert not rig.navigator.is_dormant
+
+
+def test_a_path_is_proven_on_a_map_that_came_while_it_was_being_planned():
+    rig, cells = placed(), room()
+    query = rig.navigator.ask([State(6, 2)], None, rig.now)
+    job = rig.navigator.step(rig.now)
+    job.run()
+    cells[:30, 35] = 100
+    rig.navigator.receive("map", build.grid(cells), rig.now)
+    rig.navigator.finish(job, rig.now)
+    assert query.answer is None
+    rig.step()
+    assert positions(query.answer.motion.trajectory).imag.max() >= 3.25
