@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -54,6 +54,21 @@ def local_optimum(
         advice = f"{optimum.failure}. The nodes scheme may also need a relaxation"
         optimum = dataclasses.replace(optimum, failure=advice)
     return optimum, start
+
+
+def lowest(
+    system: System, meshes: Sequence[Mesh], rivals: Iterable[Start], optimiser: Optimiser
+) -> Start | None:
+    """A start at the best of the local optima that these lead to."""
+    meshes = [dataclasses.replace(mesh, free=(), stage="sketch") for mesh in meshes]
+    found = list[Optimum]()
+    for start in rivals:
+        optimum = attempt(system, meshes, start._replace(is_rugged=True), optimiser)
+        if optimum.is_unfinished or not optimum.failure:
+            found.append(optimum)
+        if optimiser.is_out_of_time:
+            break
+    return min(found, key=lambda each: each.cost).as_start() if found else None
 
 
 def attempt(

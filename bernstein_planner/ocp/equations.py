@@ -99,6 +99,12 @@ class Equations:
         return Kernel(inputs, casadi.vertcat(*map(casadi.vec, parts)))
 
     @functools.cached_property
+    def linear_controls(self) -> Array:
+        """Those in which the Hamiltonian is linear, so that they may jump between their limits."""
+        is_curved = casadi.which_depends(self.rates.outputs, self.u, 2, False)
+        return np.flatnonzero(np.logical_not(is_curved))
+
+    @functools.cached_property
     def angles(self) -> list[int]:
         """The controls that a whole turn seems not to change. Only guesses rely on this."""
         z = np.random.default_rng(0).uniform(0.5, 1.5, (3, self.z.numel()))
@@ -144,8 +150,8 @@ class PathRow:
     def __init__(self, equations: Equations, index: int, is_equality: bool) -> None:
         h = equations.path.outputs[index]
         self.name, self.kernel = f"path[{index}]", Kernel(equations.z, h)
-        self.controls = int(casadi.jacobian(h, equations.u).nnz())  # how many it depends on
-        self.has_control = self.controls > 0
+        self.controls = np.array(casadi.which_depends(h, equations.u, 1, False), bool)  # a mask
+        self.has_control = bool(self.controls.any())
         self.is_mixed = self.has_control and bool(casadi.depends_on(h, equations.x))
         self.polynomial = Polynomial.of(h, equations.z)
         self.is_equality, self.is_paired = is_equality, False

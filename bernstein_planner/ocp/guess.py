@@ -36,6 +36,10 @@ class Guess:
     duration: float | None = None
     parameters: ArrayLike | None = None
 
+    @property
+    def has_curves(self) -> bool:
+        return self.state is not None or self.control is not None
+
 
 class PhaseStart(NamedTuple):
     """Functions from shares of the duration to rows."""
@@ -51,6 +55,7 @@ class Start(NamedTuple):
     parameters: Array
     informed: bool  # and so not to be left far
     is_refined: bool = False  # an accurate optimum on another mesh
+    is_rugged: bool = False  # the optimiser has been slow on this problem, so it takes bolder steps
 
 
 def starts(system: System, guesses: Sequence[Guess]) -> Iterator[Start]:
@@ -63,7 +68,7 @@ def starts(system: System, guesses: Sequence[Guess]) -> Iterator[Start]:
         _Sketch(*each, parameters, rng)
         for each in zip(system.phases, lines, begins, usual, strict=False)
     ]
-    if any(guess.state is not None or guess.control is not None for guess in guesses):
+    if any(guess.has_curves for guess in guesses):
         is_whole = all(guess.state is not None and guess.control is not None for guess in guesses)
         yield Start(list(map(_Sketch.guessed, phases, guesses)), parameters, is_whole)
     for attempt, (stretch, bend) in enumerate(_VARIATIONS):

@@ -23,7 +23,7 @@ from .discrete.optimum import Optimum
 from .discrete.schemes import SCHEMES
 from .equations import Equations
 from .errors import AccuracyWarning, ProblemError, SolveError, positive_number, whole_number
-from .guess import Guess
+from .guess import Guess, starts
 from .problem import Phases, Problem
 from .solution import PhasedSolution, Progress, Solution
 
@@ -99,7 +99,9 @@ def solve(  # type: ignore[misc]
         duals = with_unique_multipliers(optimum, optimiser)
         error, failure, doubt = _judged(optimum)
     else:
-        optimum, error, failure, doubt = refine(optimum, start, tolerance, optimiser)
+        # A guess has chosen between the local optima already.
+        rivals = () if any(guess.has_curves for guess in guesses) else starts(system, guesses)
+        optimum, error, failure, doubt = refine(optimum, start, rivals, tolerance, optimiser)
         duals = optimum if failure else with_unique_multipliers(optimum, optimiser)
     solution = audited(problem, optimum, duals, error)
     if not failure and (broken := broken_constraint(optimum, solution)):

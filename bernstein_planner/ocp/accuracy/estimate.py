@@ -23,6 +23,7 @@ from .activity import Activity
 from .samples import Samples, magnitude, sizes
 
 _STICKING = 0.1  # a junction within this share of a piece from a joint may be drawn onto it
+_LASTING = 4  # times the two pieces at a corner: for how long its error is taken to remain
 _NOISE = 1e-10  # what the optimiser's own tolerances may leave, as a share of the cost's size
 
 
@@ -176,12 +177,34 @@ def _excess(samples: Samples) -> Array:
 def _corners(samples: Samples, activity: Activity) -> Array:
     """The true state has a corner only at a switch. Any other is a junction that is a little off.
 
-    The cost hardly feels that, but the state is out by about half the jump in its rate times the
+    The cost hardly feels that, but the state is out by about the jump in its rate times the
     junction's distance from the joint.
     """
-    phase = samples.phase
-    rates, steps = phase.state_rates(np.array([0.0, 1.0])), np.diff(phase.knots)
-    jumps = (abs(rates[1:, 0] - rates[:-1, 1]) / samples.state_sizes).max(axis=1)
+    phase, count = samples.phase, samples.phase.equations.states
+    steps, nodes = np.diff(phase.knots), np.array([0.0, _STICKING, 1 - _STICKING, 1.0])
+    rates, reach = phase.state_rates(nodes) / samples.state_sizes, _STICKING * steps[:, None]
+    jumps = abs(rates[1:, 0] - rates[:-1, 3])
+    # If the control should be continuous, the junction is where the rates of the two sides cross.
+    bends = (rates[1:, 1] - rates[1:, 0]) / reach[1:] - (rates[:-1, 3] - rates[:-1, 2]) / reach[:-1]
+    distances = np.minimum(jumps / (abs(bends) + 1e-300), np.maximum(reach[:-1], reach[1:]))
+
+    # If it should jump, the junction is where the Hamiltonian is the same with either control.
+    z, factors = phase.at(nodes), phase.factors(nodes)
+    swapped, controls = z.copy(), slice(count, len(phase.equations.low))
+    swapped[1:, :2, controls], swapped[:-1, 2:, controls] = (
+        z[:-1, 3:, controls],
+        z[1:, :1, controls],
+    )
+    gaps = (factors * (phase.equations.rates(swapped) - phase.equations.rates(z))).sum(axis=2)
+    slopes = abs(np.diff(gaps)) / reach
+    misses = np.maximum(abs(gaps[:-1, 3]), abs(gaps[1:, 0]))
+    offsets = misses / (np.maximum(slopes[:-1, 2], slopes[1:, 0]) + 1e-300)
+    distances = np.fmin(distances, np.where(activity.switches, offsets, np.inf)[:, None])
+
     is_settled = activity.switches & np.isin(np.arange(1, len(steps)), phase.settled)
-    jumps[is_settled | ~(activity.changes | activity.switches)] = 0
-    return jumps * np.maximum(steps[:-1], steps[1:]) * _STICKING / 2
+    is_doubtful = (activity.changes | activity.switches) & ~is_settled
+    # A control that is free on one side soon makes up for it, so little is left in the mean.
+    lasts = np.where(
+        activity.bangs, 1.0, np.minimum(_LASTING * (steps[:-1] + steps[1:]) / phase.duration, 1.0)
+    )
+    return (jumps * distances).max(axis=1, initial=0) * lasts * is_doubtful

@@ -16,8 +16,10 @@ from ...curves.basis import Array
 from ..discrete.optimum import PhaseOptimum
 from .activity import BINDING
 from .estimate import PhaseErrors
+from .switches import switches
 
 _UNRESOLVED = 0.1  # with a greater error, what binds where is mostly the mesh's doing
+_ON_A_JOINT = 0.01  # of a piece
 _SAME_PLACE = 0.36  # of a piece. A state meets its constraint with its first few coefficients.
 
 
@@ -25,7 +27,7 @@ class Junctions(NamedTuple):
     switches: list[int]  # the knots at which a control jumps
     joints: list[int]  # those, and the knots that are near a junction but should be nearer
     blunt: list[int]  # those of the joints that need shorter pieces beside them to be placed better
-    inside: list[float]  # the places of those that still lack a joint
+    inside: dict[float, bool]  # the places of those that still lack a joint, and whether it is free
     unresolved: float  # the share of the duration for which the control may be at the wrong limit
 
 
@@ -34,11 +36,21 @@ def junctions(
 ) -> Junctions:
     """New ones are sought only in pieces that need more `parts`, or where a control jumps."""
     if max(errors.drift, errors.excess.max(), errors.cost.sum()) > _UNRESOLVED:
-        return Junctions([], [], [], [], 0.0)
+        return Junctions([], [], [], {}, 0.0)
     activity, places, saturated = errors.activity, list[float](), np.zeros(errors.gains.shape, bool)
+    # A switch that is smeared over a piece explains all that binds in part there.
+    jumps, is_smeared = list[float](), np.zeros(phase.mesh.pieces, bool)
+    for place, pieces in switches(phase):
+        if abs(place - round(place)) <= (
+            _SAME_PLACE if round(place) in phase.settled else _ON_A_JOINT
+        ):
+            jumps.append(round(place))
+        else:
+            is_smeared[pieces] = True
+            jumps += [place] * all(abs(place - other) > _ON_A_JOINT for other in jumps)
     for each in activity.inequalities:
         least, most = each.slack.min(axis=1), each.slack.max(axis=1)
-        for piece in np.flatnonzero((least <= BINDING) & ~each.arcs & (parts > 1)):
+        for piece in np.flatnonzero((least <= BINDING) & ~each.arcs & (parts > 1) & ~is_smeared):
             is_active = each.slack[piece] <= max(BINDING, 1e-3 * most[piece])
             places += [piece + place for place in _edges(is_active, each.has_control)]
         if each.has_control:
@@ -48,17 +60,32 @@ def junctions(
     knots = np.arange(1, phase.mesh.pieces)
     was_free, is_inaccurate = np.isin(knots, phase.mesh.free), np.maximum(parts[:-1], parts[1:]) > 1
     is_junction = activity.switches | activity.turns | (activity.changes & was_free)
-    taken = np.r_[0, knots[is_junction], phase.mesh.pieces]
+    is_explained = (is_smeared[:-1] | is_smeared[1:]) & ~np.isin(knots, jumps)
+    is_junction &= ~is_explained
+    taken = np.r_[0, knots[is_junction], jumps, phase.mesh.pieces]
     inside = _merged([at for at in places if abs(at - taken).min() > _SAME_PLACE])
     is_wrong = saturated & (errors.gains > tolerance)
-    missed, share = _missed_arcs(phase, errors, is_wrong, knots[is_junction])
+    missed, share = _missed_arcs(phase, errors, is_wrong & ~is_smeared[:, None], taken[1:-1])
+    inside += [at for at in jumps if at % 1]
     inside += [at for at in missed if all(abs(at - other) > _SAME_PLACE for other in inside)]
-    is_blunt = errors.corners > tolerance
-    is_free = activity.switches | (is_junction & is_inaccurate) | is_blunt
+    is_blunt, is_switch = (
+        (errors.corners > tolerance) & ~is_explained,
+        activity.switches & ~is_explained,
+    )
+    is_free = is_switch | (is_junction & is_inaccurate) | is_blunt
     if may_move:  # freeing a switch may be all that it needs
         is_blunt &= was_free | ~activity.switches
-    switches, joints, blunt = (knots[m].tolist() for m in (activity.switches, is_free, is_blunt))
-    return Junctions(switches, joints, blunt, sorted(inside), share)
+    else:  # a sharp switch still finds its place at once, and the costate needs it to be free
+        is_switch &= np.isin(knots, [*jumps, *phase.settled])
+        is_free, is_blunt = is_switch, is_blunt & (was_free | ~is_switch)
+    jumping, joints, blunt = (knots[m].tolist() for m in (is_switch, is_free, is_blunt))
+    return Junctions(
+        jumping,
+        joints,
+        blunt,
+        {at: may_move or at in jumps + missed for at in sorted(inside)},
+        share,
+    )
 
 
 def _edges(is_active: Array, has_control: bool) -> list[float]:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...curves.basis import Array
-from ..attempts import attempt
+from ..attempts import attempt, lowest
 from ..discrete.ipopt import Optimiser
 from ..discrete.mesh import Mesh
 from ..discrete.optimum import Optimum, PhaseOptimum
@@ -38,21 +38,26 @@ class Refined(NamedTuple):
     doubt: str | None = None
 
 
-def refine(first: Optimum, origin: Start, tolerance: float, optimiser: Optimiser) -> Refined:
+def refine(
+    first: Optimum, origin: Start, rivals: Iterable[Start], tolerance: float, optimiser: Optimiser
+) -> Refined:
     """Adapt until the optimality conditions are met, then check on pieces half as long.
 
     The conditions see what both meshes would get wrong alike. The comparison sees the states'
-    errors, on which the cost may hardly depend.
+    errors, on which the cost may hardly depend. If the problem proves rugged, the `rivals` are
+    tried once, on the first mesh that can tell their optima apart.
     """
-    search, coarse = _Search(first, origin, tolerance, optimiser), first
+    search, coarse = _Search(first, origin, rivals, tolerance, optimiser), first
     for _ in range(_MAX_ROUNDS):
         errors, nearest = estimate(coarse), coarse
         parts = [_parts(each, errors, tolerance, first.meshes[0]) for each in errors.phases]
         found = search.junctions(coarse, errors, parts)
         unresolved = max(each.unresolved for each in found)
-        search.note(coarse, max(errors.greatest, errors.corners, unresolved))
-        halving_mends = max(errors.drift, errors.excess) <= _HALVING_GAIN * tolerance
-        if halving_mends and max(errors.cost, errors.corners / 2, unresolved) <= tolerance:
+        search.note(coarse, errors, unresolved)
+        halving_mends = (
+            max(errors.drift, errors.excess, errors.corners) <= _HALVING_GAIN * tolerance
+        )
+        if halving_mends and max(errors.cost, unresolved) <= tolerance:
             pairs = zip(coarse.meshes, found, strict=True)
             nearest = search.solved([halved(mesh, each.switches) for mesh, each in pairs], coarse)
             if nearest.failure:
@@ -75,13 +80,23 @@ class _Search:
     """What is remembered from one mesh to the next."""
 
     def __init__(
-        self, first: Optimum, origin: Start, tolerance: float, optimiser: Optimiser
+        self,
+        first: Optimum,
+        origin: Start,
+        rivals: Iterable[Start],
+        tolerance: float,
+        optimiser: Optimiser,
     ) -> None:
         self._origin, self._tolerance, self._optimiser = origin, tolerance, optimiser
         self._last, self._least = Refined(first, math.inf), math.inf
-        self._setbacks, self._state_change = 0, math.inf
+        self._setbacks, self._stalls, self._state_change = 0, 0, math.inf
+        self._rivals: Iterable[Start] | None = rivals
+        self._is_rugged = False  # a draft ran out of iterations, as among many local optima
+        self._is_meaningless = False
 
-    def note(self, optimum: Optimum, error: float) -> None:
+    def note(self, optimum: Optimum, errors: Errors, unresolved: float) -> None:
+        error = max(errors.greatest, errors.corners, unresolved)
+        self._is_meaningless = errors.greatest > _MEANINGLESS
         self._last = Refined(optimum, error)
         self._optimiser.report(optimum.cost, error)
         if self._tolerance < error < _ACCURATE:
@@ -90,21 +105,25 @@ class _Search:
 
     def junctions(self, optimum: Optimum, errors: Errors, parts: list[Array]) -> list[Junctions]:
         phases = zip(optimum.phases, errors.phases, parts, strict=True)
-        may_move = self._setbacks < _PATIENCE
+        # It is the cost that draws a joint to its place. Splitting alone also converges.
+        may_move = self._setbacks < _PATIENCE and errors.cost > self._tolerance
+        may_move &= not self._is_rugged
         return [junctions(*each, self._tolerance, may_move) for each in phases]
 
     def solved(self, meshes: Sequence[Mesh], near: Optimum) -> Optimum:
         """A draft that ran out of iterations is no failure, as the next mesh goes on from it."""
         system, optimiser, error = near.system, self._optimiser, self._last.estimate
-        if self._setbacks >= _PATIENCE:  # splitting alone also converges, if more slowly
-            meshes = [replace(mesh, free=()) for mesh in meshes]
         start = near.as_start()
+        if self._is_rugged and self._rivals and not self._is_meaningless:
+            start = lowest(system, meshes, [start, *self._rivals], optimiser) or start
+            self._rivals = None
         tries = [(meshes, start._replace(is_refined=error < _ACCURATE))]
-        if error > _MEANINGLESS:  # so poor an answer may have led into a poor local optimum
+        if self._is_meaningless:  # so poor an answer may have led into a poor local optimum
             tries.insert(0, ([replace(mesh, stage="sketch") for mesh in meshes], self._origin))
         tries.append((meshes, start._replace(informed=False)))
         for chosen, first in tries:
-            optimum = attempt(system, chosen, first, optimiser)
+            optimum = attempt(system, chosen, first._replace(is_rugged=self._is_rugged), optimiser)
+            self._is_rugged |= optimum.is_unfinished
             if optimum.is_unfinished and meshes[0].stage != "final":
                 return replace(optimum, failure=None)
             if not optimum.failure or optimiser.is_out_of_time:
@@ -123,8 +142,12 @@ class _Search:
         self._optimiser.report(fine.cost, self._last.estimate)
         if self._last.estimate <= tolerance:
             return self._last, []
+        self._stalls = self._stalls + 1 if change > previous / 2 else 0
         # A cost varies as the square of a change that it resists. One that does not is indifferent.
-        if error <= tolerance and errors.cost < change**2 / 10 and change > previous / 2:
+        is_indifferent = errors.cost < change**2 / 10 and change > 10 * tolerance
+        is_flat = self._stalls >= (1 if is_indifferent else _PATIENCE)
+        # If the optimiser has been creeping along a valley, a large change needs no second look.
+        if error <= tolerance and (is_flat or (self._is_rugged and change > 100 * tolerance)):
             doubt = (
                 f"the optimum seems not to be unique: its states change by {change:.0e} from one "
                 "mesh to the next, at the same cost. The error estimate leaves that out"
@@ -133,7 +156,15 @@ class _Search:
         worst = max(blame.max() for blame in blames)
         over = max(4 * self._last.estimate / tolerance, 1 / _WORST_SHARE) / (worst or 1.0)
         over = min(over, 100 / (worst or 1.0))  # what is far from the worst may be its doing
-        return None, [_cuts(blame * over, _KINKED_ORDER).astype(int) for blame in blames]
+        over *= max(error, change) > tolerance
+        parts = [_cuts(blame * over, _KINKED_ORDER).astype(int) for blame in blames]
+        if errors.corners > tolerance:
+            sharpest = max(each.corners.max() for each in errors.phases)
+            for own, each in zip(parts, errors.phases, strict=True):
+                # A joint of the fine mesh is between two coarse pieces, or in the middle of one.
+                joints = np.flatnonzero(each.corners > min(tolerance, sharpest / 2)) + 1
+                own[np.r_[joints - 1, joints] // 2] = MOST_PARTS
+        return None, parts
 
     def failed(self, reason: str) -> Refined:
         optimum, error, *_ = self._last

@@ -31,12 +31,12 @@ def remeshed(mesh: Mesh, parts: Array, found: Junctions) -> Mesh:
     }  # is it free?
     for joint in set(found.switches) - set(mesh.free):
         parts[joint - 1 : joint + 1] = parts[joint - 1 : joint + 1].clip(max=2)
-    for place in found.inside:
+    for place, is_free in found.inside.items():
         piece, nearest = int(place), round(place)
         parts[piece] = 1
         if 0 < nearest < mesh.pieces and abs(place - nearest) <= _MOVED and not places.get(nearest):
             places.pop(nearest, None)
-        places[place] = True
+        places[place] = is_free
     for joint in range(1, mesh.pieces):
         beside = steps[joint - 1 : joint + 1]
         near_junction = places.get(joint - 1) or places.get(joint + 1)

@@ -39,6 +39,19 @@ NEAR_AN_OPTIMUM = NEAR_THE_START | {
     "mu_linear_decrease_factor": 0.05,
     "barrier_tol_factor": 100.0,
 }
+# Along a curved constraint, a line search can shrink every step to nothing. And if the constraint
+# is not convex, each of the large barriers is a hard problem of its own.
+BOLD = {
+    "accept_after_max_steps": 2,
+    "mu_init": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    # It is not worth sliding on down a valley once the cost has stopped falling.
+    "acceptable_tol": 1e-6,
+    "acceptable_iter": 3,
+    "acceptable_obj_change_tol": 1e-9,
+    "acceptable_compl_inf_tol": 1e-10,
+}
+BOLD_AND_NEAR = {"mu_init": 1e-8, "bound_push": 1e-5, "bound_frac": 1e-5}
 ROUGH = {"tol": 1e-5, "compl_inf_tol": 1e-5, "max_iter": 200}
 PROVISIONAL = {"max_iter": 100}
 _HALFWAY = {"mu_target": 1e-9, "tol": 1e-7, "compl_inf_tol": 1e-8}
@@ -49,6 +62,7 @@ _ONWARDS = {
     **{f"warm_start_slack_{each}": 1e-12 for each in ("bound_push", "bound_frac")},
 }
 _BRIEFLY = {"max_iter": 24}
+_PLAY = 1e-3  # the share of its range that is left to a held row which has not come to rest
 _NEARLY_FEASIBLE = 1e-6
 _REPORT_PERIOD = 1.0  # seconds
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -76,13 +90,13 @@ class Minimum(NamedTuple):
     row_multipliers: Array
     failure: str | None
     is_unfinished: bool  # it ran out of iterations, though it may have been doing well
-    is_released: bool  # the held rows were let go, and found their own values
+    is_settled: Array  # for each row: it was held, was let go, and found its own value
 
 
 class _Run(NamedTuple):
     status: str
     found: dict[str, Array]
-    is_released: bool
+    is_settled: Array  # for each held row
 
     @property
     def has_converged(self) -> bool:
@@ -133,7 +147,7 @@ class Optimiser:
             np.append(1.0, found["lam_g"]) * sizes[COST] / sizes,
             None if run.has_converged else failure,
             run.status == _OUT_OF_ITERATIONS,
-            run.is_released,
+            np.isin(np.arange(len(sizes)), programme.held[run.is_settled]),
         )
 
     def _staged(
@@ -146,10 +160,11 @@ class Optimiser:
         scales, sizes = programme.scales, programme.sizes
         watch = _Watch(programme, self._step) if self._progress else None
 
-        def run(extra: Mapping[str, Any], held_at: Any, earlier: _Run | None = None) -> _Run:
+        def run(
+            extra: Mapping[str, Any], play: float, at: Any = 0.0, earlier: _Run | None = None
+        ) -> _Run:
             least, greatest = programme.least / sizes, programme.greatest / sizes - margins
-            if held_at is not None:
-                least[programme.held] = greatest[programme.held] = held_at
+            least[programme.held], greatest[programme.held] = at - play, at + play
             start = {"x0": programme.first / scales}
             if earlier:
                 start = {f"{name}0": earlier.found[name] for name in ("x", "lam_x", "lam_g")}
@@ -162,22 +177,25 @@ class Optimiser:
             if status == "Invalid_Option":
                 raise ProblemError(f"IPOPT cannot use the options {self._options}")
             arrays = {name: np.array(each.nonzeros()) for name, each in found.items()}
-            return _Run(status, arrays, held_at is None)
+            return _Run(status, arrays, abs(arrays["g"][programme.held - 1] - at) < 0.9 * play)
 
         if not programme.held.size:
-            return run({}, None)
+            return run({}, 0.0)
         held = run(_HALFWAY, 0.0)
         if not held.has_converged:
             return held
-        released = run(_ONWARDS | _BRIEFLY, None, held)
+        released = run(_ONWARDS | _BRIEFLY, 1.0, earlier=held)
         if released.has_converged:
             return released
         # Where a control is continuous, the cost is so flat that a joint only creeps to its place.
+        # The others keep a little play: with every switch held, the costate would not be unique.
         if released.found["f"] < held.found["f"]:
-            last = run(_ONWARDS | _BRIEFLY, released.found["g"][programme.held - 1], released)
+            reached = released.found["g"][programme.held - 1]
+            last = run(_ONWARDS | _BRIEFLY, _PLAY, reached, released)
             if last.has_converged:
                 return last
-        return run(_ONWARDS, 0.0, held)
+        last = run(_ONWARDS | _BRIEFLY, _PLAY, earlier=held)
+        return last if last.has_converged else run(_ONWARDS, 0.0, earlier=held)
 
     def _solver(
         self, problem: Any, derivatives: Any, settings: Mapping[str, Any], watch: _Watch | None

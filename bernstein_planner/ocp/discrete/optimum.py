@@ -37,7 +37,8 @@ class PhaseOptimum:
             shares = moved
         self.mesh = dataclasses.replace(layout.mesh, knots=shares)
         self.knots: Array = begins + shares * self.duration
-        self.settled = layout.mesh.free if found.is_released else ()  # joints at their best place
+        # The joints that came to rest at their best place.
+        self.settled = np.array(layout.mesh.free, int)[found.is_settled[transcription.moves]]
         self.integrals: Array = found.unknowns[layout.integrals]
 
         scheme, duals = layout.mesh.scheme, found.row_multipliers

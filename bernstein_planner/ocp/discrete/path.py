@@ -46,7 +46,7 @@ class PathConstraint:
             self.polynomial = None
         is_simple = self.polynomial is not None and (
             not row.has_control
-            or (1 in (self.polynomial.degree, row.controls) and not row.is_mixed)
+            or (1 in (self.polynomial.degree, row.controls.sum()) and not row.is_mixed)
         )
         at_nodes = (
             row.is_equality

@@ -14,7 +14,15 @@ from ...curves.basis import Array
 from ..guess import Start
 from ..kernel import Kernel
 from ..system import System
-from .ipopt import NEAR_AN_OPTIMUM, NEAR_THE_START, PROVISIONAL, ROUGH, Optimiser
+from .ipopt import (
+    BOLD,
+    BOLD_AND_NEAR,
+    NEAR_AN_OPTIMUM,
+    NEAR_THE_START,
+    PROVISIONAL,
+    ROUGH,
+    Optimiser,
+)
 from .layout import Layout
 from .mesh import Mesh
 from .optimum import Optimum, PhaseOptimum
@@ -42,7 +50,9 @@ class Transcription:
         self._system = system
         self._settings = {
             **(NEAR_THE_START if start.informed else {}),
+            **(BOLD if start.is_rugged else {}),
             **(NEAR_AN_OPTIMUM if start.is_refined else {}),
+            **(BOLD_AND_NEAR if start.is_rugged and start.is_refined else {}),
             **(PROVISIONAL if meshes[0].stage != "final" else {}),
             **(ROUGH if meshes[0].smoothing else {}),
         }
@@ -98,8 +108,7 @@ class PhaseTranscription:
         self.constraints = [PathConstraint(programme, layout, row) for row in equations.rows]
         if layout.slacks.size:
             self._relax()
-        if mesh.free:
-            self._restrain_joints()
+        self.moves = self._restrain_joints() if mesh.free else np.zeros(0, int)
         if equations.controls and (mesh.smoothing or mesh.is_adaptive):
             self._calm_controls()
 
@@ -144,7 +153,7 @@ class PhaseTranscription:
         norms = np.broadcast_to(programme.rows((*slacks.shape[:2], 1), -np.inf, 1.0), slacks.shape)
         programme.add(norms, programme.taken(np.stack([slacks, slacks], axis=-1)), _PRODUCT)
 
-    def _restrain_joints(self) -> None:
+    def _restrain_joints(self) -> Array:
         """Keep the free joints in order, and each within a piece's length of where it is."""
         programme, layout, mesh = self._programme, self.layout, self.layout.mesh
         free, steps = np.array(mesh.free), np.diff(mesh.knots)
@@ -163,6 +172,7 @@ class PhaseTranscription:
         programme.add(rows, moves)
         programme.held = np.append(programme.held, rows)
         programme.penalise(moves, _TETHER**0.5)
+        return rows
 
     def _calm_controls(self) -> None:
         programme, layout, mesh = self._programme, self.layout, self.layout.mesh
