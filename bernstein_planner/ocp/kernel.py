@@ -20,14 +20,17 @@ class Kernel:
     def __init__(self, inputs: Any, outputs: Any) -> None:
         self.inputs, self.outputs = inputs, casadi.densify(casadi.vec(outputs))
         self.value = casadi.Function("value", [inputs], [self.outputs])
+        # Asking CasADi for these each time takes longer than most evaluations.
+        self.shape: tuple[int, int] = self.outputs.numel(), inputs.numel()
+        self._mapped = functools.lru_cache(8)(self.value.map)
 
     def __call__(self, points: Array) -> Array:
         """The outputs at each point. Inputs and outputs run along the last axis."""
-        found = np.zeros((*points.shape[:-1], self.outputs.numel()))
+        found = np.zeros((*points.shape[:-1], self.shape[0]))
         if found.size:
             # CasADi's own conversions to and from NumPy take longer than most evaluations.
             points = np.ascontiguousarray(points, float)
-            mapped: Any = self.value.map(found.size // found.shape[-1])
+            mapped: Any = self._mapped(found.size // found.shape[-1])
             buffer, evaluate = mapped.buffer()
             buffer.set_arg(0, points.reshape(-1).data)
             buffer.set_res(0, found.reshape(-1).data)
@@ -36,8 +39,7 @@ class Kernel:
 
     def slopes(self, points: Array) -> Array:
         """The Jacobian at each point, as [..., output, input]."""
-        shape = *points.shape[:-1], self.outputs.numel(), self.inputs.numel()
-        return self._slopes(points).reshape(shape)
+        return self._slopes(points).reshape(*points.shape[:-1], *self.shape)
 
     @functools.cached_property
     def _slopes(self) -> Kernel:

@@ -9,7 +9,12 @@ casadi = pytest.importorskip("casadi", reason="needs the ocp extra")
 from known_answers import FAMILIES, cost_error, switch_at, true_error  # noqa: E402
 
 from bernstein_planner import ocp  # noqa: E402
+from bernstein_planner.ocp.attempts import lowest  # noqa: E402
+from bernstein_planner.ocp.discrete.ipopt import Optimiser  # noqa: E402
+from bernstein_planner.ocp.discrete.mesh import Mesh  # noqa: E402
+from bernstein_planner.ocp.discrete.schemes import SCHEMES  # noqa: E402
 from bernstein_planner.ocp.examples import BANG_BANG, BANG_BANG_COST, SMOOTH  # noqa: E402
+from bernstein_planner.ocp.guess import starts  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,12 +26,42 @@ def test_the_true_error_is_within_ten_times_the_estimate(family):
     assert true_error(known, solution) <= 10 * solution.error_estimate <= 1e-5
 
 
-@pytest.mark.parametrize("time", [0.51, 0.5001, 0.002])
+@pytest.mark.parametrize("time", [0.51, 0.5001, 0.002, 3e-5])
 def test_a_switch_does_not_stick_to_a_joint_or_an_end(time):
     known = switch_at(time)
     solution = ocp.solve(known.problem, tolerance=1e-6)
     assert abs(solution.control.knots - time).min() < 1e-6
     assert solution.cost == pytest.approx(known.cost, abs=1e-10)
+
+
+def test_nearby_switches_of_two_controls_each_get_one_joint():
+    times = np.array([0.21, 0.26])
+    problem = ocp.Problem(
+        states=2,
+        controls=2,
+        dynamics=lambda x, u: u,
+        running_cost=lambda x, u, t: (t - times[0]) * u[0] + (t - times[1]) * u[1],
+        boundary=lambda x0, xf: x0,
+        control_bounds=[(0, 1)] * 2,
+        duration=1,
+    )
+    solution = ocp.solve(problem, tolerance=1e-6)
+    assert_allclose(solution.state(1), times, atol=1e-7)
+    assert len(solution.state.pieces) <= 16
+
+
+def test_a_survey_keeps_the_best_of_several_local_optima():
+    system = ocp.Problem(
+        states=1,
+        controls=1,
+        dynamics=lambda x, u: u,
+        running_cost=lambda x, u: u[0] ** 2,
+        terminal_cost=lambda x0, xf: 10 * (xf[0] ** 2 - 1) ** 2 + xf[0],
+        duration=1,
+    )._system
+    rivals = [next(starts(system, [ocp.Guess(state=[x], control=[0])])) for x in (1, -1, 1.1)]
+    best = lowest(system, [Mesh(SCHEMES["gauss"](2), np.arange(2.0))], rivals, Optimiser())
+    assert best.phases[0].state(np.ones(1)) < -1
 
 
 def test_the_hamiltonian_sees_a_switch_that_is_stuck_on_a_fixed_mesh():

@@ -93,16 +93,16 @@ class Programme:
         cost, gradient = casadi.MX(1, 1), casadi.MX(1, count)
         values, jacobian = casadi.MX(height - 1, 1), casadi.MX(height - 1, count)
         hessian = casadi.MX(count, count)
-        linear = [sparse.csr_matrix((height, count))]
+        linear = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         for rows, columns, factors, kernel, inputs in self._terms:
             factors = factors / self.sizes[rows]
             if not kernel:
-                linear.append(entries(rows, columns, factors, height, inputs.shape[0]) @ inputs)
+                linear.append(_product(rows, columns, factors, inputs))
                 continue
             inner = self._scaled(inputs)
-            points = casadi.reshape(inner @ w, kernel.inputs.numel(), -1)
+            points = casadi.reshape(inner @ w, kernel.shape[1], -1)
             repeats = points.size2()
-            outer = _matrix(rows, columns, factors, height, repeats * kernel.outputs.numel())
+            outer = _matrix(rows, columns, factors, height, repeats * kernel.shape[0])
             to_cost, to_rows = casadi.vertsplit(outer, [0, 1, height])
             outputs = casadi.vec(kernel.value.map(repeats)(points))
             slopes = _block_diagonal(kernel.jacobian, repeats, points)
@@ -115,9 +115,9 @@ class Programme:
                 weights = casadi.reshape(weights, -1, repeats)
                 curvatures = _block_diagonal(kernel.hessian, repeats, points, weights)
                 hessian += inner.T @ (curvatures @ inner)
-        to_cost, to_rows = casadi.vertsplit(
-            self._scaled(sum(linear[1:], linear[0])), [0, 1, height]
-        )
+        rows, columns, factors = map(np.concatenate, zip(*linear, strict=True))
+        outer = _matrix(rows, columns, factors * self.scales[columns], height, count)
+        to_cost, to_rows = casadi.vertsplit(outer, [0, 1, height])
         cost, gradient = cost + to_cost @ w, gradient + to_cost
         values, jacobian = values + to_rows @ w, jacobian + to_rows
         for inner in map(self._scaled, self._penalties):
@@ -156,8 +156,19 @@ def repeated(block: Array, count: int) -> Any:
     )
 
 
+def _product(rows: Array, columns: Array, values: Array, matrix: Any) -> tuple[Array, Array, Array]:
+    """The entries, with repeats, of the matrix with these entries times another in COO form."""
+    order = np.argsort(matrix.row, kind="stable")
+    first, last = (np.searchsorted(matrix.row[order], columns, side) for side in ("left", "right"))
+    owners = np.repeat(np.arange(len(rows)), last - first)
+    taken = order[np.arange(len(owners)) + (last - np.cumsum(last - first))[owners]]
+    return rows[owners], matrix.col[taken], values[owners] * matrix.data[taken]
+
+
 def _extended(old: tuple[Array, ...], new: tuple[Any, ...], shape: tuple[int, ...]) -> list[Array]:
-    return [np.append(a, np.broadcast_to(b, shape)) for a, b in zip(old, new, strict=True)]
+    return [
+        np.concatenate([a, np.full(shape, b, float).ravel()]) for a, b in zip(old, new, strict=True)
+    ]
 
 
 def _matrix(rows: Array, columns: Array, values: Array, height: int, width: int) -> Any:
