@@ -9,103 +9,148 @@ Times are CPU seconds. The exit status is 1 if a reference is missed, or an esti
 from __future__ import annotations
 
 import argparse
+import functools
 import importlib.util
 import math
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from published_problems import PROBLEMS, Published
+from published_problems import PROBLEMS
 
 from bernstein_planner import ocp
 from bernstein_planner.cli.terminal import progress_bar, say
 
 TOLERANCE = 1e-6
 ALLOWED = 15.0  # seconds for a problem
-LADDER = 3.0  # seconds after which no finer fixed mesh is tried
+LADDER = 6.0  # seconds that a ladder of fixed meshes may take in all
+BRIEF = 0.15  # seconds; a quicker solve is timed three times, and the least counts
 TRUSTED = 10  # times the estimate, which the true error must stay within
 
 
-def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+class Ladder(NamedTuple):
+    last: Any
+    pieces: int
+    error: float
+    seconds: float  # of the last solve
+    total: float
+
+    @property
+    def time_to_reach(self) -> float:
+        return self.seconds if self.error <= TOLERANCE else math.inf
+
+    def __str__(self) -> str:
+        reached = f"{self.seconds:.2f}" if self.error <= TOLERANCE else f"no: {self.error:.0e}"
+        return f"{reached} ({self.pieces})"
+
+
+def timed(work: Callable[[], Any], tries: int = 3) -> tuple[Any, float]:
     began = time.process_time()
     try:
-        found = work(*arguments, **options)
+        found = work()
     except ocp.SolveError as error:
         found = error
-    return found, time.process_time() - began
+    seconds = time.process_time() - began
+    if seconds < BRIEF and tries > 1:
+        seconds = min(seconds, timed(work, tries - 1)[1])
+    return found, seconds
 
 
-def ladder(solve: Callable[[int], tuple[Any, float, float]], cost: float) -> tuple[str, Any]:
-    """Double a fixed mesh until its cost is within the tolerance. Only that solve is counted."""
-    for pieces in 2 ** np.arange(1, 11):
-        found, reached, seconds = solve(int(pieces))
-        error = abs(reached - cost) / max(abs(cost), 1)
-        if error <= TOLERANCE:
-            return f"{seconds:.2f} ({pieces})", found
-        if seconds > LADDER / 2:
+def solved_afresh(name: str, **options: Any) -> Any:
+    """Tracing the problem and its derivatives is part of the work, as it is for YAPSS."""
+    case = PROBLEMS[name]()
+    return ocp.solve(case.problem, guess=case.guess, **options)
+
+
+def ladder(
+    posed: Callable[[int], Callable[[], Any]], cost_of: Callable[[Any], float], cost: float
+) -> Ladder:
+    """Double a fixed mesh until its cost is within the tolerance, or there is no time for more."""
+    total = 0.0
+    for pieces in (2**power for power in range(1, 11)):
+        work = posed(pieces)
+        found, seconds = timed(work, tries=1)
+        error, total = abs(cost_of(found) - cost) / max(abs(cost), 1), total + seconds
+        if error <= TOLERANCE or total + seconds > LADDER:
             break
-    return f"no: {error:.0e} in {seconds:.1f} ({pieces})", found
+    if error <= TOLERANCE and seconds < BRIEF:
+        seconds = min(seconds, timed(work, tries=2)[1])
+    return Ladder(found, pieces, error, seconds, total)
 
 
-def beside_yapss(case: Published, ours: Any, cost: float) -> list[str]:
+def beside_yapss(name: str, ours: Any, cost: float) -> tuple[Ladder, Ladder, float]:
+    """Our ladder, its ladder, and by how much its answer breaks a limit between nodes."""
     import with_yapss
 
-    def fixed(pieces: int) -> tuple[Any, float, float]:
-        options = {"order": with_yapss.POINTS, "pieces": pieces, "time_limit": 2 * LADDER}
-        found, seconds = timed(ocp.solve, case.problem, guess=case.guess, **options)
-        return found, getattr(found, "cost", math.inf), seconds
+    def fixed(pieces: int) -> Callable[[], Any]:
+        options = {"order": with_yapss.POINTS, "pieces": pieces, "time_limit": LADDER}
+        return functools.partial(solved_afresh, name, ipopt={"max_cpu_time": LADDER / 2}, **options)
 
-    def theirs(segments: int) -> tuple[Any, float, float]:
-        posed = with_yapss.pose(ours, case.guess, segments, 2 * LADDER)
-        found, seconds = timed(with_yapss.solve, posed)
-        return (
-            found,
-            found.objective if found.nlp_info.ipopt_status in (0, 1) else math.inf,
-            seconds,
-        )
+    def radau(segments: int) -> Callable[[], Any]:
+        posed = with_yapss.pose(ours, PROBLEMS[name]().guess, segments, LADDER / 2)
+        return functools.partial(with_yapss.solve, posed)
 
-    cell, found = ladder(theirs, cost)
-    return [ladder(fixed, cost)[0], cell, f"{with_yapss.overshoot(ours, found):.0e}"]
+    theirs = ladder(radau, with_yapss.cost, cost)
+    own = ladder(fixed, lambda found: getattr(found, "cost", math.inf), cost)
+    return own, theirs, with_yapss.overshoot(ours, theirs.last)
 
 
 def published(names: list[str], time_limit: float) -> bool:
     header = ["Problem", "Source", "Cost", "Error", "Estimate", "Excess", "Time", "Reached"]
     if has_peer := bool(importlib.util.find_spec("yapss")):
-        header += ["Fixed mesh", "YAPSS", "Its excess"]
+        header += ["Fixed mesh", "YAPSS", "Its ladder", "Its excess"]
     else:
         say("yapss is not installed, so it is left out")
     print_row(header, is_header=True)
-    ocp.solve(PROBLEMS["smooth"]().problem)  # loads IPOPT
-    reached = 0
+    solved_afresh("smooth")  # loads IPOPT
+    reached, times, doubts = 0, [], []
     for name in names:
-        case = PROBLEMS[name]()
-        options = {"guess": case.guess, "tolerance": TOLERANCE, "time_limit": time_limit}
-        found, seconds = timed(ocp.solve, case.problem, **options)
+        case, options = PROBLEMS[name](), {"tolerance": TOLERANCE, "time_limit": time_limit}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ocp.AccuracyWarning)
+            found, seconds = timed(functools.partial(solved_afresh, name, **options))
+        doubts += [f"{name}: {each.message}." for each in caught[:1]]
         ours = found.last_iterate if isinstance(found, ocp.SolveError) else found
         scale = max(abs(case.cost), 1)
-        error, uncertainty = abs(ours.cost - case.cost) / scale, case.uncertainty / scale
-        is_reached = ours is found and error <= TOLERANCE + uncertainty and seconds < ALLOWED
-        reached += is_reached
+        error, uncertainty = (ours.cost - case.cost) / scale, case.uncertainty / scale
+        is_accurate = ours is found and abs(error) <= TOLERANCE + uncertainty
+        reached += (is_reached := is_accurate and seconds < ALLOWED)
         guarantees = [
             each for phase in getattr(ours, "phases", [ours]) for each in phase.guarantees
         ]
         excess = max((each.worst for each in guarantees if not each.proven), default=None)
         row = [name.replace("_", " "), case.source, f"{ours.cost:.9g}"]
-        row += [f"{error:.0e}" + f" (±{uncertainty:.0e})" * bool(uncertainty)]
+        row += [f"{error:.1e}" + f" (±{uncertainty:.0e})" * bool(uncertainty)]
         row += [f"{ours.error_estimate or math.inf:.0e}"]
         row += [f"{excess:.0e}" if excess is not None else "proven" if guarantees else ""]
         row += [f"{seconds:.2f}", "yes" if is_reached else "no"]
         if has_peer:
             # A reference with too few digits cannot judge 1e-6, so our own answer stands in.
-            cost = ours.cost if is_reached and uncertainty > TOLERANCE / 10 else case.cost
-            row += beside_yapss(case, ours, cost)
+            cost = ours.cost if is_accurate and uncertainty > TOLERANCE / 10 else case.cost
+            own, theirs, overshoot = beside_yapss(name, ours, cost)
+            row += [str(own), str(theirs), f"{theirs.total:.2f}", f"{overshoot:.0e}"]
+            refined = seconds if is_accurate else math.inf
+            times.append((refined, own.time_to_reach, theirs.time_to_reach))
         print_row(row)
     print(f"\n{reached} of {len(names)} reach their reference in under {ALLOWED:g} s.")
+    for line in [*doubts, *(compared(*np.transpose(times)) if times else [])]:
+        print(line)
     return reached == len(names)
+
+
+def compared(refined: Any, fixed: Any, theirs: Any) -> Iterator[str]:
+    """From each problem's seconds, which are infinite for a miss."""
+    yield f"YAPSS reaches {np.isfinite(theirs).sum()}. Of those, beside its last solve:"
+    ways = {"with the tolerance": refined, "on a fixed mesh": fixed}
+    for way, ours in (ways | {"the quicker of those ways": np.minimum(refined, fixed)}).items():
+        ratios = ours[np.isfinite(theirs)] / theirs[np.isfinite(theirs)]
+        if ratios.size:
+            median = f"the median ratio of times is {np.median(ratios):.2f}"
+            yield f"- {way}, we are no slower on {(ratios <= 1).sum()}, and {median}"
 
 
 def estimates(count: int, seed: int) -> bool:
@@ -121,9 +166,8 @@ def estimates(count: int, seed: int) -> bool:
             for i in range(count):
                 report(i, count)
                 known = make(np.random.default_rng(seed + i))
-                found, seconds = timed(
-                    ocp.solve, known.problem, guess=known.guess, tolerance=TOLERANCE
-                )
+                options = {"guess": known.guess, "tolerance": TOLERANCE}
+                found, seconds = timed(functools.partial(ocp.solve, known.problem, **options), 1)
                 if not isinstance(found, ocp.SolveError):
                     error = true_error(known, found)
                     runs.append((error, error / found.error_estimate, seconds))
@@ -148,7 +192,7 @@ def main() -> int:
     )
     parser.add_argument("--seed", type=int, default=1000, help="the first of those")
     parser.add_argument(
-        "--time-limit", type=float, default=ALLOWED, help="by the clock, for a problem"
+        "--time-limit", type=float, default=4 * ALLOWED, help="by the clock, for a problem"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(PROBLEMS):

@@ -108,6 +108,11 @@ def solve(problem: yapss.Problem) -> Any:
         return problem.solve()
 
 
+def cost(theirs: Any) -> float:
+    """Infinite if IPOPT did not converge."""
+    return theirs.objective if theirs.nlp_info.ipopt_status in (0, 1) else np.inf
+
+
 def overshoot(ours: ocp.Solution | ocp.PhasedSolution, theirs: Any) -> float:
     """By how much its own polynomials break a bound or an inequality, in that one's units."""
     worst = 0.0
