@@ -6,13 +6,12 @@ import pytest
 from PIL import Image
 
 from bernstein_planner.cli.main import main
+from bernstein_planner.cli.paper import formation
 
-EXPECTED = {
+EXPECTED = {  # example 3 is run beside the tests of its solutions
     1: r"exact cost is 2\.617926.*gauss +6 +10 +2\.617926.*Radau +1 +40 +2\.617926",
     2: r"switch at 1\.095309.*\n55 +-59\.7\d+ +\S+ +1\.10",
-    3: r"scheme is gauss.*100 nodes +63\.3\d+ +\S+ +4\d\.\d+, too near"
-    r".*1 piece of order 5 .* 50\.\d+, proven",
-    4: r"temporal separation, ok: 11 vehicles.*spatial separation, ok: 11 vehicles",
+    4: r"temporal separation, ok: 6 vehicles.*spatial separation, ok: 6 vehicles",
     "figure1": r"to the point is \d\.\d+.*in space is \d\.\d+",
 }
 
@@ -24,15 +23,25 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("number", EXPECTED)
-def test_an_example_reports_and_draws(number, capsys):
+def test_an_example_reports_and_draws(number, capsys, monkeypatch):
     pytest.importorskip("matplotlib", reason="needs the plot extra")
-    if number in (1, 2, 3):
+    if number in (1, 2):
         pytest.importorskip("casadi", reason="needs the ocp extra")
+    if number == 1:  # the orders between these have tests of their own
+        sizes = {
+            "coefficients": (1, [40]),
+            "gauss": (6, [10]),
+            "nodes": (1, [10]),
+            "Radau": (1, [40]),
+        }
+        monkeypatch.setattr("bernstein_planner.cli.paper.smooth._SIZES", sizes)
+    if number == 4:  # the other five aircraft are the mirror images of these
+        monkeypatch.setattr(formation, "_MISSIONS", formation._MISSIONS[:6])
     assert main(["example", str(number)]) == 0
     printed = capsys.readouterr().out
     assert re.search(EXPECTED[number], printed, re.S)
     if number == 4 and importlib.util.find_spec("casadi"):
-        assert printed.count("one polynomial of order 8 each, proven for all 11") == 2
+        assert printed.count("one polynomial of order 8 each, proven for all 6") == 2
     with Image.open(f"example_{number}.png") as picture:
         assert len(picture.convert("L").getcolors()) > 100
 

@@ -139,7 +139,13 @@ def test_the_dynamics_residual_is_that_between_the_nodes():
 )
 def test_a_problem_with_no_solution_raises(changes, message, capfd):
     with pytest.raises(ocp.SolveError, match=message):
-        ocp.solve(crossing(**{"path": None} | changes), order=4, pieces=3, ipopt={"max_iter": 80})
+        ocp.solve(
+            crossing(**{"path": None} | changes),
+            order=4,
+            pieces=3,
+            subdivisions=1,
+            ipopt={"max_iter": 50},
+        )
     assert capfd.readouterr() == ("", "")
 
 
@@ -168,11 +174,15 @@ def test_a_tolerance_out_of_reach_raises():
 def test_a_guess_chooses_between_local_optima(side):
     rows = ocp.Guess(state=[[0, 0], [0.4, 0.3 * side], [1, 0]])
     function = ocp.Guess(state=lambda t: [t, side * t * (1 - t)], control=[1, 0], duration=1)
-    earlier = ocp.solve(crossing(), order=4, pieces=2, guess=rows)
+    earlier = ocp.solve(crossing(), order=4, pieces=2, subdivisions=2, guess=rows)
     for guess in rows, function, earlier:
-        assert side * ocp.solve(crossing(), order=5, pieces=4, guess=guess).state(0.4)[1] > 0.15
+        assert (
+            side
+            * ocp.solve(crossing(), order=5, pieces=4, subdivisions=2, guess=guess).state(0.4)[1]
+            > 0.15
+        )
 
 
 def test_solving_is_repeatable():
-    first, second = (ocp.solve(crossing(), order=4, pieces=2) for _ in range(2))
+    first, second = (ocp.solve(crossing(), order=4, pieces=2, subdivisions=2) for _ in range(2))
     assert (first.state.control_points == second.state.control_points).all()

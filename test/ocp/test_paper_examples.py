@@ -1,16 +1,23 @@
 """The paper's examples against their exact answers."""
 
+import io
+import re
+import warnings
+from contextlib import redirect_stdout
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from PIL import Image
 from scipy.integrate import quad, solve_ivp
 
 pytest.importorskip("casadi", reason="needs the ocp extra")
 
 from bernstein_planner import ocp
+from bernstein_planner.cli.main import main
 from bernstein_planner.curves import minimum_distance
 from bernstein_planner.ocp import examples
-from bernstein_planner.ocp.examples import AVOIDANCE, BANG_BANG, OBSTACLES, SMOOTH, smooth_exact
+from bernstein_planner.ocp.examples import BANG_BANG, OBSTACLES, SMOOTH, smooth_exact
 from bernstein_planner.ocp.formation import Mission, solve_formation
 from bernstein_planner.ocp.pseudospectral import lobatto_rule, radau_rule, solve_pseudospectral
 
@@ -109,13 +116,43 @@ def test_example_2_puts_a_joint_on_its_switch():
 
 
 @pytest.fixture(scope="module")
-def avoidance():
-    with pytest.warns(ocp.AccuracyWarning, match="the cost may be"):
-        single = ocp.solve(AVOIDANCE, order=5, pieces=1)
-    return {1: single, 8: ocp.solve(AVOIDANCE, order=5, pieces=8, guess=single)}
+def example_3(tmp_path_factory):
+    """One run of the command: its solutions by their pieces, what it prints, and its picture."""
+    solutions, solve, folder = {}, ocp.solve, tmp_path_factory.mktemp("example")
+
+    def recorded(problem, **size):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            solutions[size["pieces"]] = solve(problem, **size)
+        assert any("the cost may be" in str(each.message) for each in caught) == (
+            size["pieces"] == 1
+        )
+        return solutions[size["pieces"]]
+
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.setattr(ocp, "solve", recorded)
+        patch.chdir(folder)
+        assert main(["example", "3"]) == 0
+    return solutions, printed.getvalue(), folder / "example_3.png"
 
 
-@pytest.mark.parametrize(("pieces", "excess"), [(1, 0.015), (8, 0.002)])
+@pytest.fixture
+def avoidance(example_3):
+    return example_3[0]
+
+
+def test_example_3_reports_and_draws(example_3):
+    _, printed, path = example_3
+    assert re.search(
+        r"scheme is gauss.*100 nodes +63\.3\d+ +\S+ +4\d\.\d+, too near", printed, re.S
+    )
+    assert re.search(r"1 piece of order 5 .* 50\.\d+, proven", printed)
+    pytest.importorskip("matplotlib", reason="needs the plot extra")
+    with Image.open(path) as picture:
+        assert len(picture.convert("L").getcolors()) > 100
+
+
+@pytest.mark.parametrize(("pieces", "excess"), [(1, 0.015), (12, 0.002)])
 def test_example_3_is_proven_and_near_the_best(avoidance, pieces, excess):
     solution = avoidance[pieces]
     assert (len(solution.state.pieces), solution.state.degree) == (pieces, 5)
@@ -130,12 +167,12 @@ def test_example_3_is_proven_and_near_the_best(avoidance, pieces, excess):
 
 def test_example_3_prices_speed_at_its_reciprocal(avoidance):
     times = np.linspace(0, 63, 50)
-    assert_allclose(avoidance[8].multiplier(times)[:, 4], 1 / 32, rtol=0.03)
+    assert_allclose(avoidance[12].multiplier(times)[:, 4], 1 / 32, rtol=0.03)
 
 
 @pytest.mark.parametrize("count", [5, 20])
 def test_the_pseudospectral_path_is_clear_only_at_its_nodes(avoidance, count):
-    found = solve_pseudospectral(avoidance[8], count)
+    found = solve_pseudospectral(avoidance[12], count)
     between = found.state(np.linspace(0, found.times[-1], 2000))
     assert np.linalg.norm(found.states[:, None] - OBSTACLES, axis=2).min() > 50 - 1e-6
     assert np.linalg.norm(between[:, None] - OBSTACLES, axis=2).min() < 45

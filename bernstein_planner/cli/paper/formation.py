@@ -148,7 +148,7 @@ def _draw_paths(axes: Axes, flights: Flights) -> None:
     axes.plot(flights.points.real.T, flights.points.imag.T, linewidth=1.3)
     for end, marker in (0, "o"), (-1, ">"):
         at = flights.points[:, end]
-        axes.scatter(at.real, at.imag, 18, _colours(), marker=marker)
+        axes.scatter(at.real, at.imag, 18, _colours()[: len(at)], marker=marker)
     title = f"{flights.kind.capitalize()} separation\n{flights.method}: {flights.times[-1]:.1f} s"
     axes.set(aspect="equal", title=title, xlabel="x (m)", ylabel="y (m)")
 
