@@ -15,13 +15,14 @@ from ..sensing.world import Scene
 _SPARE = 0.05  # beyond the clearance, so that there is room to steer through (m)
 _RING = 0.05  # m
 _MOST_RINGS = 20
+_FAITHFULNESS = 2.0  # a metre from the via counts as this many of driving
 _HEADINGS = np.linspace(0, math.tau, 12, endpoint=False).tolist()
 _SIMPLIFIED = 0.2  # the share of a path's allowed deviation that is spent on dropping its points
 _SEARCHED = 3.0  # of a path's beginning, for the robot's place on it (m)
 
 
 def freed(scene: Scene, robot: Robot, vias: Sequence[complex], start: State) -> list[complex]:
-    """Each blocked via at the nearest free place within `goal_tolerance`, if there is one."""
+    """Each blocked via at a free place within `goal_tolerance`, if there is one."""
     tolerance = scene.world.settings.goal_tolerance
     if not (vias and tolerance):
         return list(vias)
@@ -30,21 +31,28 @@ def freed(scene: Scene, robot: Robot, vias: Sequence[complex], start: State) -> 
     places = [start.position]
     for via in vias:
         blocked = not _fits(scenario, robot, via, 1e-3)
-        places.append(_nearest(scenario, robot, via, places[-1], tolerance) if blocked else via)
+        places.append(_beside(scenario, robot, via, places[-1], tolerance) if blocked else via)
     return places[1:]
 
 
-def _nearest(
+def _beside(
     scenario: Scenario, robot: Robot, via: complex, before: complex, tolerance: float
 ) -> complex:
+    """The near side is preferred. The far side of a sensed obstacle only seems to be free, and
+    the robot would chase that place round it."""
     rings = min(math.ceil(tolerance / _RING), _MOST_RINGS)
-    for ring in range(1, rings + 1):
-        turns = np.exp(1j * np.linspace(0, math.tau, 8 + 4 * ring, endpoint=False))
-        places = (via + tolerance * ring / rings * turns).tolist()
-        for place in sorted(places, key=lambda place: abs(place - before)):
-            if _fits(scenario, robot, place, _SPARE):
-                return complex(place)
-    return via
+    offsets = np.concatenate(
+        [
+            tolerance
+            * ring
+            / rings
+            * np.exp(1j * np.linspace(0, math.tau, 8 + 4 * ring, endpoint=False))
+            for ring in range(1, rings + 1)
+        ]
+    )
+    costs = abs(via + offsets - before) + _FAITHFULNESS * abs(offsets)
+    places = (via + offsets[costs.argsort(kind="stable")]).tolist()
+    return complex(next((place for place in places if _fits(scenario, robot, place, _SPARE)), via))
 
 
 def _fits(scenario: Scenario, robot: Robot, place: complex, spare: float) -> bool:

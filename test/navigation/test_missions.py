@@ -112,7 +112,13 @@ def test_a_blocked_via_is_passed_within_the_goal_tolerance():
     assert ask(rig, (2, 3), (4, 2)).status == "goal_occupied"
 
 
-def test_so_is_one_that_is_covered_on_the_way():
+def test_that_is_on_the_near_side_of_what_has_only_been_seen_from_here():
+    rig = placed({"goal_tolerance": 0.5})
+    rig.send("obstacles", build.markers(build.strip((2.9, 1.9), (2.9, 2.1))))
+    assert positions(ask(rig, (3, 2), (1, 3)).motion.trajectory).real.max() < 2.9
+
+
+def test_a_via_that_is_covered_on_the_way_is_moved_too():
     rig = placed({"goal_tolerance": 0.5})
     mission = pursue(rig, (3, 3), (4, 2))
     rig.drive(1)
