@@ -33,9 +33,13 @@ def local_optimum(
     for start in starts(system, guesses):
         optimum = attempt(system, meshes, _roughed_out(system, start, optimiser), optimiser)
         optimiser.report(optimum.cost)
-        if mesh.is_adaptive and optimum.is_unfinished:
-            optimum = dataclasses.replace(optimum, failure=None)  # later meshes will finish it
         must_be_accurate = mesh.scheme.name == "gauss" and not (start.informed or mesh.is_adaptive)
+        if mesh.is_adaptive and optimum.is_unfinished:
+            # Later meshes will finish it, unless it is stuck where the dynamics cannot hold.
+            optimum, must_be_accurate = (
+                dataclasses.replace(optimum, failure=None),
+                not start.informed,
+            )
         if optimum.failure:
             failures.append((optimum, start))
         elif not must_be_accurate or drift(optimum) <= DOUBTFUL_DRIFT:

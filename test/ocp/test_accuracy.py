@@ -34,6 +34,17 @@ def test_a_switch_does_not_stick_to_a_joint_or_an_end(time):
     assert solution.cost == pytest.approx(known.cost, abs=1e-10)
 
 
+def test_a_switch_does_not_stick_between_two_coefficients():
+    known = FAMILIES["pulse"](np.random.default_rng(50005))
+    solution = ocp.solve(known.problem, tolerance=1e-6)
+    assert true_error(known, solution) <= 10 * solution.error_estimate
+
+
+def test_a_draft_that_is_stuck_on_too_short_a_duration_gives_way_to_another_start():
+    known = FAMILIES["least_time"](np.random.default_rng(70013))
+    assert cost_error(known, ocp.solve(known.problem, tolerance=1e-3, time_limit=60)) < 1e-3
+
+
 def test_nearby_switches_of_two_controls_each_get_one_joint():
     times = np.array([0.21, 0.26])
     problem = ocp.Problem(

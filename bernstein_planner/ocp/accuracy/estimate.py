@@ -21,6 +21,7 @@ from ..discrete.optimum import Optimum, PhaseOptimum
 from ..pointwise import quadratic_minimum
 from .activity import Activity
 from .samples import Samples, magnitude, sizes
+from .switches import switches
 
 _STICKING = 0.1  # a junction within this share of a piece from a joint may be drawn onto it
 _LASTING = 4  # times the two pieces at a corner: for how long its error is taken to remain
@@ -78,7 +79,7 @@ def _phase_errors(samples: Samples, scale: float) -> PhaseErrors:
         cost,
         drifts,
         _excess(samples),
-        _corners(samples, activity),
+        _corners(samples, activity) + _missing_corners(samples),
         drift,
         nodes,
         gains,
@@ -208,3 +209,18 @@ def _corners(samples: Samples, activity: Activity) -> Array:
         activity.bangs, 1.0, np.minimum(_LASTING * (steps[:-1] + steps[1:]) / phase.duration, 1.0)
     )
     return (jumps * distances).max(axis=1, initial=0) * lasts * is_doubtful
+
+
+def _missing_corners(samples: Samples) -> Array:
+    """A switch inside a piece may be half a coefficient's share off, and so on the halved mesh.
+
+    Each is counted at the nearest joint.
+    """
+    phase, steps = samples.phase, np.diff(samples.phase.knots)
+    errors = np.zeros(len(steps) - 1)
+    for place, _, is_stuck in switches(phase):
+        if is_stuck and errors.size:
+            first, last = phase.state_rates(np.array([0.0, 1.0]))[int(place)] / samples.state_sizes
+            distance = steps[int(place)] / (2 * len(phase.mesh.scheme.nodes))
+            errors[np.clip(round(place), 1, errors.size) - 1] += abs(last - first).max() * distance
+    return errors

@@ -40,7 +40,7 @@ def junctions(
     activity, places, saturated = errors.activity, list[float](), np.zeros(errors.gains.shape, bool)
     # A switch that is smeared over a piece explains all that binds in part there.
     jumps, is_smeared = list[float](), np.zeros(phase.mesh.pieces, bool)
-    for place, pieces in switches(phase):
+    for place, pieces, _ in switches(phase):
         if abs(place - round(place)) <= (
             _SAME_PLACE if round(place) in phase.settled else _ON_A_JOINT
         ):

@@ -22,6 +22,7 @@ _MOST_BETWEEN = 2  # coefficients that are at neither level
 class Switch(NamedTuple):
     place: float  # in pieces, so 2.5 is the middle of the third
     pieces: range  # those over which it is smeared
+    is_stuck: bool  # every coefficient is at a limit, so only the mesh has decided the place
 
 
 def switches(phase: PhaseOptimum) -> list[Switch]:
@@ -41,5 +42,11 @@ def switches(phase: PhaseOptimum) -> list[Switch]:
             if (abs(shares - 0.5) <= 0.5).all():
                 time = edges[last + 1] + shares @ np.diff(edges[last + 1 : first + 1])
                 smeared = range((last + 1) // width, (first - 1) // width + 1)
-                found.append(Switch(float(np.interp(time, edges, places)), smeared))
+                found.append(
+                    Switch(
+                        float(np.interp(time, edges, places)),
+                        smeared,
+                        bool(smeared) and not shares.size,
+                    )
+                )
     return sorted(found, key=lambda switch: switch.place)
