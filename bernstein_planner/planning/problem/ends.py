@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -102,7 +103,8 @@ def _free_stop(problem: VehicleProblem, index: int) -> Stop:
             raise
         before, _, after = problem.stops[index : index + 3]
         aside = cmath.phase(after - before) - math.pi / 2
-        places = free_places(problem, stop.centre, 0.999 * stop.tolerance, stop.heading, aside)
+        suits = functools.partial(fits, problem, heading=stop.heading)
+        places = free_places(problem, stop.centre, 0.999 * stop.tolerance, aside, suits)
         if (position := next(places, None)) is None:
             raise _nothing_within(stop.tolerance, failure) from None
         return stop._replace(position=position)
@@ -202,26 +204,36 @@ def _nearest_free_goal(problem: VehicleProblem) -> VehicleProblem | None:
     goal, tolerance = problem.goal, problem.vehicle.goal_tolerance * (1 - 1e-9)
 
     def can_park(point: complex) -> bool:
-        return not problem.has_traffic or _with_goal(problem, point).earliest_arrival < math.inf
+        return fits(problem, point, goal.heading) and (
+            not problem.has_traffic or _with_goal(problem, point).earliest_arrival < math.inf
+        )
 
     towards_start = cmath.phase(problem.start.position - goal.position)
-    places = free_places(problem, goal.position, tolerance, goal.heading, towards_start, can_park)
+    places = free_places(problem, goal.position, tolerance, towards_start, can_park)
     return next((_with_goal(problem, point) for point in places), None)
+
+
+def _spare(problem: VehicleProblem) -> float:
+    return 0.01 * max(problem.size, 0.1 * problem.scale)
+
+
+def fits(problem: VehicleProblem, point: complex, heading: float | None) -> bool:
+    """Whether the body has a little more than its clearance there."""
+    return problem.spot(point, heading).gap >= problem.clearance + _spare(problem)
 
 
 def free_places(
     problem: VehicleProblem,
     centre: complex,
     reach: float,
-    heading: float | None,
     bearing: float,
-    suits: Callable[[complex], bool] = lambda _: True,
+    suits: Callable[[complex], bool],
 ) -> Iterator[complex]:
-    """Places within `reach` that the body fits, nearest first, and of equals nearest the bearing.
+    """Places within `reach` that suit, nearest first, and of equals nearest the bearing.
 
     Rings of places are tried outwards, and each that is free is slid back towards the centre.
     """
-    spare, (*_, lane, deviation) = 0.01 * max(problem.size, 0.1 * problem.scale), problem.itinerary
+    spare, (*_, lane, deviation) = _spare(problem), problem.itinerary
 
     def is_free(offset: complex) -> bool:
         point = centre + offset
@@ -232,7 +244,7 @@ def free_places(
             and outline_gap(lane, shape_of(None), point, 0.0, deviation) > 0.95 * deviation
         ):
             return False
-        return problem.spot(point, heading).gap >= problem.clearance + spare and suits(point)
+        return suits(point)
 
     rings = min(math.ceil(reach / (20 * spare)), 100)
     for ring in range(1, rings + 1):
@@ -242,7 +254,9 @@ def free_places(
             direction = cmath.rect(reach / rings, bearing + math.tau * i / count)
             blocked, free = ring - 1.0, float(ring)
             if is_free(direction * free):
-                for _ in range(6):
+                is_past_the_edge = ring > 1 and is_free(direction * blocked)
+                free = blocked if is_past_the_edge else free
+                for _ in range(0 if is_past_the_edge else 6):
                     middle = (blocked + free) / 2
                     blocked, free = (
                         (blocked, middle) if is_free(direction * middle) else (middle, free)

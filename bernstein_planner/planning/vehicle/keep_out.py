@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
+import functools
 import heapq
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...model import State, Status, Trajectory
+from ...model import Segment, State, Status, Trajectory
 from ...model.terrain import boxes_of
 from ..optimise.optimiser import Prover
-from ..problem.ends import checked, free_places
+from ..problem.ends import checked, fits, free_places
+from ..problem.envelope import Limits
 from ..problem.failure import Failure, place
 from ..problem.itinerary import Itinerary
 from ..problem.traffic import later
@@ -42,9 +45,9 @@ def plan_vehicle(
     solid = replace(problem, terrain=problem.scenario.terrain, duration=None, itinerary=Itinerary())
     start = place(problem.start.position)
     failure = Failure(Status.TIMEOUT, f"gave up: found no way out of the keep-out zone at {start}")
-    for point in itertools.islice(_exits(problem, solid), TRIES):
+    for pose in itertools.islice(_exits(problem, solid), TRIES):
         with contextlib.suppress(Failure):
-            way_out = _way_out(solid, State(point.real, point.imag))
+            way_out = _way_out(solid, pose)
             try:
                 return _going_on(problem, way_out, prove, budget)
             except Failure as beyond:
@@ -54,26 +57,47 @@ def plan_vehicle(
     raise failure
 
 
-def _exits(problem: VehicleProblem, solid: VehicleProblem) -> Iterator[complex]:
-    """Free places, by the length of the way there. Each is well apart from those before it."""
+def _exits(problem: VehicleProblem, solid: VehicleProblem) -> Iterator[State]:
+    """Free poses, by the length of the way there. Each is well apart from those before it."""
     start, heading = problem.start.position, problem.start.heading or 0.0
     corners = boxes_of(problem.scenario.keep_out_terrain.capsules).view(complex)
     reaches = [8 * problem.scale]
     while reaches[-1] < 1.5 * float(abs(corners - start).max()) + 4 * problem.scale:
         reaches.append(8 * reaches[-1])
-    places = (p for reach in reaches for p in free_places(problem, start, reach, None, heading))
-    seen, queue = list[complex](), list[tuple[float, int]]()
+
+    def is_exit(point: complex) -> bool:
+        return any(fits(problem, point, each) for each in _arrivals(problem, point))
+
+    def steered(point: complex, arrival: float | None) -> float:
+        ways = ways_between(problem.limits, heading, point - start, arrival, extra=False)
+        return min((float(abs(way[:, 0]).sum()) for way in ways), default=math.inf)
+
+    places = (p for reach in reaches for p in free_places(problem, start, reach, heading, is_exit))
+    seen, queue = list[State](), list[tuple[float, int]]()
     for point in places:
         while queue and queue[0][0] <= abs(point - start):  # no later place can be nearer
             yield seen[heapq.heappop(queue)[1]]
-        if any(abs(point - other) < max(problem.size, 0.3 * problem.scale) for other in seen):
+        apart = max(problem.size, 0.3 * problem.scale)
+        if any(abs(point - other.position) < apart for other in seen):
             continue
-        seen.append(point)
+        arrivals = (each for each in _arrivals(problem, point) if fits(problem, point, each))
+        arrival = min(arrivals, key=functools.partial(steered, point))
+        seen.append(State(point.real, point.imag, arrival))
         if (route := find_route(solid, start, point)) is not None:
-            ways = ways_between(problem.limits, heading, point - start, None, extra=False)
-            steered = min((float(abs(way[:, 0]).sum()) for way in ways), default=math.inf)
-            heapq.heappush(queue, (max(route.length, steered), len(seen) - 1))
+            heapq.heappush(queue, (max(route.length, steered(point, arrival)), len(seen) - 1))
     yield from (seen[index] for _, index in sorted(queue))
+
+
+def _arrivals(problem: VehicleProblem, point: complex) -> list[float | None]:
+    """The headings with which a body would come to a place: on one arc, ahead, or backwards.
+
+    The way out is planned as if there were no zones, so its end must fix all that could touch one.
+    """
+    if not problem.shape.reach:
+        return [None]
+    bearing, heading = cmath.phase(point - problem.start.position), problem.start.heading
+    on_an_arc = [] if heading is None else [2 * bearing - heading]
+    return [*on_an_arc, bearing, *[bearing + math.pi] * (problem.limits.min_speed < 0)]
 
 
 def _way_out(solid: VehicleProblem, goal: State) -> Plan:
@@ -87,8 +111,17 @@ def _way_out(solid: VehicleProblem, goal: State) -> Plan:
     return VehiclePlanner(problem, prove, TO_AN_EXIT).plan()
 
 
+def _with_time_to_steer(limits: Limits, way_out: Trajectory) -> Trajectory:
+    """What follows takes the wheels as set, so a car stands while they could go lock to lock."""
+    if not limits.wheelbase or limits.min_speed > 0:
+        return way_out
+    lock = 1 / limits.turning_radius
+    pose = (curve[-1:] for curve in way_out.segments[-1][1:])
+    return Trajectory((*way_out.segments, Segment(limits.steering_time(-lock, lock), *pose)))
+
+
 def _going_on(problem: VehicleProblem, way_out: Plan, prove: Prover, budget: Budget) -> Plan:
-    first = way_out.trajectory
+    first = _with_time_to_steer(problem.limits, way_out.trajectory)
     x, y, heading, *rates = map(float, first.sample(first.duration)[:5])
     robot = problem.vehicle.robot
     start = State(x, y, heading, *(() if robot.can_stop else robot.clamp(*rates)))
@@ -102,7 +135,9 @@ def _going_on(problem: VehicleProblem, way_out: Plan, prove: Prover, budget: Bud
         raise Failure(Status.TIMEOUT, "no time is left")
 
     def prove_joined(second: Trajectory) -> Trajectory | None:
-        return prove(Trajectory((*first.segments, *second.segments), second.name))
+        turns = math.tau * round((heading - second.segments[0].heading[0]) / math.tau)
+        unwound = (each._replace(heading=each.heading + turns) for each in second.segments)
+        return prove(Trajectory((*first.segments, *unwound), second.name))
 
     plan = VehiclePlanner(checked(rest), prove_joined, budget).plan()
     return plan._replace(fallback=plan.fallback or way_out.fallback)

@@ -12,6 +12,8 @@ from bernstein_planner.files import save_scenario
 from bernstein_planner.planning.vehicle import planner
 
 CAR = robot(min_turning_radius=1.2, max_turn_acceleration=None)
+REVERSES = {"min_speed": -0.5, "min_turning_radius": 1.0}
+STEERS = {"wheelbase": 0.6, "max_steering_rate": 0.7}
 CROSSING = Zone(corners(3, -20, 5, 20), 0.25)
 
 
@@ -116,6 +118,15 @@ def test_it_leaves_a_keep_out_zone_by_the_shortest_way(start):
     at = densely(proven(scenario))
     assert abs(at.x[(at.y > 2.28).argmax()] - 5) < 0.2
     assert "starts in a keep-out zone" in plan(scenario).message
+
+
+@pytest.mark.parametrize("heading", [0, 1, 1.57, 3, -2])
+@pytest.mark.parametrize("limits", [{}, REVERSES, REVERSES | STEERS])
+def test_a_long_body_leaves_a_keep_out_zone_with_its_tail_too(heading, limits):
+    long = robot(radius=None, footprint=corners(-0.7, -0.2, 0.5, 0.2), **limits)
+    at = densely(proven(errand((5, 1.5, heading), (9, -1), long, keep_out=[block(3, -2, 7, 2)])))
+    out = ((abs(at.x - 5) > 2) | (abs(at.y) > 2)).argmax()
+    assert np.hypot(np.diff(at.x), np.diff(at.y))[:out].sum() < 1.6
 
 
 def test_the_way_out_of_a_keep_out_zone_is_not_through_a_wall():
