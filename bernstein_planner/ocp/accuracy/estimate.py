@@ -219,7 +219,8 @@ def _missing_corners(samples: Samples) -> Array:
     phase, steps = samples.phase, np.diff(samples.phase.knots)
     errors = np.zeros(len(steps) - 1)
     for place, _, is_stuck in switches(phase):
-        if is_stuck and errors.size:
+        # A draft's are given joints in any case, and chasing them would hold up its check.
+        if is_stuck and errors.size and phase.mesh.stage == "final":
             first, last = phase.state_rates(np.array([0.0, 1.0]))[int(place)] / samples.state_sizes
             distance = steps[int(place)] / (2 * len(phase.mesh.scheme.nodes))
             errors[np.clip(round(place), 1, errors.size) - 1] += abs(last - first).max() * distance
