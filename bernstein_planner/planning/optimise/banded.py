@@ -43,7 +43,7 @@ def _at(index: int) -> np.uint64:
 @leaf
 def with_fill(heights: Array) -> int:
     """Raise the columns' heights to hold what factorising fills in. Returns the band's width."""
-    tallest = np.int64(heights[0]) if len(heights) else 0
+    tallest = heights[0] if len(heights) else 0
     for j in range(1, len(heights)):
         heights[j] = max(heights[j], heights[j - 1] - 1)
         tallest = max(tallest, heights[j])

@@ -189,7 +189,7 @@ def _spread(
                 terrain, lattice.low + here, lattice.low + there, radius, math.inf
             ):
                 costs[other], marks[other] = cost, 9 - direction
-                size = push(heap, size, cost + greed * norm(there - aim), np.int64(other))
+                size = push(heap, size, cost + greed * norm(there - aim), row * columns + column)
         if norm(here - aim) < 24.0 * lattice.pitch:
             for target in targets:
                 if target == cell:
