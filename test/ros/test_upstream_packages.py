@@ -232,7 +232,7 @@ def test_launch_files_for_several_robots(name, arguments, nodes):
         graph.send("b/initialpose", build.initial_pose(0, 0))
         graph.send("obstacles", build.markers(build.cylinder(0, 0.65, 0.3)), latched=True)
         graph.send("a/goal_pose", build.goal(2, 0))
-        graph.send("b/goal_pose", build.goal(0, 0))
+        graph.send("b/goal_pose", build.goal(0, 0, 1.0))  # a turn, or it has arrived already
 
         def clear():
             motions = [outputs["a"].motion_to(2), outputs["b"].motion_to(0)]
