@@ -64,14 +64,18 @@ class Leeway:
         return needed <= self._least_gap(terrain, robot, progress, progress + (lead + time) / 2)
 
     def _terrain_of(self, prover: Prover, now: float) -> Terrain | None:
-        """All that is fixed, which is alike for robots with plans. None if there are people."""
+        """All that is fixed, which is alike for robots with plans. None if anything is sensed.
+
+        New returns may be anywhere, and people move, so among those every stop is proven.
+        """
         version = self._world.version
         if self._seen != (now, version):
             self._seen, fixed = (now, version), prover.fixed
-            made_from = version, [thing.name for thing in fixed.scene.things], bool(prover.people)
+            sensed = prover.people or any(thing.source == "returns" for thing in prover.things)
+            made_from = version, [thing.name for thing in fixed.scene.things], bool(sensed)
             if made_from != self._fixed:
                 self._fixed, self._gaps = made_from, {}
-                self._terrain = None if prover.people else fixed.scenario.terrain
+                self._terrain = None if sensed else fixed.scenario.terrain
         return self._terrain
 
     def _least_gap(self, terrain: Terrain, robot: LiveRobot, begin: float, end: float) -> float:

@@ -12,6 +12,7 @@ from ..certify.sweep import Sweep
 from ..messages.braking import stopping_time
 from ..messages.timed_trajectory import TimedTrajectory, standing
 from ..model import Robot, State, Trajectory
+from ..planning.fleet.planner import FEW
 from ..sensing.world import World
 from . import governor
 from .order import Order
@@ -72,6 +73,10 @@ class Turns:
         state, model = robot.state, robot.model
         assert isinstance(state, OnCourse)
         course, held, cut = state.course, state.commanded, now + robot.settings.command_delay
+        if not robot.at_rest:
+            self._waiting.pop(robot, None)
+        elif len(self.order.robots) > FEW and self._pauses(robot, held.progress_at(cut)):
+            self._lose_patience(robot, now)
         horizon = held.progress_at(cut) + _AHEAD
         horizon += stopping_time(model, max(model.max_speed, -model.min_speed), model.max_turn_rate)
         commitment = course.commitment
@@ -87,7 +92,6 @@ class Turns:
             if commitment and cut > held.motion.end - _RENEWAL:
                 self._wait(robot, now, held, cut)
             return True
-        self._waiting.pop(robot, None)
         return self._give(prover, robot, now, held, cut, limit if limit <= horizon else math.inf)
 
     def _give(
@@ -121,6 +125,16 @@ class Turns:
             return
         if whole.progress_at(cut + _RENEWAL) > held.end[0] + 1e-6:
             robot.retime(held.resumed(max(held.motion.end, cut + _PAUSE)))
+        self._lose_patience(robot, now)
+
+    def _pauses(self, robot: LiveRobot, time: float) -> bool:
+        """Whether its plan has it stand a while yet, perhaps for one that is no longer coming."""
+        track = self.order.track(robot)[0]
+        until = time + _PATIENCE * robot.settings.retry_period
+        ahead = np.interp([time, until], track.times, track.lengths)
+        return bool(until < track.times[-1] and ahead[1] - ahead[0] < 1e-6)
+
+    def _lose_patience(self, robot: LiveRobot, now: float) -> None:
         patience = _PATIENCE * robot.settings.retry_period
         since, until = self._waiting.setdefault(robot, (now, now + patience))
         if now >= until and isinstance(robot.state, Following):

@@ -11,6 +11,7 @@ from bernstein_planner.messages.reports import named
 
 SPEEDY = {"robot.radius": 0.25, "robot.max_speed": 1.0}  # two cannot pass in a lane
 AISLE = ["###.###", ".......", "#######"]  # one lane, with a bay
+HALL = [*AISLE, "#######", *["......."] * 9]  # and apart from that, room for a crowd
 
 
 class Floor:
@@ -232,8 +233,7 @@ def crowd(count=9):
 
 
 def test_in_a_large_fleet_a_face_off_ends_and_a_hopeless_goal_holds_up_nobody():
-    rows = [*AISLE[:2], "#" * 7, "#" * 7, *["." * 7] * 9]
-    floor = Floor({"a": (0.5, 1.5, 0), "b": (6.5, 1.5, math.pi)} | crowd(), rows)
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (6.5, 1.5, math.pi)} | crowd(), HALL)
     floor.send_to(**{name: (6.5, y) for name, (_, y, _) in crowd().items()} | {"r0": (3.5, 0.5)})
     floor.send_to(a=(6.5, 1.5))
     floor.run(1)
@@ -244,10 +244,22 @@ def test_in_a_large_fleet_a_face_off_ends_and_a_hopeless_goal_holds_up_nobody():
 
 
 def test_in_a_large_fleet_a_robot_that_veers_at_a_wall_is_still_stopped():
-    floor = Floor(crowd(), [*["#" * 7] * 4, *["." * 7] * 9])
+    floor = Floor(crowd(), HALL)
     floor.send_to(r0=(6.5, 4.5))
     floor.run(2)
     rig, (x, y, *rates) = floor.rigs["r0"], floor.poses["r0"]
     rig.now += 2 * TICK
     veering = build.odom(x + 0.1, y - 0.05, -0.5, *rates[1:], time=rig.now)
     assert rig.send("r0/odom", veering)[:1] == ["blocked"]
+
+
+def test_in_a_large_fleet_a_robot_does_not_wait_for_one_that_is_no_longer_coming():
+    slow = {"a.robot.max_speed": 0.2}
+    floor = Floor({"a": (6.5, 1.5, math.pi), "b": (3.5, 0.5, math.pi / 2)} | crowd(), HALL, **slow)
+    floor.send_to(a=(0.5, 1.5))
+    floor.run(0.5)
+    floor.send_to(b=(3.5, 1.5))
+    floor.run(1)
+    assert floor.rigs["b"].motions["b"].trajectory.duration > 15
+    floor.send_to(a=(6.5, 1.5))
+    floor.finish("a", "b", within=10)
