@@ -71,9 +71,8 @@ def _first_orders(scenario: Scenario) -> int:
     count = len(scenario.fleet)
     if is_in_a_fleet(scenario):
         return 0
-    if scenario.map is None and len(scenario.terrain.filled) < count:
-        return 1 + count // 2
-    return int(count <= FEW)
+    in_the_open = scenario.map is None and len(scenario.terrain.filled) < count
+    return 1 + count // 2 if in_the_open or count <= FEW else 0
 
 
 def _refuse_overlapping_ends(scenario: Scenario, planners: Sequence[ReservationPlanner]) -> None:
