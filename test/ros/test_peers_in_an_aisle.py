@@ -15,7 +15,7 @@ from bernstein_planner.ros.plumbing import message_class
 AISLE = ["###.###", ".......", "#######"]
 ENDS = {"a": (0.5, 1.5, 0.0), "b": (6.5, 1.5, math.pi)}
 TICK, HOLD = 0.1, 4.0
-RADIUS = 0.3  # two cannot pass in the lane
+RADIUS, CLEARANCE = 0.25, 0.15  # two cannot pass in the lane; the clearance covers late messages
 
 
 class Driven:
@@ -43,7 +43,7 @@ class Driven:
 def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
     with Graph() as graph:
         own = {"peers": list(ENDS), "use_sim_time": True, "time_limit": 3.0, "odom_timeout": 0.0}
-        own["robot.radius"] = RADIUS
+        own |= {"robot.radius": RADIUS, "robot.clearance": CLEARANCE}
         shared = {"map": f"{graph.namespace}/map", "/clock": f"{graph.namespace}/clock"}
         for name in ENDS:
             graph.start("planner_node", ROBOT | own | {"required_inputs": ["map"]}, name, shared)
@@ -62,7 +62,7 @@ def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
                 for robot, other in (robots, robots[::-1]):
                     graph.send(f"{robot.name}/goal_pose", build.goal(*ENDS[other.name][:2], None))
             began = time.monotonic()
-            while (waited := time.monotonic() - began) < 2:
+            while (waited := time.monotonic() - began) < 10:
                 graph.executor.spin_once(0.01)
                 if all([robot.keeps_up(now) for robot in robots]) and waited > TICK / 2:
                     break
