@@ -82,14 +82,8 @@ class Order:
                     self._enter(self._entries, index, key, track, track.times - math.inf)
             elif not entry or entry.key is not state.course.paced.plan:
                 self._enter_plan(self._entries, robot, state.course.paced)
-            elif (
-                (fix := robot.fix) and fix != entry.fix and fix.time > state.commanded.motion.start
-            ):
-                until = state.commanded.progress_at(fix.time)
-                before, entry.fix = entry.passed, fix
-                entry.passed = entry.track.found(fix.state, before, until)
-                if entry.passed > before and not robot.at_rest:
-                    entry.held_since = math.inf
+            elif robot.fix != entry.fix:
+                _advance(entry, robot, state.commanded)
         self._passed = self._passed_of(self._entries)
 
     def _enter_afresh(self) -> None:
@@ -174,15 +168,17 @@ class Order:
         if not (self.applies and planned):
             return
         sizes = [len(entry.clock) for entry in planned.values()]
-        firsts = np.full(len(self.robots), -1)
-        firsts[list(planned)] = np.cumsum(sizes) - sizes
+        firsts, lasts = np.full((2, len(self.robots)), -1)
+        firsts[list(planned)], lasts[list(planned)] = np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1
         starts = {i: self._start(self.robots[i], entry, now) for i, entry in planned.items()}
         free = np.concatenate([starts[i] + entry.track.times for i, entry in planned.items()])
         delays, pairs = np.zeros(len(free)), []
         for index, entry in planned.items():
             rows = _pending(entry, self._passed)
             rows = rows[firsts[rows["other"]] >= 0]
-            pairs.append([firsts[index] + rows["sample"], firsts[rows["other"]] + rows["passed"]])
+            # The other must be *beyond* its sample, at which it may itself stand for long.
+            beyond = np.minimum(firsts[rows["other"]] + rows["passed"] + 1, lasts[rows["other"]])
+            pairs.append([firsts[index] + rows["sample"], beyond])
             if entry.held_since < now and entry.passed + 1 < len(entry.clock):
                 delays[firsts[index] + entry.passed + 1] = _HELD_LONGER * (now - entry.held_since)
         waiting, awaited = np.concatenate(pairs, axis=1)
@@ -226,6 +222,16 @@ class Order:
             yield
         finally:
             self._world.foreseen = {}
+
+
+def _advance(entry: _Entry, robot: LiveRobot, commanded: PacedPlan) -> None:
+    if (fix := robot.fix) is None or fix.time <= commanded.motion.start:
+        return
+    gap = max(robot.settings.separation.distance, robot.model.clearance)
+    passed = entry.track.found(fix.state, entry.passed, commanded.progress_at(fix.time), gap)
+    if passed > entry.passed and not robot.at_rest:
+        entry.held_since = math.inf
+    entry.passed, entry.fix = passed, fix
 
 
 def _pending(entry: _Entry, passed: Array) -> Array:

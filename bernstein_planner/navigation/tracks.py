@@ -20,7 +20,7 @@ _MOST_SAMPLES = 20_000
 _STANDOFF = 0.5  # of its size, beyond the gap: how far short of another's path a robot waits
 _SLACK = 0.3  # by which the other must be earlier, for a wait that is only such a courtesy (s)
 _ARM = 0.25  # m that a radian counts as, in finding a robot on its path
-_SAME_PLACE = 0.03  # m
+_SAME_PLACE = 0.03  # m, and at most a quarter of the gap
 _BEHIND = 30  # samples that it has passed, among which a robot is still sought
 
 # The robot may not come to its `sample` until the `other` is beyond that one's sample `passed`.
@@ -71,19 +71,34 @@ class Track:
         corners = self.points[:, None] + np.exp(1j * self.headings)[:, None] * outline
         return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
-    def found(self, state: State, passed: int, until: float) -> int:
-        """The sample that a measured robot has come to, from `passed` up to a time of the plan."""
+    def found(self, state: State, passed: int, until: float, gap: float) -> int:
+        """The last sample that a measured robot has come to, from `passed` to a time of the plan.
+
+        The nearest may still be ahead of it, and others would then be let into its tail.
+        """
         last = max(int(np.searchsorted(self.times, until + 1e-6, side="right")), passed + 1)
         first = max(passed - _BEHIND, 0)  # or a robot that stands would creep on at each look
-        turns = np.angle(np.exp(1j * (self.headings[first:last] - (state.heading or 0.0))))
-        misses = abs(self.points[first:last] - state.position) + _ARM * abs(turns)
-        return max(first + int(np.flatnonzero(misses <= misses.min() + _SAME_PLACE)[-1]), passed)
+        arm, leeway = max(_ARM, self.body.shape.reach), min(_SAME_PLACE, gap / 4 + 1e-6)
+        offsets = self.points[first:last] - state.position
+        turns = arm * np.angle(np.exp(1j * (self.headings[first:last] - (state.heading or 0.0))))
+        misses = abs(offsets) + abs(turns)
+        sample = first + int(np.flatnonzero(misses <= misses.min() + leeway)[-1])
+        while sample > passed:
+            move = complex(self.points[sample] - self.points[sample - 1])
+            turn = arm * float(self.headings[sample] - self.headings[sample - 1])
+            short = (offsets[sample - first] * move.conjugate()).real + turns[sample - first] * turn
+            if short <= leeway * math.hypot(abs(move), turn):
+                break
+            sample -= 1
+        return max(sample, passed)
 
     def time_at(self, state: State, passed: int) -> float:
         """More finely, the time of the plan for a robot that has been found at a sample."""
-        times = np.linspace(self.times[passed], self.times[max(passed - 2, 0)], 9)
+        ends = np.clip([passed + 1, passed - 1], 0, len(self.times) - 1)
+        times = np.linspace(self.times[ends[0]], self.times[ends[1]], 9)
         at = self.trajectory.sample(times)
-        return float(times[abs(at.x + 1j * at.y - state.position).argmin()])
+        turns = abs(np.exp(1j * at.heading) - np.exp(1j * (state.heading or 0.0)))
+        return float(times[(abs(at.x + 1j * at.y - state.position) + _ARM * turns).argmin()])
 
 
 def _size(body: Robot) -> float:

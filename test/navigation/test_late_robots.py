@@ -263,3 +263,20 @@ def test_in_a_large_fleet_a_robot_does_not_wait_for_one_that_is_no_longer_coming
     assert floor.rigs["b"].motions["b"].trajectory.duration > 15
     floor.send_to(a=(6.5, 1.5))
     floor.finish("a", "b", within=10)
+
+
+def test_a_robot_that_is_held_with_only_its_tail_on_a_crossing_is_waited_for():
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -3, math.pi / 2)}, switch_gain=1.0)
+    floor.send_to(a=(3, 0), b=(0, 3))
+    floor.run(5, lambda: floor.poses["a"][0] > 0.45)
+    floor.held = {"a"}
+    floor.run(2.5)
+    assert floor.poses["a"][0] < 0.52 and floor.poses["b"][1] < 0
+
+    # Were b expected to go on, a new plan could be put behind it and ahead of a: a ring.
+    rig = floor.rigs["a"]
+    order = rig.navigator._dispatcher.order
+    order.foresee(rig.now)
+    assert order.expected(order.robots[1]).state_at(rig.now + 2).y < 0
+    floor.held = set()
+    floor.finish("a", "b")
