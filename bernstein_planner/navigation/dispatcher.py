@@ -30,6 +30,7 @@ _IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as lon
 _LEAST_REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
 _CLAIM_PERIODS = 4  # retry periods for which peers are first given time to act on a claim
 _LONGEST_CLAIM = 16  # times that: each claim that lapses doubles the next
+_OUT_OF_TURN = Rejection("a vehicle could not stop in time to let another by")
 
 
 class Dispatcher:
@@ -124,8 +125,7 @@ class Dispatcher:
 
     def _hopeful(self, ready: list[LiveRobot], now: float) -> list[LiveRobot]:
         """Those that may have a quicker plan: one that is held up, or else all of a few."""
-        while self._schedule.held_up:
-            del self._schedule.held_up[robot := next(iter(self._schedule.held_up))]
+        while robot := self._schedule.next_held_up(now):
             if robot in ready and robot.plan and robot.at_rest:
                 return [robot]
         due = [robot for robot in ready if self._schedule.due(robot) <= now]
@@ -155,7 +155,10 @@ class Dispatcher:
         while lead > least and any(must_brake(*pair, now + lead + _TRANSIT) for pair in pairs):
             lead = max(lead / 2, least)  # a splice must come before the blockage
         cramped = optional and any(is_cramped(self._world, robot) for robot in group)
-        return Proposal(self._world, group, now, lead, optional=optional, cramped=cramped)
+        shunned = self.order.ahead_of_the_held(group, now) if optional else ()
+        return Proposal(
+            self._world, group, now, lead, optional=optional, cramped=cramped, shunned=shunned
+        )
 
     def finish(self, now: float) -> None:
         """Act on the solved proposal."""
@@ -197,7 +200,7 @@ class Dispatcher:
         if isinstance(proof, Proof) and not proposal.is_claim:
             plans = {offer.robot: offer.course.paced for offer in proof.offers}
             if not self.order.admit(plans, now):
-                return Rejection("a vehicle could not stop in time to let another by")
+                return _OUT_OF_TURN
         return proof
 
     def _make_room(self, proposal: Proposal, now: float) -> bool:
@@ -249,8 +252,12 @@ class Dispatcher:
         # Room may cost less than would be worth switching back for.
         clear_gain = max(settings.switch_gain * old, _LEAST_GAIN)
         worth_it = old - new >= (-clear_gain if proposal.cramped else clear_gain)
-        if worth_it and isinstance(proof := self._proof_of(proposal, now), Proof):
+        if not worth_it:
+            return
+        if isinstance(proof := self._proof_of(proposal, now), Proof):
             self._adopt(proposal, proof, now)
+        elif proof is _OUT_OF_TURN:
+            self._schedule.seek_again(proposal.group[0], now)
 
     def _rejected(self, proposal: Proposal, rejection: Rejection, now: float) -> None:
         """The inputs moved on. Try again at once, but do not leave a request waiting for ever."""

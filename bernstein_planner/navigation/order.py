@@ -20,6 +20,8 @@ from ..messages.timed_trajectory import TimedTrajectory, standing
 from ..model import Trajectory
 from ..model.obstacles import frozen
 from ..sensing.locator import Fix
+from ..sensing.outlines import NamedObstacle
+from ..sensing.peers import as_obstacle
 from ..sensing.world import World
 from .paced import PacedPlan
 from .robot import LiveRobot
@@ -212,6 +214,19 @@ class Order:
         """Its motion as last foreseen, if it has a plan."""
         entry = self._entries.get(self._index[robot])
         return entry.expected if entry and self.applies else None
+
+    def ahead_of_the_held(self, group: Sequence[LiveRobot], now: float) -> Iterator[NamedObstacle]:
+        """Where each would come to if it were let go just now. A way round must leave it that."""
+        gap = self._world.settings.separation.distance
+        for index, entry in self._entries.items():
+            if entry.held_since < now and self.robots[index] not in group:
+                robot, track = self.robots[index], entry.track
+                reach = track.lengths[entry.passed] + track.stride + robot.settings.stray_distance
+                time = float(np.interp(reach, track.lengths, track.times))
+                there = TimedTrajectory(0.0, track.trajectory).state_at(time)
+                extra = max(gap - robot.model.clearance, 0.0)
+                body = as_obstacle(robot.model, TimedTrajectory.standing(now, there), now, extra)
+                yield NamedObstacle(f"the way of {robot.name}", body, False, "vehicle")
 
     @contextlib.contextmanager
     def as_foreseen(self) -> Iterator[None]:

@@ -116,6 +116,11 @@ class Pacer:
         moment. If the limit then recedes before that is over, the robot never brakes hard.
         """
         steps = list(self._steps(begin, limit))
+        if len(steps) == 1 and not (pace or easing):  # from rest to rest takes two
+            steps = [
+                *self._steps(begin, (begin + limit) / 2),
+                *self._steps((begin + limit) / 2, limit),
+            ]
         ceilings = [float(limit >= self.plan.duration)]  # the plan ends at rest by itself
         for step in reversed(steps):
             ceilings.append(min(_entry(step, ceilings[-1]), 1.0))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +77,10 @@ class Proposal:
         *,
         optional: bool = False,
         cramped: bool = False,
+        shunned: Iterable[NamedObstacle] = (),
         peers: Callable[[Peer], bool] = everyone,
     ) -> None:
-        """`peers` picks those to heed.
+        """`peers` picks those to heed. What is `shunned` is planned round, but not proven against.
 
         An `optional` one looks afresh for a quicker plan or, if the standing plan is `cramped`,
         for one like it that has the whole noise margin again.
@@ -104,7 +105,9 @@ class Proposal:
         self._vehicles = [
             departure.vehicle(self._origin, self.time) for departure in self._departures
         ]
-        self.job = self._job(scene, afresh=optional and not cramped)
+        self.job = self._job(
+            Scene(world, [*scene.things, *shunned]), afresh=optional and not cramped
+        )
 
     def _job(self, scene: Scene, afresh: bool) -> Job:
         robot, vehicles = self.group[0], self._vehicles

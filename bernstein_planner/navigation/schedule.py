@@ -9,6 +9,7 @@ from ..planning.fleet.planner import FEW
 from ..sensing.world import World
 from .robot import LiveRobot
 
+_CHANCES, _BETWEEN_CHANCES = 5, 0.15  # s
 _LONGEST_RETRY = 32  # retry periods, in a large fleet: each failure in a row adds one
 
 
@@ -17,7 +18,8 @@ class Schedule:
         self._world, self._robots = world, robots
         self._due: dict[LiveRobot, float] = {}
         self._rests_until: dict[LiveRobot, float] = {}  # before which no quicker plan is sought
-        self.held_up: dict[LiveRobot, None] = {}  # those that have waited long, in order
+        self._held_up: dict[LiveRobot, float] = {}  # when those that waited long seek a way round
+        self._chances: dict[LiveRobot, int] = {}  # that each has left, if that way is refused
         self._tried: dict[LiveRobot, object] = {}  # the circumstances of the last solve
 
     def due(self, robot: LiveRobot) -> float:
@@ -30,7 +32,19 @@ class Schedule:
         self._due.pop(robot, None)
 
     def seek_way_round(self, robot: LiveRobot) -> None:
-        self.held_up[robot] = None
+        self._held_up[robot], self._chances[robot] = -math.inf, _CHANCES
+
+    def seek_again(self, robot: LiveRobot, now: float) -> None:
+        """A held robot keeps trying to go on, and can yield its turn only between its tries."""
+        if self._chances.get(robot):
+            self._chances[robot] -= 1
+            self._held_up[robot] = now + _BETWEEN_CHANCES
+
+    def next_held_up(self, now: float) -> LiveRobot | None:
+        robot = next((robot for robot, time in self._held_up.items() if time <= now), None)
+        if robot:
+            del self._held_up[robot]
+        return robot
 
     def rest(self, robot: LiveRobot, until: float) -> None:
         self._rests_until[robot] = until

@@ -121,7 +121,7 @@ def test_a_robot_close_behind_one_that_stops_dead_waits_for_it(network):
     floor.run(3, lambda: floor.poses["a"][0] > 4.5)
     floor.held = {"a"}
     floor.run(5)
-    assert floor.poses["b"][0] > 3 and floor.poses["b"][3] == 0
+    assert 3 < floor.poses["b"][0] < floor.poses["a"][0] - 0.5
     floor.held = set()
     floor.finish("a", "b")
 
