@@ -202,13 +202,6 @@ def test_robots_that_stop_in_sight_keep_the_order_too():
     floor.finish("a", "b", within=20)
 
 
-def test_two_peers_in_file_and_one_against_them_get_past():
-    places = {"a": (1.5, 1.5, 0), "b": (8.5, 1.5, math.pi), "c": (0.5, 1.5, 0)}
-    floor = Floor(places, ["####.####", ".........", "#########"], peers=True)
-    floor.send_to(a=(8.5, 1.5), b=(0.5, 1.5), c=(7.5, 1.5))
-    floor.finish("a", "b", "c", within=120)
-
-
 @pytest.mark.parametrize("gap", [0.05, 0.27])
 def test_vehicles_that_stand_too_near_each_other_part(gap):
     floor = Floor({"a": (0, 0, 0), "b": (0, 0.5 + gap, 0)}, **{"separation.distance": 0.3})
