@@ -25,7 +25,7 @@ from .tracks import Track, meetings, waits
 
 _AHEAD = 1.0  # of the plan, beyond its braking time, at which a robot is told of a wait (s)
 _RENEWAL = 0.3  # a stop is put off, if it may be, this long before it would begin (s)
-_LEAST_GAIN = 0.5  # of the plan, for which a robot that is moving is given a new stop (s)
+_LEAST_GAIN = 0.5  # of the plan, for which a moving robot of a large fleet gets a new stop (s)
 _PAUSE = 1.0  # for which a waiting robot is expected to go on waiting (s)
 _PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 _ON_PATH = 0.5  # of the stray distance and angle
@@ -86,7 +86,8 @@ class Turns:
             renews = not commitment or commitment.steady_until > cut  # or it is braking already
         else:
             due = commitment.steady_until - cut < _RENEWAL
-            least = _LEAST_GAIN if cut < held.motion.end else 0.01
+            thrifty = len(self.order.robots) > FEW and cut < held.motion.end
+            least = _LEAST_GAIN if thrifty else 0.01
             renews = due and limit > held.end[0] + least and held.end[0] < held.plan.duration
         if not renews:
             if commitment and cut > held.motion.end - _RENEWAL:
