@@ -70,9 +70,7 @@ def _with_goal(problem: VehicleProblem, point: complex) -> VehicleProblem:
 def checked(problem: VehicleProblem) -> VehicleProblem:
     """The problem, with blocked stops moved within their tolerances. Raises Failure if hopeless."""
     _check_on_map(problem, problem.start.position, "start", Status.START_OUTSIDE_MAP)
-    solid, first = problem.start_gaps.copy(), len(problem.scenario.obstacles)
-    solid[first : first + len(problem.scenario.keep_out)] = math.inf
-    if solid.min() <= 0:
+    if (solid := _solid_start_gaps(problem)).min() <= 0:
         message = _too_near(problem, "start", problem.start.position, solid)
         raise Failure(Status.START_OCCUPIED, message)
     _check_start_among_traffic(problem)
@@ -90,6 +88,15 @@ def checked(problem: VehicleProblem) -> VehicleProblem:
             raise _nothing_within(problem.vehicle.goal_tolerance, failure) from None
         return moved
     return problem
+
+
+def _solid_start_gaps(problem: VehicleProblem) -> Array:
+    """A keep-out zone may be started in, so it has no say in a free heading either."""
+    scenario = problem.scenario
+    if not scenario.keep_out:
+        return problem.start_gaps
+    gaps = replace(problem, terrain=scenario.terrain).start_gaps
+    return np.insert(gaps, -1, [math.inf] * len(scenario.keep_out))
 
 
 def _free_stop(problem: VehicleProblem, index: int) -> Stop:

@@ -129,6 +129,15 @@ def test_a_long_body_leaves_a_keep_out_zone_with_its_tail_too(heading, limits):
     assert np.hypot(np.diff(at.x), np.diff(at.y))[:out].sum() < 1.6
 
 
+@pytest.mark.parametrize("slope", [0.5, 2.0, -1.0])
+def test_a_free_start_heading_in_a_keep_out_zone_is_one_that_misses_the_walls(slope):
+    long = robot(radius=None, footprint=corners(-0.7, -0.2, 0.7, 0.2))
+    along, aside = np.array([[1, slope], [-slope, 1]]) / math.hypot(1, slope)
+    walls = [Wall([0.4 * side * aside - along, 0.4 * side * aside + along]) for side in (-1, 1)]
+    zones = [Circle(tuple(0.5 * end * along), 0.6) for end in (-1, 1)]
+    assert plan(errand((0, 0), (6, 0), long, obstacles=walls, keep_out=zones)).ok
+
+
 def test_the_way_out_of_a_keep_out_zone_is_not_through_a_wall():
     world = {"keep_out": [block(3, 0, 7, 2)], "obstacles": [Wall([(0, 2), (10, 2)])]}
     at = densely(proven(errand((5, 1.5, 0), (9, -1), **world)))
