@@ -26,7 +26,7 @@ from .safe_intervals import (
     TIRED,
     Haste,
     Journey,
-    Surroundings,
+    Taken,
     Workspace,
     drive_leg,
     search,
@@ -118,7 +118,7 @@ class Router:
 
         `routes` are those that the occupancies hold.
         """
-        world = Surroundings(self.obstacles, settled, ignored, recent, self.nobody)
+        world = Taken(self.obstacles, settled, ignored, recent, self.nobody)
         journey, to_goal, work = self.journeys[index], self.to_goal(index), self._workspace()
         if not math.isfinite(distance := self.distance(index)):
             return None, 0

@@ -43,7 +43,7 @@ class Journey(NamedTuple):
     stride: float
 
 
-class Surroundings(NamedTuple):
+class Taken(NamedTuple):
     obstacles: Occupancy
     settled: Occupancy  # the fleet, but for those `ignored`
     ignored: Array
@@ -105,7 +105,7 @@ def drive_leg(
 
 @leaf
 def _free(
-    world: Surroundings, journey: Journey, steps: Array, first: float, last: float
+    world: Taken, journey: Journey, steps: Array, first: float, last: float
 ) -> tuple[float, float]:
     """As `window`, for all the surroundings."""
     padding = journey.room - journey.radius
@@ -119,7 +119,7 @@ def _free(
 
 @leaf
 def _standing(
-    world: Surroundings, journey: Journey, position: complex, time: float, steps: Array
+    world: Taken, journey: Journey, position: complex, time: float, steps: Array
 ) -> tuple[float, float]:
     step = steps[0]
     step.a, step.b, step.radius, step.begin, step.end = position, position, journey.radius, 0.0, 0.0
@@ -157,7 +157,7 @@ def search(
     drive: Drive,
     journey: Journey,
     to_goal: Array,
-    world: Surroundings,
+    world: Taken,
     bound: float,
     haste: Haste,
     work: Workspace,
