@@ -23,10 +23,6 @@ from .rows import Linearisation, contact_rows, cost_of, dynamics_rows
 
 SHORTEST_PIECE = 2e-3  # in units of time
 STILL = 1e-2  # of the usual speed: what the solver may leave of a speed that should be 0
-# How far from the body contacts are sought, as a share of the trust region. A step seldom goes to
-# its edge, and the line search refuses one that sinks into something. Movers come nearer too.
-REACH, TIMED_REACH = 0.6, 2.0
-SMALL_STEP = 0.1  # up to this size, the whole region is searched
 CREEP = 0.02  # of the usual speed: the least of a steered car between its stops
 
 
@@ -214,8 +210,7 @@ class Transcription:
     def linearise(self, table: Array, step_size: float) -> Linearisation:
         """The rows at `table`, with the contacts that a step of that size could close."""
         limits, units, gears = self.problem.limits, self.units, self.chain.gears
-        share = TIMED_REACH if self.timed else REACH if step_size > SMALL_STEP else 1.0
-        horizon = share * max(step_size, 0.02) * units.length + self.wish
+        horizon = (2 if self.timed else 1) * max(step_size, 0.02) * units.length + self.wish
         resolution = self.resolution._replace(horizon=horizon, swing=horizon / units.length)
         contacts = find_contacts(table, self.world, resolution)
         equalities = dynamics_rows(table, units, self.timed)
