@@ -205,12 +205,12 @@ class LiveRobot(RobotView):
         self.report(now, *cause, topics=["plan_status"])
 
     def _stop(self, stop: Stop) -> None:
-        kept = self._state.within_limits
-        self._state = Stopping(motion=stop.motion, under_way=stop.under_way, within_limits=kept)
+        self._state = Stopping(**stop._asdict(), within_limits=self._state.within_limits)
 
     def withdraw(self, now: float, cause: Diagnosis, stop: Stop, spent: float = 0.0) -> None:
         """Any state to Stopping, and say why."""
-        self.stops += isinstance(self._state, (OnCourse, Evading))
+        swerves = stop.under_way and stop.motion is not self.motion
+        self.stops += swerves or isinstance(self._state, (OnCourse, Evading))
         self._stop(stop)
         detail = cause.detail if stop.proven else f"{cause.detail}; no stop could be proven"
         self.report(now, cause.status, detail, planning_time=spent)

@@ -59,8 +59,11 @@ class Planless:
     within_limits: bool = True  # whether that motion is thought to keep the present limits
 
 
+@dataclass(frozen=True, kw_only=True)
 class Stopping(Planless):
     """It brakes or stands."""
+
+    proven: bool = True  # whether that stop is proven to touch nothing
 
 
 class Evading(Planless):

@@ -18,7 +18,7 @@ from ..sensing.world import World
 from .paced import PacedPlan
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
-from .states import Evading, OnCourse, Stop
+from .states import Evading, OnCourse, Stop, Stopping
 
 REACTION = 0.1  # from one look at the robot to the next (s)
 _STEP = 0.08  # the longest piece of a prediction (s)
@@ -92,11 +92,21 @@ def _touch(prover: Prover, stop: Trajectory | None) -> Fault | None:
     return prover.fixed.fault(stop, 0.0) or prover.halted.fault(stop, 0.0)
 
 
+def blocked_stop(world: World, robot: LiveRobot, now: float) -> Fault | None:
+    """What has come into view since a robot's stop was proven, and lies in its way."""
+    state = robot.state
+    if not (isinstance(state, Stopping) and state.proven and robot.on_track) or robot.at_rest:
+        return None
+    assert state.motion is not None
+    return Prover(world, robot, now, planned=False).fixed.fault(state.motion.part(now), 0.0)
+
+
 def stop_for(world: World, robot: LiveRobot, now: float, *, strayed: bool = False) -> Stop:
     """The first stop that can be proven, or else the one that keeps to the path."""
     state, on_track = robot.state, robot.on_track and not strayed
     if robot.fix is None or (on_track and not isinstance(state, (OnCourse, Evading))):
-        return Stop(state.motion, state.under_way, proven=True)  # it is stopping already
+        proven = not isinstance(state, Stopping) or state.proven or robot.at_rest
+        return Stop(state.motion, state.under_way, proven)  # it is stopping already
     if robot.at_rest and not on_track:
         return Stop(TimedTrajectory.standing(now, robot.measured_state()), False, proven=True)
     first = None

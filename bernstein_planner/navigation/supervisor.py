@@ -15,7 +15,7 @@ from .retreating import Retreater
 from .robot import LiveRobot
 from .schedule import Schedule
 from .states import Claiming
-from .stopping import stop_for
+from .stopping import blocked_stop, stop_for
 from .turns import Turns
 
 _PARKED = 0.1  # of the stray distance and angle: a robot that moves less is still where it was
@@ -44,9 +44,11 @@ class Supervisor:
                 self._keep_place(robot, now)
         self._dispatcher.order.update(now)
         for robot in self._robots:
-            if robot.goal and not robot.problem:
+            if not robot.problem:
                 try:
-                    self._pursue(robot, now)
+                    self._check_stop(robot, now)
+                    if robot.goal:
+                        self._pursue(robot, now)
                 except ScenarioError as error:  # together, the obstacles are past a limit
                     robot.problem = Diagnosis(INVALID_INPUT, str(error))
             if robot.goal and robot.problem:
@@ -59,6 +61,14 @@ class Supervisor:
                 self._schedule.review(robot, now)
         self._dispatcher.order.update(now)
         self._turns.tell_peers(self._robots[0], now)
+
+    def _check_stop(self, robot: LiveRobot, now: float) -> None:
+        """A robot sees more as it brakes, and may then need another stop."""
+        if fault := blocked_stop(self._world, robot, now):
+            self._dispatcher.drop(robot)  # the plan in hand supposed the old one
+            self._schedule.forget_try(robot)
+            stop = stop_for(self._world, robot, now, strayed=True)
+            robot.withdraw(now, Diagnosis(BLOCKED, f"its stop is obstructed: {fault}"), stop)
 
     def _pursue(self, robot: LiveRobot, now: float) -> None:
         assert robot.goal is not None

@@ -119,6 +119,34 @@ def test_a_barrier_round_a_blind_corner_is_met_only_by_a_robot_that_outruns_its_
     assert any("no stop could be proven" in report.detail for report in drive.rig.log) != safe
 
 
+def braking_round_a_bend():
+    """A robot that has just been cancelled at speed, and where that stop will leave it."""
+    slow = {"robot.max_acceleration": 0.5, "robot.max_turn_rate": 0.5}
+    rig = under_way(QUICK | slow, goal=(30, 0), seconds=3.5)
+    rig.send("goal_pose", build.goal(8, 20, None))
+    rig.drive(0.8)
+    rig.navigator.cancel(rig.now)
+    assert rig.step() == ["cancelled"]
+    return rig, rig.motions[""].state_at(math.inf)
+
+
+def test_a_stop_that_turns_out_to_be_obstructed_gives_way_to_one_that_is_not():
+    rig, end = braking_round_a_bend()
+    post = end.position + 0.2j * np.exp(1j * end.heading)  # on the inside of the bend
+    said = rig.send("obstacles", build.markers(build.cylinder(post.real, post.imag, 0.05)))
+    said += rig.drive(4)
+    assert said == ["blocked"] and "no stop could be proven" not in rig.last.detail
+    assert min(abs(state.position - post) for state in rig.trails[""]) > 0.25
+
+
+def test_a_stop_that_turns_out_to_be_obstructed_is_reported_once_if_there_is_no_other():
+    rig, end = braking_round_a_bend()
+    said = rig.send("obstacles", build.markers(build.cylinder(end.x, end.y, 0.9)))
+    assert said + rig.drive(4) == ["blocked"]
+    assert rig.last.detail.endswith("no stop could be proven")
+    assert rig.trails[""][-1].speed == pytest.approx(0, abs=1e-6)
+
+
 def test_a_planner_that_freezes_leaves_the_robot_on_a_short_stop():
     drive = Drive(QUICK)
     drive.go(30, 0, seconds=3)
