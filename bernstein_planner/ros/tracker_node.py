@@ -53,7 +53,7 @@ PARAMETERS = (
 )
 # fmt: on
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_SILENCE = 1.0  # seconds without a heartbeat, once one has been heard
+_SILENCE = 1.0  # seconds without a heartbeat, from a planner that offers one
 _STOP_HELD = 0.5  # seconds of zeros after a stop; then silence leaves cmd_vel to others
 
 
@@ -78,7 +78,8 @@ class TrackerNode(Node):
         self._locator = Locator(self._settings.bodies[0], frames, self._settings)
         self._steers = values["command_steering_angle"]
         self._busy_at, self._fault = -math.inf, ""
-        self._heard = math.inf, math.inf  # the planner's last heartbeat, by each clock
+        self._heard = math.inf, math.inf  # the planner's last sign of life, by each clock
+        self._expects_heartbeat = False  # whether one has been on offer since the last trajectory
         chosen = values[_STAMPED] if _STAMPED in plumbing.overrides(self) else None
         self._cmd_vel = CmdVel(self, self._settings.robot_base_frame, stamped=chosen)
         self._error = self.create_publisher(Float64, "tracking_error", 1)
@@ -121,10 +122,8 @@ class TrackerNode(Node):
             self.get_logger().warning(f"odom: {error}", throttle_duration_sec=5)
 
     def _on_trajectory(self, message: MultiDOFJointTrajectory) -> None:
-        if math.isfinite(self._heard[0]):  # it is as good a sign of life
-            self._on_heartbeat(Empty())
-            if not self._heartbeats.get_publisher_count():  # this planner sends none
-                self._heard = math.inf, math.inf
+        self._on_heartbeat(Empty())  # it is as good a sign of life
+        self._expects_heartbeat = False
         try:
             self._tracker.follow(Reference.of(message, self._settings.global_frame))
         except ScenarioError as error:
@@ -139,7 +138,9 @@ class TrackerNode(Node):
 
         Both clocks must agree, since a simulation may run far slower or quicker than real time.
         """
-        return min(time.monotonic() - self._heard[0], abs(now - self._heard[1])) > _SILENCE
+        self._expects_heartbeat |= bool(self._heartbeats.get_publisher_count())
+        silence = min(time.monotonic() - self._heard[0], abs(now - self._heard[1]))
+        return self._expects_heartbeat and silence > _SILENCE
 
     def _lose_planner(self) -> None:
         if self._tracker.following:

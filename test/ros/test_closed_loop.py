@@ -119,8 +119,8 @@ def test_the_robot_stops_short_when_its_planner_is_killed():
         graph.wait(lambda: run.commands and run.commands[-1].linear.x > 0.1)
         run.planner.popen.kill()
         run.planner.exit_code()
+        graph.wait(lambda: "the planner has gone" in run.tracker.output())
         graph.wait(lambda: run.has_rested(0.3) and run.commands[-1].linear.x == 0)
-        assert "the planner has gone" in run.tracker.output()
         assert run.path()[-1, 0] < GOAL.x - 0.5
 
 

@@ -100,6 +100,15 @@ def test_it_stops_for_each_reason_that_it_should():
         rig.wait_for_stop()
 
 
+def test_a_planner_that_dies_before_its_first_heartbeat_is_missed_too():
+    with Graph() as graph:
+        rig = Rig(graph)
+        graph.publisher("heartbeat", EMPTY)
+        rig.trajectories.publish(rig.trajectory())
+        graph.wait(lambda: "the planner has gone" in rig.process.output())
+        rig.wait_for_stop()
+
+
 def test_it_finds_that_the_base_wants_stamps_and_stops_on_ctrl_c():
     with Graph() as graph:
         rig = Rig(graph, stamped=True)
