@@ -15,6 +15,7 @@ from ..discrete.ipopt import Optimiser
 from ..discrete.mesh import Mesh
 from ..discrete.optimum import Optimum, PhaseOptimum
 from ..guess import Start
+from ..system import System
 from .estimate import Errors, PhaseErrors, estimate
 from .junctions import Junctions, junctions
 from .remeshing import MOST_PARTS, halved, remeshed
@@ -122,12 +123,20 @@ class _Search:
             tries.insert(0, ([replace(mesh, stage="sketch") for mesh in meshes], self._origin))
         tries.append((meshes, start._replace(informed=False)))
         for chosen, first in tries:
-            optimum = attempt(system, chosen, first._replace(is_rugged=self._is_rugged), optimiser)
+            optimum = self._attempt(system, chosen, first._replace(is_rugged=self._is_rugged))
             self._is_rugged |= optimum.is_unfinished
             if optimum.is_unfinished and meshes[0].stage != "final":
                 return replace(optimum, failure=None)
             if not optimum.failure or optimiser.is_out_of_time:
                 break
+        return optimum
+
+    def _attempt(self, system: System, meshes: Sequence[Mesh], start: Start) -> Optimum:
+        """A joint on a singular arc has no best place, and can lead far from a good start."""
+        optimum = attempt(system, meshes, start, self._optimiser)
+        if optimum.is_unfinished and start.is_refined and any(mesh.free for mesh in meshes):
+            held = [replace(mesh, free=()) for mesh in meshes]
+            return attempt(system, held, start, self._optimiser)
         return optimum
 
     def compared(self, coarse: Optimum, fine: Optimum) -> tuple[Refined | None, list[Array]]:
