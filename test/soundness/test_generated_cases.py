@@ -32,6 +32,22 @@ def test_a_hard_case_is_solved(seed):
     assert examine(case(seed, time_limit=60.0)) == ("ok", [])
 
 
+@pytest.mark.parametrize(
+    ("seed", "outcome"),
+    [
+        pytest.param(908099, "ok", id="a loose waypoint has room for one pose, by a hair"),
+        pytest.param(909594, "ok", id="a goal fits beside a parked body at few headings"),
+        pytest.param(909082, "ok", id="an aircraft's way shows only far below the usual stride"),
+        pytest.param(
+            908224, "timeout (grazing)", id="a car must dodge more finely than it searches"
+        ),
+    ],
+)
+def test_a_narrow_way_is_not_denied(seed, outcome):
+    found, faults = examine(ruled_case(seed, time_limit=60.0))
+    assert found in ("ok", outcome) and not faults
+
+
 def test_each_kind_of_fault_is_noticed(monkeypatch):
     made = case(1)
     hasty = [

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import cmath
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,10 @@ import numpy as np
 from ...curves.basis import Array
 from ...model import Scenario, Status, Vehicle
 from ...model.shape import shape_of
-from ...model.terrain import gaps_at, outline_gap, with_obstacles
+from ...model.terrain import gaps_at, with_obstacles
 from .failure import Deadline, Failure, place
 from .itinerary import Itinerary, Stop, itinerary_of
+from .places import fits, free_places, is_in_bounds, is_on_map, snug_place
 from .tolls import limit_at
 from .traffic import NO_TRAFFIC, mover_gap, tracks_of, traffic_of
 from .vehicle_problem import VehicleProblem
@@ -111,15 +113,18 @@ def _free_stop(problem: VehicleProblem, index: int) -> Stop:
         before, _, after = problem.stops[index : index + 3]
         aside = cmath.phase(after - before) - math.pi / 2
         suits = functools.partial(fits, problem, heading=stop.heading)
-        places = free_places(problem, stop.centre, 0.999 * stop.tolerance, aside, suits)
-        if (position := next(places, None)) is None:
+        reach = 0.999 * stop.tolerance
+        position = next(free_places(problem, stop.centre, reach, aside, suits), None)
+        if position is None and failure.status == Status.GOAL_OCCUPIED:
+            position = snug_place(problem, stop.centre, reach, stop.heading)
+        if position is None:
             raise _nothing_within(stop.tolerance, failure) from None
         return stop._replace(position=position)
     return stop
 
 
 def _nothing_within(tolerance: float, failure: Failure) -> Failure:
-    return Failure(failure.status, f"{failure}, and no place within {tolerance:g} m is free")
+    return Failure(failure.status, f"{failure}, and no place within {tolerance:g} m has room")
 
 
 def _check_speeds_in_zones(problem: VehicleProblem) -> None:
@@ -138,31 +143,43 @@ def _check_speeds_in_zones(problem: VehicleProblem) -> None:
 
 def _parked_out_of_the_way(problem: VehicleProblem) -> VehicleProblem:
     """Fix a free goal heading if the body could not turn there for a peer that parks beside it."""
-    if problem.goal.heading is not None or problem.earliest_arrival < math.inf:
+    turns = problem.goal.heading is None and problem.shape.reach > 0
+    if not turns or problem.earliest_arrival < math.inf:
         return problem
-    bearing = cmath.phase(problem.stops[-1] - problem.stops[-2])
-    for step in sorted(range(-35, 37), key=abs):
-        goal = replace(problem.goal, heading=bearing + step * math.tau / 72)
+    bearing, step = cmath.phase(problem.stops[-1] - problem.stops[-2]), math.tau / 72
+    headings = [bearing + turn * step for turn in sorted(range(-35, 37), key=abs)]
+    room = functools.partial(_room_to_park, problem)
+
+    def between_the_roomiest() -> Iterator[float]:
+        for heading in sorted(headings, key=room)[-3:]:
+            for way in step / 2 ** np.arange(1, 15):
+                heading = max(heading, heading - way, heading + way, key=room)
+            yield float(heading)
+
+    for heading in itertools.chain(headings, between_the_roomiest()):
+        goal = replace(problem.goal, heading=heading)
         turned = replace(problem, vehicle=replace(problem.vehicle, goal=goal))
         if turned.earliest_arrival < math.inf and turned.spots[-1].gap > problem.clearance:
             return turned
     return problem
 
 
-def _is_on_map(problem: VehicleProblem, point: complex) -> bool:
-    grid = problem.scenario.map
-    return grid is None or problem.scenario.open_edge or grid.cell_at(point) is not None
-
-
-def _is_in_bounds(problem: VehicleProblem, point: complex) -> bool:
-    left, bottom, right, top = problem.scenario.bounds or (-math.inf, -math.inf, math.inf, math.inf)
-    return left <= point.real <= right and bottom <= point.imag <= top
+def _room_to_park(problem: VehicleProblem, heading: float) -> float:
+    """The least gap beyond the clearance at the goal, once every mover has settled."""
+    traffic, goal = problem.traffic, problem.goal.position
+    pose, scratch = (problem.shape, goal, heading), np.empty(len(traffic.vertices), complex)
+    gaps = (
+        mover_gap(traffic, index, time, *pose, problem.size, scratch)
+        for index, time in enumerate(traffic.movers["settles"].tolist())
+        if time >= 0
+    )
+    return min(problem.spot(goal, heading).gap - problem.clearance, *gaps)
 
 
 def _check_on_map(problem: VehicleProblem, point: complex, what: str, status: Status) -> None:
-    if not _is_on_map(problem, point):
+    if not is_on_map(problem, point):
         raise Failure(status, f"the {what} {place(point)} is outside the map")
-    if not _is_in_bounds(problem, point):
+    if not is_in_bounds(problem, point):
         raise Failure(status, f"the {what} {place(point)} is outside the bounds")
 
 
@@ -218,55 +235,3 @@ def _nearest_free_goal(problem: VehicleProblem) -> VehicleProblem | None:
     towards_start = cmath.phase(problem.start.position - goal.position)
     places = free_places(problem, goal.position, tolerance, towards_start, can_park)
     return next((_with_goal(problem, point) for point in places), None)
-
-
-def _spare(problem: VehicleProblem) -> float:
-    return 0.01 * max(problem.size, 0.1 * problem.scale)
-
-
-def fits(problem: VehicleProblem, point: complex, heading: float | None) -> bool:
-    """Whether the body has a little more than its clearance there."""
-    return problem.spot(point, heading).gap >= problem.clearance + _spare(problem)
-
-
-def free_places(
-    problem: VehicleProblem,
-    centre: complex,
-    reach: float,
-    bearing: float,
-    suits: Callable[[complex], bool],
-) -> Iterator[complex]:
-    """Places within `reach` that suit, nearest first, and of equals nearest the bearing.
-
-    Rings of places are tried outwards, and each that is free is slid back towards the centre.
-    """
-    spare, (*_, lane, deviation) = _spare(problem), problem.itinerary
-
-    def is_free(offset: complex) -> bool:
-        point = centre + offset
-        if not (_is_on_map(problem, point) and _is_in_bounds(problem, point)):
-            return False
-        if (
-            deviation < math.inf
-            and outline_gap(lane, shape_of(None), point, 0.0, deviation) > 0.95 * deviation
-        ):
-            return False
-        return suits(point)
-
-    rings = min(math.ceil(reach / (20 * spare)), 100)
-    for ring in range(1, rings + 1):
-        count, found = min(6 * ring + 10, 96), []
-        for i in range(count):
-            problem.deadline.check()
-            direction = cmath.rect(reach / rings, bearing + math.tau * i / count)
-            blocked, free = ring - 1.0, float(ring)
-            if is_free(direction * free):
-                is_past_the_edge = ring > 1 and is_free(direction * blocked)
-                free = blocked if is_past_the_edge else free
-                for _ in range(0 if is_past_the_edge else 6):
-                    middle = (blocked + free) / 2
-                    blocked, free = (
-                        (blocked, middle) if is_free(direction * middle) else (middle, free)
-                    )
-                found.append((free, min(i, count - i), i, centre + direction * free))
-        yield from (point for *_, point in sorted(found))

@@ -14,10 +14,11 @@ from dataclasses import replace
 from ...model import Segment, State, Status, Trajectory
 from ...model.terrain import boxes_of
 from ..optimise.optimiser import Prover
-from ..problem.ends import checked, fits, free_places
+from ..problem.ends import checked
 from ..problem.envelope import Limits
 from ..problem.failure import Failure, place
 from ..problem.itinerary import Itinerary
+from ..problem.places import fits, free_places
 from ..problem.traffic import later
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.route import find_route

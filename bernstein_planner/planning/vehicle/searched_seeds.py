@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import itertools
 import math
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from ...model import Status
 from ..problem.failure import Failure, place
+from ..problem.vehicle_problem import VehicleProblem
 from ..search.manoeuvre import LEVELS, MOST_LEVELS, GaveUp
 from ..search.seeder import Seeder
 from ..search.timing import duration_of
@@ -17,6 +19,7 @@ from .incumbent import OPTIMISM, Candidate, Incumbent
 
 VERY_SLOW = 2.5  # times the duration with free turns: a slower plan is worth a fine search
 IMPROVING_EFFORT = 12  # slices of search for a better plan, when there is one in hand
+CONFIRMING_EFFORT = 150  # slices of each finer search, once one has been exhausted
 FIRST_LENIENT_LEVEL = 2
 LEEWAY = 0.05  # of the robot's size: how far a lenient search lets the body intrude
 
@@ -39,6 +42,12 @@ class Outcome(enum.Enum):
     UNKNOWN = "there is a way only with leeway, or the search ran out of effort"
 
 
+def _has_unsearched_choices(problem: VehicleProblem) -> bool:
+    """A search passes a loose waypoint at one place, and gives a car two speeds to dodge with."""
+    dodges = not problem.limits.can_spin and problem.traffic.movers["pace"].any()
+    return bool(dodges) or any(stop.tolerance for stop in problem.itinerary.stops)
+
+
 class Searches:
     def __init__(self, seeders: list[Seeder], best: Incumbent, budget: Budget) -> None:
         self._seeders, self._best, self._budget = seeders, best, budget
@@ -57,14 +66,18 @@ class Searches:
             self._next_level, outcomes = level + 1, []
             for seeder in self._seeders:
                 try:
-                    outcomes.append((yield from self._level(seeder, level)))
+                    outcomes.append((yield from self._level(seeder, level, self._budget.effort)))
                 except GaveUp:
                     outcomes.append(Outcome.UNKNOWN)
                 if self._best.found:
                     return
             sighted |= Outcome.SIGHTED in outcomes
             if level >= LEVELS - 1 and set(outcomes) == {Outcome.EXHAUSTED}:
-                if sighted or any(stop.tolerance for stop in problem.itinerary.stops):
+                if not problem.limits.can_spin:
+                    sighted |= yield from self._finer_while_cheap()
+                if self._best.found:
+                    return
+                if sighted or _has_unsearched_choices(problem):
                     break
                 raise Failure(
                     Status.NO_PATH, f"no manoeuvre within the robot's limits leads {ends}"
@@ -72,6 +85,17 @@ class Searches:
         raise Failure(
             Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"
         )
+
+    def _finer_while_cheap(self) -> Generator[Candidate, None, bool]:
+        """Whether any finer level shows a way. With few moves, all can miss a narrow one."""
+        sighted, effort = False, min(CONFIRMING_EFFORT, self._budget.effort)
+        levels = range(self._next_level, self._budget.levels)
+        with contextlib.suppress(GaveUp):
+            for level, seeder in itertools.product(levels, self._seeders):
+                sighted |= (yield from self._level(seeder, level, effort)) is not Outcome.EXHAUSTED
+                if self._best.found:
+                    break
+        return sighted
 
     def for_better(self) -> Iterator[Candidate]:
         """A coarse search if the plan is slow, and finer ones if it is very slow."""
@@ -84,9 +108,11 @@ class Searches:
             with contextlib.suppress(GaveUp):
                 yield from self._search(seeder, level, best.cost / OPTIMISM, IMPROVING_EFFORT)
 
-    def _level(self, seeder: Seeder, level: int) -> Generator[Candidate, None, Outcome]:
+    def _level(
+        self, seeder: Seeder, level: int, effort: int
+    ) -> Generator[Candidate, None, Outcome]:
         """Fixed moves seldom thread a gap with a hair to spare, so fine searches take leeway."""
-        problem, effort = self._problem, self._budget.effort
+        problem = self._problem
         leeway = min(LEEWAY * problem.size, problem.girth[0] / 2 + problem.clearance / 2)
         leeway /= 2 ** max(level + 1 - LEVELS, 0)
         lenient = level >= FIRST_LENIENT_LEVEL and leeway > 0

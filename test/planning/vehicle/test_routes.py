@@ -42,6 +42,15 @@ def test_a_blocked_waypoint_is_passed_within_its_tolerance():
     assert "no place within 0.35 m" in plan(passing(0.35)).message
 
 
+@pytest.mark.parametrize("spare", [1e-3, -1e-3])
+def test_a_blocked_waypoint_is_passed_in_a_slit_that_the_body_just_fits(spare):
+    request = errand((-3, 0, 0), (3, 0, 0), waypoints=[Waypoint(0, 0.04, None, 0.05)])
+    middle = 2 + request.robot.radius + request.robot.clearance + spare
+    jaws = [Circle((0, middle), 2), Circle((0, -middle), 2)]
+    result = plan(dataclasses.replace(request, obstacles=jaws))
+    assert result.status == ("ok" if spare > 0 else "goal_occupied")
+
+
 def test_a_recording_is_left_for_a_post_that_stands_on_it():
     track = [(x, 0) for x in np.arange(0.05, 6, 0.05)]
     keys = {"waypoints": track, "waypoint_tolerance": 0.5, "obstacles": [Circle((3, 0.05), 0.1)]}
