@@ -37,7 +37,7 @@ class Follower:
         """Each check may end the plan, and then the later ones have nothing to do."""
         self._check_limits(robot, now)
         self._check_separation(robot, now)
-        if robot.strayed or watch.is_overdue(robot):
+        if robot.strayed or watch.is_overdue(robot) or self._turns.waits_too_soon(robot, now):
             self._catch_up(robot, now)
         # Our other plans were proven against this one, and the order of passage keeps them off it.
         prover = Prover(self._world, robot, watch.progress(robot), planned=False)

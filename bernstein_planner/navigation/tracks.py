@@ -135,7 +135,7 @@ def waits(
     np.maximum.at(hard, mine[later], theirs[later])
     standoff = gap + _STANDOFF * _size(track.body)
     ahead = np.searchsorted(track.lengths, track.lengths + standoff).clip(max=len(hard) - 1)
-    due = np.searchsorted(clocks[1], clocks[0] - _SLACK) - 1
+    due = np.searchsorted(clocks[1], clocks[0] - _SLACK) - 2  # the last that it will be beyond
     soft = np.minimum(np.maximum.accumulate(hard)[ahead], due)
     soft[1:][soft[1:] <= np.maximum.accumulate(np.maximum(soft, hard))[:-1]] = -1  # implied
     rows = []

@@ -27,6 +27,7 @@ _AHEAD = 1.0  # of the plan, beyond its braking time, at which a robot is told o
 _RENEWAL = 0.3  # a stop is put off, if it may be, this long before it would begin (s)
 _LEAST_GAIN = 0.5  # of the plan, for which a moving robot of a large fleet gets a new stop (s)
 _PAUSE = 1.0  # for which a waiting robot is expected to go on waiting (s)
+_SETTLING = 1.5  # after the end of its motion, for a late robot to have come there (s)
 _PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 _ON_PATH = 0.5  # of the stray distance and angle
 _REPEAT = 0.25  # between reports to peers of how far the robot has come (s)
@@ -141,6 +142,19 @@ class Turns:
         if now >= until and isinstance(robot.state, Following):
             self._waiting[robot] = since, now + min(now - since, 8 * patience)
             self._schedule.seek_way_round(robot)
+
+    def waits_too_soon(self, robot: LiveRobot, now: float) -> bool:
+        """Whether it has come to rest short of where it was to wait, perhaps in another's way.
+
+        Its tracker has finished, and it may be too near its plan to count as having strayed.
+        """
+        assert isinstance(robot.state, OnCourse)
+        held = robot.state.commanded
+        stands = robot.at_rest and robot.is_measured(now) and now > held.motion.end + _SETTLING
+        if not (self.order.applies and stands and held.end[0] < held.plan.duration):
+            return False
+        track, passed = self.order.track(robot)
+        return bool((track.times[passed + 1 :] <= held.end[0] + 1e-6).any())
 
     def restart(self, robot: LiveRobot, now: float) -> bool:
         """Let a robot that has been held back on its path go on from there, in its turn.

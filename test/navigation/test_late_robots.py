@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from message_builders import ranges_to
 from rig import TICK, Rig, build, words
+from soundness.motions import drive
 
+from bernstein_planner import Robot
 from bernstein_planner.messages.reports import named
+from bernstein_planner.navigation.tracks import Track, meetings, waits
 
 SPEEDY = {"robot.radius": 0.25, "robot.max_speed": 1.0}  # two cannot pass in a lane
 AISLE = ["###.###", ".......", "#######"]  # one lane, with a bay
@@ -273,3 +276,36 @@ def test_a_robot_that_is_held_with_only_its_tail_on_a_crossing_is_waited_for():
     assert order.expected(order.robots[1]).state_at(rig.now + 2).y < 0
     floor.held = set()
     floor.finish("a", "b")
+
+
+def test_a_robot_that_stops_short_of_where_it_is_to_wait_is_sent_on():
+    """Others may be waiting for its tail, and its tracker does nothing after a trajectory's end."""
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -3, math.pi / 2)}, switch_gain=1.0)
+    floor.send_to(a=(3, 0), b=(0, 3))
+    floor.run(5, lambda: floor.poses["a"][0] > -0.1)
+    floor.held, rig = {"a"}, floor.rigs["b"]
+
+    def to_go():
+        motion = rig.motions["b"]
+        return motion.state_at(motion.end).y - floor.poses["b"][1]
+
+    floor.run(5, lambda: to_go() < 0.2)
+    floor.held, first = {"a", "b"}, rig.motions["b"]
+    floor.run(4)
+    again = rig.motions["b"]
+    assert again.start > first.end and to_go() > 0.1
+    assert again.state_at(again.start).y == pytest.approx(floor.poses["b"][1], abs=0.03)
+    floor.held = set()
+    floor.finish("a", "b")
+    assert floor.said("b") == ["ok", "arrived"]
+
+
+def test_nobody_waits_for_another_to_leave_a_place_where_it_is_expected_to_stand():
+    """Or two could wait for each other: it may be standing there to let this one come up."""
+    body = Robot(radius=0.25, max_speed=1.0, max_turn_rate=1.0)
+    follower, leader = (Track.of(body, drive([4.0], [1, 1], [0, 0], x)) for x in (0j, 0.75 + 0j))
+    with_a_pause = leader.times + 10 * (leader.times > 2.05)
+    clocks = with_a_pause + 1, with_a_pause
+    found = waits(follower, meetings(follower, leader, 0.2), clocks, 1, 0.2)
+    leaves_at = clocks[1][np.minimum(found["passed"] + 1, len(leader.times) - 1)]
+    assert not found["hard"].all() and (leaves_at <= clocks[0][found["sample"]]).all()
