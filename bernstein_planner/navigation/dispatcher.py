@@ -285,6 +285,8 @@ class Dispatcher:
         for robot in group:
             if any(robot in later for later in self._fallbacks):
                 continue
+            if len(group) > 1 and self._fallbacks and robot.needs_plan:
+                continue  # it only came along, and the fault may be another's
             assert robot.goal is not None
             self._schedule.clear(robot)
             if timed or problem.status == Status.TIMEOUT or robot.goal.claims:

@@ -24,6 +24,7 @@ _RENEWAL = 0.22  # a commitment is renewed when this little of it is left before
 _STALLED = 0.7  # for which a robot waits for a better view, before it plans for one (s)
 _CRAWL = 0.1  # a pace below which it is waiting
 _STRAYED = "the robot is not where its plan has it"
+_OUT_OF_TURN = "it could not wait for another robot on its path"
 
 
 class Follower:
@@ -54,6 +55,8 @@ class Follower:
             self._take_turn(prover, robot, now)
         elif robot.plan:
             self._send_backstop(robot, now)
+        if robot.plan and robot.watched and self._turns.order.is_overrunning(robot):
+            self._withdraw(robot, _OUT_OF_TURN, now)  # the others then wait for it instead
 
     def _check_limits(self, robot: LiveRobot, now: float) -> None:
         if _course(robot).limits_changed:
@@ -170,7 +173,7 @@ class Follower:
         obstruction, timing = robot.obstruction, _course(robot).paced
         limit = min(self._turns.limit(robot, now), obstruction.limit if obstruction else math.inf)
         if robot.watched and not self._turns.keep(prover, robot, now, limit):
-            self._withdraw(robot, "it could not wait for another robot on its path", now)
+            self._withdraw(robot, _OUT_OF_TURN, now)
         elif _course(robot).paced is not timing and (prover.moving.scene.things or obstruction):
             self._check_plan(prover, robot, now)
 

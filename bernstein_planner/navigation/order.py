@@ -136,6 +136,16 @@ class Order:
         """The time of its plan that a robot must not go beyond, until others have passed."""
         return _limit(self._entries[self._index[robot]], self._passed)
 
+    def is_overrunning(self, robot: LiveRobot) -> bool:
+        """Whether the stop that it has been given is in the way of one that goes first."""
+        entry, state = self._entries.get(self._index[robot]), robot.state
+        if not (self.applies and entry and isinstance(state, OnCourse) and state.course.commitment):
+            return False
+        rows = _pending(entry, self._passed)
+        return bool(
+            (entry.track.times[rows["sample"][rows["hard"]]] <= state.commanded.end[0]).any()
+        )
+
     def note_held(self, robot: LiveRobot, now: float) -> None:
         entry = self._entries[self._index[robot]]
         entry.held_since = min(entry.held_since, now)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -65,7 +66,7 @@ class PacedPlan:
         gained = (elapsed - knots[last]) * (self.paces[last] + pace) / 2
         return float(self.progress[last] + gained), pace
 
-    def until(self, time: float) -> PacedPlan:
+    def until(self, time: float, history: float = _HISTORY) -> PacedPlan:
         """The motion up to that time, or up to a little later where that avoids a sliver."""
         motion, knots = self.motion, self.motion.trajectory.knots
         elapsed, pieces = time - motion.start, motion.trajectory.segments
@@ -77,7 +78,7 @@ class PacedPlan:
             last, elapsed = pieces[count], knots[count + 1]
         else:
             last = split(pieces[count], elapsed - knots[count])[0]
-        first = min(int(np.searchsorted(knots[1:], elapsed - _HISTORY)), count)
+        first = min(int(np.searchsorted(knots[1:], elapsed - history)), count)
         progress, pace = self._at(elapsed)
         return PacedPlan(
             self.pacer,
@@ -113,8 +114,11 @@ class PacedPlan:
         return head.then(self.pacer.stop(*head.end))
 
     def resumed(self, time: float) -> PacedPlan:
-        """The motion until that time, and then the rest of the plan as quickly as may be."""
-        head = self.until(time)
+        """The motion until that time, and then the rest of the plan as quickly as may be.
+
+        That time may be far off, so none of the motion is dropped: the robot is still on it.
+        """
+        head = self.until(time, history=math.inf)
         return head.then(self.pacer.resume(*head.end))
 
     def _part(self, stride: Stride) -> Segment:

@@ -10,7 +10,7 @@ from soundness.motions import drive
 
 from bernstein_planner import Robot
 from bernstein_planner.messages.reports import named
-from bernstein_planner.navigation.tracks import Track, meetings, waits
+from bernstein_planner.navigation.tracks import WAIT, Track, meetings, waits
 
 SPEEDY = {"robot.radius": 0.25, "robot.max_speed": 1.0}  # two cannot pass in a lane
 AISLE = ["###.###", ".......", "#######"]  # one lane, with a bay
@@ -309,3 +309,33 @@ def test_nobody_waits_for_another_to_leave_a_place_where_it_is_expected_to_stand
     found = waits(follower, meetings(follower, leader, 0.2), clocks, 1, 0.2)
     leaves_at = clocks[1][np.minimum(found["passed"] + 1, len(leader.times) - 1)]
     assert not found["hard"].all() and (leaves_at <= clocks[0][found["sample"]]).all()
+
+
+def waiting_far_ahead():
+    """b has been told, from rest, to wait for a at a place that is some seconds away."""
+    floor = Floor({"a": (-2, 0, 0), "b": (0, -2, math.pi / 2)}, switch_gain=1.0)
+    floor.send_to(a=(3, 0))
+    floor.run(5, lambda: floor.poses["a"][0] > -0.1)
+    floor.held = {"a"}
+    floor.send_to(b=(0, 3))
+    return floor, floor.rigs["b"].navigator._robots[1]
+
+
+def test_a_robot_is_watched_all_the_way_to_where_it_is_to_wait():
+    floor, robot = waiting_far_ahead()
+    floor.run(5, lambda: floor.poses["b"][1] > -1.99)
+    floor.held.add("b")
+    for _ in range(40):
+        floor.run(0.1)
+        assert robot.plan.start <= floor.rigs["b"].now
+
+
+def test_a_robot_that_cannot_stop_for_its_turn_gives_up_its_plan():
+    """The order would forget a wait that had been driven past, and send the other into it."""
+    floor, robot = waiting_far_ahead()
+    floor.run(9, lambda: robot.plan and robot.state.course.commitment and floor.poses["b"][3] > 0.6)
+    order = floor.rigs["b"].navigator._dispatcher.order
+    entry = order._entries[1]
+    entry.waits = np.append(entry.waits, np.array([(entry.passed + 2, 0, 999, True)], WAIT))
+    floor.run(0.2)
+    assert "blocked" in floor.said("b")
