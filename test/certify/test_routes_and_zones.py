@@ -54,6 +54,16 @@ def test_a_heading_is_had_within_the_tolerance(turns):
     assert facing(0.3 - HAIR) == facing(0.7 + HAIR) == {"waypoint"}
 
 
+def test_a_waypoint_is_in_the_maps_frame_on_any_piece():
+    plan, point = straight(5 - 7j, heading=1.0), 5 - 7j + 3 * np.exp(1j)
+
+    def facing(heading):
+        return kinds(asking(plan, waypoints=[Waypoint(point.real, point.imag, heading)]), plan)
+
+    assert not facing(1.0)
+    assert facing(0.0) == facing(-1.0) == facing(2.0) == {"waypoint"}
+
+
 def test_a_heading_may_be_had_while_turning_in_place():
     assert not kinds(
         asking(spin(2.0), waypoints=[Waypoint(0, 0, 1), Waypoint(0, 0, 1.5)]), spin(2.0)
