@@ -108,6 +108,19 @@ def test_speed_is_limited_up_to_the_edge_of_a_zone(gear):
     assert [found.kind for found in violations(slow_until(0.51), [plan])] == ["zone"]
 
 
+@pytest.mark.parametrize("start", [30 + 70j, -70 + 30j, -30 - 70j, 70 - 30j])
+@pytest.mark.parametrize("heading", [0.0, 1.0, -math.pi / 2, 3.0])
+def test_a_zone_is_kept_on_any_piece_anywhere(start, heading):
+    plan = drive([1.25, 0.75], [0, 1.25, 2], [0] * 3, start, heading)  # 1.5 m/s at 1.125 m
+
+    def slow_until(x):
+        ring = start + np.exp(1j * heading) * (np.array(box(1, -0.01, x, 0.01)) @ [1, 1j])
+        return scene(plan, zones=[Zone(np.c_[ring.real, ring.imag].tolist(), 1.5)])
+
+    assert not kinds(slow_until(1.125 - HAIR), plan)
+    assert obstruction(slow_until(1.125 + HAIR), plan).time == pytest.approx(1.5)
+
+
 def test_a_zone_may_be_grazed_but_not_clipped_or_driven_within():
     for ring, found in (
         (box(1 + 1e-7, -5, 2, 5), set()),
@@ -149,6 +162,12 @@ class TestKeepOut:
         assert kinds(scenario, straight()) == {"keep_out"}
         assert obstruction(scenario, straight()) is None
         assert obstruction(scenario, straight(), strict=True).kind == "keep_out"
+
+    @pytest.mark.parametrize(("gap", "is_kept"), [(0.1 + HAIR, True), (0.1 - HAIR, False)])
+    def test_a_strict_check_excuses_no_start(self, gap, is_kept):
+        zone = Polygon(box(-5, -5, -0.2 - gap, 5))
+        scenario = scene(straight(), robot(clearance=0.1), keep_out=[zone])
+        assert (obstruction(scenario, straight(), strict=True) is None) == is_kept
 
 
 def test_beyond_an_open_edge_is_free_and_a_blocked_cell_on_it_is_not():
