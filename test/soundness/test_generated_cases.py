@@ -37,6 +37,7 @@ def test_a_hard_case_is_solved(seed):
     [
         pytest.param(908099, "ok", id="a loose waypoint has room for one pose, by a hair"),
         pytest.param(909594, "ok", id="a goal fits beside a parked body at few headings"),
+        pytest.param(911814, "ok", id="a waypoint is on the way out from a start that is too near"),
         pytest.param(909082, "ok", id="an aircraft's way shows only far below the usual stride"),
         pytest.param(
             908224, "timeout (grazing)", id="a car must dodge more finely than it searches"

@@ -105,7 +105,7 @@ def _free_stop(problem: VehicleProblem, index: int) -> Stop:
     stop, gaps = problem.itinerary.stops[index], problem.spots[index + 1].gaps
     try:
         _check_on_map(problem, stop.position, "waypoint", Status.GOAL_OUTSIDE_MAP)
-        if gaps.min() < problem.clearance + ROOM_TO_PROVE:
+        if (gaps < _needed_at(problem, index)).any():
             raise Failure(Status.GOAL_OCCUPIED, _too_near(problem, "waypoint", stop.position, gaps))
     except Failure as failure:
         if stop.tolerance == 0:
@@ -121,6 +121,16 @@ def _free_stop(problem: VehicleProblem, index: int) -> Stop:
             raise _nothing_within(stop.tolerance, failure) from None
         return stop._replace(position=position)
     return stop
+
+
+def _needed_at(problem: VehicleProblem, index: int) -> Array | float:
+    """The gaps for a stop. An exact one may be on the way out from a start that is too near."""
+    needed = problem.clearance + ROOM_TO_PROVE
+    if not problem.starts_near or problem.itinerary.stops[index].tolerance:
+        return needed
+    if any(abs(stop - problem.stops[0]) > problem.leash for stop in problem.stops[: index + 2]):
+        return needed
+    return problem.floors(0.0).clip(ROOM_TO_PROVE, needed)
 
 
 def _nothing_within(tolerance: float, failure: Failure) -> Failure:
