@@ -20,7 +20,7 @@ from .itinerary import Itinerary, Stop, itinerary_of
 from .places import fits, free_places, is_in_bounds, is_on_map, snug_place
 from .tolls import limit_at
 from .traffic import NO_TRAFFIC, mover_gap, tracks_of, traffic_of
-from .vehicle_problem import VehicleProblem
+from .vehicle_problem import VehicleProblem, roomiest_near
 
 ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
 SMOOTHING_LENGTHS = (2.0, 0.7, 0.25)  # for a recorded path, in turning radii at full speed
@@ -162,9 +162,7 @@ def _parked_out_of_the_way(problem: VehicleProblem) -> VehicleProblem:
 
     def between_the_roomiest() -> Iterator[float]:
         for heading in sorted(headings, key=room)[-3:]:
-            for way in step / 2 ** np.arange(1, 15):
-                heading = max(heading, heading - way, heading + way, key=room)
-            yield float(heading)
+            yield roomiest_near(heading, step, room)
 
     for heading in itertools.chain(headings, between_the_roomiest()):
         goal = replace(problem.goal, heading=heading)

@@ -7,6 +7,7 @@ import functools
 import itertools
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,16 @@ def _girth(robot: Robot) -> tuple[float, float]:
     inscribed = polygon.exterior.distance(origin) if polygon.contains(origin) else 0.0
     half_width = float(abs(robot.shape.vertices.imag).max())
     return inscribed, min(1.6 * half_width, robot.shape.reach)
+
+
+def roomiest_near(heading: float, step: float, room: Callable[[float], float]) -> float:
+    """The best heading within a step of this one, by trying half as far aside each time."""
+    best = room(heading), heading
+    for _ in range(14):
+        step /= 2
+        sides = ((room(each), each) for each in (best[1] - step, best[1] + step))
+        best = max(best, *sides, key=operator.itemgetter(0))
+    return best[1]
 
 
 NO_ITINERARY = Itinerary()
@@ -161,13 +172,10 @@ class VehicleProblem:
         spots.sort(key=_gap_of, reverse=True)
         if spots[8].gap > self.clearance + self.margin:
             return spots[0]._replace(heading=None)
-        peaks = spots[:6]
-        for _ in range(14):
-            step /= 2
-            peaks = [
-                max(peak, *(at((peak.heading or 0.0) + way) for way in (-step, step)), key=_gap_of)
-                for peak in peaks
-            ]
+        peaks = [
+            at(roomiest_near(spot.heading or 0.0, step, lambda angle: at(angle).gap))
+            for spot in spots[:6]
+        ]
         fitting = [peak for peak in peaks if peak.gap > self.clearance] or [max(peaks, key=_gap_of)]
         return max(fitting, key=lambda peak: math.cos((peak.heading or 0.0) - bearing))
 
