@@ -15,7 +15,7 @@ from ..model import Robot, Segment, Trajectory
 from .pacing import Pacer, Stride, retimed
 
 _SHORTEST = 0.01  # piece that a cut leaves (s)
-_HISTORY = 1.5  # kept from before a cut, for poses that are measured late (s)
+_HISTORY = 3.0  # kept from before a cut: the longest command_delay, and more for late poses (s)
 _HAIR = 1e-9  # s
 
 
