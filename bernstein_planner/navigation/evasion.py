@@ -20,7 +20,7 @@ from .goal import Guide
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
 from .rollouts import AS_NOW, COMMITTED, PURSUE, SQUEEZE, STEP, STEPS, Crowd, Drive, roll_out
-from .sight import Sight
+from .sight import sight_from
 
 HORIZON = STEPS * STEP
 _TRIES = 8
@@ -78,7 +78,7 @@ def _crowd(prover: Prover, lead: float) -> Crowd:
     rows = [forecast(thing.obstacle, times) for thing in things]
     places = np.array([row[0] for row in rows], complex).reshape(len(rows), STEPS + 1)
     doubts = np.array([max(thing.doubt, _LEAST_DOUBT) for thing in things], float)
-    return Crowd(places, np.array([row[1] for row in rows], float), doubts)
+    return Crowd(places, np.array([row[1] for row in rows], float), doubts, bool(prover.people))
 
 
 def _fixed_points(
@@ -135,8 +135,7 @@ def best_move(prover: Prover, robot: LiveRobot, head: TimedTrajectory) -> TimedT
         *_fixed_points(prover, state.position, HORIZON * drive.speed + size, size / 4 or 0.05),
         _crowd(prover, head.end - prover.time),
     )
-    floor = robot.scanner.seen_floor() if robot.settings.stop_in_sight else None
-    sight = floor and Sight(floor, model, state)
+    sight = sight_from(robot, state)
     order = np.argsort(costs, kind="stable")
     # Moves that differ only later share their proof.
     firsts = np.unique(rates[order].round(2).reshape(len(order), -1), axis=0, return_index=True)[1]
@@ -168,6 +167,6 @@ def _meets_a_mover(prover: Prover, motion: TimedTrajectory, until: float) -> boo
 def warm_up() -> None:
     """Compile the roll-out, or load it from the cache."""
     robot, none = Robot(radius=0.1, max_speed=1.0, max_turn_rate=1.0), np.zeros(0)
-    crowd = Crowd(np.zeros((0, STEPS + 1), complex), none, none)
+    crowd = Crowd(np.zeros((0, STEPS + 1), complex), none, none, False)
     guide = np.zeros(1, complex), np.zeros(1), 0.0
     roll_out(_drive(robot), np.zeros(5), _moves(False)[:1], *guide, none + 0j, none, crowd)

@@ -16,7 +16,7 @@ from .paced import PacedPlan
 from .pacing import Stride
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
-from .sight import Frontier, Sight
+from .sight import Frontier, sight_from
 from .states import Commitment
 
 RUN = 0.6  # of the plan that is committed before the stop begins, where sight allows (s)
@@ -31,12 +31,6 @@ class Renewal(NamedTuple):
     frontier: Frontier | None  # if it is near enough to matter
 
 
-def sight_of(robot: LiveRobot, paced: PacedPlan) -> Sight | None:
-    """The seen floor, for going on from the end of a motion."""
-    floor, motion = robot.scanner.seen_floor(), paced.motion
-    return Sight(floor, robot.model, motion.state_at(motion.end)) if floor else None
-
-
 def renewed(
     prover: Prover, robot: LiveRobot, held: PacedPlan, whole: PacedPlan, cut: float, limit: float
 ) -> Renewal | None:
@@ -46,7 +40,7 @@ def renewed(
     """
     head, pacer, model = held.until(cut), held.pacer, robot.model
     (begin, pace), cut = head.end, head.motion.end
-    if (sight := sight_of(robot, head)) is None:
+    if (sight := sight_from(robot, head.motion.state_at(cut))) is None:
         return None
     braking = stopping_time(model, max(model.max_speed, -model.min_speed), model.max_turn_rate)
     horizon = min(begin + RUN + 2 * braking, limit)

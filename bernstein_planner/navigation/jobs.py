@@ -16,6 +16,7 @@ from ..sensing.outlines import padded, stops_of
 from ..sensing.world import Scene
 from .goal import Guide
 from .guiding import GuideRequest
+from .rollouts import BERTH
 
 MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
 _TRIAL_EFFORT = 100  # steps for a lone robot's attempt that has an easier one behind it
@@ -130,8 +131,16 @@ def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:
     return dataclasses.replace(vehicle, robot=dataclasses.replace(robot, preferred_clearance=wish))
 
 
-def wary(scene: Scene, vehicles: Sequence[Vehicle]) -> Scene:
-    """The scene with room for people to stray in."""
+def wary_attempts(
+    scene: Scene, vehicles: Sequence[Vehicle], margins: Sequence[float]
+) -> list[Scenario]:
+    """With room for people to stray in.
+
+    Where some walk, others stand, and look like any fixed thing until they take a step. So the
+    plan also prefers to give everything a berth.
+    """
+    if any(thing.doubt for thing in scene.things):
+        vehicles = [_preferring(vehicle, BERTH) for vehicle in vehicles]
     starts = [stops_of(vehicle)[0] for vehicle in vehicles]
     things = [
         thing._replace(obstacle=padded(thing.obstacle, _CROWD_MARGIN * thing.doubt, starts)[0])
@@ -139,7 +148,7 @@ def wary(scene: Scene, vehicles: Sequence[Vehicle]) -> Scene:
         else thing
         for thing in scene.things
     ]
-    return Scene(scene.world, things)
+    return attempts(Scene(scene.world, things), vehicles, margins)
 
 
 def note_on(result: Result, proof_note: str) -> str:

@@ -26,7 +26,7 @@ from .departure import Departure
 from .goal import Draft, Guide
 from .groups import effort_for
 from .guiding import guide_request
-from .jobs import MARGINS, Job, attempts, note_on, wary
+from .jobs import MARGINS, Job, attempts, note_on, wary_attempts
 from .paced import PacedPlan
 from .passes import passing_times
 from .prover import Prover, start_of
@@ -119,7 +119,7 @@ class Proposal:
         if len(vehicles) > 1 or not robot.is_measured(self.began):
             previous = None if afresh else self._warm_start()
             return Job(scene, attempts(scene, vehicles, margins), previous, effort=effort)
-        scenarios = attempts(wary(scene, vehicles), vehicles, margins)
+        scenarios = wary_attempts(scene, vehicles, margins)
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
         effort = min(_OPTIONAL_EFFORT, effort) if self.optional else effort

@@ -12,7 +12,7 @@ from .backing_out import Retreat, is_proven, retreat
 from .dispatcher import Dispatcher
 from .robot import LiveRobot
 from .schedule import Schedule
-from .sight import Sight
+from .sight import sight_from
 from .stopping import stop_for
 
 _TRANSIT = 0.1  # for the move to reach the tracker (s)
@@ -44,10 +44,7 @@ class Retreater:
     def _set_off(self, robot: LiveRobot, now: float) -> None:
         start, begins = robot.measured_state(), now + robot.settings.command_delay + _TRANSIT
         scene = self._world.at(begins, [robot])
-        floor = robot.scanner.seen_floor() if robot.settings.stop_in_sight else None
-        if found := retreat(
-            scene, robot.model, start, Sight(floor, robot.model, start) if floor else None
-        ):
+        if found := retreat(scene, robot.model, start, sight_from(robot, start)):
             wait = TimedTrajectory.standing(now, start).between(now, begins)
             motion = TimedTrajectory(now, joined(wait, found.trajectory))
             self._moves[robot] = motion, found

@@ -1,7 +1,8 @@
 """Rolling out a fan of short moves among people, and the cost of each. Nothing here is trusted.
 
 A move holds a heading and a speed for a while, and then makes for the guide. Its cost is in
-seconds: the time that is left to the goal, plus a price for each person that it may touch.
+seconds: the time that is left to the goal, plus a price for each person that it may touch. Among
+people it also pays for hurrying past what stands, which may be one of them.
 """
 
 from __future__ import annotations
@@ -22,8 +23,10 @@ COMMITTED = 3  # steps that are driven before the stop, unless a new move comes
 AS_NOW, PURSUE = 10.0, 20.0  # in place of a bearing: keep the heading, or make for the guide
 
 _TOUCH = 40.0  # the price of touching a person now (s)
-_RAMMING = 3.0  # by which that rises for each m/s that the robot drives at them
+_RAMMING = 6.0  # by which that rises for each m/s that the robot drives at them
 _FORESIGHT = 2.0  # the time in which the price falls by e, since there will be other moves (s)
+BERTH = 0.35  # beyond its clearance, which a robot among people likes to give everything (m)
+_BRUSHING = 0.8  # the price of a second at full speed with none of that berth left (s)
 _BOXED = 3.0  # the price of standing where the body has no room to turn (s)
 SQUEEZE = 0.25  # the share of its clearance that a robot keeps while it turns on the spot
 _BLUR = 0.04  # the doubt about where a person is now (m)
@@ -54,6 +57,7 @@ class Crowd(NamedTuple):
     places: Array  # [mover, step], complex
     radii: Array
     doubts: Array  # m/s
+    has_people: bool
 
 
 @leaf
@@ -66,7 +70,7 @@ def _gap(drive: Drive, offset: complex, facing: complex) -> float:
 
 @leaf
 def _nearest(drive: Drive, points: Array, radii: Array, place: complex, facing: complex) -> float:
-    least = 2 * drive.clearance + 0.05
+    least = drive.clearance + BERTH
     reach = abs(drive.centre) + abs(drive.half) + drive.radius + least
     for i in range(len(points)):
         offset = points[i] - place
@@ -132,6 +136,7 @@ def roll_out(
     costs, rates = np.zeros(len(moves)), np.zeros((len(moves), COMMITTED + 1, 2))
     risks, origin = np.zeros(len(crowd.radii)), complex(state[0], state[1])
     ahead = _CARROT * drive.speed
+    brushing = _BRUSHING if crowd.has_people else 0.0
     aim = cmath.phase(_carrot(guide, left, origin, ahead) - origin)
     first_gap = _nearest(drive, points, radii, origin, cmath.rect(1.0, state[2]))
     for m in range(len(moves)):
@@ -156,7 +161,7 @@ def roll_out(
             facing = cmath.rect(1.0, heading + turned)
             on_the_spot = on_the_spot and new.real == 0
             least = min(needed, SQUEEZE * drive.clearance + 0.005) if on_the_spot else needed
-            gap = 1.0 if halted else _nearest(drive, points, radii, there, facing)
+            gap = math.inf if halted else _nearest(drive, points, radii, there, facing)
             needed = min(needed, gap - 1e-3) if on_the_spot else needed
             if not halted and gap < least:
                 halted = True  # it will have stopped short, if it has the time
@@ -164,6 +169,8 @@ def roll_out(
                     costs[m] += 10 * _TOUCH * (1 + abs(speed))
             if not halted:
                 place, heading = there, heading + turned
+                lack = min((drive.clearance + BERTH - gap) / BERTH, 1.0)
+                costs[m] += brushing * lack * STEP * (speed / drive.speed) ** 2
             speed, turn_rate = new.real, new.imag
             if k <= COMMITTED:
                 rates[m, k, 0], rates[m, k, 1] = speed, turn_rate

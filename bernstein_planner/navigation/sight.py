@@ -16,6 +16,7 @@ from ..curves.basis import Array
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Grid, Robot, Scenario, State, Trajectory
 from ..sensing.outlines import body_at
+from .robot_view import RobotView
 
 _MOST_POSES = 400
 
@@ -75,6 +76,12 @@ class Sight:
             return None
         origin, body = State(0.0, 0.0), dataclasses.replace(self._robot, clearance=0.0)
         return obstruction(Scenario(robot=body, start=origin, goal=origin, map=self._floor), rest)
+
+
+def sight_from(robot: RobotView, state: State) -> Sight | None:
+    """For going on from that state. None if the robot need not, or has yet to, see its floor."""
+    floor = robot.scanner.seen_floor() if robot.settings.stop_in_sight else None
+    return Sight(floor, robot.model, state) if floor else None
 
 
 def _with_body(floor: Grid, robot: Robot, state: State) -> Grid:

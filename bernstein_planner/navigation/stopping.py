@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,10 +19,13 @@ from ..sensing.world import World
 from .paced import PacedPlan
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
+from .sight import sight_from
 from .states import Evading, OnCourse, Stop, Stopping
 
 REACTION = 0.1  # from one look at the robot to the next (s)
 _STEP = 0.08  # the longest piece of a prediction (s)
+_NEAR = 1.5  # to a person, within which a stop is as short as it can be (m)
+_WORTH_SWERVING = 0.03  # by which a stop must be shorter, to leave the path for it (m)
 KEPT = 0.5  # the share of its clearance that the measured robot must keep to count as on its plan
 
 
@@ -102,26 +106,51 @@ def blocked_stop(world: World, robot: LiveRobot, now: float) -> Fault | None:
 
 
 def stop_for(world: World, robot: LiveRobot, now: float, *, strayed: bool = False) -> Stop:
-    """The first stop that can be proven, or else the one that keeps to the path."""
+    """The first proven stop, on seen floor if there is one. Else the one that keeps to the path."""
     state, on_track = robot.state, robot.on_track and not strayed
     if robot.fix is None or (on_track and not isinstance(state, (OnCourse, Evading))):
         proven = not isinstance(state, Stopping) or state.proven or robot.at_rest
         return Stop(state.motion, state.under_way, proven)  # it is stopping already
     if robot.at_rest and not on_track:
         return Stop(TimedTrajectory.standing(now, robot.measured_state()), False, proven=True)
-    first = None
-    for stop in _stops(robot, now, on_track):
-        first = first or stop
-        with contextlib.suppress(ScenarioError):  # the obstacles are past a limit
-            prover = Prover(world, robot, stop.start)
-            first_state = stop.state_at(stop.start)
-            beyond = robot.model.broken_limit(
-                first_state.speed, first_state.turn_rate
-            )  # as measured
-            breaks = not beyond and broken_limit(robot.model, stop.trajectory)
-            if not (breaks or _touch(prover, stop.trajectory)):
+    stops = _stops(robot, now, on_track)
+    first, blind = next(stops), None
+    with contextlib.suppress(ScenarioError):  # the obstacles are past a limit
+        for stop in itertools.chain(_shorter_stops(world, robot, first, now), [first], stops):
+            if not _is_proven(world, robot, stop):
+                continue
+            sight = sight_from(robot, stop.state_at(now))
+            if not (sight and sight.fault(stop, now)):
                 return Stop(stop, state.under_way, proven=True)
-    return Stop(first, state.under_way, proven=robot.at_rest)
+            blind = blind or stop
+    return Stop(blind or first, state.under_way, proven=bool(blind) or robot.at_rest)
+
+
+def _is_proven(world: World, robot: LiveRobot, stop: TimedTrajectory) -> bool:
+    first = stop.state_at(stop.start)
+    beyond = robot.model.broken_limit(first.speed, first.turn_rate)  # as measured
+    if not beyond and broken_limit(robot.model, stop.trajectory):
+        return False
+    return not _touch(Prover(world, robot, stop.start), stop.trajectory)
+
+
+def _shorter_stops(
+    world: World, robot: LiveRobot, usual: TimedTrajectory, now: float
+) -> list[TimedTrajectory]:
+    """In a bend, a stop on the path may hardly brake. Near someone, the shortest comes first."""
+    if not (robot.model.can_stop and robot.is_measured(now)) or robot.max_deviation:
+        return []
+    prover = Prover(world, robot, now)
+    if not prover.among(prover.people).fault(usual.part(now), _NEAR):
+        return []
+
+    def length(stop: TimedTrajectory) -> float:
+        speeds = stop.rates_at(np.linspace(now, stop.end, 32))[:, 0]
+        return float(abs(speeds).mean() * (stop.end - now))
+
+    longest, kept = length(usual) - _WORTH_SWERVING, KEPT * robot.model.clearance
+    stops = sorted(measured_stops(robot, now + robot.settings.command_delay), key=length)
+    return [s for s in stops if length(s) < longest and not prover.fixed.fault(s.part(now), kept)]
 
 
 def _stops(robot: LiveRobot, now: float, on_track: bool) -> Iterator[TimedTrajectory]:

@@ -11,7 +11,7 @@ TRACK_GAP = 1.5  # a marker that is silent for longer is no longer being tracked
 _WINDOW = 0.75  # of the poses that a velocity is fitted to (s)
 _MOST_POSES = 64
 _SIGNIFICANCE = 3.0  # standard errors by which a velocity must differ from rest
-_DOUBT, _MOST_DOUBT = 4.0, 0.2  # in a velocity: standard errors, and m/s
+_DOUBT, _MOST_DOUBT = 6.0, 0.2  # in a velocity: standard errors, and m/s
 _LEAP = 0.15  # a pose that is this far off, beyond noise and a change of pace, is a leap (m)
 _STILL = 1e-6  # m
 

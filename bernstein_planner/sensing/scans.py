@@ -25,7 +25,6 @@ from .planar import Planar
 from .returns import Band
 from .sensors import Reading, Sensor, Sensors
 from .surroundings import SKIN, Known, Surroundings
-from .tracks import DOUBT
 
 _JITTER = 0.012  # a smaller correction of localisation waits for the next scan (m, and rad)
 
@@ -168,13 +167,14 @@ class Scanner:
         if len(self._seen.fixed):
             self._fixed = self._fixed or Points(self._in_global(self._seen.fixed))
             yield NamedObstacle(f"a return of {topic}", self._fixed, True, "returns")
-        for track in self._seen.tracker.movers:
+        for track in self._seen.tracker.heeded:
             centre = self._shown.apply(track.at(time))
             velocity = track.velocity * cmath.rect(1, self._shown.yaw)
             circle = Circle(
                 (centre.real, centre.imag), track.radius, (velocity.real, velocity.imag)
             )
-            yield NamedObstacle(f"mover {track.number} in {topic}", circle, True, "track", DOUBT)
+            name = f"mover {track.number} in {topic}"
+            yield NamedObstacle(name, circle, True, "track", track.doubt(self.time))
 
     def newest_returns(self) -> Array:
         """Every sensor's newest returns, movers included, in shape (n, 2)."""

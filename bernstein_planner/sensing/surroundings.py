@@ -86,7 +86,7 @@ class Surroundings:
                 memory.forget(track.left)
         memory.thin(grain, known.here)
         changed = self._look(sweep, time, known.here, robot, settings)
-        return self._gather() or changed or bool(movers or self.tracker.movers)
+        return self._gather() or changed or bool(movers or self.tracker.heeded)
 
     def _look(
         self,

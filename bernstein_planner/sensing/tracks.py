@@ -16,7 +16,9 @@ from .detections import FASTEST, Detections
 from .laser import PlacedScan
 from .returns import TIME, flat
 
-DOUBT = 0.15  # how fast a track may stray from its prediction (m/s)
+_DOUBT, _MOST_DOUBT = 0.15, 0.35  # how fast a track may stray from its prediction (m/s)
+_DOUBT_SHARE = 0.6  # of its velocity's standard deviation, between those
+_COMPANY = 5.0  # for which people are taken to be about after the last mover (s)
 _AGILITY = 0.3  # spectral density of a walker's acceleration (m²/s³)
 _FIRST_SPEED = 1.2  # standard deviation of a new track's velocity (m/s)
 _GATE = 3.5  # from a prediction to its detection, in standard deviations; but between these (m):
@@ -59,6 +61,11 @@ class Track:
         dt = max(time - self.time, 0.0)
         return self.pp + 2 * dt * self.pv + dt**2 * self.vv + _AGILITY * dt**3 / 3
 
+    def doubt(self, time: float) -> float:
+        """It is greatest for one that is new, or has been hidden."""
+        spread = math.sqrt(self.vv + _AGILITY * max(time - self.time, 0.0))
+        return min(max(_DOUBT_SHARE * spread, _DOUBT), _MOST_DOUBT)
+
     def correct(self, time: float, centre: complex, error: float, moved: bool) -> None:
         dt, miss = max(time - self.time, 0.0), centre - self.at(time)
         pp, pv = self.variance(time), self.pv + dt * self.vv + _AGILITY * dt**2 / 2
@@ -87,17 +94,27 @@ class Track:
         """Which of some remembered returns were its own, from before it was known to move."""
         ages = self.time - returns[:, TIME]
         gaps = abs(flat(returns) - (self.position - self.velocity * ages))
-        return (ages < _TRAIL) & (gaps < self.radius + DOUBT * abs(ages))
+        return (ages < _TRAIL) & (gaps < self.radius + _DOUBT * abs(ages))
 
 
 class MoverTracker:
     def __init__(self) -> None:
         self._tracks: list[Track] = []
         self._numbers = itertools.count(1)
+        self._in_company_until = -math.inf
 
     @property
     def movers(self) -> list[Track]:
         return [track for track in self._tracks if track.is_moving]
+
+    @property
+    def heeded(self) -> list[Track]:
+        """The movers and, where there are people about, whatever has twice seemed to move."""
+        return [
+            track
+            for track in self._tracks
+            if track.is_moving or (track.signs > 1 and track.time < self._in_company_until)
+        ]
 
     def update(
         self, sweep: PlacedScan, found: Detections, time: float, is_known: Callable[[Array], Array]
@@ -122,6 +139,7 @@ class MoverTracker:
                 self._tracks.append(Track(next(self._numbers), time, centre, variance))
         loose = np.append(~found.stayed, False)[found.labels]
         for track in self.movers:
+            self._in_company_until = time + _COMPANY
             gaps = abs(points - track.at(time))
             own = loose & (gaps < track.radius)
             if track in pairs:

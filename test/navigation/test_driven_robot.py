@@ -1,4 +1,4 @@
-"""What holds for the robot that drives a plan: its stop, its sight and the people round it."""
+"""What holds for the robot that drives a plan: its stop and its sight."""
 
 import math
 import re
@@ -7,79 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+from laser_drive import Drive
 from message_builders import positions, room
 from rig import TICK, Rig, build, under_way
 
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import proposal, states
+from bernstein_planner.navigation import states
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
 CORNER = shapely.box(-1, 0.7, 5, 8)  # an aisle runs beneath it, and then up its right side
 BUILDING = CORNER | shapely.box(-1, -0.7, 6.4, 8).exterior.buffer(0.05)
-
-
-class Drive:
-    """A robot that does as it is told, with a laser, among solids and people."""
-
-    def __init__(self, parameters, solid=None, span=math.tau, people=(), markers=False):
-        self.rig = Rig({"stop_in_sight": True} | parameters)
-        self.solid, self.people, self.markers = solid or shapely.Polygon(), people, markers
-        self.bearings, self.began = (
-            np.linspace(-span / 2, span / 2, 240, endpoint=False),
-            self.rig.now,
-        )
-        self.views, self.ticks, self.gaps, self.rng = [], 0, [], np.random.default_rng(0)
-        self.rig.motions[""] = TimedTrajectory.standing(self.rig.now, State(0, 0, 0))
-        self.rig.drive(0.5, self.sense)
-
-    @property
-    def at(self):
-        return self.rig.motions[""].state_at(self.rig.now)
-
-    def places(self):
-        return [person(self.rig.now - self.began) for person in self.people]
-
-    def sense(self):
-        rig, at, self.ticks = self.rig, self.at, self.ticks + 1
-        self.gaps += [abs(place - at.position) - 0.45 for place in self.places()]
-        if self.ticks % 2:
-            return
-        discs = [shapely.Point(p.real, p.imag).buffer(0.25) for p in self.places()]
-        rays = np.exp(1j * (at.heading + self.bearings))
-        ranges = self.cast(at.position, rays, shapely.union_all([self.solid, *discs]))
-        ends = at.position + np.minimum(ranges, 10) * rays
-        self.views.append(shapely.Polygon([(at.x, at.y), *np.c_[ends.real, ends.imag]]).buffer(0))
-        first, step = self.bearings[0], self.bearings[1] - self.bearings[0]
-        rig.navigator.receive("scan", build.scan(ranges, first, step, time=rig.now), rig.now)
-        if self.markers:
-            noisy = [place + complex(*self.rng.normal(0, 0.02, 2)) for place in self.places()]
-            each = (
-                build.cylinder(p.real, p.imag, 0.27, i, time=rig.now) for i, p in enumerate(noisy)
-            )
-            rig.navigator.receive("obstacles", build.markers(*each), rig.now)
-
-    @staticmethod
-    def cast(origin, rays, solid):
-        corners, ring = shapely.get_coordinates(
-            shapely.get_rings(shapely.get_parts(solid)), return_index=True
-        )
-        points = corners @ [1, 1j] - origin
-        a, b = (ends[ring[1:] == ring[:-1]] / rays[:, None] for ends in (points[:-1], points[1:]))
-        with np.errstate(all="ignore"):
-            reach = a.real - a.imag * (b - a).real / (b - a).imag
-        return np.where((a.imag * b.imag < 0) & (reach > 0), reach, np.inf).min(1, initial=np.inf)
-
-    def go(self, *goal, seconds):
-        said = self.rig.send("goal_pose", build.goal(*goal))
-        for _ in range(round(seconds / TICK)):
-            if "arrived" not in said:
-                said += self.rig.drive(TICK, self.sense)
-        return said
-
-    def gap_to(self, solid):
-        trail = shapely.MultiPoint([(state.x, state.y) for state in self.rig.trails[""]])
-        return trail.distance(solid) - 0.2
 
 
 def test_every_trajectory_ends_at_rest_on_floor_that_had_been_seen():
@@ -205,33 +143,6 @@ def test_a_late_robot_keeps_its_motion_for_its_delay():
     assert rig.motions[""].state_at(now + 0.39).speed == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize("markers", [False, True])
-def test_it_steps_aside_for_someone_who_turns_and_walks_straight_at_it(markers):
-    def walker(time):
-        return complex(7 - time, max(1.5 - 0.6 * time, 0.0))
-
-    drive = Drive({"robot.max_speed": 0.8}, people=[walker], markers=markers)
-    assert drive.go(6, 0, None, seconds=16)[-1] == "arrived"
-    assert min(drive.gaps) > 0.05
-
-
-def test_it_draws_near_to_a_goal_that_someone_stands_on_and_arrives_when_they_leave():
-    drive = Drive({}, people=[lambda time: complex(3, max(time - 8, 0.0) * 0.8)])
-    assert drive.go(2.9, 0, None, seconds=7) == ["goal_occupied"]
-    assert 1.7 < drive.at.x < 2.4
-    assert drive.rig.drive(9, drive.sense)[-1] == "arrived"
-    assert min(drive.gaps) > 0.05
-
-
-def test_someone_who_passes_does_not_turn_no_path_into_a_timeout(monkeypatch):
-    monkeypatch.setattr(proposal, "_EFFORT", 1)  # too few steps to decide anything among people
-    walls = shapely.box(-1.5, -3, 2, 3).exterior.buffer(0.05)
-    drive = Drive({}, walls, people=[lambda time: complex(-1.1, 2.6 - 0.8 * min(time, 6.5))])
-    drive.rig.send("map", build.grid(room(140, 140), origin=(-2, -3.5, 0)))
-    drive.rig.drive(1.5, drive.sense)  # until no wall has been hidden by them all along
-    assert drive.go(4, 0, None, seconds=1) == ["no_path"]
-
-
 def test_a_robot_that_is_boxed_in_by_its_clearance_turns_on_the_spot_to_leave():
     body = {
         "robot.footprint": "[[0.3,0.2],[-0.3,0.2],[-0.3,-0.2],[0.3,-0.2]]",
@@ -292,3 +203,11 @@ def test_the_manual_has_a_row_for_each_state():
     page = (Path(__file__).parents[2] / "docs" / "driving.md").read_text("utf-8")
     kinds = {each.__name__ for base in states.RobotState.__args__ for each in base.__subclasses__()}
     assert set(re.findall(r"^\| `([A-Z]\w+)` \|", page, re.M)) == kinds
+
+
+def test_the_latest_robot_allowed_is_never_sent_a_trajectory_that_leaves_out_its_delay():
+    drive = Drive(QUICK | {"command_delay": 2.0}, BUILDING)
+    drive.rig.send("map", build.grid(room(80, 90), origin=(-1, -0.7, 0)))
+    assert drive.go(5.7, 6, None, seconds=25)[-1] == "arrived"
+    assert all(each.motion.start <= each.time + 1e-6 for each in drive.rig.log)
+    assert drive.gap_to(BUILDING) > 0.05

@@ -34,7 +34,7 @@ def test_a_walker_gets_a_velocity_and_leaves_no_fixed_returns(start, velocity, s
             (track,) = bench.things("track")
             circle = track.obstacle
             assert abs(complex(*circle.velocity) - velocity) < (0.15 if shape is person else 0.45)
-            assert (track.noisy, track.doubt) == (True, 0.15)
+            assert track.noisy and 0.15 <= track.doubt < 0.2
             newest = bench.world.newest_returns().points @ [1, 1j]
             own = newest[abs(newest - place) < 0.35]
             assert len(own) > 3
@@ -43,7 +43,7 @@ def test_a_walker_gets_a_velocity_and_leaves_no_fixed_returns(start, velocity, s
 
 
 def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
-    bench, screen = Bench(noise=0.01), [(2 - 0.4j, 2 + 0.4j)]
+    bench, screen, doubts = Bench(noise=0.01), [(2 - 0.4j, 2 + 0.4j)], []
     for time in np.arange(0.1, 5.5, 0.1):
         bench.move(0.1)
         place = 3 + 1j * min(time - 2, 2)
@@ -51,8 +51,32 @@ def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
         if 0.65 < time < 4:
             (track,) = bench.things("track")
             assert abs(complex(*track.obstacle.center) - place) < 0.25
+            doubts.append(track.doubt)
+    assert max(doubts[5:]) > 1.5 * doubts[-1]  # it was greater while they were hidden
     assert bench.things("track") == []
     assert bench.gap_to(place) == pytest.approx(0.22, abs=0.04)
+
+
+def step_out(company):
+    """The doubt about someone who comes from behind a screen, at each scan from the first sight."""
+    bench, screen, doubts = Bench(noise=0.01), [(2 - 1j, 2 + 0j)], []
+    for time in np.arange(0.1, 2.6, 0.1):
+        bench.move(0.1)
+        place = 2.6 + 1j * max(time - 2, -0.5)
+        bench.look(
+            person(place, time) + person(-2 + 1j * (time - 1), time) * company, ROOM + screen
+        )
+        tracks = [each for each in bench.things("track") if each.obstacle.center[0] > 0]
+        if place.imag > -0.22:
+            doubts.append(tracks[0].doubt if tracks else None)
+    return doubts
+
+
+def test_where_people_are_about_a_newcomer_is_heeded_sooner_and_with_more_doubt():
+    alone, in_company = step_out(company=False), step_out(company=True)
+    assert in_company.count(None) < alone.count(None) < len(alone)
+    known = [doubt for doubt in in_company if doubt]
+    assert known[0] > 0.3 and known == sorted(known, reverse=True) and known[-1] < 0.2
 
 
 def test_nothing_fixed_moves_for_a_fast_robot_whose_pose_drifts_and_jumps():
@@ -120,7 +144,7 @@ def test_a_noisy_marker_has_a_doubt():
     for k in range(10):
         show(bench, 0.1 * k + complex(*bench.random.normal(0, 0.02, 2)))
     (marker,) = bench.things("marker")
-    assert marker.doubt == pytest.approx(4 * 0.02 / math.sqrt(0.42), rel=0.4)
+    assert marker.doubt == pytest.approx(6 * 0.02 / math.sqrt(0.42), rel=0.4)
 
 
 def test_a_locked_marker_that_stops_is_a_change():
