@@ -9,12 +9,12 @@ from ..messages.reports import INVALID_INPUT, Diagnosis, overtaken
 from ..model import Result, Status
 from ..planning.fleet.planner import FEW
 from ..sensing.world import World
-from .goal import Blindness, Goal
+from .goal import Goal
 from .groups import groups_of
 from .idle import search_for_room
 from .jobs import Job
 from .order import Order
-from .proposal import Proof, Proposal, Rejection
+from .proposal import MOVED_ON, Proof, Proposal, Rejection
 from .prover import Prover
 from .robot import LiveRobot
 from .schedule import Schedule
@@ -269,8 +269,11 @@ class Dispatcher:
                 robot.note_beyond_limits()
             if rejection.draft:
                 robot.note_draft(rejection.draft)
-            if rejection.blind:
-                robot.note_blindness(Blindness())
+            if rejection.blindness:
+                robot.note_blindness(rejection.blindness)
+            held = robot.settings.stop_in_sight and robot.at_rest and robot.obstruction
+            if held and rejection is MOVED_ON:  # it waits for a view, and would miss every splice
+                robot.leave_plan(robot.replan_reason, now)
             self._schedule.set(robot, now)
         waited = now - self._rejections[0] >= self._world.settings.time_limit
         if len(self._rejections) >= _LEAST_REJECTIONS * (1 if waited else _LEAST_REJECTIONS):

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 
 from ..messages.reports import BLOCKED, Diagnosis
-from ..model import Points
 from ..sensing.world import World
 from . import governor, watch
 from .dispatcher import Dispatcher
-from .goal import Blindness, Guide
+from .goal import Guide
 from .leeway import Leeway
 from .prover import Prover, broken_limit
 from .robot import LiveRobot
@@ -164,8 +163,7 @@ class Follower:
         waiting = paced.progress_at(cut + governor.EASING) - paced.progress_at(cut)
         robot.note_stall(now if waiting < _CRAWL * governor.EASING else None)
         if now - _course(robot).stalled_since > _STALLED:
-            unseen = Points(frontier.unseen) if frontier and not frontier.in_reverse else None
-            robot.note_blindness(Blindness(unseen))
+            robot.note_blindness(governor.blindness_at(frontier))
             self._leave_plan(robot, "it cannot see its way", now)
 
     def _take_turn(self, prover: Prover, robot: LiveRobot, now: float) -> None:

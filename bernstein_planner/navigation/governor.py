@@ -12,6 +12,9 @@ import math
 from typing import NamedTuple
 
 from ..messages.braking import stopping_time
+from ..messages.timed_trajectory import TimedTrajectory
+from ..model import Points
+from .goal import Blindness
 from .paced import PacedPlan
 from .pacing import Stride
 from .prover import Prover, broken_limit
@@ -69,6 +72,18 @@ def renewed(
     if on_time and math.isclose(whole.progress_at(cut), begin, abs_tol=1e-5):
         return Renewal(commitment, None, frontier)
     return Renewal(commitment, paced.resumed(commitment.steady_until), frontier)
+
+
+def blindness_at(frontier: Frontier | None) -> Blindness:
+    """What the next plan must keep off. Floor behind the robot needs only a look."""
+    return Blindness(Points(frontier.unseen) if frontier and not frontier.in_reverse else None)
+
+
+def blindness_from(robot: LiveRobot, plan: TimedTrajectory, time: float) -> Blindness | None:
+    """Of a plan that leaves the seen floor almost at once after that time."""
+    sight, begin = sight_from(robot, plan.state_at(time)), time - plan.start
+    frontier = sight.frontier(plan.trajectory, begin, begin + RUN) if sight else None
+    return blindness_at(frontier) if frontier else None
 
 
 def backs_blindly(renewal: Renewal, robot: LiveRobot) -> bool:

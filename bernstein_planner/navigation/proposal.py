@@ -23,7 +23,7 @@ from ..sensing.peers import Peer, everyone
 from ..sensing.world import Scene, World
 from . import governor, watch
 from .departure import Departure
-from .goal import Draft, Guide
+from .goal import Blindness, Draft, Guide
 from .groups import effort_for
 from .guiding import guide_request
 from .jobs import MARGINS, Job, attempts, note_on, wary_attempts
@@ -53,15 +53,15 @@ class Proof(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """Why solved plans are of no use any more. A `blind` one backs onto unseen floor."""
+    """Why solved plans are of no use any more, and what the next try should know."""
 
     reason: str
     faults: tuple[Fault, ...] = ()
-    blind: bool = False
+    blindness: Blindness | None = None
     draft: Draft | None = None
 
 
-_MOVED_ON = Rejection("the robot moved on while the plan was being made")
+MOVED_ON = Rejection("the robot moved on while the plan was being made")
 _BLIND = "it would reverse onto floor that it has not seen"
 
 
@@ -172,7 +172,7 @@ class Proposal:
     def prove(self, result: Result, now: float) -> Proof | Rejection | Diagnosis:
         """The plans and a note on them, if they hold against the newest inputs."""
         if any(departure.is_overtaken(now, self.time) for departure in self._departures):
-            return _MOVED_ON
+            return MOVED_ON
         start = self._origin if self._coasts else now
         splice = max(self.time, start)
         if not any(each.motion or each.coasts for each in self._departures):  # all stand
@@ -184,7 +184,7 @@ class Proposal:
         ):
             trajectories.append(whole := joined(departure.lead_in(start, splice), new))
             if departure.has_left(TimedTrajectory(start, whole)):
-                return _MOVED_ON
+                return MOVED_ON
             first = start_of(whole, departure.robot.model)  # each part has kept to its own lines
             vehicles.append(dataclasses.replace(vehicle, start=first, max_deviation=None))
         scene = self._world.at(start, self.group, peers=self._peers)
@@ -242,12 +242,14 @@ class Proposal:
             return course
         cut = now + world.settings.command_delay
         if (renewal := governor.renewed(prover, robot, paced, paced, cut, math.inf)) is None:
-            return Rejection("it could not stop on floor that it has seen")
+            # A robot that stands would see no more, and so get the same plan for ever.
+            blindness = governor.blindness_from(robot, plan, cut) if robot.at_rest else None
+            return Rejection("it could not stop on floor that it has seen", blindness=blindness)
         if governor.backs_blindly(renewal, robot):
             return (
                 Diagnosis(BLOCKED, _BLIND)
                 if robot.goal.blindness
-                else Rejection(_BLIND, blind=True)
+                else Rejection(_BLIND, blindness=Blindness())
             )
         return dataclasses.replace(course, commitment=renewal.commitment)
 
