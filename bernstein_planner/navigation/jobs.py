@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ..errors import ScenarioError
 from ..messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
-from ..model import Result, Scenario, State, Status, Trajectory, Vehicle
+from ..model import Points, Result, Scenario, State, Status, Trajectory, Vehicle
 from ..planning import plan
 from ..sensing.outlines import padded, stops_of
 from ..sensing.world import Scene
@@ -122,6 +122,14 @@ def attempts(
         else scene.scenario(_preferring(vehicle, margin) for vehicle in vehicles)
         for share in margins
     ]
+
+
+def starts_cramped(scene: Scene, vehicle: Vehicle) -> bool:
+    """Whether a return is within half of the noise margin of the clearance round its start."""
+    margin = scene.world.settings.noise_margin
+    start = stops_of(vehicle, margin / 2)[0]
+    returns = (t.obstacle for t in scene.things if t.noisy and isinstance(t.obstacle, Points))
+    return any((start.gaps(each.points, margin) < 0).any() for each in returns)
 
 
 def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:

@@ -26,7 +26,7 @@ from .departure import Departure
 from .goal import Blindness, Draft, Guide
 from .groups import effort_for
 from .guiding import guide_request
-from .jobs import MARGINS, Job, attempts, note_on, wary_attempts
+from .jobs import MARGINS, Job, attempts, note_on, starts_cramped, wary_attempts
 from .paced import PacedPlan
 from .passes import passing_times
 from .prover import Prover, start_of
@@ -114,6 +114,10 @@ class Proposal:
         assert robot.goal is not None
         draft = robot.goal.draft
         margins = MARGINS[:1] if self.optional else draft.margins if draft else MARGINS
+        halted = robot.goal.last_plan and robot.at_rest and not robot.plan
+        if halted and len(vehicles) == 1 and starts_cramped(scene, *vehicles):
+            # Noise may block several plans before it is out, so none can afford a futile search.
+            margins = MARGINS[-1:]
         self._margins = margins
         effort = effort_for(self.group, vehicles, scene)
         if len(vehicles) > 1 or not robot.is_measured(self.began):

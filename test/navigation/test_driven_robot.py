@@ -13,7 +13,7 @@ from rig import TICK, Rig, build, under_way
 
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import states
+from bernstein_planner.navigation import jobs, states
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
 CORNER = shapely.box(-1, 0.7, 5, 8)  # an aisle runs beneath it, and then up its right side
@@ -211,3 +211,23 @@ def test_the_latest_robot_allowed_is_never_sent_a_trajectory_that_leaves_out_its
     assert drive.go(5.7, 6, None, seconds=25)[-1] == "arrived"
     assert all(each.motion.start <= each.time + 1e-6 for each in drive.rig.log)
     assert drive.gap_to(BUILDING) > 0.05
+
+
+@pytest.mark.parametrize(("half_width", "margin"), [(0.265, 0.0), (0.5, 0.05)])
+def test_a_robot_halted_in_a_tight_gap_does_not_seek_the_noise_margin_again(
+    half_width, margin, monkeypatch
+):
+    walls = shapely.box(-1, -1, 1, 1) - shapely.box(-2, -half_width, 2, half_width)
+    drive, pads, plan = Drive({}, walls), [], jobs.plan
+    assert drive.rig.send("goal_pose", build.goal(3, 0)) == ["ok"]
+    drive.rig.send("obstacles", build.markers(build.cylinder(3, 0, 0.1)))
+    assert drive.rig.last.status == "goal_occupied"
+
+    def spy(scenario, **options):
+        pads.append(max(obstacle.radius for obstacle in scenario.obstacles))
+        return plan(scenario, **options)
+
+    monkeypatch.setattr(jobs, "plan", spy)
+    drive.rig.send("obstacles", build.markers(build.deletion()))
+    assert drive.rig.drive(1, drive.sense) == ["ok"]
+    assert pads[0] == pytest.approx(margin)
