@@ -79,7 +79,7 @@ class Job:
                 return result
             self.failures += 1
             if self._effort < 0:
-                return _AMONG_PEOPLE if any(t.doubt for t in self._scene.things) else _IN_TRAFFIC
+                return _AMONG_PEOPLE if self._scene.is_unsteady else _IN_TRAFFIC
             if self.cancelled:
                 break
         return Diagnosis(str(result.status), self._scene.explain(result.message))
@@ -147,7 +147,7 @@ def wary_attempts(
     Where some walk, others stand, and look like any fixed thing until they take a step. So the
     plan also prefers to give everything a berth.
     """
-    if any(thing.doubt for thing in scene.things):
+    if scene.is_unsteady:
         vehicles = [_preferring(vehicle, BERTH) for vehicle in vehicles]
     starts = [stops_of(vehicle)[0] for vehicle in vehicles]
     things = [

@@ -127,7 +127,6 @@ class Proposal:
         if robot.goal.blindness:
             return Job(scene, [*self._looking_first(scene), *scenarios])
         effort = min(_OPTIONAL_EFFORT, effort) if self.optional else effort
-        unsteady = any(thing.doubt for thing in scene.things)
         guiding = functools.partial(
             guide_request, scene, scenarios[0], *vehicles, boxed_in=robot.at_rest
         )
@@ -135,7 +134,7 @@ class Proposal:
             scene,
             scenarios,
             None if afresh else self._warm_start(),
-            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if unsteady else effort,
+            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if scene.is_unsteady else effort,
             guiding=None if self.optional else guiding,
         )
 

@@ -58,6 +58,11 @@ class Scene:
     def is_moving(self) -> bool:
         return any(moves(thing.obstacle) for thing in self.things)
 
+    @property
+    def is_unsteady(self) -> bool:
+        """Whether there are people whose motion is in doubt."""
+        return any(thing.doubt for thing in self.things)
+
     def scenario(self, vehicles: Iterable[Vehicle]) -> Scenario:
         settings = self.world.settings
         return Scenario(
