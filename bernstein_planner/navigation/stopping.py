@@ -116,7 +116,7 @@ def stop_for(world: World, robot: LiveRobot, now: float, *, strayed: bool = Fals
     stops = _stops(robot, now, on_track)
     first, blind = next(stops), None
     with contextlib.suppress(ScenarioError):  # the obstacles are past a limit
-        for stop in itertools.chain(_shorter_stops(world, robot, first, now), [first], stops):
+        for stop in itertools.chain(_better_stops(world, robot, first, now), [first], stops):
             if not _is_proven(world, robot, stop):
                 continue
             sight = sight_from(robot, stop.state_at(now))
@@ -134,21 +134,25 @@ def _is_proven(world: World, robot: LiveRobot, stop: TimedTrajectory) -> bool:
     return not _touch(Prover(world, robot, stop.start), stop.trajectory)
 
 
-def _shorter_stops(
+def _better_stops(
     world: World, robot: LiveRobot, usual: TimedTrajectory, now: float
 ) -> list[TimedTrajectory]:
-    """In a bend, a stop on the path may hardly brake. Near someone, the shortest comes first."""
+    """In a bend, a stop on the path may hardly brake, and so swing up to what has blocked it.
+
+    Then those with room come first, as do shorter ones near someone.
+    """
     if not (robot.model.can_stop and robot.is_measured(now)) or robot.max_deviation:
         return []
-    prover = Prover(world, robot, now)
-    if not prover.among(prover.people).fault(usual.part(now), _NEAR):
+    prover, kept, rest = Prover(world, robot, now), KEPT * robot.model.clearance, usual.part(now)
+    cramped = prover.fixed.fault(rest, kept)
+    if not (cramped or prover.among(prover.people).fault(rest, _NEAR)):
         return []
 
     def length(stop: TimedTrajectory) -> float:
         speeds = stop.rates_at(np.linspace(now, stop.end, 32))[:, 0]
         return float(abs(speeds).mean() * (stop.end - now))
 
-    longest, kept = length(usual) - _WORTH_SWERVING, KEPT * robot.model.clearance
+    longest = math.inf if cramped else length(usual) - _WORTH_SWERVING
     stops = sorted(measured_stops(robot, now + robot.settings.command_delay), key=length)
     return [s for s in stops if length(s) < longest and not prover.fixed.fault(s.part(now), kept)]
 
