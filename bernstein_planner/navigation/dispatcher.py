@@ -181,6 +181,7 @@ class Dispatcher:
         elif isinstance(proof, Diagnosis):
             if len(proposal.group) == 1:
                 proposal.group[0].note_guide(proposal.job.guide)
+                proposal.group[0].note_way_out(proposal.job.way_out)
             if not self._make_room(proposal, now) and not self._may_claim(proposal, proof, now):
                 self._failed(
                     proposal.group, proof, now, proposal.job.planning_time, timed=proposal.timed

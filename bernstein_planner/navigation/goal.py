@@ -18,11 +18,23 @@ class Guide(NamedTuple):
     short: float = 0.0  # of its end, where something stands there (m)
 
 
+class Squeeze(NamedTuple):
+    """A way out, from rest to rest, for a robot that is boxed in."""
+
+    trajectory: Trajectory
+    gap: float  # that it keeps from all that is fixed (m)
+    guide: Trajectory  # a way on to the goal
+
+    @property
+    def detail(self) -> str:
+        return f"it is boxed in, and works its way out with a gap of {self.gap:.2g} m"
+
+
 class Draft(NamedTuple):
     """A plan that the obstacles overtook. Mending it is far quicker than finding it was."""
 
     trajectory: Trajectory
-    margins: Sequence[float]  # those worth trying, of `jobs.MARGINS`
+    margins: Sequence[float]  # those worth trying, of `attempts.MARGINS`
 
 
 class Blindness(NamedTuple):
@@ -41,10 +53,13 @@ class Goal:
     answered: bool = False
     begun: bool = False  # whether the robot has moved towards it
     last_plan: PacedPlan | None = None
+    margin: float = 1.0  # the share of noise_margin that it was made with
     reached: float = -math.inf  # the last time at which the robot was on a plan for it
     claimed_until: float | None = None  # see Claiming
     claims: int = 0
     guide: Guide | None = None
+    way_out: Squeeze | None = None  # for a robot that is boxed in, until it sets off
+    squeezing: bool = False  # whether that was cut short, so that it needs another
     draft: Draft | None = None
     blindness: Blindness | None = None
     stalls: int = 0  # solves in a row that failed while the robot stood

@@ -10,6 +10,7 @@ from ..model import Circle, Points, Polygon, Scenario, State, Vehicle
 from ..sensing.outlines import NamedObstacle, Outline, outline_of, stops_of
 from ..sensing.world import Scene
 from .prover import is_person
+from .squeezing import Pocket
 
 _STANDING_ROOM = 0.6  # m: what is this near to a body at the goal may be a person who stands there
 _LOITERING = 0.5  # m/s: someone slower is gone round rather than waited for
@@ -19,15 +20,16 @@ _ELBOW_ROOM = 0.2  # m, kept from what is sensed where that can be, since evasiv
 class GuideRequest(NamedTuple):
     attempts: list[Scenario]
     short: float  # of the goal, where the robot should wait (m)
+    pocket: Pocket | None  # if the robot needs a way out
 
 
 def guide_request(
-    scene: Scene, posed: Scenario, vehicle: Vehicle, *, boxed_in: bool
+    scene: Scene, posed: Scenario, vehicle: Vehicle, pocket: Pocket | None
 ) -> GuideRequest | None:
     """The same request with nobody walking about or on the goal. None if that changes nothing.
 
-    A robot that turns in place may start in any direction. That is also the way out for one that
-    is `boxed_in`: it has the room to turn, but not with its whole clearance.
+    A robot that turns in place may start in any direction. That also shows which way one that
+    is in a `pocket` should leave, though among people it evades instead.
     The map comes from `posed`, since this runs beside a navigator that may be changing it.
     """
     goal = stops_of(vehicle)[-1]
@@ -37,19 +39,21 @@ def guide_request(
     occupied = any(new is not old for new, old in zip(cleared, others, strict=True))
     robot, start = vehicle.robot, vehicle.start
     spins = not robot.min_turning_radius
-    if not (occupied or people or (boxed_in and spins and robot.footprint)):
+    if occupied or people:
+        pocket = None
+    elif pocket is None:
         return None
     ends = stops_of(vehicle)
     start = State(start.x, start.y, None if spins else start.heading)
     vehicle = dataclasses.replace(vehicle, start=start)
     plain = Scene(scene.world, [thing for thing in cleared if thing])
     loiterers = [_halted(person) for person in people if _loiters(person, ends)]
-    roomy = Scene(scene.world, plain.things + loiterers).padded(_ELBOW_ROOM, stops_of(vehicle))
+    room = scene.world.settings.noise_margin / 2 if pocket else _ELBOW_ROOM
+    roomy = Scene(scene.world, plain.things + loiterers).padded(room, stops_of(vehicle))
     short = occupied * (robot.shape.reach + robot.shape.radius + _STANDING_ROOM)
     shapes = (tuple(thing.obstacle for thing in each.things) for each in (roomy, plain))
-    return GuideRequest(
-        [dataclasses.replace(posed, vehicles=(vehicle,), obstacles=each) for each in shapes], short
-    )
+    tries = [dataclasses.replace(posed, vehicles=(vehicle,), obstacles=each) for each in shapes]
+    return GuideRequest(tries, short, pocket)
 
 
 def _off_the_goal(thing: NamedObstacle, goal: Outline) -> NamedObstacle | None:

@@ -7,7 +7,6 @@ ahead. What is published, and proven, is that lead-in and the new plan together.
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -17,24 +16,23 @@ import numpy as np
 from ..certify import Fault, verify
 from ..messages.reports import BLOCKED, Diagnosis
 from ..messages.timed_trajectory import TimedTrajectory, joined
-from ..model import Result, Scenario, Status, Trajectory
+from ..model import Result, Status, Trajectory
 from ..sensing.outlines import NamedObstacle
 from ..sensing.peers import Peer, everyone
 from ..sensing.world import Scene, World
 from . import governor, watch
+from .attempts import MARGINS, attempts
 from .departure import Departure
 from .goal import Blindness, Draft, Guide
 from .groups import effort_for
-from .guiding import guide_request
-from .jobs import MARGINS, Job, attempts, note_on, starts_cramped, wary_attempts
+from .jobs import Effort, Job, note_on
 from .paced import PacedPlan
 from .passes import passing_times
+from .posing import LoneRequest
 from .prover import Prover, start_of
 from .robot import LiveRobot
 from .states import Course
 
-_EFFORT = 40  # steps of the solver among people, whose forecasts would not outlive a long solve
-_OPTIONAL_EFFORT = 200  # for a plan that the robot can do without
 _WARIER = 1.2  # a new plan is held to this much more than a standing one, so that it lasts
 _SOLVING = 0.04  # the time allowed for a late robot that is not spliced (s)
 
@@ -63,6 +61,7 @@ class Rejection(NamedTuple):
 
 MOVED_ON = Rejection("the robot moved on while the plan was being made")
 _BLIND = "it would reverse onto floor that it has not seen"
+_IN_TRAFFIC = "no way past the other vehicles has been found yet"
 
 
 class Proposal:
@@ -112,59 +111,35 @@ class Proposal:
     def _job(self, scene: Scene, afresh: bool) -> Job:
         robot, vehicles = self.group[0], self._vehicles
         assert robot.goal is not None
-        draft = robot.goal.draft
-        margins = MARGINS[:1] if self.optional else draft.margins if draft else MARGINS
-        halted = robot.goal.last_plan and robot.at_rest and not robot.plan
-        if halted and len(vehicles) == 1 and starts_cramped(scene, *vehicles):
-            # Noise may block several plans before it is out, so none can afford a futile search.
-            margins = MARGINS[-1:]
-        self._margins = margins
-        effort = effort_for(self.group, vehicles, scene)
+        goal, previous = robot.goal, None if afresh else self._warm_start()
+        margins = MARGINS[:1] if self.optional else goal.draft.margins if goal.draft else MARGINS
+        effort = Effort(effort_for(self.group, vehicles, scene), _IN_TRAFFIC)
         if len(vehicles) > 1 or not robot.is_measured(self.began):
-            previous = None if afresh else self._warm_start()
             return Job(scene, attempts(scene, vehicles, margins), previous, effort=effort)
-        scenarios = wary_attempts(scene, vehicles, margins)
-        if robot.goal.blindness:
-            return Job(scene, [*self._looking_first(scene), *scenarios])
-        effort = min(_OPTIONAL_EFFORT, effort) if self.optional else effort
-        guiding = functools.partial(
-            guide_request, scene, scenarios[0], *vehicles, boxed_in=robot.at_rest
-        )
-        return Job(
-            scene,
-            scenarios,
-            None if afresh else self._warm_start(),
-            effort=_EFFORT * 2 ** min(robot.goal.stalls // 2, 8) if scene.is_unsteady else effort,
-            guiding=None if self.optional else guiding,
-        )
-
-    def _looking_first(self, scene: Scene) -> list[Scenario]:
-        """The request for a robot that keeps off what it could not see, and does not reverse."""
-        goal, (vehicle,) = self.group[0].goal, self._vehicles
-        assert goal is not None and goal.blindness is not None
-        if unseen := goal.blindness.unseen:
-            floor = NamedObstacle("floor that it cannot see", unseen, False, "returns")
-            scene = Scene(scene.world, [*scene.things, floor])
-        if vehicle.robot.min_speed < 0 <= (vehicle.start.speed or 0.0):
-            forwards = dataclasses.replace(vehicle.robot, min_speed=0.0)
-            vehicle = dataclasses.replace(vehicle, robot=forwards)
-        return attempts(scene, [vehicle])
+        request = LoneRequest(robot, scene, vehicles[0], margins, effort, previous)
+        return request.optional() if self.optional else request.needed(self._rest_of_last_plan())
 
     def _warm_start(self) -> Trajectory | None:
-        """The rest of the last plan for this goal, whose side of things the new one keeps to."""
-        robot, goal = self.group[0], self.group[0].goal
+        """The rest of the last way to this goal, whose side of things the new plan keeps to."""
+        goal = self.group[0].goal
         if len(self.group) > 1 or goal is None:
             return None
-        undriven = goal.draft or goal.guide
-        paced = None if undriven else goal.last_plan
-        if (curve := undriven.trajectory if undriven else paced.plan if paced else None) is None:
+        if undriven := goal.draft or goal.guide:
+            return self._from_nearest(undriven.trajectory, undriven.trajectory.duration)
+        return self._rest_of_last_plan()
+
+    def _rest_of_last_plan(self) -> Trajectory | None:
+        robot, goal = self.group[0], self.group[0].goal
+        if goal is None or (paced := goal.last_plan) is None:
             return None
-        old = TimedTrajectory(0.0, curve)
-        if paced and paced.motion is robot.motion and self._departures[0].spliced:
-            return old.part(paced.progress_at(self.time))
-        last = old.end
-        if paced:
-            last = min(paced.progress_at(goal.reached) + self.time - self.began, last) * goal.begun
+        if paced.motion is robot.motion and self._departures[0].spliced:
+            return TimedTrajectory(0.0, paced.plan).part(paced.progress_at(self.time))
+        reach = paced.progress_at(goal.reached) + self.time - self.began
+        return self._from_nearest(paced.plan, min(reach, paced.plan.duration) * goal.begun)
+
+    def _from_nearest(self, curve: Trajectory, last: float) -> Trajectory | None:
+        """From its pose that is most like the new start, among those up to the time `last`."""
+        robot, old = self.group[0], TimedTrajectory(0.0, curve)
         times = np.linspace(0.0, last, 256)
         samples, start = old.trajectory.sample(times), self._vehicles[0].start
         turned = abs(np.exp(1j * samples.heading) - np.exp(1j * (start.heading or 0.0)))
@@ -193,10 +168,8 @@ class Proposal:
         scene = self._world.at(start, self.group, peers=self._peers)
         verdict = verify(scene.scenario(vehicles), trajectories)
         if not verdict.ok:
-            margins = self._margins[self.job.failures :]
-            draft = (
-                Draft(result.trajectories[0], margins) if len(self.group) == 1 and margins else None
-            )
+            margins = [margin for margin in MARGINS if margin <= self.job.margin]
+            draft = Draft(result.trajectories[0], margins) if len(self.group) == 1 else None
             return Rejection(scene.explain(verdict.faults[0]), verdict.faults, draft=draft)
         offers = []
         for departure, vehicle, proven, new in zip(
@@ -220,9 +193,8 @@ class Proposal:
         assert robot.goal is not None
         world, paced = self._world, PacedPlan.on_time(plan, robot.model)
         prover = Prover(world, robot, plan.start, peers=self._peers, group=self.group)
-        course = Course(
-            paced, tuple(passes), world.version, watch.excuse_for(prover, plan.trajectory)
-        )
+        excuse = watch.excuse_for(prover, plan.trajectory)
+        course = Course(paced, tuple(passes), world.version, excuse, self.job.margin)
         fleet = (
             [thing for thing in prover.things if thing.source == "vehicle"] if course.excuse else []
         )

@@ -10,8 +10,9 @@ from ..messages.reports import BACKING_OUT, CANCELLED, INVALID_INPUT, Diagnosis,
 from ..messages.timed_trajectory import TimedTrajectory, joined
 from ..model import Result, State, Vehicle
 from ..sensing.world import World
+from .attempts import attempts
 from .backing_out import is_proven, retreat
-from .jobs import Job, attempts, note_on
+from .jobs import Job, note_on
 from .robot import LiveRobot
 from .vias import freed
 

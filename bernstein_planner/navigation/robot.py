@@ -11,7 +11,7 @@ from typing import Any
 from ..messages.reports import BLOCKED, OUTPUTS, Diagnosis, Report
 from ..messages.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
-from .goal import Blindness, Draft, Goal, Guide
+from .goal import Blindness, Draft, Goal, Guide, Squeeze
 from .paced import PacedPlan
 from .robot_view import CREEP, RobotView
 from .states import (
@@ -114,6 +114,10 @@ class LiveRobot(RobotView):
         assert self.goal is not None
         self.goal.draft = draft
 
+    def note_way_out(self, way_out: Squeeze | None, *, cut_short: bool = False) -> None:
+        assert self.goal is not None
+        self.goal.way_out, self.goal.squeezing = way_out, cut_short
+
     def note_blindness(self, blindness: Blindness | None) -> None:
         assert self.goal is not None
         self.goal.blindness = blindness
@@ -163,8 +167,9 @@ class LiveRobot(RobotView):
         goal, self._state = self.goal, Following(course=course, under_way=under_way)
         if goal.corner is None:
             goal.corner = course.paced.motion.state_at(-math.inf).position
-        goal.last_plan, goal.answered = course.paced, True
+        goal.last_plan, goal.margin, goal.answered = course.paced, course.margin, True
         goal.guide, goal.draft, goal.blindness, goal.stalls = None, None, None, 0
+        self.note_way_out(None)
         topics = [topic for topic in OUTPUTS if not (course.commitment and topic == "trajectory")]
         if course.commitment:
             motion = course.commitment.paced.motion

@@ -44,6 +44,7 @@ class Course:
     passes: tuple[float, ...]  # its own time at each waypoint that is still ahead
     checked: int  # the version of the world that it was last checked against
     excuse: Excuse | None = None
+    margin: float = 1.0  # the share of noise_margin that it was made with
     commitment: Commitment | None = None  # what the tracker has, unless that is the whole
     limits_changed: bool = False
     room_changed: bool = False  # its body, or the gap that the fleet keeps

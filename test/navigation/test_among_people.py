@@ -9,7 +9,7 @@ from rig import TICK, Rig, build
 
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import proposal
+from bernstein_planner.navigation import posing
 from bernstein_planner.navigation.stopping import stop_for
 
 
@@ -32,7 +32,7 @@ def test_it_draws_near_to_a_goal_that_someone_stands_on_and_arrives_when_they_le
 
 
 def test_someone_who_passes_does_not_turn_no_path_into_a_timeout(monkeypatch):
-    monkeypatch.setattr(proposal, "_EFFORT", 1)  # too few steps to decide anything among people
+    monkeypatch.setattr(posing, "_BRIEF", 1)  # too few steps to decide anything among people
     walls = shapely.box(-1.5, -3, 2, 3).exterior.buffer(0.05)
     drive = Drive({}, walls, people=[lambda time: complex(-1.1, 2.6 - 0.8 * min(time, 6.5))])
     drive.rig.send("map", build.grid(room(140, 140), origin=(-2, -3.5, 0)))
@@ -87,6 +87,13 @@ def stop_in_a_bend(walker, *fixed):
 def test_near_someone_it_leaves_its_path_to_brake_at_once():
     assert stop_in_a_bend(walker=1.5 + 1j)[0] == pytest.approx(0.8 - 0.5, abs=0.02)
     assert stop_in_a_bend(walker=6 + 1j)[0] > 0.6
+
+
+def test_it_leaves_a_path_on_which_it_would_stop_with_little_room():
+    end = stop_in_a_bend(walker=6 + 1j)[1]
+    post = end.position + 0.265 * np.exp(1j * end.heading)  # 15 mm from the body
+    other = stop_in_a_bend(6 + 1j, build.cylinder(post.real, post.imag, 0.05))[1]
+    assert abs(other.position - post) - 0.25 > 0.05
 
 
 def test_it_does_not_leave_its_path_to_graze_something_fixed():

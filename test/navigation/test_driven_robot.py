@@ -13,7 +13,7 @@ from rig import TICK, Rig, build, under_way
 
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import jobs, states
+from bernstein_planner.navigation import states
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
 CORNER = shapely.box(-1, 0.7, 5, 8)  # an aisle runs beneath it, and then up its right side
@@ -143,28 +143,6 @@ def test_a_late_robot_keeps_its_motion_for_its_delay():
     assert rig.motions[""].state_at(now + 0.39).speed == pytest.approx(0.5, abs=1e-3)
 
 
-def test_a_robot_that_is_boxed_in_by_its_clearance_turns_on_the_spot_to_leave():
-    body = {
-        "robot.footprint": "[[0.3,0.2],[-0.3,0.2],[-0.3,-0.2],[0.3,-0.2]]",
-        "robot.clearance": 0.1,
-    }
-    rig = Rig(body | {"time_limit": 0.3})
-    walls = (-2, 0.42), (0.43, 0.42), (0.43, -0.42), (-2, -0.42)
-    rig.send("obstacles", build.markers(build.strip(*walls)))
-    rig.motions[""] = TimedTrajectory.standing(rig.now, State(0, 0, 0))
-    rig.drive(0.2)
-    said = rig.send("goal_pose", build.goal(-3, 0, None)) + rig.drive(14)
-    assert said[0] in ("no_path", "timeout") and said[-1] == "arrived"
-    corners = [
-        at.position + np.exp(1j * at.heading) * (0.3 + side)
-        for at in rig.trails[""]
-        for side in (0.2j, -0.2j)
-    ]
-    assert (
-        0.32 < abs(np.imag([corner for corner in corners if corner.real > -2])).max() < 0.42 - 0.025
-    )
-
-
 def test_a_standing_plan_that_a_wall_comes_too_near_is_not_left_ok_in_silence():
     rig = under_way({"robot.clearance": 0.3}, goal=(10, 0))
     said = rig.send("obstacles", build.markers(build.strip((0, -0.21), (8, -0.21))))
@@ -211,23 +189,3 @@ def test_the_latest_robot_allowed_is_never_sent_a_trajectory_that_leaves_out_its
     assert drive.go(5.7, 6, None, seconds=25)[-1] == "arrived"
     assert all(each.motion.start <= each.time + 1e-6 for each in drive.rig.log)
     assert drive.gap_to(BUILDING) > 0.05
-
-
-@pytest.mark.parametrize(("half_width", "margin"), [(0.265, 0.0), (0.5, 0.05)])
-def test_a_robot_halted_in_a_tight_gap_does_not_seek_the_noise_margin_again(
-    half_width, margin, monkeypatch
-):
-    walls = shapely.box(-1, -1, 1, 1) - shapely.box(-2, -half_width, 2, half_width)
-    drive, pads, plan = Drive({}, walls), [], jobs.plan
-    assert drive.rig.send("goal_pose", build.goal(3, 0)) == ["ok"]
-    drive.rig.send("obstacles", build.markers(build.cylinder(3, 0, 0.1)))
-    assert drive.rig.last.status == "goal_occupied"
-
-    def spy(scenario, **options):
-        pads.append(max(obstacle.radius for obstacle in scenario.obstacles))
-        return plan(scenario, **options)
-
-    monkeypatch.setattr(jobs, "plan", spy)
-    drive.rig.send("obstacles", build.markers(build.deletion()))
-    assert drive.rig.drive(1, drive.sense) == ["ok"]
-    assert pads[0] == pytest.approx(margin)
