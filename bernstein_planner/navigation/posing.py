@@ -42,14 +42,13 @@ class LoneRequest:
         """It grows while the robot stands, so that a hard plan is found in the end."""
         return float(_BRIEF * 2 ** min(self._goal.stalls // 2, 8))
 
-    def _effort(self, most: Effort) -> Effort:
-        if self.scene.is_unsteady:
-            return Effort(self._brief, _AMONG_PEOPLE)
-        return min(self.effort, most)
+    def _effort(self, usual: Effort) -> Effort:
+        return Effort(self._brief, _AMONG_PEOPLE) if self.scene.is_unsteady else usual
 
     def optional(self) -> Job:
         tries = wary_attempts(self.scene, self.vehicle, self.margins)
-        return Job(self.scene, tries, self.previous, effort=self._effort(Effort(_OPTIONAL)))
+        effort = self._effort(Effort(min(self.effort.steps, _OPTIONAL)))
+        return Job(self.scene, tries, self.previous, effort=effort)
 
     def needed(self, onward: Trajectory | None) -> Job:
         """`onward` is the rest of the robot's last plan."""
@@ -59,7 +58,7 @@ class LoneRequest:
             return Job(scene, [*self._looking_first(goal.blindness), *tries])
         posed, effort = tries[-1].scenario, self.effort
         pocket = None
-        if is_boxed_in(scene, posed):
+        if not scene.is_unsteady and is_boxed_in(scene, posed):
             pocket = Pocket(posed.with_only(vehicle), onward, sight_from(self.robot, vehicle.start))
             if goal.squeezing or (onward and scene.is_noisy):
                 tries, effort = self._briefly(tries), effort._replace(shortfall=_BOXED_IN)

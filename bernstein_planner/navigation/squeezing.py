@@ -74,8 +74,10 @@ class Pocket(NamedTuple):
 
     def _beyond_the_gap(self) -> State | None:
         """The first place on its last plan with room to turn, if that is near."""
-        if self.onward is None:
-            return None
+        (vehicle,) = self.request.fleet
+        to_vias = abs(vehicle.via.points - vehicle.start.position)
+        if self.onward is None or (to_vias < _LEASH * _size(vehicle.robot)).any():
+            return None  # only a plan counts a waypoint as passed
         poses = _poses(self.onward)
         for pose, away in zip(poses, self._sizes_away(poses), strict=True):
             if away >= _LEASH:
