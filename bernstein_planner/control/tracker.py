@@ -122,19 +122,24 @@ class Tracker:
             self.drive = DriveModel(self.tuning.command_delay)
         if step < 0:  # the clock jumped back, so all that we hold belongs to the future
             self._reference = None
-        elif step > period + self.tuning.odom_timeout and not any(self._last):
-            self._take_over(now)
+        elif step > period + self.tuning.odom_timeout:
+            self._take_over(now, step)
         self.drive.record(now, self._last)
         if now >= self._break:
             self._break, self.behind = math.inf, 0.0
         self._time = now
         return step if 0 <= step <= period + self.tuning.odom_timeout else period
 
-    def _take_over(self, now: float) -> None:
-        """After a silence, ramps start from what the base is doing: others may have driven it."""
+    def _take_over(self, now: float, silence: float) -> None:
+        """After a silence, ramps start from what the base is doing, and not from the last command.
+
+        Others may have driven it, or it has timed out. Unmeasured, it is taken to have braked.
+        """
         fix = self._fix
         if self.following and fix and abs(now - fix.time) <= self.tuning.odom_timeout:
             self._last = Command(*(rate if abs(rate) > _ROLLING else 0.0 for rate in fix[3:]))
+        else:
+            self._last = within_limits(self.robot, Command(), self._last, silence)
         self.drive.restart(now, self._last)
 
     def _is_over(self, reference: Reference, now: float) -> bool:

@@ -216,6 +216,17 @@ def test_ramps_start_from_the_speed_that_the_robot_already_has():
     assert tracker.command(5).speed == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.parametrize("odometry_comes_first", [True, False])
+def test_a_tracker_that_was_stalled_does_not_set_the_base_going_again(odometry_comes_first):
+    tracker, simulation = rig(robot=FAST)
+    tracker.follow(arc(1.5, 1.0))
+    drive(tracker, simulation, 2)
+    simulation.advance(4.0)
+    assert simulation.truth.speed < 0.01  # the base has timed out
+    first = drive(tracker, simulation, 4.01, odometry=odometry_comes_first)
+    assert abs(np.r_[first, drive(tracker, simulation, 5)]).max() < 0.05
+
+
 def test_the_best_changes_are_those_of_a_general_solver():
     random = np.random.default_rng(0)
     effect, wanted = random.normal(size=(30, KNOTS)), random.normal(0, 5, 30)
