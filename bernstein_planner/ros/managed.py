@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import gc
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ from ..errors import ScenarioError
 from ..planning import warm_up
 from ..settings.parameters import Parameter
 from ..settings.planner import Settings
-from .plumbing import declare, overrides
+from .plumbing import declare, forestall_pauses, overrides
 from .session import Session
 from .transforms import lookup_for
 
@@ -74,7 +73,7 @@ class PlanningNode(LifecycleNode):
         self.get_logger().info("loading the planner; the first start after installing compiles it")
         try:
             warm_up()
-            gc.freeze()  # or each full sweep of Numba's objects stalls the node for 0.2 s
+            forestall_pauses()
             self._session = Session(self, self._settings, self._lookup, self._nav2)
         except Exception:  # rclpy would swallow it
             self.get_logger().error(traceback.format_exc())

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import gc
 import importlib
+import inspect
 import signal
 import sys
 import warnings
@@ -145,6 +147,17 @@ def declare(
     return dict(values)
 
 
+def forestall_pauses() -> None:
+    """Spare a running node two sweeps of all that it has loaded. Call it once loading is done.
+
+    Each takes a second on a busy computer, and a base holds its last command meanwhile.
+    """
+    # rclpy asks this of whoever logs, and the first answer indexes every module. A tracker first
+    # logs just as it has to brake.
+    inspect.getframeinfo(sys._getframe())
+    gc.freeze()
+
+
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int:
     """Spin a node until Ctrl-C or SIGTERM, and return the exit code: 2 for a bad parameter.
 
@@ -165,6 +178,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
             signal_handler_options=SignalHandlerOptions.NO,
         )
         node = make_node()
+        forestall_pauses()
         on_signals(lambda number, _: stops.append(number))
         executor = SingleThreadedExecutor()
         executor.add_node(node)

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -136,6 +137,31 @@ def test_a_car_is_sent_its_steering_angle():
             point.transforms[0].translation.y = 1.0
         rig.trajectories.publish(aside)  # the rig never turns, so the wheels go to their lock
         graph.wait(lambda: any(c.angular.z == pytest.approx(math.atan(0.5)) for c in rig.commands))
+
+
+FIRST_WARNING = """
+import cProfile, gc, signal, sys
+from bernstein_planner.ros import plumbing, tracker_node
+
+class Node(tracker_node.TrackerNode):
+    def _tick(self):
+        with cProfile.Profile() as profile:
+            self.get_logger().warning("stopping")
+        calls = sum(each.callcount for each in profile.getstats())
+        print("work:", calls, len(gc.get_objects()), flush=True)
+        signal.raise_signal(signal.SIGINT)
+
+sys.exit(plumbing.run(Node))
+"""
+
+
+def test_neither_its_first_warning_nor_a_garbage_collection_sweeps_all_that_is_loaded():
+    with Graph() as graph:
+        (script := graph.folder / "first_warning.py").write_text(FIRST_WARNING)
+        process = graph.spawn(sys.executable, script, "--ros-args", "--log-level", "warn")
+        assert process.exit_code() == 0
+        calls, objects = map(int, re.search(r"work: (\d+) (\d+)", process.output()).groups())
+    assert calls < 5000 and objects < 10_000
 
 
 @pytest.mark.parametrize("node", [tracker_node, simulator_node])
