@@ -36,6 +36,7 @@ from bernstein_planner.simulation.simulator import Simulation
 
 TICK, TICKS_A_SCAN, STEP_PERIOD = 0.02, 5, 0.05  # the planner steps as its node does
 GOAL_TICK = 10
+LOOK_SPREAD = 0.4  # of the logarithm of a look's length, as measured on a starved computer
 TIME_ALLOWED = 45.0
 EPOCH = 1000.0  # a stamp of zero means no stamp
 MOVING = 0.1  # m/s towards a person, above which the robot drove into them
@@ -60,12 +61,13 @@ def message_maker() -> Messages:
     return Messages(typestore_classes(standard_types()), recycle=True)
 
 
-def drive(case: Case, seed: int, solve_time: float, verbose: bool) -> Run:
+def drive(case: Case, seed: int, solve_time: float, look_time: float, verbose: bool) -> Run:
     simulation, messages = Simulation(case.world, case.hardware, EPOCH, seed), message_maker()
     sensors, navigator = Sensors(simulation, messages), Navigator(Settings.of(case.planner))
     tuning = Tuning(rate=1 / TICK, command_delay=case.hardware.command_delay)
     tracker, run = Tracker(simulation.robot, tuning), Run(seed, case.people)
     job, ready, next_step, reference = None, 0.0, EPOCH, None
+    busy_until, unsent, random = EPOCH, [], np.random.default_rng(seed)
     navigator.receive("map", sensors.map(), EPOCH)
     for tick in range(round(TIME_ALLOWED / TICK)):
         simulation.advance(now := EPOCH + tick * TICK)
@@ -77,15 +79,21 @@ def drive(case: Case, seed: int, solve_time: float, verbose: bool) -> Run:
             navigator.receive("scan", sensors.scan(), now)
         if tick == GOAL_TICK:
             navigator.receive("waypoints", sensors.waypoints(), now)
-        if solved := bool(job and (job.cancelled or now >= ready - 1e-6)):
-            navigator.finish(job, now)
-            job = None
+        solved = bool(job and (job.cancelled or now >= ready - 1e-6))
         due = now >= next_step - 1e-6
-        next_step += STEP_PERIOD * due
-        if (solved or due) and (new_job := navigator.step(now)):
-            job, ready = new_job, now + solve_time
-            job.run()
-        for report in navigator.reports():
+        if (solved or due) and now >= busy_until and not unsent:
+            next_step = max(next_step + STEP_PERIOD * due, now)
+            busy_until = now + look_time * random.lognormal(0.0, LOOK_SPREAD)
+            if solved:
+                navigator.finish(job, now)
+                job = None
+            if new_job := navigator.step(now):
+                job, ready = new_job, busy_until + solve_time
+                job.run()
+            unsent = navigator.reports()
+        sent, unsent = (unsent, []) if now >= busy_until else ([], unsent)
+        navigator.note_sent(sent, now)
+        for report in sent:
             if "trajectory" in report.topics:
                 tracker.follow(reference := Reference.of(messages.trajectory(report), FRAME))
             if "plan_status" in report.topics:
@@ -112,7 +120,7 @@ def run_seed(seed: int, arguments: argparse.Namespace) -> Run:
     began, case = time.process_time(), case_of(seed, arguments.noise)
     if arguments.verbose:
         print(f"seed {seed}: {case.world.robot}\n{case.hardware}")
-    run = drive(case, seed, arguments.solve_time, arguments.verbose)
+    run = drive(case, seed, arguments.solve_time, arguments.look_time, arguments.verbose)
     run.cpu = time.process_time() - began
     return run
 
@@ -145,6 +153,7 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="processes to run in")
     parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
+    parser.add_argument("--look-time", type=float, default=0.0, metavar="SECONDS")
     parser.add_argument("--noise", type=float, default=1.0, help="times the noise that is drawn")
     parser.add_argument("--verbose", action="store_true", help="print every status")
     arguments = parser.parse_args()

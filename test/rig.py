@@ -48,7 +48,8 @@ class Rig:
         self.navigator = Navigator(self._settle(self.parameters), lookup, namespace)
         self.now, self.log, self.motions, self.trails = EPOCH, [], {}, {}
         self.delay = 0.0  # how long a solve takes
-        self._job = None
+        self.latency = 0.0  # how long a report takes to be sent
+        self._job, self._unsent = None, []
 
     def send(self, topic, message):
         """Deliver a message, and return the status words that it leads to at once."""
@@ -73,10 +74,17 @@ class Rig:
             assert self.navigator.step(self.now) is None
         reports = self.navigator.reports()
         self.log += reports
-        for report in reports:
-            if "trajectory" in report.topics and report.motion:
-                self.motions[report.vehicle] = report.motion
+        self._unsent += reports
+        while self._unsent and (
+            not self.latency or self._unsent[0].time + self.latency <= self.now
+        ):
+            self.deliver(self._unsent.pop(0))
         return words(reports)
+
+    def deliver(self, report):
+        self.navigator.note_sent([report], self.now)
+        if "trajectory" in report.topics and report.motion:
+            self.motions[report.vehicle] = report.motion
 
     def wait(self, duration, each=None):
         """Let time pass, calling `each` before every step. Returns the status words."""

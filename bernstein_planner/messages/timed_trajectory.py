@@ -96,6 +96,9 @@ class TimedTrajectory:
         pieces = self.between(first, self.end if last is None else min(last, self.end))
         return Trajectory(pieces) if pieces else None
 
+    def delayed(self, seconds: float) -> TimedTrajectory:
+        return TimedTrajectory(self.start + seconds, self.trajectory) if seconds else self
+
     def since(self, time: float) -> TimedTrajectory:
         """The same motion from that time on."""
         if (rest := self.part(time)) is None:

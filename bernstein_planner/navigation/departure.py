@@ -37,9 +37,7 @@ def checked_state(robot: LiveRobot) -> State:
 class Departure:
     def __init__(self, robot: LiveRobot) -> None:
         self.robot, self._fix = robot, robot.fix
-        self.spliced = (
-            robot.on_track and robot.state.within_limits and not isinstance(robot.state, OffPlan)
-        )
+        self.spliced = robot.can_splice
         self.coasts = not self.spliced and not robot.at_rest
         self.stays_under_way = self.coasts and robot.state.under_way
         self.motion = robot.motion if self.spliced else None
@@ -81,7 +79,7 @@ class Departure:
             )
             if not all(math.isclose(new, old, abs_tol=_SAME) for new, old in pair):
                 return True
-        return now + robot.settings.command_delay > time and not time >= self.motion.end
+        return now + robot.settings.delay > time and not time >= self.motion.end
 
     def has_left(self, plan: TimedTrajectory) -> bool:
         """Whether a robot that was moving is too far from its new plan to take it up."""
@@ -93,7 +91,7 @@ class Departure:
 
     def wait_before(self, plan: Trajectory) -> float:
         """How long a robot at rest stands first: for its delay, and for a car to set its wheels."""
-        model, wait = self.robot.model, self.robot.settings.command_delay
+        model, wait = self.robot.model, self.robot.settings.delay
         if not (model.wheelbase and model.max_steering_rate):
             return wait
         at = plan.sample(plan.knots[:-1] + plan.durations / 2)

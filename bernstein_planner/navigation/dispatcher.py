@@ -50,12 +50,12 @@ class Dispatcher:
     def least_lead(self) -> float:
         """From now to the soonest splice. A late base is committed for its delay already."""
         settings = self._world.settings
-        return max(settings.replan_lead, settings.command_delay + 2 * _TRANSIT)
+        return max(settings.replan_lead, settings.delay + 2 * _TRANSIT)
 
     def _lead(self, warm: bool) -> float:
         settings = self._world.settings
         solving = _LEAD_FACTOR * min(self._lengths[warm], settings.time_limit)
-        return max(self.least_lead, settings.command_delay + solving + _TRANSIT)
+        return max(self.least_lead, settings.delay + solving + _TRANSIT)
 
     def is_solving(self, robot: LiveRobot) -> bool:
         return bool(self.proposal and robot in self.proposal.group)
@@ -96,6 +96,7 @@ class Dispatcher:
     def next_job(self, now: float, optional: bool) -> Job | None:
         """Pose a problem for robots that need a plan, or if `optional`, that may have a better."""
         ready = [a for a in self._robots if a.goal and a.fix and not a.problem]
+        ready = [a for a in ready if a.can_splice or a.is_predictable(now)]
         if optional:
             if any(a.needs_plan and a.plan for a in ready):
                 return None

@@ -114,8 +114,12 @@ class Follower:
     def _check_time(self, prover: Prover, robot: LiveRobot, now: float) -> None:
         """Brake if a new plan can no longer come in time."""
         state, lead = robot.state, self._dispatcher.least_lead
-        late = isinstance(state, OffPlan) and robot.watched and now - state.since > lead
-        commitment, acts_at = _course(robot).commitment, now + robot.settings.command_delay
+        late = (
+            isinstance(state, OffPlan)
+            and robot.watched
+            and (now - state.since > lead or not robot.is_predictable(now))
+        )
+        commitment, acts_at = _course(robot).commitment, now + robot.settings.delay
         braking = (
             commitment and not robot.settings.stop_in_sight and acts_at >= commitment.steady_until
         )
@@ -130,7 +134,7 @@ class Follower:
         course, held, obstruction = state.course, state.commanded, robot.obstruction
         turn = self._turns.limit(robot, now)
         limit = min(obstruction.limit if obstruction else math.inf, turn)
-        cut = now + robot.settings.command_delay
+        cut = now + robot.settings.delay
         steady = course.commitment.steady_until if course.commitment else -math.inf
         too_far = held.end[0] > limit
         finished = course.commitment and held.end[0] >= held.plan.duration

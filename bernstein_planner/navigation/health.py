@@ -26,6 +26,7 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
         "time_to_goal": f"{max(robot.plan.end - now, 0.0):.2f}" if robot.plan else "none",
         "odom_age": age(robot.locator.stream.time),
         "scan_age": age(robot.scanner.time),
+        "latency": f"{world.settings.latency:.2f}",
         "map": "none"
         if world.map.grid is None
         else "{1} by {0}".format(*world.map.grid.cells.shape),

@@ -48,7 +48,7 @@ class Leeway:
             return False
         paced, here = state.commanded, fix.state
         due, lead = paced.motion.state_at(fix.time), now - fix.time + REACTION
-        lead += robot.settings.command_delay
+        lead += robot.settings.delay
         speed, turn_rate = here.speed or 0.0, here.turn_rate or 0.0
         fastest = max(model.max_speed, -model.min_speed)
         time = lead + stopping_time(model, fastest, model.max_turn_rate)

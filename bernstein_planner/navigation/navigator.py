@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from .dispatcher import Dispatcher
 from .goal import Goal
 from .health import health_of
 from .jobs import Job
+from .latency import Latency
 from .missions import Mission
 from .queries import Query
 from .robot import LiveRobot
@@ -57,7 +59,7 @@ class Navigator:
         self._mission: Mission | None = None
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
-        self._now = -math.inf
+        self._now, self._latency = -math.inf, Latency()
         self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
         self._readers: dict[str, tuple[_Reader, Sequence[LiveRobot]]] = {}
@@ -128,7 +130,10 @@ class Navigator:
         return problem
 
     def _amended(self, settings: Settings) -> Settings:
-        return self._world.speed_limit.applied(self._world.footprints.applied(settings))
+        settings = self._world.speed_limit.applied(self._world.footprints.applied(settings))
+        if latency := self.settings.latency:
+            return dataclasses.replace(settings, latency=latency)
+        return settings
 
     def doubt_map(self, reason: str) -> None:
         """Make no plan on the map, which may be out of date. An empty reason lifts that."""
@@ -211,11 +216,19 @@ class Navigator:
         """Change the settings that are not fixed. The next step checks each plan against them."""
         self._world.footprints.note_parameters(self.settings, settings)
         self._given, settings = settings, self._amended(settings)
-        self.settings = self._world.settings = settings
         self._world.revision += 1
         self._dispatcher.drop()
+        self._use(settings)
+
+    def _use(self, settings: Settings) -> None:
+        self.settings = self._world.settings = settings
         for robot in self._robots:
             robot.configure(settings)
+
+    def note_sent(self, reports: Sequence[Report], now: float) -> None:
+        """These have only now been published. A node that is late plans for being so."""
+        if times := [report.time for report in reports if "trajectory" in report.topics]:
+            self._latency.note(min(times), now)
 
     def step(self, now: float) -> Job | None:
         """Act on all that has arrived. Returns a job, unless the last is yet to be finished."""
@@ -291,6 +304,8 @@ class Navigator:
 
     def _supervise(self, now: float) -> None:
         world, before = self._world, len(self._outbox)
+        if (latency := self._latency.at(now)) != self.settings.latency:
+            self._use(dataclasses.replace(self.settings, latency=latency))
         world.map.update()
         self._heed_filters()
         world.markers.update(now)

@@ -160,7 +160,7 @@ class Order:
         for robot, paced in plans.items():
             self._enter_plan(entries, robot, paced)
         passed, new = self._passed_of(entries), [self._index[robot] for robot in plans]
-        acts_at = now + self._world.settings.command_delay + REACTION
+        acts_at = now + self._world.settings.delay + REACTION
         for index, entry in entries.items():
             robot = self.robots[index]
             driven = plans.get(robot) or getattr(robot.state, "commanded", None)

@@ -35,7 +35,8 @@ class Evader:
         robot.note_proof(now)
         prover, move = Prover(self._world, robot, now), None
         strayed = robot.on_track and not self._keeps_to_its_motion(prover, robot, now)
-        if self._has_cause(prover, robot):
+        may_begin = (robot.can_splice and not strayed) or robot.is_predictable(now)
+        if may_begin and self._has_cause(prover, robot):
             move = best_move(prover, robot, self._head(robot, now, strayed))
         if move:
             robot.evade(now, move)
@@ -67,7 +68,7 @@ class Evader:
     def _head(self, robot: LiveRobot, now: float, strayed: bool) -> TimedTrajectory:
         """What the robot will do before a move can begin."""
         assert robot.fix is not None
-        cut = now + max(robot.settings.command_delay, _SOONEST)
+        cut = now + max(robot.settings.delay, _SOONEST)
         if robot.motion and robot.on_track and not strayed:
             splice, first = self._dispatcher.splice_time(robot), now - _HISTORY
             cut = splice if cut < splice < cut + _DEFERENCE else cut

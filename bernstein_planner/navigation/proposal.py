@@ -97,7 +97,7 @@ class Proposal:
         spliced = any(departure.spliced for departure in self._departures)
         if spliced or self.is_claim or (self.timed and not self._coasts):
             self.time = _splice_time(group, now + lead, lead)
-        elif self._coasts and (delay := world.settings.command_delay):
+        elif self._coasts and (delay := world.settings.delay):
             self.time = now + delay + _SOLVING
         if self.time != now:
             scene = world.at(self.time, group, peers=self._peers)
@@ -215,7 +215,7 @@ class Proposal:
             return Diagnosis(BLOCKED, f"someone may come too near: {fault}")
         if self.is_claim or not world.settings.stop_in_sight:
             return course
-        cut = now + world.settings.command_delay
+        cut = now + world.settings.delay
         if (renewal := governor.renewed(prover, robot, paced, paced, cut, math.inf)) is None:
             # A robot that stands would see no more, and so get the same plan for ever.
             blindness = governor.blindness_from(robot, plan, cut) if robot.at_rest else None

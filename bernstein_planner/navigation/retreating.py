@@ -118,7 +118,7 @@ def _meets_others(prover: Prover, rest: Trajectory) -> bool:
 
 
 def _begins(robot: LiveRobot, now: float) -> float:
-    return now + robot.settings.command_delay + _TRANSIT
+    return now + robot.settings.delay + _TRANSIT
 
 
 def _after_a_wait(robot: LiveRobot, now: float, move: Trajectory) -> TimedTrajectory:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..messages.braking import allowed
 from ..messages.frames import Frames
 from ..messages.reading import turn
@@ -28,6 +30,10 @@ from .states import (
 CREEP = 0.05  # of the greatest speed or turn rate: measured rates below this are noise
 _FRESH = 0.5  # the greatest age of a pose from which the robot's motion is predicted (s)
 _PROOF_PERIOD = 0.09  # between proofs of the measured robot, where nothing else changes (s)
+_LATENESS = np.linspace(0.0, 1.5, 76)  # the lags that are tried, to match a pose to a motion (s)
+_ADRIFT = 1.0  # after its stop, when a robot that still moves is waited for no longer (s)
+_ON_TIME = 0.03, 0.1  # m and rad from its motion, within which no lag is sought
+_ARM, _DRIFT = 0.25, 0.05  # m that a radian, and a second of lag, count as in that match
 
 
 class RobotView:
@@ -148,6 +154,50 @@ class RobotView:
         if not (self.fix and self.commanded and self._state.under_way):
             return False
         return self.fix.time < self.commanded.end and not self.strayed
+
+    @property
+    def lateness(self) -> float:
+        """Seconds by which it trails its motion, which its tracker then plays as late."""
+        fix, motion = self.fix, self.commanded
+        if not (fix and motion and self.watched and self._state.under_way):
+            return 0.0
+        if self.within(motion.state_at(fix.time), *_ON_TIME):
+            return 0.0
+        times = np.clip(fix.time - motion.start - _LATENESS, 0.0, motion.trajectory.duration)
+        at, here = motion.trajectory.sample(times), fix.state
+        turned = np.angle(np.exp(1j * (at.heading - (here.heading or 0.0))))
+        misses = [at.x - here.x, at.y - here.y, _ARM * turned, _DRIFT * _LATENESS]
+        return float(_LATENESS[np.square(misses).sum(axis=0).argmin()])
+
+    @property
+    def played(self) -> TimedTrajectory | None:
+        """What its tracker has, as late as it is being played. None until the robot sets off."""
+        motion = self.commanded
+        return motion.delayed(self.lateness) if motion and self._state.under_way else None
+
+    @property
+    def can_splice(self) -> bool:
+        """Whether a new plan may branch off its motion. A stop that came late is overrun."""
+        state = self._state
+        if isinstance(state, OffPlan) or (isinstance(state, Stopping) and self._is_served_late):
+            return False
+        return self.on_track and state.within_limits
+
+    @property
+    def _is_served_late(self) -> bool:
+        return bool(self.settings.latency) and self.model.can_stop
+
+    def is_predictable(self, now: float) -> bool:
+        """Whether a new path may begin from its measured state.
+
+        A late node's would find a moving robot somewhere else, with no proven way on to it.
+        """
+        if not self._is_served_late:
+            return True
+        if self.at_rest:
+            return not ((motion := self.played) and now < motion.end)
+        motion = self.played or self.commanded
+        return not (motion and now < motion.end + _ADRIFT)
 
     def is_measured(self, now: float) -> bool:
         """Whether its pose is a recent measurement, rather than one given once by hand."""

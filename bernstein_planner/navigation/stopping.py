@@ -44,7 +44,7 @@ def predicted(robot: LiveRobot, start: State, first: float, last: float) -> Time
     count = math.ceil((last - first) / _STEP)
     step, measured = (last - first) / count, (start.speed or 0.0, start.turn_rate or 0.0)
     wanted = np.tile(measured, (count + 1, 1))
-    if (motion := robot.commanded) and robot.state.under_way and first < motion.end:
+    if (motion := robot.played) and first < motion.end:
         planned = motion.rates_at(np.linspace(first, last, count + 1))
         fading = np.linspace([1.0, 1.0], [1.0, 0.0], count + 1)  # only a slow robot stays slow
         wanted = planned + fading * (wanted - planned[0])
@@ -68,7 +68,7 @@ def measured_stops(robot: LiveRobot, brakes_at: float) -> Iterator[TimedTrajecto
     def whole(stop: Trajectory) -> TimedTrajectory:
         return TimedTrajectory(first, joined(lead_in, stop))
 
-    if (motion := robot.commanded) and robot.state.under_way:
+    if motion := robot.played:
         yield whole(braking(model, state, brakes_at, motion).trajectory)
     yield whole(braking(model, state, brakes_at).trajectory)
     if state.speed and state.turn_rate and model.can_stop and not model.min_turning_radius:
@@ -77,7 +77,7 @@ def measured_stops(robot: LiveRobot, brakes_at: float) -> Iterator[TimedTrajecto
 
 def outlook(prover: Prover, robot: LiveRobot, now: float) -> Outlook | None:
     """Prove that the robot, as measured, could still stop if it went on until the next look."""
-    brakes_at = now + robot.settings.command_delay + REACTION
+    brakes_at = now + robot.settings.delay + REACTION
     stops = measured_stops(robot, brakes_at)
     first = next(stops).trajectory
     excuse = robot.state.course.excuse if isinstance(robot.state, OnCourse) else None
@@ -141,7 +141,8 @@ def _better_stops(
 
     Then those with room come first, as do shorter ones near someone.
     """
-    if not (robot.model.can_stop and robot.is_measured(now)) or robot.max_deviation:
+    free_to_swerve = robot.is_measured(now) and robot.is_predictable(now)
+    if not (robot.model.can_stop and free_to_swerve) or robot.max_deviation:
         return []
     prover, kept, rest = Prover(world, robot, now), KEPT * robot.model.clearance, usual.part(now)
     cramped = prover.fixed.fault(rest, kept)
@@ -153,17 +154,17 @@ def _better_stops(
         return float(abs(speeds).mean() * (stop.end - now))
 
     longest = math.inf if cramped else length(usual) - _WORTH_SWERVING
-    stops = sorted(measured_stops(robot, now + robot.settings.command_delay), key=length)
+    stops = sorted(measured_stops(robot, now + robot.settings.delay), key=length)
     return [s for s in stops if length(s) < longest and not prover.fixed.fault(s.part(now), kept)]
 
 
 def _stops(robot: LiveRobot, now: float, on_track: bool) -> Iterator[TimedTrajectory]:
     assert robot.fix is not None
-    model, motion, acts_at = robot.model, robot.commanded, now + robot.settings.command_delay
-    if on_track and motion and model.can_stop:
-        state = robot.state
+    model, motion, acts_at = robot.model, robot.commanded, now + robot.settings.delay
+    if motion and model.can_stop and (on_track or not robot.is_predictable(now)):
+        state, late = robot.state, 0.0 if on_track else robot.lateness
         paced = state.commanded if isinstance(state, OnCourse) else PacedPlan.on_time(motion, model)
-        yield paced.stopped(acts_at).motion.since(now)
+        yield paced.stopped(acts_at - late).motion.delayed(late).since(now)
     elif on_track and motion:
         yield braking(model, motion.state_at(now), now)
     if robot.is_measured(now):

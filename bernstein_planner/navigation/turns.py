@@ -73,7 +73,7 @@ class Turns:
         """
         state, model = robot.state, robot.model
         assert isinstance(state, OnCourse)
-        course, held, cut = state.course, state.commanded, now + robot.settings.command_delay
+        course, held, cut = state.course, state.commanded, now + robot.settings.delay
         if not robot.at_rest:
             self._waiting.pop(robot, None)
         elif len(self.order.robots) > FEW and self._pauses(robot, held.progress_at(cut)):
@@ -169,7 +169,7 @@ class Turns:
         state = TimedTrajectory(0.0, pacer.plan).state_at(time)
         if passed + 1 == len(track.times) or not robot.near(state, _ON_PATH):
             return False
-        cut = now + robot.settings.command_delay
+        cut = now + robot.settings.delay
         if strides := pacer.stop(time, 0.0 if robot.at_rest else _pace(robot, state)):
             held = PacedPlan.of(pacer, robot.fix.time - 0.01, strides)
             prover = Prover(self._world, robot, held.motion.start, planned=False)

@@ -87,7 +87,7 @@ def obstruction_of(prover: Prover, robot: LiveRobot, now: float) -> Obstruction 
     while fault is not None:  # a fault's time is not always the first
         clear, stride = min(clear, time + (fault.time or 0.0)) - stride, 2 * stride
         fault = _fault(prover.fixed, course, time, clear) if clear > time else None
-    limit, acts_at = course.paced.progress_at(clear), now + robot.settings.command_delay
+    limit, acts_at = course.paced.progress_at(clear), now + robot.settings.delay
     if not (robot.model.can_stop and robot.watched):
         return Obstruction(cause, limit)
     return Obstruction(cause, limit, backstop(prover, robot, course.paced, acts_at, limit))
@@ -160,7 +160,7 @@ def postponed(world: World, robot: LiveRobot, now: float) -> TimedTrajectory | N
 
 def is_overdue(robot: LiveRobot) -> bool:
     assert robot.plan is not None
-    return progress(robot) > robot.plan.end + _SETTLING + robot.settings.command_delay
+    return progress(robot) > robot.plan.end + _SETTLING + robot.settings.delay
 
 
 def is_at_goal(robot: LiveRobot) -> bool:

@@ -260,6 +260,8 @@ class Session:
                     self._publishers[report.vehicle, topic].publish(message)
             if "plan_status" in report.topics:
                 self._write_log(report)
+        if moves:
+            self.navigator.note_sent(reports, now(self._node))
 
     def _write_log(self, report: Report) -> None:
         parts = [report.vehicle, report.status, report.detail]

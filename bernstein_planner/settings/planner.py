@@ -14,7 +14,7 @@ from ..files.fields import Field
 from ..model import Robot, Separation, size_limits
 from ..model.checks import Point
 from .parameters import Parameter, checked
-from .tables import FLEET_PARAMETERS, PARAMETERS, ROBOT, SHARED, VEHICLES
+from .tables import FLEET_PARAMETERS, LONGEST_DELAY, PARAMETERS, ROBOT, SHARED, VEHICLES
 
 __all__ = [
     "FLEET_PARAMETERS",
@@ -97,6 +97,7 @@ class Settings:
     arrival: str = "free"
     gather_time: float = 0.0
     move_idle: bool = False
+    latency: float = 0.0  # the node's own, which is measured and is no parameter
 
     def __post_init__(self) -> None:
         if self.stop_in_sight and not all(body.robot.can_stop for body in self.bodies):
@@ -117,6 +118,11 @@ class Settings:
             raise ScenarioError(f"{role} is required, but {role}_topics is empty")
         if self.stop_in_sight and not roles:
             raise ScenarioError("stop_in_sight needs a topic in scan_topics or points_topics")
+
+    @property
+    def delay(self) -> float:
+        """From a look at the robot until its base can act on what was decided (s)."""
+        return min(self.command_delay + self.latency, LONGEST_DELAY)
 
     @property
     def range_inputs(self) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ from ..model import Robot
 from ..model.checks import MAX_MAGNITUDE
 from .parameters import Parameter
 
+LONGEST_DELAY = 2.0  # s
 _SMALL = 1e-6
 _OURS = {"radius": 0.22, "footprint": "", "max_speed": 0.5, "max_turn_rate": 1.0}
 
@@ -48,7 +49,8 @@ SHARED = (
     Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
     Parameter("replan_lead", 0.2, "Least time for which the old plan is followed while a new one "
               "is made (s).", 0.01, 60.0),
-    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0, 2.0),
+    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0,
+              LONGEST_DELAY),
     Parameter("stop_in_sight", False, "Whether the robot must always be able to stop on floor that "
               "its sensors have seen to be free."),
     Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "

@@ -26,3 +26,10 @@ def test_runs_arrive_with_no_contact():
 def test_a_robot_whose_quickest_plan_backs_off_the_seen_floor_at_once_looks_first():
     output = output_of("--first-seed", "20145", "--runs", "1", "--verbose")
     assert "s  arrived:" in output and "s  timeout:" not in output
+
+
+@pytest.mark.parametrize("seed", ["50057", "50098"])
+def test_a_starved_planner_steers_no_robot_into_a_wall(seed):
+    slow = "--look-time", "0.3", "--solve-time", "0.4"
+    output = output_of("--first-seed", seed, "--runs", "1", *slow)
+    assert re.search(r"arrivals +1 of 1\ncontacts with fixed things +0\n", output)

@@ -87,9 +87,9 @@ class Chaos:
                 )
 
 
-def run(seed):
+def run(seed, latency):
     chaos = Chaos(seed)
-    rig = chaos.rig
+    rig, rig.latency = chaos.rig, latency
     for _ in range(25):
         chaos.happen()
         for _ in range(chaos.rng.integers(1, 15)):
@@ -110,7 +110,8 @@ def run(seed):
 
 
 @pytest.mark.parametrize("seed", range(len(BODIES)))
-def test_no_order_of_events_gives_an_unsafe_plan_or_leaves_the_robot_stuck(seed):
-    rig = run(seed)
+@pytest.mark.parametrize("latency", [0, 0.2])
+def test_no_order_of_events_gives_an_unsafe_plan_or_leaves_the_robot_stuck(seed, latency):
+    rig = run(seed, latency)
     for k, trail in enumerate(rig.trails[name] for name in sorted(rig.trails)):
         assert trail[-1].position == pytest.approx(k, abs=1e-6)
