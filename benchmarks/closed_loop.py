@@ -3,7 +3,8 @@
 Each run is a new room and a new robot. The room has mapped blocks, crates that only the laser
 shows, and in about a fifth of the runs people, who never give way. The drive is 0.1 to 0.45 s late,
 and slips. The nodes are told its limits and its lateness, and nothing is tuned. Every solve takes
-`--solve-time` simulated seconds, so the figures do not depend on the machine.
+`--solve-time` simulated seconds, so the figures do not depend on the machine. For a starved
+planner, each look at the robot takes about `--look-time`, and what it decides is sent only then.
 
 It exits 1 if a run touches something fixed, or does not arrive. Needs the `bags` extra.
 """
@@ -27,8 +28,10 @@ from bernstein_planner import warm_up
 from bernstein_planner.cli.terminal import progress_bar
 from bernstein_planner.control.tracker import Reference, Tracker, Tuning
 from bernstein_planner.files.bags import standard_types
+from bernstein_planner.messages.reports import Report
 from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.messages.writing import Messages
+from bernstein_planner.navigation.jobs import Job
 from bernstein_planner.navigation.navigator import Navigator
 from bernstein_planner.settings.planner import Settings
 from bernstein_planner.simulation.sensors import FRAME, Sensors
@@ -56,6 +59,41 @@ class Run:
     statuses: collections.Counter[str] = field(default_factory=collections.Counter)
 
 
+class Node:
+    """Steps a navigator as its node does, on a computer that takes the given simulated times."""
+
+    def __init__(self, navigator: Navigator, solve_time: float, look_time: float, seed: int):
+        self._navigator, self._solve_time, self._look_time = navigator, solve_time, look_time
+        self._random = np.random.default_rng(seed)
+        self._job: Job | None = None
+        self._unsent: list[Report] = []
+        self._solved_at = self._next_step = self._busy_until = EPOCH
+
+    def spin(self, now: float) -> list[Report]:
+        """The reports that are published at this time."""
+        if now >= self._busy_until and not self._unsent:
+            self._look(now)
+        if now < self._busy_until:
+            return []
+        sent, self._unsent = self._unsent, []
+        self._navigator.note_sent(sent, now)
+        return sent
+
+    def _look(self, now: float) -> None:
+        navigator, job, due = self._navigator, self._job, now >= self._next_step - 1e-6
+        if job and (job.cancelled or now >= self._solved_at - 1e-6):
+            navigator.finish(job, now)
+            self._job = None
+        elif not due:
+            return
+        self._next_step = max(self._next_step + STEP_PERIOD * due, now)
+        self._busy_until = now + self._look_time * self._random.lognormal(0.0, LOOK_SPREAD)
+        if job := navigator.step(now):
+            self._job, self._solved_at = job, self._busy_until + self._solve_time
+            job.run()
+        self._unsent = navigator.reports()
+
+
 @functools.cache
 def message_maker() -> Messages:
     return Messages(typestore_classes(standard_types()), recycle=True)
@@ -66,8 +104,7 @@ def drive(case: Case, seed: int, solve_time: float, look_time: float, verbose: b
     sensors, navigator = Sensors(simulation, messages), Navigator(Settings.of(case.planner))
     tuning = Tuning(rate=1 / TICK, command_delay=case.hardware.command_delay)
     tracker, run = Tracker(simulation.robot, tuning), Run(seed, case.people)
-    job, ready, next_step, reference = None, 0.0, EPOCH, None
-    busy_until, unsent, random = EPOCH, [], np.random.default_rng(seed)
+    node, reference = Node(navigator, solve_time, look_time, seed), None
     navigator.receive("map", sensors.map(), EPOCH)
     for tick in range(round(TIME_ALLOWED / TICK)):
         simulation.advance(now := EPOCH + tick * TICK)
@@ -79,21 +116,7 @@ def drive(case: Case, seed: int, solve_time: float, look_time: float, verbose: b
             navigator.receive("scan", sensors.scan(), now)
         if tick == GOAL_TICK:
             navigator.receive("waypoints", sensors.waypoints(), now)
-        solved = bool(job and (job.cancelled or now >= ready - 1e-6))
-        due = now >= next_step - 1e-6
-        if (solved or due) and now >= busy_until and not unsent:
-            next_step = max(next_step + STEP_PERIOD * due, now)
-            busy_until = now + look_time * random.lognormal(0.0, LOOK_SPREAD)
-            if solved:
-                navigator.finish(job, now)
-                job = None
-            if new_job := navigator.step(now):
-                job, ready = new_job, busy_until + solve_time
-                job.run()
-            unsent = navigator.reports()
-        sent, unsent = (unsent, []) if now >= busy_until else ([], unsent)
-        navigator.note_sent(sent, now)
-        for report in sent:
+        for report in node.spin(now):
             if "trajectory" in report.topics:
                 tracker.follow(reference := Reference.of(messages.trajectory(report), FRAME))
             if "plan_status" in report.topics:

@@ -149,6 +149,15 @@ def test_a_held_robot_neither_lunges_nor_cuts_the_bend(share):
     assert tracker.drive.gains[0] == pytest.approx(0.98, abs=0.05)
 
 
+def test_a_bend_that_is_more_than_the_drive_can_make_is_taken_slowly():
+    weak = replace(ORDINARY, delay=0.2, lag=0.23, slip=0, turn_gain=0.7, speed_gain=1.08)
+    tracker, simulation = rig(robot=replace(FAST, max_turn_rate=2.0), hardware=weak, max_error=5)
+    tracker.follow(arc(1.5, 1.6))
+    drive(tracker, simulation, 4, trail=(trail := []))
+    radius = 1.5 / 1.6
+    assert farthest(trail, shapely.Point(0, radius).buffer(radius, 64).exterior) < 0.06
+
+
 def test_a_stream_of_short_trajectories_keeps_the_path_for_a_robot_that_is_behind():
     tracker, simulation = rig(robot=FAST, max_error=100)
     (rows, path), trail = slalom(1.2), []
