@@ -48,7 +48,8 @@ def renewed(
     braking = stopping_time(model, max(model.max_speed, -model.min_speed), model.max_turn_rate)
     horizon = min(begin + RUN + 2 * braking, limit)
     frontier = sight.frontier(pacer.plan, begin, horizon)
-    limit = frontier.time - _MARGIN if frontier else horizon
+    # A surface may hide just past the frontier, and a late node would not brake for it in time.
+    limit = frontier.time - _MARGIN - robot.settings.latency / 2 if frontier else horizon
     for _ in range(_TRIES):
         strides = pacer.run(begin, pace, max(limit, begin), EASING * (1 + pace) / 2)
         if strides is None:
