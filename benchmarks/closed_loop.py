@@ -193,7 +193,7 @@ def main() -> int:
         for run in each(functools.partial(run_seed, arguments=arguments), seeds):
             runs.append(run)
             failed |= not run.arrived or run.fixed_gap <= 0
-            if not run.arrived or run.fixed_gap <= 0 or run.drove_into:
+            if not run.arrived or run.fixed_gap < CLEARANCE / 4 or run.drove_into:
                 print(
                     f"seed {run.seed}: {'' if run.arrived else 'not '}arrived, gap "
                     f"{run.fixed_gap:.3f} m, drove into {run.drove_into}, {dict(run.statuses)}",
