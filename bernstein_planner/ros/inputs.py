@@ -30,13 +30,19 @@ def _best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-# The first profile of each matches the most publishers. A second gets more from those that
-# match it too: the last message from before this node began, or none lost.
+def _demands(profile: QoSProfile) -> int:
+    reliable = profile.reliability == ReliabilityPolicy.RELIABLE
+    return reliable + (profile.durability == DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+# Of two profiles, one matches the most publishers. The other gets more from those that match it
+# too: the last message from before this node began, or none lost. A reliable one comes first, since
+# a publisher may send its only message as soon as it has found one subscription.
 _PROFILES = {
     "goal_pose": [_reliable(_BACKLOG)],
     "waypoints": [_reliable(_BACKLOG)],
-    "initialpose": [_best_effort(1), _reliable(1)],
-    "odom": [_best_effort(_RECENT), _reliable(_RECENT)],
+    "initialpose": [_reliable(1), _best_effort(1)],
+    "odom": [_reliable(_RECENT), _best_effort(_RECENT)],
     "scan": [_best_effort(_RECENT)],
     "points": [_best_effort(_RECENT_CLOUDS)],
     "footprint": [_reliable(1), _latched(1)],
@@ -77,8 +83,10 @@ class Input:
                 profile,
                 raw=True,
                 callback_group=group,
-                # Only a publisher that the first cannot hear is worth a warning.
-                event_callbacks=events.SubscriptionEventCallbacks(use_default_callbacks=index == 0),
+                # Only a publisher that neither can hear is worth a warning.
+                event_callbacks=events.SubscriptionEventCallbacks(
+                    use_default_callbacks=profile is min(profiles, key=_demands)
+                ),
             )
             for index, profile in enumerate(profiles)
         ]
