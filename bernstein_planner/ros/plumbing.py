@@ -6,6 +6,7 @@ import functools
 import gc
 import importlib
 import inspect
+import os
 import signal
 import sys
 import warnings
@@ -26,6 +27,7 @@ from ..settings.nav2 import from_nav2
 from ..settings.parameters import Parameter, checked
 from ..settings.tables import NAV2_FILE, SERVE_NAVIGATION
 from . import end_at_a_signal
+from .transport import udp_only
 
 try:
     from rclpy import event_handler as events
@@ -173,6 +175,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
     sys.setswitchinterval(_SWITCH_INTERVAL)
     try:
         end_at_a_signal()
+        os.environ.update(udp_only(os.environ))
         rclpy.init(
             args=None if args is None else list(args),
             signal_handler_options=SignalHandlerOptions.NO,

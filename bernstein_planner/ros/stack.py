@@ -19,6 +19,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from . import plumbing
+from .transport import udp_only
 
 _LATCHED_HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LOG_LINES = 15
@@ -44,6 +45,7 @@ class Stack:
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
         os.environ["ROS_LOG_DIR"] = str(self._folder)
+        os.environ.update(udp_only(os.environ))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
         self.node = rclpy.create_node("listener", namespace=self._namespace)
