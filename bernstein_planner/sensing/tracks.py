@@ -12,13 +12,13 @@ import numpy as np
 from ..curves.basis import Array
 from ._beams import EMPTY
 from ._parts import HALF_WIDTH
-from .detections import FASTEST, Detections
+from .detections import FASTEST, Detections, Sighting
 from .laser import PlacedScan
 from .returns import TIME, flat
 
 _DOUBT, _MOST_DOUBT = 0.15, 0.35  # how fast a track may stray from its prediction (m/s)
 _DOUBT_SHARE = 0.6  # of its velocity's standard deviation, between those
-_COMPANY = 5.0  # for which people are taken to be about after the last mover (s)
+_SHARP = 0.045  # a person in plain view is placed this well, and a noisy stretch of wall is not (m)
 _AGILITY = 0.3  # spectral density of a walker's acceleration (m²/s³)
 _FIRST_SPEED = 1.2  # standard deviation of a new track's velocity (m/s)
 _GATE = 3.5  # from a prediction to its detection, in standard deviations; but between these (m):
@@ -53,6 +53,16 @@ class Track:
 
     def __post_init__(self) -> None:
         self._rest = self.position, self.pp  # where it was first seen, or last stood
+
+    @classmethod
+    def along(cls, trail: list[Sighting], number: int) -> Track:
+        """For a first sign of motion. What was in sight before it has a course at once."""
+        first, *later = trail
+        track = cls(number, first.time, first.centre, first.error**2)
+        for sighting in later:
+            track.correct(*sighting, moved=False)
+        track.quiet = 0.0
+        return track
 
     def at(self, time: float) -> complex:
         return self.position + self.velocity * (time - self.time)
@@ -101,7 +111,6 @@ class MoverTracker:
     def __init__(self) -> None:
         self._tracks: list[Track] = []
         self._numbers = itertools.count(1)
-        self._in_company_until = -math.inf
 
     @property
     def movers(self) -> list[Track]:
@@ -109,12 +118,8 @@ class MoverTracker:
 
     @property
     def heeded(self) -> list[Track]:
-        """The movers and, where there are people about, whatever has twice seemed to move."""
-        return [
-            track
-            for track in self._tracks
-            if track.is_moving or (track.signs > 1 and track.time < self._in_company_until)
-        ]
+        """The movers, and what may prove to be one: to wait for that costs braking distance."""
+        return [track for track in self._tracks if track.signs > 1 or track.pp < _SHARP**2]
 
     def update(
         self, sweep: PlacedScan, found: Detections, time: float, is_known: Callable[[Array], Array]
@@ -135,11 +140,9 @@ class MoverTracker:
             centre = complex(found.centres[part])
             apart = all(abs(centre - place) > HALF_WIDTH for place in places)
             if apart and part not in pairs.values() and len(self._tracks) < _MOST_TRACKS:
-                variance = float(found.errors[part]) ** 2
-                self._tracks.append(Track(next(self._numbers), time, centre, variance))
+                self._tracks.append(Track.along(found.trail(part, time), next(self._numbers)))
         loose = np.append(~found.stayed, False)[found.labels]
         for track in self.movers:
-            self._in_company_until = time + _COMPANY
             gaps = abs(points - track.at(time))
             own = loose & (gaps < track.radius)
             if track in pairs:

@@ -57,26 +57,29 @@ def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
     assert bench.gap_to(place) == pytest.approx(0.22, abs=0.04)
 
 
-def step_out(company):
-    """The doubt about someone who comes from behind a screen, at each scan from the first sight."""
-    bench, screen, doubts = Bench(noise=0.01), [(2 - 1j, 2 + 0j)], []
-    for time in np.arange(0.1, 2.6, 0.1):
+@pytest.mark.parametrize(("speed", "scans"), [(1.0, 2), (0.6, 3), (0.3, 6)])
+def test_someone_who_steps_out_is_heeded_at_the_first_sign_and_with_more_doubt(speed, scans):
+    bench, screen, heeded = Bench(noise=0.01), [(2 - 1j, 2 + 0j)], []
+    for time in np.arange(0.1, 3.2, 0.1):
         bench.move(0.1)
-        place = 2.6 + 1j * max(time - 2, -0.5)
-        bench.look(
-            person(place, time) + person(-2 + 1j * (time - 1), time) * company, ROOM + screen
-        )
-        tracks = [each for each in bench.things("track") if each.obstacle.center[0] > 0]
+        place = 2.6 + 1j * max(speed * (time - 2), -0.5)
+        bench.look(person(place, time), ROOM + screen)
         if place.imag > -0.22:
-            doubts.append(tracks[0].doubt if tracks else None)
-    return doubts
+            heeded.append(bench.things("track"))
+    assert all(heeded[scans:])
+    doubts = [track.doubt for (track,) in filter(None, heeded)]
+    assert doubts[0] > 0.2 > doubts[-1]
 
 
-def test_where_people_are_about_a_newcomer_is_heeded_sooner_and_with_more_doubt():
-    alone, in_company = step_out(company=False), step_out(company=True)
-    assert in_company.count(None) < alone.count(None) < len(alone)
-    known = [doubt for doubt in in_company if doubt]
-    assert known[0] > 0.3 and known == sorted(known, reverse=True) and known[-1] < 0.2
+def test_a_slow_walker_who_was_in_sight_has_a_course_as_soon_as_they_are_heeded():
+    bench, velocity = Bench(noise=0.01), -0.3 + 0.1j
+    for time in np.arange(0.1, 0.75, 0.1):
+        bench.move(0.1, 1.0)
+        bench.look(person(3 + velocity * time, time), ROOM)
+        if bench.things("track"):
+            break
+    (track,) = bench.things("track")
+    assert abs(complex(*track.obstacle.velocity) - velocity) < 0.1
 
 
 def test_nothing_fixed_moves_for_a_fast_robot_whose_pose_drifts_and_jumps():
