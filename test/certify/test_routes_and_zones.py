@@ -121,6 +121,19 @@ def test_a_zone_is_kept_on_any_piece_anywhere(start, heading):
     assert obstruction(slow_until(1.125 + HAIR), plan).time == pytest.approx(1.5)
 
 
+@pytest.mark.parametrize("heading", [0.0, math.pi / 2])
+@pytest.mark.parametrize(("first", "last", "inward"), [(-1, 0, 1), (5, 4, -1)])
+def test_a_zone_that_holds_only_an_end_of_the_plan_is_kept(heading, first, last, inward):
+    plan = straight(heading=heading, pieces=1)
+
+    def reaching(x):
+        ring = np.exp(1j * heading) * (np.array(box(first, -1, last + inward * x, 1)) @ [1, 1j])
+        return scene(plan, zones=[Zone(np.c_[ring.real, ring.imag].tolist(), 0.5)])
+
+    assert not kinds(reaching(-1e-7), plan)
+    assert kinds(reaching(1e-7), plan) == {"zone"}
+
+
 def test_a_zone_may_be_grazed_but_not_clipped_or_driven_within():
     for ring, found in (
         (box(1 + 1e-7, -5, 2, 5), set()),
@@ -162,6 +175,12 @@ class TestKeepOut:
         assert kinds(scenario, straight()) == {"keep_out"}
         assert obstruction(scenario, straight()) is None
         assert obstruction(scenario, straight(), strict=True).kind == "keep_out"
+
+    def test_is_not_taken_to_be_left_where_the_search_for_that_gives_up(self):
+        plan = straight(duration=1e5)
+        scenario = scene(plan, robot(clearance=0.1), keep_out=[Polygon(box(-9, -9, 2e5, 9))])
+        (fault,) = verify(scenario, [plan]).faults
+        assert "takes too long to leave" in str(fault)
 
     @pytest.mark.parametrize(("gap", "is_kept"), [(0.1 + HAIR, True), (0.1 - HAIR, False)])
     def test_a_strict_check_excuses_no_start(self, gap, is_kept):
