@@ -139,7 +139,8 @@ def _better_stops(
 ) -> list[TimedTrajectory]:
     """In a bend, a stop on the path may hardly brake, and so swing up to what has blocked it.
 
-    Then those with room come first, as do shorter ones near someone.
+    Then those with room come first, as do shorter ones near someone. A stop from the measured
+    state keeps a small error for good, so the path may have room where none of those has.
     """
     free_to_swerve = robot.is_measured(now) and robot.is_predictable(now)
     if not (robot.model.can_stop and free_to_swerve) or robot.max_deviation:
@@ -155,7 +156,18 @@ def _better_stops(
 
     longest = math.inf if cramped else length(usual) - _WORTH_SWERVING
     stops = sorted(measured_stops(robot, now + robot.settings.delay), key=length)
+    if cramped and _is_by_its_path(robot, kept):
+        stops.append(next(_stops(robot, now, on_track=True)))
     return [s for s in stops if length(s) < longest and not prover.fixed.fault(s.part(now), kept)]
+
+
+def _is_by_its_path(robot: LiveRobot, leeway: float) -> bool:
+    """Whether neither its offset nor its heading puts the body farther from it than that."""
+    if not (robot.on_track and robot.fix and robot.commanded):
+        return False
+    size = robot.model.shape.reach + robot.model.shape.radius
+    angle = leeway / size if size else math.inf
+    return robot.within(robot.commanded.state_at(robot.fix.time), leeway, angle)
 
 
 def _stops(robot: LiveRobot, now: float, on_track: bool) -> Iterator[TimedTrajectory]:

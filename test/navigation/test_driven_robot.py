@@ -14,6 +14,7 @@ from rig import TICK, Rig, build, under_way
 from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
 from bernstein_planner.navigation import states
+from bernstein_planner.navigation.stopping import stop_for
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
 CORNER = shapely.box(-1, 0.7, 5, 8)  # an aisle runs beneath it, and then up its right side
@@ -189,3 +190,15 @@ def test_the_latest_robot_allowed_is_never_sent_a_trajectory_that_leaves_out_its
     assert drive.go(5.7, 6, None, seconds=25)[-1] == "arrived"
     assert all(each.motion.start <= each.time + 1e-6 for each in drive.rig.log)
     assert drive.gap_to(BUILDING) > 0.05
+
+
+@pytest.mark.parametrize(("heading", "rejoins"), [(0.12, True), (0.3, False)])
+def test_a_robot_that_is_a_little_askew_brakes_on_its_path_if_only_that_has_room(heading, rejoins):
+    rig = under_way(QUICK, build.strip((-1, 0.35), (40, 0.35)), goal=(30, 0), seconds=3.5)
+    here, world = rig.motions[""].state_at(rig.now), rig.navigator._world
+    askew = build.odom(here.x, here.y, heading, here.speed, 0.0, time=rig.now + 1e-3)
+    rig.navigator.receive("odom", askew, now := rig.now + 1e-3)
+    (robot,) = world.robots
+    robot.locate(now)
+    stop = stop_for(world, robot, now, strayed=True)
+    assert (stop.proven and stop.motion.state_at(math.inf).y <= 0.05) == rejoins
