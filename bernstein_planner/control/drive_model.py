@@ -35,6 +35,7 @@ _ON_TRIAL = 0.7  # s of evidence that are taken back if the robot turns out to b
 _MEMORY = 0.98  # the share of the evidence that outlasts a batch
 _MISFIT = 0.06, 0.15  # a rate, and a share of the measured one, that no model should be off by
 _STIRRED = 0.1  # m/s or rad/s; smaller commands are lost in a dead band, and teach nothing
+_TELLING = np.array([0.1, 0.4])  # smaller rates count for less, or dead band and pull pass for gain
 _NOISE_FLOOR = 0.01  # m/s or rad/s
 _INDEPENDENT = 0.25  # the share of readings whose errors count as independent
 _SMOOTHING = 0.08  # s, for the difference between measured and modelled rates
@@ -174,9 +175,11 @@ class DriveModel:
         elif self._wary(time):
             return
         else:
-            self._on_trial.append((time, sums * stirred))
+            squares = sums[0, self._shift, self._column] / len(batch)
+            weights = stirred * np.minimum(squares / _TELLING**2, 1.0)
+            self._on_trial.append((time, sums * weights))
             while abs(time - self._on_trial[0][0]) > _ON_TRIAL:
-                self._evidence *= np.where(stirred, _MEMORY, 1.0)
+                self._evidence *= _MEMORY**weights
                 self._evidence += self._on_trial.popleft()[1]
         self._choose()
 

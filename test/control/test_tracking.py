@@ -149,6 +149,18 @@ def test_a_held_robot_neither_lunges_nor_cuts_the_bend(share):
     assert tracker.drive.gains[0] == pytest.approx(0.98, abs=0.05)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_long_straight_does_not_spoil_the_turn_gain_for_the_first_bend(side):
+    veering = replace(ORDINARY, delay=0.17, lag=0.25, slip=0, turn_gain=1, pull=0.045 * side)
+    tracker, simulation = rig(robot=FAST, hardware=veering)
+    tracker.follow(arc(1.6, 0.0))
+    gains = []
+    for until in np.arange(1, 6, 0.5):
+        drive(tracker, simulation, until)
+        gains.append(tracker.drive.gains[1])
+    assert gains == pytest.approx([1] * len(gains), abs=0.15)
+
+
 def test_a_bend_that_is_more_than_the_drive_can_make_is_taken_slowly():
     weak = replace(ORDINARY, delay=0.2, lag=0.23, slip=0, turn_gain=0.7, speed_gain=1.08)
     tracker, simulation = rig(robot=replace(FAST, max_turn_rate=2.0), hardware=weak, max_error=5)
