@@ -84,7 +84,8 @@ class _Cache(NullCache):
         function, versions = self._function, (numba.__version__, sys.implementation.cache_tag)
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         key = function.__module__, function.__code__.co_firstlineno, str(signature), dumps(cells)
-        digest = hashlib.sha256(repr((key, versions, codegen.magic_tuple())).encode()).hexdigest()
+        made_of = key, versions, _index_checks(), codegen.magic_tuple()
+        digest = hashlib.sha256(repr(made_of).encode()).hexdigest()
         name = f"{function.__name__}-{digest[:24]}.nbc"
         return [Path(folder, self._sources, name) for folder in _cache_folders()]
 
@@ -116,6 +117,12 @@ class _Cache(NullCache):
                 with contextlib.suppress(OSError):
                     draft.unlink()
         _warn_of_no_cache()
+
+
+def _index_checks() -> tuple[bool, bool]:
+    """Whether Numba is set to check indices, and to print the bad ones. Each changes the code."""
+    config: Any = numba.config
+    return bool(config.BOUNDSCHECK), bool(config.BOUNDSCHECK and config.FULL_TRACEBACKS)
 
 
 def _cache_folders() -> list[str]:

@@ -20,10 +20,21 @@ def twice(x):
     return 2 * step(x)
 """
 CALLEE = "from ._compiled import leaf\n\n@leaf\ndef step(x):\n    return x + %d\n"
+PAST_THE_END = """\
+from ._compiled import leaf
+
+@leaf
+def _at(x, index):
+    return x[index]
+
+@leaf
+def step(x):
+    return _at(x, len(x))
+"""
 # Root may write anywhere, so it gives that up, but only once it has imported from its own home.
 RUN = """\
 import os, sys
-import numba
+import numba, numpy
 if sys.argv[2] == "guest" and os.getuid() == 0:
     numba.njit(lambda: 0)()
     os.setuid(65534)
@@ -49,7 +60,7 @@ class Package:
                 path.chmod(0o555 if locked else 0o755)
 
     def start(self, argument="1", user="owner", **variables):
-        ours = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        ours = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "NUMBA_BOUNDSCHECK")
         environment = {key: value for key, value in os.environ.items() if key not in ours}
         environment |= {"HOME": str(self.folder / "home"), **variables}
         command = [sys.executable, "-B", "-c", RUN, argument, user]
@@ -86,3 +97,11 @@ def test_two_that_start_cold_fill_one_cache_and_a_spoilt_file_is_made_again(pack
     for path in package.folder.rglob("*.nbc"):
         path.write_bytes(path.read_bytes()[:-200] + bytes(200))
     assert package.run() == "4 compiled"
+
+
+def test_code_that_checks_indices_is_kept_apart_from_code_that_does_not(package):
+    (package.folder / "tiny/callee.py").write_text(PAST_THE_END)
+    view = "numpy.arange(3)[:2]"  # so that what lies past its end is known
+    assert package.run(view) == "4 compiled"
+    assert "IndexError" in package.run(view, NUMBA_BOUNDSCHECK="1")
+    assert package.run(view) == "4 loaded"
