@@ -22,7 +22,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint clean ros
+.PHONY: demo test lint check-indices clean ros
 
 # The colcon workspace whose src/ holds this clone, or else the clone itself.
 WORKSPACE ?= $(if $(filter src,$(notdir $(abspath ..))),$(abspath ../..),$(CURDIR))
@@ -37,6 +37,9 @@ lint: $(VENV)/has-test $(VENV)/has-linters
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy bernstein_planner
+
+check-indices: $(VENV)/has-test
+	$(BIN)/python test/check_indices.py
 
 ros:
 	@test $(VENV) = .venv-ros || { echo "Source ROS 2 first: . /opt/ros/<distro>/setup.bash"; exit 1; }

@@ -22,6 +22,15 @@ def ruled_case(seed, time_limit=5.0):
     return made
 
 
+def routed_case(seed, time_limit=5.0):
+    """As `case`, with loose waypoints for any lone robot, and often a lane or speed zones."""
+    made, rng = case(seed, time_limit), np.random.default_rng([seed, 3])
+    for chance, add in (1.0, _loose_waypoints), (0.3, _lane), (0.3, _speed_zones):
+        if rng.random() < chance:
+            made = add(made, rng) or made
+    return made
+
+
 def _changed(made, **keys):
     return made._replace(scenario=dataclasses.replace(made.scenario, **keys))
 
