@@ -88,7 +88,8 @@ def gate_contacts(table: Array, gates: Array, sections: Array) -> Array:
     """Where the curve comes nearest to each gate's middle, in order.
 
     A row of `sections` is (first piece, first gate). A gate is looked for from its section's piece
-    on. One whose nearest place is an end of the chain that is marked by a piece of -1 lies beyond.
+    on, so each section must have one. A gate whose nearest place is an end of the chain that is
+    marked by a piece of -1 lies beyond.
     """
     pieces = len(table) - 1
     out, path = _empty_slots(pieces), np.empty(pieces * CHORDS + 1, np.complex128)

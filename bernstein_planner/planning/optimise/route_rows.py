@@ -10,7 +10,7 @@ from ...curves.basis import Array
 from ...model import Wall
 from ...model.terrain import Terrain, terrain_of
 from ..problem.chain import Chain, X, Y
-from ..problem.itinerary import SPARE
+from ..problem.itinerary import SPARE, Itinerary
 from ..problem.row_layout import KIND, WISH, Units
 from ..problem.vehicle_problem import VehicleProblem
 from .contacts import Resolution
@@ -30,11 +30,26 @@ def guide_of(problem: VehicleProblem, chain: Chain) -> Terrain | None:
     return terrain_of(None, False, [Wall(points)])
 
 
+def sections_of(itinerary: Itinerary, chain: Chain) -> Array:
+    """Where each stretch between stops begins, and the last ends, as `gate_contacts` takes them.
+
+    A stop on the last joint begins no section, since no piece follows it. The gates after it are
+    left to the rest of the plan if the chain is cut there, and else to the section before.
+    """
+    stops, (before, after) = itinerary.stops, chain.passed[[0, -1]].tolist()
+    first = -1 if chain.cut[0] else 0, stops[before - 1].gates if before else 0
+    between = [(joint, stops[index].gates) for joint, index in chain.stops]
+    gates = stops[after].gates if after < len(stops) else len(itinerary.gates)
+    if between and between[-1][0] == chain.pieces:
+        _, up_to_the_stop = between.pop()
+        gates = up_to_the_stop if chain.cut[1] else gates
+    return np.array([first, *between, (-1 if chain.cut[1] else chain.pieces, gates)])
+
+
 class RouteRows:
     def __init__(self, problem: VehicleProblem, chain: Chain, guide: Terrain | None) -> None:
         self._problem, self._limits, self._guide = problem, chain.speed_limits.copy(), guide
-        stops, gates = problem.itinerary.stops, problem.itinerary.gates
-        held = [(joint, stops[index]) for joint, index in chain.stops]
+        held = [(joint, problem.itinerary.stops[index]) for joint, index in chain.stops]
         self._discs = np.array(
             [
                 (j, s.centre.real, s.centre.imag, s.tolerance - s.spare)
@@ -42,13 +57,7 @@ class RouteRows:
                 if s.tolerance
             ]
         )
-        before, after = int(chain.passed[0]), int(chain.passed[-1])
-        first = -1 if chain.cut[0] else 0, stops[before - 1].gates if before else 0
-        last = (
-            -1 if chain.cut[1] else chain.pieces,
-            stops[after].gates if after < len(stops) else len(gates),
-        )
-        self._sections = np.array([first, *((joint, stop.gates) for joint, stop in held), last])
+        self._sections = sections_of(problem.itinerary, chain)
 
     def at(self, table: Array, resolution: Resolution, units: Units) -> list[Array]:
         problem, (_, gates, lane, deviation) = self._problem, self._problem.itinerary
