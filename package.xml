@@ -7,7 +7,7 @@
   <maintainer email="maintainers@bernstein-planner.example">The bernstein_planner maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
-  <!-- `make ros` takes Numba from pip, and any of these that is too old. -->
+  <!-- `make ros` takes Numba (0.59 to 0.68) from pip, and any of these that is too old. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

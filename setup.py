@@ -48,7 +48,7 @@ setup(
     ],
     python_requires=">=3.10",
     install_requires=[
-        "numba>=0.59",
+        "numba>=0.59,<0.69",  # _compiled.py uses its private interfaces
         "numpy>=1.26",
         "pillow>=9.1",
         "pyyaml>=5.4",

@@ -1,30 +1,41 @@
-"""Numba compilation of inner loops, cached on disk."""
+"""Numba compilation of inner loops, cached on disk.
+
+The cache and the leaner code rest on Numba's private interfaces. Where one of those has moved, the
+loops are compiled by plain `numba.njit`, at every start.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-from numba.core.types import unliteral
+
+_moved: list[Exception] = []  # what each private interface that has moved raised
+try:
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
+    from numba.core.types import unliteral
+except ImportError as error:
+    _moved.append(error)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (\.[\w.]*) import (.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
+_PUBLIC_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 @functools.cache
@@ -55,20 +66,45 @@ def leaf(function: Function) -> Function:
     return _jit(function, _nrt=False, no_cpython_wrapper=function.__name__.startswith("_"))
 
 
-def _jit(function: Function, **extra: Any) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**options, **extra)(function)
+def _jit(function: Function, **private: bool) -> Function:
+    if not _moved:
+        with _unless_moved():
+            return _tuned(function, {"no_cfunc_wrapper": True, **private})
+    _warn_of_moved_interfaces()
+    return cast(Function, numba.njit(**_PUBLIC_OPTIONS)(function))
+
+
+def _tuned(function: Function, private: dict[str, Any]) -> Function:
+    dispatcher: Any = numba.njit(**_PUBLIC_OPTIONS, **private)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    dispatcher._cache = _Cache(function)
 
-    # Or it is compiled once more for each constant that it is ever called with.
+    # Numba would refuse these only at the first call, when it is too late to do without them.
     template = dispatcher.get_call_template
+    if len(inspect.signature(template).parameters) != 2:
+        raise TypeError("get_call_template takes other arguments")
+    for option in ("_nrt", "no_cpython_wrapper", *private):
+        getattr(dispatcher.targetdescr.options, option)
+    if not isinstance(dispatcher._cache, NullCache):
+        raise TypeError("a dispatcher has another kind of cache")
+
+    cache = _Cache(function)
+    vars(dispatcher._cache).update(load_overload=cache.load, save_overload=cache.save)
+    # Or it is compiled once more for each constant that it is ever called with.
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
     return cast(Function, dispatcher)
 
 
-class _Cache(NullCache):
+@contextlib.contextmanager
+def _unless_moved() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a private interface may change in any way
+        _moved.append(error)
+        _warn_of_moved_interfaces()
+
+
+class _Cache:
     """One function's machine code, in a file for each signature.
 
     Numba's own cache misses a change to a callee in another file, which would leave a stale proof
@@ -80,6 +116,16 @@ class _Cache(NullCache):
     def __init__(self, function: Any) -> None:
         self._function, self._sources = function, _digest(function.__module__)
 
+    def load(self, *arguments: Any, **keywords: Any) -> Any:
+        """None has Numba compile it."""
+        with _unless_moved():
+            return self._load(*arguments, **keywords)
+        return None
+
+    def save(self, *arguments: Any, **keywords: Any) -> None:
+        with _unless_moved():
+            self._save(*arguments, **keywords)
+
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         function, versions = self._function, (numba.__version__, sys.implementation.cache_tag)
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -89,7 +135,7 @@ class _Cache(NullCache):
         name = f"{function.__name__}-{digest[:24]}.nbc"
         return [Path(folder, self._sources, name) for folder in _cache_folders()]
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _load(self, sig: Any, target_context: Any) -> Any:
         # Numba would set up all of its compiler here, which is a sixth of a short command's time.
         rtsys.initialize(target_context)
         for path in self._paths(sig, target_context.codegen()):
@@ -102,7 +148,7 @@ class _Cache(NullCache):
                         return CompileResult._rebuild(target_context, *code)
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
+    def _save(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # it holds addresses in this process
             return
         body = dumps((sig, cres._reduce()))
@@ -131,6 +177,16 @@ def _cache_folders() -> list[str]:
     first = config.CACHE_DIR or os.path.join(os.path.dirname(__file__), "__pycache__")
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return [first, os.path.join(home, "bernstein_planner")] if os.path.isabs(home) else [first]
+
+
+@functools.cache
+def _warn_of_moved_interfaces() -> None:
+    warnings.warn(
+        f"compiled code cannot be cached with Numba {numba.__version__} ({_moved[0]!r}), so every "
+        "start will compile it again; install a version of Numba that this package asks for",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 @functools.cache

@@ -38,6 +38,7 @@ import numba, numpy
 if sys.argv[2] == "guest" and os.getuid() == 0:
     numba.njit(lambda: 0)()
     os.setuid(65534)
+exec(os.environ.get("CHANGE_TO_NUMBA", ""))
 from tiny.caller import twice
 print(twice(eval(sys.argv[1])), "loaded" if twice.stats.cache_hits else "compiled")
 """
@@ -105,3 +106,24 @@ def test_code_that_checks_indices_is_kept_apart_from_code_that_does_not(package)
     assert package.run(view) == "4 compiled"
     assert "IndexError" in package.run(view, NUMBA_BOUNDSCHECK="1")
     assert package.run(view) == "4 loaded"
+
+
+MOVES = {
+    "an import": "",
+    "an option": "del numba.core.cpu.CPUTargetOptions.__base__.no_cpython_wrapper",
+    "a method": "D = numba.core.dispatcher.Dispatcher; old = D.get_call_template; "
+    "D.get_call_template = lambda self, args, kws, more=None: old(self, args, kws)",
+    "loading": "del numba.core.compiler.CompileResult._rebuild",
+    "saving": "del numba.core.compiler.CompileResult._reduce",
+}
+
+
+@pytest.mark.parametrize("moved", MOVES)
+def test_a_numba_whose_private_interfaces_have_moved_still_compiles(package, moved):
+    if moved == "an import":  # Numba itself needs the module, so the copy asks for another
+        source = package.folder / "tiny/_compiled.py"
+        source.write_text(source.read_text().replace("numba.core.caching", "numba.core.gone"))
+    if moved == "loading":
+        assert package.run() == "4 compiled"
+    assert package.run(CHANGE_TO_NUMBA=MOVES[moved]) == "4 compiled"
+    assert package.errors.count("cannot be cached with Numba") == 1
