@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import json
 import math
 import os
 import re
@@ -245,7 +246,8 @@ Fields = dict[str, Field]
 def read_document(path: PathLike, *, merge_repeats: bool = False) -> Field:
     """The root of a YAML or JSON file."""
     root = Field(None, os.fspath(path))
-    text = root.build(syntax.decode, root.build(read_bytes, path, size_limits.MAX_FILE_BYTES))
+    content = root.build(read_bytes, path, size_limits.MAX_FILE_BYTES)
+    text = root.build(syntax.tidied, content.decode(json.detect_encoding(content), "replace"))
     repeats: set[str] = set()
     value = root.build(syntax.parse, text, repeats if merge_repeats else None)
     for repeat in sorted(repeats):

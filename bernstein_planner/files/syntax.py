@@ -6,7 +6,6 @@ number belongs, and a vehicle may be named `no` or `007`.
 
 from __future__ import annotations
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
@@ -20,10 +19,6 @@ from ..model import size_limits
 UNDECODED = "\ufffd"  # stands for bytes of a legacy code page, which do no harm in a comment
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _TAB_WIDTHS = (2, 4, 8)
 _TEXT_PER_VALUE = 32  # characters; long text counts for more, since an alias repeats it
 _COMMA_STYLES = (  # where a file has both, only the YAML parser can tell whether one list does
@@ -38,11 +33,9 @@ class UnevenList(list):
     """A list like `[1,5, 2]`, whose spacing suggests that a comma is a decimal comma."""
 
 
-def decode(content: bytes) -> str:
-    encoding = next((name for marks, name in _MARKS if content.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and content[:2].count(0) == 1:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    text = content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a")
+def tidied(text: str) -> str:
+    """A file's text without what editors leave in it."""
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ScenarioError("is not a YAML or JSON text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
