@@ -4,6 +4,8 @@
 class ScenarioError(ValueError):
     """A scenario, map or result that cannot be used. The message names the cause."""
 
+    file = key = ""  # where the cause lies, if that is in a file
+
 
 class InputWarning(UserWarning):
     """A file that can be used, but may not mean what its author meant."""

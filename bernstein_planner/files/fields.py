@@ -47,7 +47,9 @@ class Field(NamedTuple):
     key: str = ""
 
     def error(self, cause: object) -> ScenarioError:
-        return ScenarioError(self._located(cause))
+        error = ScenarioError(self._located(cause))
+        error.file, error.key = self.file, self.key
+        return error
 
     def warn(self, cause: str) -> None:
         warnings.warn(self._located(cause), InputWarning, stacklevel=2)
@@ -78,7 +80,7 @@ class Field(NamedTuple):
         try:
             return make(*arguments, **named)
         except ScenarioError as error:
-            if self.file and str(error).startswith(self._located("") + "["):
+            if self.file and error.file == self.file and error.key.startswith(f"{self.key}["):
                 raise  # from one of this list's items, which has said where
             raise self.error(error) from None
 
