@@ -57,15 +57,19 @@ def clearance_of(
     scenario: Scenario, vehicle: Vehicle, sweep: Sweep, terms: Terms, horizon: float
 ) -> Clearance | Fault:
     found = _from_terrain(scenario, vehicle, sweep, terms, horizon)
-    for owner, obstacle in scenario.movers.items():
+    for owner in scenario.movers:
         if isinstance(found, Fault):
             break
-        found = _from_mover(vehicle, sweep, terms, obstacle, _name(owner), found, horizon)
+        found = _from_mover(scenario, vehicle, sweep, terms, owner, found, horizon)
     return found
 
 
-def _name(owner: int) -> str:
-    return "the map" if owner == MAP else f"obstacles[{owner}]"
+def _name(scenario: Scenario, owner: int) -> str:
+    return "the map" if owner == MAP else scenario.obstacle_name(owner) or f"obstacles[{owner}]"
+
+
+def _fault(vehicle: Vehicle, owner: int, time: float | None, message: str) -> Fault:
+    return Fault("clearance", vehicle.name, time, message, obstacle=None if owner == MAP else owner)
 
 
 def _from_terrain(
@@ -79,7 +83,7 @@ def _from_terrain(
     x, y, heading, _ = sweep.firsts[0].tolist()
     inside = covering(terrain, complex(x, y) + cmath.rect(1.0, heading) * shape.vertices[0])
     if inside != NOBODY:
-        return Fault("clearance", vehicle.name, 0.0, f"touches {_name(inside)}")
+        return _fault(vehicle, inside, 0.0, f"touches {_name(scenario, inside)}")
     allowance = sweep.rounding
     if scenario.map is not None:  # for placing the corners of cells
         span = scenario.map.resolution * sum(scenario.map.cells.shape)
@@ -91,7 +95,7 @@ def _from_terrain(
         if clear_of_terrain(sweep, first, last, terrain, needed, capsule, allowance, work):
             return float(max(work.tally[BOUND], needed.min()))
         owner, time, gap = int(work.tally[OWNER]), float(work.tally[TIME]), work.tally[GAP]
-        return Fault("clearance", vehicle.name, time, shortfall(gap, needed[owner], _name(owner)))
+        return _fault(vehicle, owner, time, shortfall(gap, needed[owner], _name(scenario, owner)))
 
     full = np.full(len(scenario.obstacles) + 1, max(clearance, sweep.jump))
     left, gaps = 0.0, full
@@ -106,7 +110,8 @@ def _from_terrain(
         eased = np.where(gaps < terms.wanted, share * gaps - LEEWAY, full).clip(sweep.jump, full)
         if not isinstance(bound := prove(0.0, left, eased, min(after, horizon)), Fault):
             nearest = int(gaps.argmin())
-            what = f"{gaps.min():.6g} m from {_name(MAP if nearest == len(gaps) - 1 else nearest)}"
+            name = _name(scenario, MAP if nearest == len(gaps) - 1 else nearest)
+            what = f"{gaps.min():.6g} m from {name}"
             return Clearance(bound, what, share < 1) if bound < clearance else Clearance(bound)
     assert isinstance(bound, Fault)
     return bound
@@ -119,19 +124,19 @@ def standing_capsule(degree: int) -> Sweep:
 
 
 def _from_mover(
+    scenario: Scenario,
     vehicle: Vehicle,
     sweep: Sweep,
     terms: Terms,
-    obstacle: Circle | Polygon | MovingBody,
-    name: str,
+    owner: int,
     so_far: Clearance,
     horizon: float,
 ) -> Clearance | Fault:
-    end = float(sweep.knots[-1])
+    obstacle, name, end = scenario.movers[owner], _name(scenario, owner), float(sweep.knots[-1])
     try:
         other = _known(obstacle) if isinstance(obstacle, MovingBody) else _steady(obstacle, sweep)
     except Malformed as error:
-        return Fault("clearance", vehicle.name, None, f"cannot be proven clear: {name} {error}")
+        return _fault(vehicle, owner, None, f"cannot be proven clear: {name} {error}")
     end = max(end, float(other.knots[-1]))
     sweep, other = sweep.raised(other.degree), other.raised(sweep.degree)
     full = needed_between(sweep, other, vehicle.robot.clearance)
@@ -141,7 +146,7 @@ def _from_mover(
         if bodies_apart(sweep, other, begin, until, True, needed, work):
             return min(so_far.bound, float(max(work.tally[BOUND], needed)))
         message = shortfall(work.tally[GAP], needed, name)
-        return Fault("clearance", vehicle.name, float(work.tally[TIME]), message)
+        return _fault(vehicle, owner, float(work.tally[TIME]), message)
 
     bound = prove(0.0, end, full)
     if not isinstance(bound, Fault):

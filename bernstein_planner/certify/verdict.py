@@ -20,6 +20,7 @@ class Fault:
     time: float | None  # an instant at which it shows, not always the first
     message: str  # what the vehicle does wrong, as the predicate of a sentence
     other: str | None = None  # the second vehicle, in a fault of separation
+    obstacle: int | None = None  # the index of the one to blame, in a fault of clearance
 
     def __str__(self) -> str:
         when = "" if self.time is None else f"at {self.time:.3f} s, "

@@ -20,6 +20,7 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write JSON if the name ends in .json, else YAML. A map goes beside it, as NAME.map.*."""
     path = Path(path)
     document = {"format": SCENARIO_FORMAT, **_plain(scenario)}
+    document.pop("obstacle_names", None)
     if scenario.map is not None:
         document["map"] = f"{path.stem}.map.yaml"
         save_map(scenario.map, path.with_name(document["map"]))

@@ -32,6 +32,7 @@ class Result:
     message: str = ""
     planning_time: float = 0.0
     trajectories: tuple[Trajectory, ...] = ()
+    remarks: tuple[str, ...] = ()  # an ok message's parts, without the proof's notes; not in files
 
     @property
     def ok(self) -> bool:

@@ -92,6 +92,7 @@ class Scenario:
     cost_weight: float = 0.0  # a metre on a cell of value c counts as 1 + cost_weight * c / 100
     bounds: tuple[float, float, float, float] | None = None  # x min, y min, x max, y max
     obstacles: tuple[Obstacle, ...] = ()
+    obstacle_names: tuple[str, ...] = ()  # for messages, in the same order; not a key of files
     keep_out: tuple[Obstacle, ...] = ()  # like obstacles, but a robot that is in one may leave
     zones: tuple[Zone, ...] = ()
     time_limit: float = 5.0
@@ -101,6 +102,7 @@ class Scenario:
             checks.settle(self, name, tuple(getattr(self, name)))
         size_limits.at_most(size_limits.MAX_VEHICLES, len(self.vehicles), "vehicles")
         checks.settle(self, "obstacles", within_limits(self.obstacles))
+        self._check_names()
         checks.numbers_of(self, "time_limit", above=0)
         checks.numbers_of(self, "waypoint_tolerance", "cost_weight", at_least=0)
         checks.numbers_of(self, "max_deviation", optional=True, above=0)
@@ -113,6 +115,12 @@ class Scenario:
                 raise ScenarioError("bounds must be [x min, y min, x max, y max], min below max")
             checks.settle(self, "bounds", box)
         self._check_fleet()
+
+    def _check_names(self) -> None:
+        given = self.obstacle_names
+        checks.settle(self, "obstacle_names", tuple(given))
+        if isinstance(given, str) or not all(isinstance(n, str) for n in self.obstacle_names):
+            raise ScenarioError(f"obstacle_names must be a list of texts, not {given!r:.40}")
 
     def _check_zones(self) -> None:
         size_limits.at_most(size_limits.MAX_ZONES, len(self.zones), "zones")
@@ -158,6 +166,10 @@ class Scenario:
     def movers(self) -> dict[int, Circle | Polygon | MovingBody]:
         """The obstacles that move or grow, by their index."""
         return {i: each for i, each in enumerate(self.obstacles) if moves(each)}  # type: ignore[misc]
+
+    def obstacle_name(self, index: int) -> str:
+        """Empty if it has none."""
+        return self.obstacle_names[index] if index < len(self.obstacle_names) else ""
 
     def with_only(self, vehicle: Vehicle) -> Scenario:
         """The same world with one vehicle in it."""

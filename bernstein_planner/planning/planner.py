@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from ..certify import Verdict
 from ..model import Result, Scenario, Status, Trajectory
 from .fleet.planner import is_in_a_fleet, plan_fleet
 from .fleet.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
 from .rehearsal import rehearse
-from .vehicle.incumbent import with_fallbacks
 from .vehicle.keep_out import plan_vehicle
 from .vehicle.prover import LoneProver
 
@@ -39,13 +39,11 @@ def plan(
     warm_up()
     started = time.perf_counter()
     deadline = Deadline(scenario.time_limit, cancelled)
-    status = Status.OK
-    trajectories: tuple[Trajectory, ...] = ()
     try:
         if len(scenario.fleet) == 1 and not is_in_a_fleet(scenario):
-            trajectories, message = _plan_one(scenario, deadline, previous)
+            verdict, fallbacks = _plan_one(scenario, deadline, previous)
         else:
-            trajectories, message = _plan_fleet(scenario, deadline, progress)
+            verdict, fallbacks = plan_fleet(scenario, deadline, progress or (lambda *_: None))
     except Failure as failure:
         status, message = failure.status, str(failure)
     except OutOfTime:
@@ -53,33 +51,36 @@ def plan(
         message = f"no plan was proven within the time limit of {scenario.time_limit:g} s"
         if cancelled is not None and cancelled():
             message = "cancelled before a plan was proven"
-    return Result(status, message, time.perf_counter() - started, trajectories)
+    else:
+        remarks = tuple(_remarks(scenario, verdict.trajectories, fallbacks))
+        message = "; ".join(filter(None, [verdict.note, *remarks]))
+        seconds = time.perf_counter() - started
+        return Result(Status.OK, message, seconds, verdict.trajectories, remarks)
+    return Result(status, message, time.perf_counter() - started)
 
 
 def _plan_one(
     scenario: Scenario, deadline: Deadline, previous: Trajectory | None
-) -> tuple[tuple[Trajectory, ...], str]:
+) -> tuple[Verdict, list[str]]:
+    """As `plan_fleet`, for a lone robot."""
     vehicle = scenario.fleet[0]
     prove = LoneProver(scenario, vehicle)
     proven, fallback = plan_vehicle(problem_of(scenario, vehicle, deadline), prove, previous)
-    note = with_fallbacks(prove.notes[proven], [vehicle.name] * fallback)
-    return (proven,), _with_moved_goals(note, scenario, (proven,))
+    return Verdict((), (proven,), prove.notes[proven]), [vehicle.name] * fallback
 
 
-def _plan_fleet(
-    scenario: Scenario, deadline: Deadline, progress: Progress | None
-) -> tuple[tuple[Trajectory, ...], str]:
-    verdict = plan_fleet(scenario, deadline, progress or (lambda done, total: None))
-    return verdict.trajectories, _with_moved_goals(verdict.note, scenario, verdict.trajectories)
-
-
-def _with_moved_goals(note: str, scenario: Scenario, trajectories: tuple[Trajectory, ...]) -> str:
-    notes = [note] if note else []
+def _remarks(
+    scenario: Scenario, trajectories: tuple[Trajectory, ...], fallbacks: list[str]
+) -> Iterator[str]:
+    for name in fallbacks:
+        yield (
+            f"{name} has a fallback plan that may stop at each turn, "
+            "since optimising failed or ran out of time"
+        )
     for vehicle, trajectory in zip(scenario.fleet, trajectories, strict=True):
         last = trajectory.segments[-1]
         end = complex(last.x[-1], last.y[-1])
         if (miss := abs(end - vehicle.goal.position)) > 1e-6:
-            notes.append(
+            yield (
                 f"the goal is blocked, so {vehicle.name} ends {miss:.3g} m from it, at {place(end)}"
             )
-    return "; ".join(notes)

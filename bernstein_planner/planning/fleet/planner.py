@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -13,7 +12,6 @@ import shapely
 from ...certify import Verdict, verify
 from ...model import MovingBody, Scenario, Status
 from ..problem.failure import Deadline, Failure, place
-from ..vehicle.incumbent import with_fallbacks
 from .anytime import plan_on_roadmap
 from .arrival import can_wait, spread_out, waiting_for_the_last
 from .priorities import PriorityPlanner, Progress
@@ -22,8 +20,13 @@ from .reservations import Reservation, ReservationPlanner, naming
 FEW = 8  # vehicles: priorities give so few a quicker plan than the roadmap does, and as soon
 
 
-def plan_fleet(scenario: Scenario, deadline: Deadline, progress: Progress) -> Verdict:
-    """A verdict that is ok. Raises Failure, or OutOfTime if nothing was proven in time."""
+def plan_fleet(
+    scenario: Scenario, deadline: Deadline, progress: Progress
+) -> tuple[Verdict, list[str]]:
+    """A verdict that is ok, and the names of the vehicles whose plans are fallbacks.
+
+    Raises Failure, or OutOfTime if nothing was proven in time.
+    """
     planners = []
     for vehicle in scenario.fleet:
         with naming(vehicle.name):
@@ -47,7 +50,7 @@ def plan_fleet(scenario: Scenario, deadline: Deadline, progress: Progress) -> Ve
     if reservations is None and scenario.separation.kind == "temporal" and waits == together:
         with contextlib.suppress(Failure):
             if (verdict := plan_on_roadmap(planners, prove, deadline, progress)).ok:
-                return verdict
+                return verdict, []
     if failure is not None:
         raise failure
     reservations = reservations or next(filter(None, attempts))
@@ -55,8 +58,7 @@ def plan_fleet(scenario: Scenario, deadline: Deadline, progress: Progress) -> Ve
         spread_out(planners, reservations)
     if not (verdict := prove(reservations)).ok:
         raise Failure(Status.TIMEOUT, f"gave up: the plans fail together: {verdict.faults[0]}")
-    fallbacks = [each.vehicle.name for each in reservations if each.fallback]
-    return replace(verdict, note=with_fallbacks(verdict.note, fallbacks))
+    return verdict, [each.vehicle.name for each in reservations if each.fallback]
 
 
 def is_in_a_fleet(scenario: Scenario) -> bool:

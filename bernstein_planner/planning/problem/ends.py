@@ -217,7 +217,7 @@ def _too_near(problem: VehicleProblem, what: str, point: complex, gaps: Array) -
     owner, gap = int(gaps.argmin()), float(gaps.min())
     scenario, thing = problem.scenario, "a blocked cell or the edge of the map"
     if owner < len(scenario.obstacles):
-        thing = f"obstacle {owner}"
+        thing = scenario.obstacle_name(owner) or f"obstacle {owner}"
     elif owner < len(scenario.obstacles) + len(scenario.keep_out):
         thing = f"keep-out zone {owner - len(scenario.obstacles)}"
     elif scenario.map is not None and owner == len(gaps) - 1 and not scenario.allow_unknown:

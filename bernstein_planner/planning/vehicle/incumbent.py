@@ -40,12 +40,6 @@ class Plan(NamedTuple):
     fallback: bool = False  # whether it is a seed as it stands, for want of an optimised plan
 
 
-def with_fallbacks(note: str, names: list[str]) -> str:
-    """The note, and one more for each vehicle whose plan is a fallback."""
-    why = "that may stop at each turn, since optimising failed or ran out of time"
-    return "; ".join(filter(None, [note, *(f"{name} has a fallback plan {why}" for name in names)]))
-
-
 class Incumbent:
     """Its cost (s) is the duration, with any `reverse_penalty` and costs of the map."""
 

@@ -224,7 +224,8 @@ def test_without_the_optimiser_it_stops_turns_and_drives(scenario, monkeypatch):
     assert plan(scenario).message == ""
     monkeypatch.setattr(incumbent, "optimise", lambda *arguments: None)
     assert proven(scenario).duration > 1.05 * quick.duration
-    assert "fallback" in plan(scenario).message
+    result = plan(scenario)
+    assert "fallback" in result.message and result.remarks == (result.message,)
 
 
 def test_nothing_is_ok_that_the_certifier_refuses(monkeypatch):
