@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from ..certify import Verdict
 from ..model import Result, Scenario, Status, Trajectory
 from .fleet.planner import is_in_a_fleet, plan_fleet
-from .fleet.priorities import Progress
+from .fleet.prioritised.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
 from .rehearsal import rehearse

@@ -34,7 +34,7 @@ def test_every_room_has_a_rule():
 
 @pytest.mark.parametrize("room", MAY_IMPORT)
 def test_a_room_imports_only_those_before_it(room):
-    names = {name for path in (HOME / room).glob("*.py") for name in imported(path)}
+    names = {name for path in (HOME / room).rglob("*.py") for name in imported(path)}
     rooms = {[*name.split("."), ""][2] for name in names if name.startswith(planning.__name__)}
     assert names and rooms <= {room, *MAY_IMPORT[room]}
 

@@ -11,15 +11,15 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from ...certify import Verdict
 from ...model import MovingBody, Status
 from ..problem.failure import Deadline, Failure, OutOfTime
-from .floor import floor_of
+from .improving.neighbourhoods import improve
+from .improving.payoff import Payoff
+from .improving.smoothing import smooth
 from .joint import first_timetable
-from .movers import steps_of_body
-from .neighbourhoods import improve
-from .payoff import Payoff
-from .priorities import PriorityPlanner, Progress
-from .reservations import Reservation, ReservationPlanner
-from .routes import Route, Router, trajectory_of
-from .smoothing import smooth
+from .lattice.floor import floor_of
+from .lattice.movers import steps_of_body
+from .lattice.routes import Route, Router, trajectory_of
+from .prioritised.priorities import PriorityPlanner, Progress
+from .prioritised.reservations import Reservation, ReservationPlanner
 
 FleetProver = Callable[[Sequence[Reservation]], Verdict]
 PROOF_RESERVE = 1.5  # times the first proof's duration, kept back from the limit for the last

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Scenario, State, Vehicle
-from .floor import floor_of
-from .roadmap import tree_of, xy
-from .routes import Router
+from .lattice.floor import floor_of
+from .lattice.roadmap import tree_of, xy
+from .lattice.routes import Router
 
 
 def places_aside(scenario: Scenario, idle: Sequence[Vehicle]) -> dict[str, State]:

@@ -14,12 +14,12 @@ from collections.abc import Callable, Sequence
 
 from ...model import Robot, Scenario, State, Status, Vehicle
 from ..problem.failure import Deadline, Failure
-from .floor import floor_of
-from .lacam import JointSearch
-from .occupancy import INSTANT, window
-from .passage import timed
-from .routes import Route, Router
-from .timetable import Timetable
+from .lattice.floor import floor_of
+from .lattice.occupancy import INSTANT, window
+from .lattice.routes import Route, Router
+from .lattice.timetable import Timetable
+from .untangling.lacam import JointSearch
+from .untangling.passage import timed
 
 MOST_SETBACKS = 3  # for one vehicle, before it joins the group
 JOINT_STEPS, JOINT_MOVES = 3_000, 100_000  # the joint search's effort: both are allowed

@@ -13,9 +13,9 @@ from ...certify import Verdict, verify
 from ...model import MovingBody, Scenario, Status
 from ..problem.failure import Deadline, Failure, place
 from .anytime import plan_on_roadmap
-from .arrival import can_wait, spread_out, waiting_for_the_last
-from .priorities import PriorityPlanner, Progress
-from .reservations import Reservation, ReservationPlanner, naming
+from .prioritised.arrival import can_wait, spread_out, waiting_for_the_last
+from .prioritised.priorities import PriorityPlanner, Progress
+from .prioritised.reservations import Reservation, ReservationPlanner, naming
 
 FEW = 8  # vehicles: priorities give so few a quicker plan than the roadmap does, and as soon
 

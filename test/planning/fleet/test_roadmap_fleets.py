@@ -10,11 +10,12 @@ import pytest
 from errands import DISC, corners, proven, robot
 
 from bernstein_planner import Circle, Grid, Scenario, Separation, State, Vehicle, plan, verify
-from bernstein_planner.planning.fleet import anytime, payoff, planner
-from bernstein_planner.planning.fleet.floor import floor_of
-from bernstein_planner.planning.fleet.lacam import JointSearch
-from bernstein_planner.planning.fleet.passage import timed
-from bernstein_planner.planning.fleet.routes import Router, trajectory_of
+from bernstein_planner.planning.fleet import anytime, planner
+from bernstein_planner.planning.fleet.improving import payoff
+from bernstein_planner.planning.fleet.lattice.floor import floor_of
+from bernstein_planner.planning.fleet.lattice.routes import Router, trajectory_of
+from bernstein_planner.planning.fleet.untangling.lacam import JointSearch
+from bernstein_planner.planning.fleet.untangling.passage import timed
 from bernstein_planner.planning.problem.failure import Deadline
 
 SHELVES = ["..........", ".###.###..", "..........", ".###.###..", "..........", ".........."]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import leaf
-from ...curves.basis import Array
-from ...curves.convex import unit
-from ..problem.envelope import Limits
+from ...._compiled import leaf
+from ....curves.basis import Array
+from ....curves.convex import unit
+from ...problem.envelope import Limits
 
 DURATION, V0, W0, V1, W1 = range(5)  # the columns of a piece
 MOST_PIECES = 9  # in one leg

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves import basis
-from ...curves.basis import Array
-from ...model import Trajectory, Vehicle
-from ..problem import chain
-from ..problem.envelope import limits_of
+from ....curves import basis
+from ....curves.basis import Array
+from ....model import Trajectory, Vehicle
+from ...problem import chain
+from ...problem.envelope import limits_of
 from .floor import Floor, radii_of
 from .movers import steps_of_movers
 from .occupancy import STEP, Occupancy, joined, occupancy_of, steps_of

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...model import Scenario
+from ....model import Scenario
 
 BREAK_EVEN = 20.0  # the time limit (s) at which a second of work must save each vehicle a second
 TRIAL = 0.02  # the share of the time limit for which work is given the benefit of the doubt

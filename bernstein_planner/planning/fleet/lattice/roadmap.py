@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compiled import compiled
-from ...curves.basis import Array
-from ...model.grid import BLOCKED
-from ..search.heap import pop, push
+from ...._compiled import compiled
+from ....curves.basis import Array
+from ....model.grid import BLOCKED
+from ...search.heap import pop, push
 from .floor import Floor
 from .occupancy import rooms
 

@@ -16,9 +16,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..problem.failure import Deadline
-from .roadmap import tree_of
-from .routes import Router
+from ...problem.failure import Deadline
+from ..lattice.roadmap import tree_of
+from ..lattice.routes import Router
 
 LONGEST_PUSH = 200  # robots in a row
 Move = tuple[int, int]  # a robot, and the edge that it takes

@@ -10,8 +10,8 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 
-from ...model import Status
-from ..problem.failure import Deadline, Failure, OutOfTime
+from ....model import Status
+from ...problem.failure import Deadline, Failure, OutOfTime
 from .arrival import can_wait
 from .reservations import Reservation, ReservationPlanner, naming
 

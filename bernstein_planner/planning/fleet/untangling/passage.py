@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from ..lattice.occupancy import INSTANT
+from ..lattice.primitives import DURATION, MOST_PIECES, leg, turn_time
+from ..lattice.roadmap import xy
+from ..lattice.routes import Leg, Route, Router
+from ..lattice.safe_intervals import turn_between
 from .lacam import Move
-from .occupancy import INSTANT
-from .primitives import DURATION, MOST_PIECES, leg, turn_time
-from .roadmap import xy
-from .routes import Leg, Route, Router
-from .safe_intervals import turn_between
 
 
 def timed(router: Router, group: Sequence[int], moves: Sequence[Move]) -> dict[int, Route]:

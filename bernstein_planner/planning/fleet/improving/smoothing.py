@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ...curves.basis import Array
-from ..problem.failure import Deadline
+from ....curves.basis import Array
+from ...problem.failure import Deadline
+from ..prioritised.reservations import Reservation, ReservationPlanner
 from .payoff import Payoff
-from .reservations import Reservation, ReservationPlanner
 
 AT_ONCE = 2
 A_PIECE = 1e-3  # the work of optimising one, in seconds of a nominal machine

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Iterable
 
-from ...curves.basis import Array
+from ....curves.basis import Array
 from .occupancy import Occupancy, blockers
 from .routes import Route, Router
 

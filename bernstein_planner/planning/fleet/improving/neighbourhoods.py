@@ -12,11 +12,11 @@ import random
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
-from ..problem.failure import Deadline
-from .joint import time_to_leave
+from ...problem.failure import Deadline
+from ..joint import time_to_leave
+from ..lattice.routes import Route
+from ..lattice.timetable import Timetable
 from .payoff import Payoff
-from .routes import Route
-from .timetable import Timetable
 
 LARGEST = 4  # neighbourhood
 FEWEST_AT_ONCE, VEHICLES_FOR_ONE_MORE = 4, 25

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model import Segment, Trajectory
-from ..problem.failure import OutOfTime
+from ....model import Segment, Trajectory
+from ...problem.failure import OutOfTime
 from .reservations import Reservation, ReservationPlanner
 
 

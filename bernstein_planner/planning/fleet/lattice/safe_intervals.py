@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import leaf
-from ...curves.basis import Array
-from ...curves.convex import unit
-from ..search.heap import pop, push
+from ...._compiled import leaf
+from ....curves.basis import Array
+from ....curves.convex import unit
+from ...search.heap import pop, push
 from .floor import STRIDE
 from .occupancy import INSTANT, Occupancy, window
 from .primitives import DURATION, SHARPEST, Drive, leg, trace, turn_time

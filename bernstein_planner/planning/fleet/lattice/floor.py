@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.basis import Array
-from ...model import Robot, Scenario, Vehicle
-from ...model.terrain import CAPSULE, gather
+from ....curves.basis import Array
+from ....model import Robot, Scenario, Vehicle
+from ....model.terrain import CAPSULE, gather
 from .occupancy import Bins, Occupancy, occupancy_of, steps_of
 
 MOST_NODES = 150_000  # on the lattice; a floor that would have more gets a wider pitch

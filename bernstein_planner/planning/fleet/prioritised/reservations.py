@@ -10,21 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from ...certify.peers import are_separated, swept
-from ...certify.sweep import Sweep
-from ...model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, Wall
-from ...model.terrain import with_obstacles
-from ..optimise.optimiser import FIRST_STEP, Prover, optimise
-from ..problem.chain import chain_of
-from ..problem.ends import checked, problem_of
-from ..problem.failure import Deadline, Failure
-from ..problem.traffic import Track, track_of, tracks_of, traffic_of
-from ..problem.vehicle_problem import VehicleProblem
-from ..search.manoeuvre import LEVELS
-from ..vehicle.incumbent import Plan
-from ..vehicle.keep_out import plan_vehicle
-from ..vehicle.prover import LoneProver
-from ..vehicle.searched_seeds import Budget
+from ....certify.peers import are_separated, swept
+from ....certify.sweep import Sweep
+from ....model import MovingBody, Scenario, Segment, State, Trajectory, Vehicle, Wall
+from ....model.terrain import with_obstacles
+from ...optimise.optimiser import FIRST_STEP, Prover, optimise
+from ...problem.chain import chain_of
+from ...problem.ends import checked, problem_of
+from ...problem.failure import Deadline, Failure
+from ...problem.traffic import Track, track_of, tracks_of, traffic_of
+from ...problem.vehicle_problem import VehicleProblem
+from ...search.manoeuvre import LEVELS
+from ...vehicle.incumbent import Plan
+from ...vehicle.keep_out import plan_vehicle
+from ...vehicle.prover import LoneProver
+from ...vehicle.searched_seeds import Budget
 
 FIRST_EFFORT = 40  # slices of one search, which double with each setback
 SMOOTH_ENOUGH = 0.02  # the optimiser's tolerance, for a plan that is proven as it is

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import compiled, leaf
-from ...curves.basis import Array
-from ...curves.convex import dot, norm, segment_distance
+from ...._compiled import compiled, leaf
+from ....curves.basis import Array
+from ....curves.convex import dot, norm, segment_distance
 
 # From `begin` to `end` (s), a body lies within `radius` of the segment from a to b.
 STEP = np.dtype(

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ...curves.basis import Array
-from ...model import MovingBody, Trajectory
-from ...model.shape import shape_of
-from ..problem.traffic import track_of
+from ....curves.basis import Array
+from ....model import MovingBody, Trajectory
+from ....model.shape import shape_of
+from ...problem.traffic import track_of
 from .floor import Floor
 from .occupancy import steps_of
 
