@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 import shapely.affinity
 
-from bernstein_planner.control.margin import PLANNED_SHARE, planned_limits
 from bernstein_planner.model import Circle, Polygon, Robot, Scenario, State
+from bernstein_planner.settings.margin import PLANNED_SHARE, planned_limits
 from bernstein_planner.simulation.demo_parameters import BODY
 from bernstein_planner.simulation.demo_world import floor_plan
 from bernstein_planner.simulation.hardware import Hardware

@@ -24,7 +24,6 @@ import numpy as np
 from rooms import case_of
 
 from bernstein_planner import warm_up
-from bernstein_planner.control.margin import LIMITS
 from bernstein_planner.files import save_scenario
 from bernstein_planner.messages.reading import pose_of
 from bernstein_planner.messages.reports import ARRIVED, OUTPUTS
@@ -32,6 +31,7 @@ from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import Polygon
 from bernstein_planner.ros import plumbing, simulator_node
 from bernstein_planner.ros.stack import stack
+from bernstein_planner.settings.margin import LIMITS
 from bernstein_planner.simulation.sensors import FRAME
 
 PATIENCE = 180.0

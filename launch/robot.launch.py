@@ -4,7 +4,7 @@ from launch.actions import OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 
 from bernstein_planner.ros.launching import arguments, node, rviz
-from bernstein_planner.ros.robot_file import planner_overrides
+from bernstein_planner.settings.robot_file import planner_overrides
 from launch import LaunchDescription
 
 

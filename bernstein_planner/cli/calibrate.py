@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..control.calibration import MeasuredLimit, Response, Series, response_of
-from ..control.margin import PLANNED_SHARE
 from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..extras import require
 from ..messages.reading import seconds
+from ..settings.margin import PLANNED_SHARE
 from .terminal import plain, say
 
 if TYPE_CHECKING:

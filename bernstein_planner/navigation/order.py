@@ -19,9 +19,9 @@ from ..curves.basis import Array
 from ..messages.timed_trajectory import TimedTrajectory, standing
 from ..model import Trajectory
 from ..model.obstacles import frozen
-from ..sensing.locator import Fix
 from ..sensing.outlines import NamedObstacle
 from ..sensing.peers import as_obstacle
+from ..sensing.pose.locator import Fix
 from ..sensing.world import World
 from .paced import PacedPlan
 from .robot import LiveRobot

@@ -15,7 +15,7 @@ from ..messages.reading import frame_of
 from ..messages.reports import OUTPUTS, Report
 from ..messages.writing import Messages
 from ..model import State
-from ..sensing.transform_tree import TransformTree
+from ..sensing.pose.transform_tree import TransformTree
 from ..settings.planner import Settings
 from .navigator import RANGE_TYPES, Navigator
 from .replay_clocks import Clock, Published, Stamps, clock_of

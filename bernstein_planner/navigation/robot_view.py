@@ -13,8 +13,8 @@ from ..messages.reading import turn
 from ..messages.reports import Diagnosis, Report
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Robot, State
-from ..sensing.locator import Fix, Locator
-from ..sensing.scans import Scanner
+from ..sensing.pose.locator import Fix, Locator
+from ..sensing.ranges.scans import Scanner
 from ..settings.planner import Body, Settings
 from .goal import Goal
 from .states import (

@@ -79,7 +79,7 @@ class PlanningNode(LifecycleNode):
             self.get_logger().error(traceback.format_exc())
             return TransitionCallbackReturn.FAILURE
         with contextlib.suppress(ImportError):
-            from .bond import Heartbeat
+            from .nav2.bond import Heartbeat
 
             self._heartbeat = Heartbeat(self)
         return _SUCCESS

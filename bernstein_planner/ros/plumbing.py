@@ -21,8 +21,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from ..control.margin import planned_limits
 from ..errors import InputWarning, ScenarioError
+from ..settings.margin import planned_limits
 from ..settings.nav2 import from_nav2
 from ..settings.parameters import Parameter, checked
 from ..settings.tables import NAV2_FILE, SERVE_NAVIGATION

@@ -27,8 +27,8 @@ from ..messages.writing import Messages
 from ..navigation.jobs import Job
 from ..navigation.navigator import RANGE_TYPES, Navigator
 from ..settings.planner import Settings
-from .costmap import WholeCostmap
 from .inputs import Input
+from .nav2.costmap import WholeCostmap
 from .plumbing import LATCHED, Polled, message_class, now
 
 _STEP_PERIOD = 0.05
@@ -108,7 +108,8 @@ class Session:
 
     def _nav2_servers(self, settings: Settings) -> list[Any]:
         try:
-            from . import nav2, nav2_driving
+            from .nav2 import driving as nav2_driving
+            from .nav2 import planning as nav2
         except ImportError:
             if settings.serve_navigation:
                 raise ScenarioError("serve_navigation needs the package nav2_msgs") from None

@@ -19,8 +19,8 @@ from ..control.tracker import Command, Reference, StampedState, Tracker, Tuning
 from ..errors import ScenarioError
 from ..messages.frames import Frames
 from ..messages.reports import Diagnosis
-from ..sensing.locator import Locator
-from ..sensing.speed_limits import SpeedLimit
+from ..sensing.layers.speed_limits import SpeedLimit
+from ..sensing.pose.locator import Locator
 from ..settings import planner as settings
 from ..settings.parameters import Parameter
 from . import plumbing

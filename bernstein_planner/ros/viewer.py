@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from .robot_file import leaves_of
+from ..settings.robot_file import leaves_of
 
 _SHIPPED = {"map": "global_frame", "base_link": "robot_base_frame"}
 _SECTIONS = ("planner_node", "global_costmap", "bt_navigator", "*", "**")  # the first wins

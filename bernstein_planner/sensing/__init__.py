@@ -1,5 +1,5 @@
 """Messages in, one world out: the pose, the map, returns, markers and peers."""
 
-from .rehearsal import warm_up
+from .ranges.warming import warm_up
 
 __all__ = ["warm_up"]

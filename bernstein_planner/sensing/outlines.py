@@ -15,8 +15,8 @@ from ..curves.basis import Array
 from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Robot, State, Vehicle, Wall
 from ..model.checks import Point
-from . import _beams
 from .planar import Planar
+from .ranges import _beams
 
 _MARGIN_STEPS = 4  # into which a scan's returns are sorted by the margin that they have room for
 

@@ -16,13 +16,13 @@ from ..model import MovingBody, Obstacle, Points, Robot, Scenario, Vehicle
 from ..model.obstacles import moves
 from ..settings.planner import Settings
 from .footprints import Footprints
-from .maps import Map
+from .layers.maps import Map
+from .layers.masks import KeepOut
+from .layers.speed_limits import SpeedLimit, SpeedMask
 from .markers import Markers
-from .masks import KeepOut
 from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone, leavable
-from .scans import Scanner
-from .speed_limits import SpeedLimit, SpeedMask
+from .ranges.scans import Scanner
 
 _NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
 

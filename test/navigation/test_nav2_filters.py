@@ -8,8 +8,8 @@ import shapely
 from message_builders import positions, room
 from rig import Rig, build
 
-from bernstein_planner.sensing.regions import covering
-from bernstein_planner.sensing.speed_limits import SpeedLimit
+from bernstein_planner.sensing.layers.regions import covering
+from bernstein_planner.sensing.layers.speed_limits import SpeedLimit
 
 
 def info(kind=0, base=0.0, multiplier=1.0):

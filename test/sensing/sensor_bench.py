@@ -6,7 +6,7 @@ import numpy as np
 from message_builders import ranges_along
 from rig import Rig, build
 
-from bernstein_planner.sensing.transform_tree import TransformTree
+from bernstein_planner.sensing.pose.transform_tree import TransformTree
 
 
 class Bench(Rig):

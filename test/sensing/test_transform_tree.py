@@ -8,7 +8,7 @@ import pytest
 
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.messages.frames import Transform, TransformError
-from bernstein_planner.sensing.transform_tree import TransformTree
+from bernstein_planner.sensing.pose.transform_tree import TransformTree
 
 
 def link(parent, child, time, x=0.0, yaw=0.0):

@@ -11,7 +11,7 @@ import numpy as np
 from rig import EPOCH, Rig, build
 from true_world import CLEARANCE, RADIUS, SLACK, TICK, TrueWorld
 
-from bernstein_planner.sensing.transform_tree import TransformTree
+from bernstein_planner.sensing.pose.transform_tree import TransformTree
 
 
 def episode(seed, seconds=5.0):

@@ -3,7 +3,7 @@
 import pytest
 
 from bernstein_planner import ScenarioError
-from bernstein_planner.control.margin import planned_limits
+from bernstein_planner.settings.margin import planned_limits
 from bernstein_planner.settings.nav2 import from_nav2
 from bernstein_planner.settings.planner import PARAMETERS, Settings
 

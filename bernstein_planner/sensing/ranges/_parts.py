@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import compiled, leaf
+from ..._compiled import compiled, leaf
 
 Array = Any
 HALF_WIDTH = 0.25  # of a person (m)

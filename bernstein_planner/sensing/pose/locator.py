@@ -6,14 +6,14 @@ import contextlib
 import math
 from typing import Any, NamedTuple
 
-from ..errors import ScenarioError
-from ..messages.frames import IDENTITY, Frames, Transform, TransformError
-from ..messages.reading import frame_of, pose_of, time_of, turn
-from ..messages.reports import NO_POSE, TRANSFORM_ERROR, Diagnosis, named
-from ..model import State
-from ..settings.planner import Body, Settings
+from ...errors import ScenarioError
+from ...messages.frames import IDENTITY, Frames, Transform, TransformError
+from ...messages.reading import frame_of, pose_of, time_of, turn
+from ...messages.reports import NO_POSE, TRANSFORM_ERROR, Diagnosis, named
+from ...model import State
+from ...settings.planner import Body, Settings
+from ..streams import CLOCK_HINT, Stream
 from .odometry import Odometry, Sample
-from .streams import CLOCK_HINT, Stream
 
 _OVERTAKEN = 1.0  # a message that is older than the newest by less was only held up (s)
 _OTHER_CLOCK = 3600.0  # no transform is this late on a clock that the node shares (s)

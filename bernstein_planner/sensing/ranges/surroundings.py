@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..model import Robot
-from ..settings.planner import Settings
+from ...curves.basis import Array
+from ...model import Robot
+from ...settings.planner import Settings
+from ..outlines import Cover
 from . import _cells
 from .cloud import Depths
-from .floor import SeenFloor
+from .free_space import SeenFloor
 from .laser import PlacedScan
-from .outlines import Cover
 from .returns import DENSE, FINE, TIME, Memory, flat
 from .sensors import Sensor
 from .tracks import MoverTracker

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.basis import Array
+from ...curves.basis import Array
 from . import _parts
 from ._beams import EMPTY, TAKEN
 from .laser import PlacedScan

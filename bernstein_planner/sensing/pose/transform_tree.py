@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from scipy.spatial.transform import Rotation
 
-from ..errors import ScenarioError
-from ..messages.frames import IDENTITY, Transform, TransformError
-from ..messages.reading import frame_of, seconds
+from ...errors import ScenarioError
+from ...messages.frames import IDENTITY, Transform, TransformError
+from ...messages.reading import frame_of, seconds
 
 HISTORY = 10.0  # seconds kept of each moving frame
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import compiled, leaf
+from ..._compiled import compiled, leaf
 
 Array = Any
 LEAST_WIDTH = 0.02  # nothing is taken to be thinner (m)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..messages.frames import IDENTITY, Transform, TransformError
-from ..messages.reading import frame_of, pose_of, turn
-from ..model import checks
-from .planar import Planar
+from ...messages.frames import IDENTITY, Transform, TransformError
+from ...messages.reading import frame_of, pose_of, turn
+from ...model import checks
+from ..planar import Planar
 
 _HISTORY = 1024  # messages kept for placing scans
 _LONGEST_GUESS = 0.15  # for which a twist is carried on beyond the ends of the path (s)

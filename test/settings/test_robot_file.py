@@ -10,8 +10,8 @@ from harness import Graph
 
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.files.parameters import read_parameters
-from bernstein_planner.ros.robot_file import planner_overrides
 from bernstein_planner.ros.viewer import view_for
+from bernstein_planner.settings.robot_file import planner_overrides
 
 SHIPPED = Path(__file__).parents[2] / "config" / "robot.yaml"
 
@@ -65,7 +65,8 @@ def test_what_the_launch_files_import_needs_none_of_the_planner_s_dependencies()
     code = (
         "import sys\n"
         "sys.modules.update(dict.fromkeys(['numba', 'scipy', 'shapely']))\n"
-        "import bernstein_planner.ros.robot_file, bernstein_planner.simulation.demo_parameters\n"
+        "import bernstein_planner.settings.robot_file\n"
+        "import bernstein_planner.simulation.demo_parameters\n"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

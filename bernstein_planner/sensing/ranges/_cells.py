@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import compiled, leaf
+from ..._compiled import compiled, leaf
 
 Array = Any
 _STRIDE = 0.7  # between the samples of rays, along and across (cells)

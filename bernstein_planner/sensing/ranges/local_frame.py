@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 
-from ..messages.frames import Frames, Transform, TransformError
-from .locator import Locator
-from .planar import Planar
+from ...messages.frames import Frames, Transform, TransformError
+from ..planar import Planar
+from ..pose.locator import Locator
 
 _SILENT = 1.0  # odometry that is this far behind TF no longer tells of the motion (s)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from ..curves.basis import Array
+from ...curves.basis import Array
 
 _EXACT = 16  # an outline with more corners than this is smoothed
 _MOST_CORNERS = 64

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..messages.frames import Frames
-from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..model import Grid, checks
-from ..model.grid import BLOCKED
+from ...curves.basis import Array
+from ...messages.frames import Frames
+from ...messages.reports import INVALID_INPUT, Diagnosis
+from ...model import Grid, checks
+from ...model.grid import BLOCKED
 from .maps import Map
 
 _INSET = 1e-4  # of a cell, so that masks that share the map's lattice do not spill over

@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from ..control.margin import LIMITS, planned_limits
 from ..errors import ScenarioError
+from .margin import LIMITS, planned_limits
 
 _REQUIRED = "robot.max_speed", "robot.max_turn_rate"
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..curves.basis import Array
+from ...curves.basis import Array
 from ._beams import EMPTY
 from ._parts import HALF_WIDTH
 from .detections import FASTEST, Detections, Sighting

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..errors import ScenarioError
-from ..messages.frames import Transform, TransformError
-from ..messages.reading import frame_of, time_of
-from ..model import checks, size_limits
+from ...curves.basis import Array
+from ...errors import ScenarioError
+from ...messages.frames import Transform, TransformError
+from ...messages.reading import frame_of, time_of
+from ...model import checks, size_limits
 from . import _beams, _parts
 from .returns import MOST_REMEMBERED, Band, flat
 

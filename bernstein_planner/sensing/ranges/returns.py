@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..messages.frames import Transform
+from ...curves.basis import Array
+from ...messages.frames import Transform
 from . import _cells
 
 MOST_REMEMBERED = 20_000

@@ -8,10 +8,10 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 
-from ..messages.reports import Diagnosis
-from ..messages.writing import Messages
-from ..navigation.navigator import Navigator
-from .plumbing import message_class
+from ...messages.reports import Diagnosis
+from ...messages.writing import Messages
+from ...navigation.navigator import Navigator
+from ..plumbing import message_class
 
 # The names of Nav2's error codes, by status. An action takes the first that it has, or UNKNOWN.
 _ERRORS = {

@@ -7,13 +7,13 @@ from typing import Any
 from nav2_msgs.action import ComputePathThroughPoses, ComputePathToPose
 from rclpy.node import Node
 
-from ..errors import ScenarioError
-from ..messages.reading import route_of, stamped_state
-from ..messages.reports import BACKING_OUT, Diagnosis
-from ..navigation.navigator import Navigator
-from ..navigation.queries import Query
+from ...errors import ScenarioError
+from ...messages.reading import route_of, stamped_state
+from ...messages.reports import BACKING_OUT, Diagnosis
+from ...navigation.navigator import Navigator
+from ...navigation.queries import Query
+from ..plumbing import now
 from .actions import Server, poses_of
-from .plumbing import now
 
 ACTIONS = {
     "compute_path_to_pose": ComputePathToPose,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import compiled
+from ..._compiled import compiled
 from ._beams import LEAST_WIDTH, SLAB, SLAB_ANGLE
 
 Array = Any

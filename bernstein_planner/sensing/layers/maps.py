@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..errors import ScenarioError
-from ..messages.frames import Frames, Transform
-from ..messages.reading import frame_of, pose_of
-from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..model import Grid, checks, size_limits
+from ...curves.basis import Array
+from ...errors import ScenarioError
+from ...messages.frames import Frames, Transform
+from ...messages.reading import frame_of, pose_of
+from ...messages.reports import INVALID_INPUT, Diagnosis
+from ...model import Grid, checks, size_limits
 
 _MOST_TILT = math.radians(2)
 _MOST_SHORTENING = 0.25  # of the whole map as seen from above (cells)

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..model import Grid, Robot
-from ..model.grid import BLOCKED
-from ..settings.planner import Settings
+from ...curves.basis import Array
+from ...model import Grid, Robot
+from ...model.grid import BLOCKED
+from ...settings.planner import Settings
+from ..planar import Planar
 from . import _cells
-from .planar import Planar
 
 _CELLS_IN_REACH = 10
 _LEAST_CELL = 0.01  # m

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..errors import ScenarioError
-from ..messages.frames import IDENTITY, Frames, Transform, TransformError
-from ..messages.reading import turn
-from ..messages.reports import INVALID_INPUT, Diagnosis, named
-from ..model import Circle, Grid, Points, Robot
-from ..settings.planner import Body, Settings
+from ...curves.basis import Array
+from ...errors import ScenarioError
+from ...messages.frames import IDENTITY, Frames, Transform, TransformError
+from ...messages.reading import turn
+from ...messages.reports import INVALID_INPUT, Diagnosis, named
+from ...model import Circle, Grid, Points, Robot
+from ...settings.planner import Body, Settings
+from ..outlines import Cover, NamedObstacle, Outline, outline_of
+from ..planar import Planar
+from ..pose.locator import Locator
 from .cloud import Cloud, Depths
 from .laser import PlacedScan, Scan
 from .local_frame import LocalFrame
-from .locator import Locator
-from .outlines import Cover, NamedObstacle, Outline, outline_of
-from .planar import Planar
 from .returns import Band
 from .sensors import Reading, Sensor, Sensors
 from .surroundings import SKIN, Known, Surroundings

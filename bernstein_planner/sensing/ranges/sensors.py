@@ -6,16 +6,16 @@ import collections
 import dataclasses
 from typing import Any
 
-from ..curves.basis import Array
-from ..errors import ScenarioError
-from ..messages.reading import turn
-from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..settings.planner import Settings
+from ...curves.basis import Array
+from ...errors import ScenarioError
+from ...messages.reading import turn
+from ...messages.reports import INVALID_INPUT, Diagnosis
+from ...settings.planner import Settings
+from ..streams import Stream
 from .cloud import Cloud
 from .detections import Detector
 from .laser import Scan
 from .returns import NO_RETURNS
-from .streams import Stream
 
 Reading = Scan | Cloud
 _MOST_SENSORS = 32

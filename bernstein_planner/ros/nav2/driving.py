@@ -10,13 +10,13 @@ from lifecycle_msgs.srv import GetState
 from nav2_msgs import action
 from rclpy.node import Node
 
-from ..errors import ScenarioError
-from ..messages.reading import route_of, stamped_state
-from ..messages.reports import Diagnosis
-from ..navigation.missions import Mission, Progress
-from ..navigation.navigator import Navigator
+from ...errors import ScenarioError
+from ...messages.reading import route_of, stamped_state
+from ...messages.reports import Diagnosis
+from ...navigation.missions import Mission, Progress
+from ...navigation.navigator import Navigator
+from ..plumbing import message_class, now
 from .actions import Server, filled, poses_of
-from .plumbing import message_class, now
 
 # Each with the actions whose error codes it passes on, as Nav2's behaviour trees do.
 ACTIONS = {

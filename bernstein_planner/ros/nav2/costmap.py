@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from .plumbing import message_class
+from ..plumbing import message_class
 
 _PATIENCE = 5.0  # for the costmap's answer, before it is asked again (s)
 # From Nav2's costs to the values of its OccupancyGrid.

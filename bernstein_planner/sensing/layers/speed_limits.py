@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.basis import Array
-from ..errors import ScenarioError
-from ..messages.frames import Frames
-from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..model import Grid, Robot, checks, size_limits
-from ..model.route import Zone
-from ..settings.planner import Settings
+from ...curves.basis import Array
+from ...errors import ScenarioError
+from ...messages.frames import Frames
+from ...messages.reports import INVALID_INPUT, Diagnosis
+from ...model import Grid, Robot, checks, size_limits
+from ...model.route import Zone
+from ...settings.planner import Settings
 from .masks import Mask
 from .regions import covering
 

@@ -1,0 +1,1 @@
+"""What the nodes need to work beside Nav2, or in its place."""

@@ -1,0 +1,1 @@
+"""The map, and the costmap filters that are laid over it."""

@@ -1,0 +1,1 @@
+"""Lasers and point clouds: fixed returns, movers and known free space."""
