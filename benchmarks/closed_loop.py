@@ -1,10 +1,10 @@
-"""Seeded closed-loop runs: the node's logic, the tracker and the simulator, in simulated time.
+"""Seeded closed-loop runs: the autopilot and the simulator, in simulated time.
 
 Each run is a new room and a new robot. The room has mapped blocks, crates that only the laser
 shows, and in about a fifth of the runs people, who never give way. The drive is 0.1 to 0.45 s late,
 and slips. The nodes are told its limits and its lateness, and nothing is tuned. Every solve takes
 `--solve-time` simulated seconds, so the figures do not depend on the machine. For a starved
-planner, each look at the robot takes about `--look-time`, and what it decides is sent only then.
+planner, each control cycle takes about `--cycle-time`, and what it decides is sent only then.
 
 It exits 1 if a run touches something fixed, or does not arrive. Needs the `bags` extra.
 """
@@ -22,24 +22,22 @@ import time
 from dataclasses import dataclass, field
 
 import numpy as np
-from rooms import CLEARANCE, Case, case_of
+from rooms import CLEARANCE, Case, case_of, parameter_file
 
 from bernstein_planner import warm_up
 from bernstein_planner.cli.terminal import progress_bar
-from bernstein_planner.control.tracker import Reference, Tracker, Tuning
+from bernstein_planner.control.tracker import Reference
 from bernstein_planner.files.bags import standard_types
-from bernstein_planner.messages.reports import Report
+from bernstein_planner.live import Autopilot
 from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.messages.writing import Messages
-from bernstein_planner.navigation.jobs import Job
-from bernstein_planner.navigation.navigator import Navigator
-from bernstein_planner.settings.planner import Settings
 from bernstein_planner.simulation.sensors import FRAME, Sensors
 from bernstein_planner.simulation.simulator import Simulation
 
-TICK, TICKS_A_SCAN, STEP_PERIOD = 0.02, 5, 0.05  # the planner steps as its node does
+TICK, TICKS_A_SCAN = 0.02, 5
+ARRIVAL = 0.1  # m, the default arrival_distance
 GOAL_TICK = 10
-LOOK_SPREAD = 0.4  # of the logarithm of a look's length, as measured on a starved computer
+CYCLE_SPREAD = 0.4  # of the logarithm of a cycle's length, as measured on a starved computer
 TIME_ALLOWED = 45.0
 EPOCH = 1000.0  # a stamp of zero means no stamp
 MOVING = 0.1  # m/s towards a person, above which the robot drove into them
@@ -59,80 +57,51 @@ class Run:
     statuses: collections.Counter[str] = field(default_factory=collections.Counter)
 
 
-class Node:
-    """Steps a navigator as its node does, on a computer that takes the given simulated times."""
-
-    def __init__(self, navigator: Navigator, solve_time: float, look_time: float, seed: int):
-        self._navigator, self._solve_time, self._look_time = navigator, solve_time, look_time
-        self._random = np.random.default_rng(seed)
-        self._job: Job | None = None
-        self._unsent: list[Report] = []
-        self._solved_at = self._next_step = self._busy_until = EPOCH
-
-    def spin(self, now: float) -> list[Report]:
-        """The reports that are published at this time."""
-        if now >= self._busy_until and not self._unsent:
-            self._look(now)
-        if now < self._busy_until:
-            return []
-        sent, self._unsent = self._unsent, []
-        self._navigator.note_sent(sent, now)
-        return sent
-
-    def _look(self, now: float) -> None:
-        navigator, job, due = self._navigator, self._job, now >= self._next_step - 1e-6
-        if job and (job.cancelled or now >= self._solved_at - 1e-6):
-            navigator.finish(job, now)
-            self._job = None
-        elif not due:
-            return
-        self._next_step = max(self._next_step + STEP_PERIOD * due, now)
-        self._busy_until = now + self._look_time * self._random.lognormal(0.0, LOOK_SPREAD)
-        if job := navigator.step(now):
-            self._job, self._solved_at = job, self._busy_until + self._solve_time
-            job.run()
-        self._unsent = navigator.reports()
-
-
 @functools.cache
 def message_maker() -> Messages:
     return Messages(typestore_classes(standard_types()), recycle=True)
 
 
-def drive(case: Case, seed: int, solve_time: float, look_time: float, verbose: bool) -> Run:
+def drive(case: Case, seed: int, solve_time: float, cycle_time: float, verbose: bool) -> Run:
     simulation, messages = Simulation(case.world, case.hardware, EPOCH, seed), message_maker()
-    sensors, navigator = Sensors(simulation, messages), Navigator(Settings.of(case.planner))
-    tuning = Tuning(rate=1 / TICK, command_delay=case.hardware.command_delay)
-    tracker, run = Tracker(simulation.robot, tuning), Run(seed, case.people)
-    node, reference = Node(navigator, solve_time, look_time, seed), None
-    navigator.receive("map", sensors.map(), EPOCH)
+    sensors, run, random = (
+        Sensors(simulation, messages),
+        Run(seed, case.people),
+        np.random.default_rng(seed),
+    )
+    with parameter_file({"/**": case.tracker, "planner_node": case.planner}) as file:
+        pilot = Autopilot(
+            file,
+            solve_time=solve_time + cycle_time,
+            cycle_time=lambda: cycle_time * random.lognormal(0.0, CYCLE_SPREAD),
+        )
+    reference = None
+    pilot.receive("map", sensors.map(), EPOCH)
     for tick in range(round(TIME_ALLOWED / TICK)):
         simulation.advance(now := EPOCH + tick * TICK)
-        tracker.observe(measured := simulation.odometry())
-        navigator.receive("odom", sensors.odom(measured), now)
+        pilot.receive("odom", sensors.odom(simulation.odometry()), now)
         if tick % TICKS_A_SCAN == 0:
             if case.people_are_tracked:
-                navigator.receive("obstacles", sensors.obstacles(), now)
-            navigator.receive("scan", sensors.scan(), now)
+                pilot.receive("obstacles", sensors.obstacles(), now)
+            pilot.receive("scan", sensors.scan(), now)
         if tick == GOAL_TICK:
-            navigator.receive("waypoints", sensors.waypoints(), now)
-        for report in node.spin(now):
-            if "trajectory" in report.topics:
-                tracker.follow(reference := Reference.of(messages.trajectory(report), FRAME))
-            if "plan_status" in report.topics:
-                run.statuses[report.status] += 1
+            pilot.receive("waypoints", sensors.waypoints(), now)
+        for topic, message in pilot.step(now):
+            if topic == "cmd_vel":
+                simulation.drive((message.linear.x, message.angular.z))
+            elif topic == "trajectory":
+                reference = Reference.of(message, FRAME)
+            elif topic == "plan_status":
+                run.statuses[message.message] += 1
                 if verbose:
-                    print(f"{now - EPOCH:6.2f} s  {report.status}: {report.detail}")
-        simulation.drive(tracker.command(now))
-        if reference and tracker.error is not None and tick % TICKS_A_SCAN == 0:
+                    print(f"{now - EPOCH:6.2f} s  {message.message}: {message.values[0].value}")
+        if reference and reference.start <= now <= reference.end and tick % TICKS_A_SCAN == 0:
             run.errors.append(abs(reference.at(now).position - simulation.truth.position))
         if run.statuses["arrived"] or simulation.fixed_gap <= 0:
             break
     miss = abs(simulation.truth.position - case.world.fleet[0].goal.position)
-    doubt = case.hardware.drift * case.hardware.correction_distance + 0.02  # of its own pose
-    run.arrived = (
-        bool(run.statuses["arrived"]) and miss <= navigator.settings.arrival_distance + doubt
-    )
+    error = case.hardware.drift * case.hardware.correction_distance + 0.02  # of its own pose
+    run.arrived = bool(run.statuses["arrived"]) and miss <= ARRIVAL + error
     run.duration, run.fixed_gap = now - EPOCH, simulation.fixed_gap
     run.touched = len(simulation.contacts)
     run.drove_into = sum(each.approach > MOVING for each in simulation.contacts.values())
@@ -143,7 +112,7 @@ def run_seed(seed: int, arguments: argparse.Namespace) -> Run:
     began, case = time.process_time(), case_of(seed, arguments.noise)
     if arguments.verbose:
         print(f"seed {seed}: {case.world.robot}\n{case.hardware}")
-    run = drive(case, seed, arguments.solve_time, arguments.look_time, arguments.verbose)
+    run = drive(case, seed, arguments.solve_time, arguments.cycle_time, arguments.verbose)
     run.cpu = time.process_time() - began
     return run
 
@@ -176,7 +145,7 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="processes to run in")
     parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
-    parser.add_argument("--look-time", type=float, default=0.0, metavar="SECONDS")
+    parser.add_argument("--cycle-time", type=float, default=0.0, metavar="SECONDS")
     parser.add_argument("--noise", type=float, default=1.0, help="times the noise that is drawn")
     parser.add_argument("--verbose", action="store_true", help="print every status")
     arguments = parser.parse_args()

@@ -20,9 +20,9 @@ from rclpy.serialization import deserialize_message
 
 from bernstein_planner import plan, warm_up
 from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.messages.typestores import rclpy_class
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import Scenario, State
-from bernstein_planner.ros import plumbing
 from bernstein_planner.ros.stack import Stack, stack
 from bernstein_planner.settings.planner import Settings
 from bernstein_planner.simulation.demo_parameters import PLANNER_PARAMETERS
@@ -49,11 +49,11 @@ def queries(count: int) -> Iterator[Scenario]:
 
 def measure(count: int) -> Iterator[tuple[float, float, float]]:
     """The seconds that the library takes, until the plan comes, and until rclpy has read it."""
-    messages, arrivals, statuses = Messages(plumbing.message_class), [], []
+    messages, arrivals, statuses = Messages(rclpy_class), [], []
 
     def take(data: bytes) -> None:
         arrivals.append(time.perf_counter())
-        deserialize_message(data, plumbing.message_class(OUTPUTS["plan"]))
+        deserialize_message(data, rclpy_class(OUTPUTS["plan"]))
         arrivals.append(time.perf_counter())
 
     with stack() as nodes:
@@ -67,7 +67,7 @@ def measure(count: int) -> Iterator[tuple[float, float, float]]:
         rest(nodes, 3.0)  # for the node to discover us in turn
         maps.publish(Sensors(Simulation(demo_world(), Hardware(), 0.0), messages).map())
         for scenario in queries(count):
-            start = plumbing.message_class(kind)(header=messages.header(FRAME, 0.0))
+            start = rclpy_class(kind)(header=messages.header(FRAME, 0.0))
             start.pose.pose = messages.pose(scenario.start.position, scenario.start.heading)
             starts.publish(start)
             rest(nodes, QUIET)

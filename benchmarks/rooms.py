@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import itertools
+import json
 import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +33,18 @@ class Case(NamedTuple):
     world: Scenario
     hardware: Hardware
     planner: dict[str, Any]  # its parameters
+    tracker: dict[str, Any]
     people: int
     people_are_tracked: bool  # sent as markers, as well as seen by the laser
+
+
+@contextlib.contextmanager
+def parameter_file(sections: dict[str, dict[str, Any]]) -> Iterator[Path]:
+    """A file with the parameters of each node."""
+    document = {node: {"ros__parameters": values} for node, values in sections.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "parameters.yaml")).write_text(json.dumps(document), "utf-8")
+        yield path
 
 
 def case_of(seed: int, noise: float = 1.0) -> Case:
@@ -48,14 +63,18 @@ def case_of(seed: int, noise: float = 1.0) -> Case:
         map=floor_plan(WIDTH, HEIGHT, blocks),
         obstacles=(*people, *(Polygon(crate.exterior.coords) for crate in crates)),
     )
-    planner = planned_limits({f"robot.{name}": limit for name, limit in limits.items()}) | {
+    true = {f"robot.{name}": limit for name, limit in limits.items()}
+    planner = planned_limits(true) | {
         "robot.footprint": str(BODY),
         "robot.clearance": CLEARANCE,
         "command_delay": hardware.command_delay,
         "stop_in_sight": True,
         "required_inputs": ["map", "odom", "scan"],
     }
-    return Case(world, hardware, planner, len(people), bool(people and random.random() < 0.5))
+    tracker = true | {"command_delay": hardware.command_delay}
+    return Case(
+        world, hardware, planner, tracker, len(people), bool(people and random.random() < 0.5)
+    )
 
 
 def _hardware(random: np.random.Generator, noise: float) -> Hardware:

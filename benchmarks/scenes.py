@@ -161,7 +161,7 @@ def _fleet(starts: np.ndarray, goals: np.ndarray) -> Scenario:
     return Scenario(vehicles=tuple(vehicles), separation=Separation("temporal", 0.1), time_limit=90)
 
 
-def errands(count: int) -> Scenario:
+def queries(count: int) -> Scenario:
     """One vehicle to every 9 square metres, each going up to 9 m along each axis."""
     rng, side = np.random.default_rng(count), math.ceil(math.sqrt(count))
     homes = np.array([3 * complex(*divmod(k, side)) for k in range(count)])

@@ -17,6 +17,7 @@ import numpy as np
 
 from bernstein_planner import warm_up
 from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.messages.typestores import rclpy_class
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import State
 from bernstein_planner.ros import plumbing
@@ -41,7 +42,7 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=10.0)
     duration = 60 * parser.parse_args().minutes
     warm_up()
-    random, messages = np.random.default_rng(0), Messages(plumbing.message_class)
+    random, messages = np.random.default_rng(0), Messages(rclpy_class)
     sent, statuses, memory = collections.Counter[str](), collections.Counter[str](), []
     with stack() as nodes:
         nodes.start("planner_node", PLANNER_PARAMETERS)

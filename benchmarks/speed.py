@@ -172,7 +172,7 @@ def fleets(largest: int) -> None:
 
 
 def _fleets(largest: int) -> Iterator[Sequence[object]]:
-    for scene, sizes in (scenes.errands, (2, 5, 10, 25, 50, 100)), (scenes.swap, (2, 5, 10, 25)):
+    for scene, sizes in (scenes.queries, (2, 5, 10, 25, 50, 100)), (scenes.swap, (2, 5, 10, 25)):
         for count in (size for size in sizes if size <= largest):
             result, seconds = timed(plan, scenario := scene(count))
             row = [

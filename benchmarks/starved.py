@@ -27,11 +27,11 @@ from bernstein_planner import warm_up
 from bernstein_planner.files import save_scenario
 from bernstein_planner.messages.reading import pose_of
 from bernstein_planner.messages.reports import ARRIVED, OUTPUTS
+from bernstein_planner.messages.typestores import rclpy_class
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import Polygon
-from bernstein_planner.ros import plumbing, simulator_node
+from bernstein_planner.ros import simulator_node
 from bernstein_planner.ros.stack import stack
-from bernstein_planner.settings.margin import LIMITS
 from bernstein_planner.simulation.sensors import FRAME
 
 PATIENCE = 180.0
@@ -43,15 +43,14 @@ def drive(seed: int, arguments: argparse.Namespace) -> tuple[bool, float, float]
     """Whether the robot arrived, its least gap, and the metres that it drove."""
     case, random = case_of(seed), np.random.default_rng(seed)
     crates = tuple(each for each in case.world.obstacles if isinstance(each, Polygon))
-    robot, declared = case.world.robot, {row.name for row in simulator_node.PARAMETERS}
+    declared = {row.name for row in simulator_node.PARAMETERS}
     hardware = {name: value for name, value in vars(case.hardware).items() if name in declared}
-    limits = {f"robot.{name}": limit for name in LIMITS if (limit := getattr(robot, name))}
     heard: dict[str, list[Any]] = {"plan_status": [], "least_gap": [], "ground_truth": []}
     with tempfile.TemporaryDirectory() as folder, stack() as nodes, contextlib.ExitStack() as undo:
         file = Path(folder, "room.yaml")
         save_scenario(dataclasses.replace(case.world, obstacles=crates), file)
         nodes.start("planner_node", case.planner)
-        nodes.start("tracker_node", limits | {"command_delay": case.hardware.command_delay})
+        nodes.start("tracker_node", case.tracker)
         nodes.start("simulator_node", hardware | {"scenario": str(file)})
         kinds = {"least_gap": "std_msgs/msg/Float64", "ground_truth": "nav_msgs/msg/Odometry"}
         for topic, messages in heard.items():
@@ -74,7 +73,7 @@ def drive(seed: int, arguments: argparse.Namespace) -> tuple[bool, float, float]
             end = time.monotonic() + seconds
             nodes.wait(lambda: time.monotonic() > end, "time to pass", PATIENCE)
 
-        goals.publish(Messages(plumbing.message_class).goal(case.world.fleet[0].goal, FRAME, 0.0))
+        goals.publish(Messages(rclpy_class).goal(case.world.fleet[0].goal, FRAME, 0.0))
         while not arrived() and time.monotonic() < deadline:
             pass_time(random.uniform(*RUNNING))
             if arguments.freeze:

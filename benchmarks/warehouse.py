@@ -1,4 +1,4 @@
-"""A fleet at work in a generated warehouse: fleet_node's logic, trackers and imperfect drives.
+"""A fleet at work in a generated warehouse: the fleet's autopilot and imperfect drives.
 
 Each robot gets a new goal as soon as it arrives, and is now and then held, as by a safety laser
 that the planner knows nothing of. Every solve takes `--solve-time` simulated seconds, so the
@@ -16,17 +16,18 @@ import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from rooms import parameter_file
 
 from bernstein_planner.cli.terminal import progress_bar
-from bernstein_planner.control.tracker import Command, Reference, Tracker, Tuning
 from bernstein_planner.files.bags import standard_types
+from bernstein_planner.live import FleetAutopilot
 from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import Grid, Scenario, State
-from bernstein_planner.navigation.navigator import Navigator
+from bernstein_planner.settings.margin import PLANNED_SHARE
 from bernstein_planner.settings.planner import Settings
 from bernstein_planner.simulation.hardware import Hardware
-from bernstein_planner.simulation.sensors import FRAME, Sensors
+from bernstein_planner.simulation.sensors import Sensors
 from bernstein_planner.simulation.simulator import Simulation
 
 PARAMETERS = {
@@ -40,10 +41,9 @@ PARAMETERS = {
     "command_delay": 0.18,
     "time_limit": 20.0,
 }
-HEADROOM = 1.3  # a base's true limits, over those that are planned for
 LIMITS = "max_speed", "max_turn_rate", "max_acceleration", "max_turn_acceleration"
 SHELF, HALL = 6, 3  # metres of shelf between cross aisles, and of open floor round them all
-TICK, TICKS_A_LOOK = 0.05, 2
+TICK = 0.05
 HOLDS_AN_HOUR, HOLD = 30, (1.0, 15.0)  # for each robot, and the range of their lengths (s)
 STUCK = 120.0  # seconds without a metre's headway, after which a robot counts as deadlocked
 EPOCH = 1000.0  # a stamp of zero means no stamp
@@ -63,7 +63,7 @@ class Machine:
     name: str
     simulation: Simulation
     sensors: Sensors
-    tracker: Tracker
+    command: tuple[float, float] = (0.0, 0.0)
     goal: complex | None = None
     held_until: float = 0.0
     headway: tuple[complex, float] = (0j, EPOCH)  # where and when it was last a metre farther
@@ -76,7 +76,7 @@ class Shift:
     least_gap: float = math.inf  # between bodies
     least_clearance: float = math.inf  # from the shelves
     longest_stand: float = 0.0
-    solves: list[float] = field(default_factory=list)  # processor time of each
+    steps: list[float] = field(default_factory=list)  # processor time of each, solves included
     statuses: collections.Counter[str] = field(default_factory=collections.Counter)
 
     @property
@@ -88,61 +88,54 @@ def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: boo
     random, grid, shift = np.random.default_rng(seed), warehouse(robots), Shift()
     places = np.argwhere(grid.cells == 0) @ [1j, 1] + (0.5 + 0.5j)
     names = [f"r{index}" for index in range(robots)]
-    navigator = Navigator(Settings.of_fleet(PARAMETERS | {"vehicles": names}))
+    parameters = PARAMETERS | {"vehicles": names}
+    with parameter_file({"fleet_node": parameters}) as file:
+        pilot = FleetAutopilot(file, solve_time=solve_time)
     messages = Messages(typestore_classes(standard_types()), recycle=True)
-    robot = navigator.settings.robot
-    robot = replace(robot, **{name: HEADROOM * getattr(robot, name) for name in LIMITS})
+    robot = Settings.of_fleet(parameters).robot
+    robot = replace(robot, **{name: getattr(robot, name) / PLANNED_SHARE for name in LIMITS})
     fleet = {}
     for name, place in zip(names, random.permutation(places), strict=False):
         start = State(place.real, place.imag, random.uniform(-math.pi, math.pi))
         hardware = Hardware(lag=random.uniform(0.05, 0.12), slip=random.uniform(0.0, 0.05))
         world = Scenario(robot=robot, start=start, goal=start, map=grid)
         simulation = Simulation(world, hardware, EPOCH, int(random.integers(2**32)))
-        tuning = Tuning(rate=1 / TICK, command_delay=hardware.delay + hardware.lag)
         sensors = Sensors(simulation, messages)
-        fleet[name] = Machine(name, simulation, sensors, Tracker(robot, tuning))
-    navigator.receive("map", sensors.map(), EPOCH)
+        fleet[name] = Machine(name, simulation, sensors)
+    pilot.receive("map", sensors.map(), EPOCH)
 
     def give_goal(machine: Machine, now: float) -> None:
         taken = np.array([each.goal or each.simulation.truth.position for each in fleet.values()])
         machine.goal = goal = random.choice(places[abs(places[:, None] - taken).min(axis=1) > 1.2])
         request = replace(machine.simulation.scenario, goal=State(goal.real, goal.imag))
         machine.simulation.scenario = request
-        navigator.receive(f"{machine.name}/waypoints", machine.sensors.waypoints(), now)
+        pilot.receive(f"{machine.name}/waypoints", machine.sensors.waypoints(), now)
 
     gc.freeze()  # as the node does: a sweep of Numba's objects is slow
-    job, ready, ticks = None, 0.0, round(seconds / TICK)
+    ticks = round(seconds / TICK)
     with progress_bar("driving") as progress:
         for tick in range(ticks):
-            now, looks = EPOCH + tick * TICK, tick % TICKS_A_LOOK == 0
+            now = EPOCH + tick * TICK
             for machine in fleet.values():
                 machine.simulation.advance(now)
-                machine.tracker.observe(measured := machine.simulation.odometry())
-                if looks:
-                    odometry = machine.sensors.odom(measured)
-                    odometry.child_frame_id = f"{machine.name}/base_link"
-                    navigator.receive(f"{machine.name}/odom", odometry, now)
-                    if machine.goal is None:
-                        give_goal(machine, now)
-            if looks and job and (job.cancelled or now >= ready - 1e-6):
-                navigator.finish(job, now)
-                job = None
-            if looks and (new_job := navigator.step(now)):
-                job, ready, began = new_job, now + solve_time, time.process_time()
-                job.run()
-                shift.solves.append(time.process_time() - began)
-            for report in navigator.reports():
-                machine = fleet[report.vehicle]
-                if "trajectory" in report.topics:
-                    machine.tracker.follow(Reference.of(messages.trajectory(report), FRAME))
-                if "plan_status" in report.topics:
-                    shift.statuses[report.status] += 1
-                    machine.goal = None if report.status == "arrived" else machine.goal
+                odometry = machine.sensors.odom(machine.simulation.odometry())
+                odometry.child_frame_id = ""
+                pilot.receive(f"{machine.name}/odom", odometry, now)
+                if machine.goal is None:
+                    give_goal(machine, now)
+            began = time.process_time()
+            published = pilot.step(now)
+            shift.steps.append(time.process_time() - began)
+            for topic, message in published:
+                name, _, role = topic.partition("/")
+                if role == "cmd_vel":
+                    fleet[name].command = message.linear.x, message.angular.z
+                elif role == "plan_status":
+                    status, detail = message.message, message.values[0]
+                    shift.statuses[status] += 1
+                    fleet[name].goal = None if status == "arrived" else fleet[name].goal
                     if verbose:
-                        print(
-                            f"{now - EPOCH:7.2f} s {machine.name} {report.status}: {report.detail}",
-                            flush=True,
-                        )
+                        print(f"{now - EPOCH:7.2f} s {name} {status}: {detail.value}", flush=True)
             for machine in fleet.values():
                 _drive(machine, now, random, shift)
             centres = np.array([machine.simulation.truth.position for machine in fleet.values()])
@@ -157,18 +150,18 @@ def work(robots: int, seconds: float, seed: int, solve_time: float, verbose: boo
 
 
 def _drive(machine: Machine, now: float, random: np.random.Generator, shift: Shift) -> None:
-    command, simulation = machine.tracker.command(now), machine.simulation
+    command, simulation = machine.command, machine.simulation
     if now > machine.held_until and random.random() < HOLDS_AN_HOUR * TICK / 3600:
         machine.held_until, shift.holds = now + random.uniform(*HOLD), shift.holds + 1
-    simulation.drive(Command() if now < machine.held_until else command)
+    simulation.drive((0.0, 0.0) if now < machine.held_until else command)
     if abs(simulation.truth.position - machine.headway[0]) > 1:
         machine.headway = simulation.truth.position, now
     shift.longest_stand = max(shift.longest_stand, now - machine.headway[1])
 
 
 def summary(shift: Shift) -> str:
-    goals, spread = shift.statuses["arrived"], np.percentile(shift.solves, [50, 95, 100])
-    solves = "median {:.2f} s, 95th percentile {:.2f} s, longest {:.2f} s".format(*spread)
+    goals, spread = shift.statuses["arrived"], np.percentile(shift.steps, [50, 95, 100])
+    steps = "median {:.3f} s, 95th percentile {:.3f} s, longest {:.2f} s".format(*spread)
     rows = {
         "simulated": f"{shift.seconds:.0f} s, in {time.process_time():.0f} s of processor time",
         "goals": f"{goals}, or {3600 * goals / shift.seconds:.0f} an hour",
@@ -178,7 +171,7 @@ def summary(shift: Shift) -> str:
         "least clearance": f"{shift.least_clearance:.3f} m",
         "deadlock": "none" if shift.longest_stand < STUCK else "YES",
         "longest stand": f"{shift.longest_stand:.1f} s",
-        "solves": f"{len(shift.solves)}: {solves}",
+        "steps": f"{len(shift.steps)}: {steps}",
         "statuses": dict(shift.statuses),
     }
     return "\n".join(f"{name:18}{value}" for name, value in rows.items())

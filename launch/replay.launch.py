@@ -5,14 +5,15 @@ from pathlib import Path
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
-    IncludeLaunchDescription,
     OpaqueFunction,
+    SetLaunchConfiguration,
 )
 from launch.conditions import evaluate_condition_expression
-from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.ros.launching import arguments, node, rviz
+from bernstein_planner.settings.robot_file import replay_overrides
 from launch import LaunchDescription
 
 
@@ -39,8 +40,12 @@ def player(context):
     return [ExecuteProcess(cmd=command, output="screen")]
 
 
+def planner(context):
+    limits = replay_overrides(LaunchConfiguration("params_file").perform(context))
+    return [node("planner_node", limits)]
+
+
 def generate_launch_description():
-    planner = PythonLaunchDescriptionSource(str(Path(__file__).with_name("planner.launch.py")))
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="The bag's folder"),
@@ -54,7 +59,10 @@ def generate_launch_description():
                 default_value="auto",
                 description="Publish /clock; auto is unless it has one",
             ),
-            IncludeLaunchDescription(planner, launch_arguments={"use_sim_time": "true"}.items()),
+            SetLaunchConfiguration("use_sim_time", "true"),
+            *arguments("planner.yaml"),
+            OpaqueFunction(function=planner),
+            *rviz(),
             OpaqueFunction(function=player),
         ]
     )

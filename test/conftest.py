@@ -14,14 +14,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A second core compiles what `warm_up` comes to last, and what it leaves out.
 LATER_LOOPS = """
-from bernstein_planner import sensing
 from bernstein_planner.curves import Curve, minimum_distance
-from bernstein_planner.navigation import evasion
-from bernstein_planner.planning.fleet.joint import rehearse_fleet
+from bernstein_planner.navigation import navigator
+from bernstein_planner.planning.fleet.joint import warm_up_fleet
 
-rehearse_fleet()
-sensing.warm_up()
-evasion.warm_up()
+warm_up_fleet()
+navigator.warm_up()
 minimum_distance(Curve([[0.0, 0.0], [1.0, 1.0]]), [2.0, 0.0])
 """
 

@@ -1,12 +1,19 @@
-"""A navigator on a bench: made-up time, and robots that do exactly as they are told."""
+"""The runner on a bench: made-up time, and robots that do exactly as they are told.
+
+Every trajectory that it publishes goes before the judge.
+"""
 
 import pytest
+from judge import Judge
 from message_builders import Builder
 
+from bernstein_planner.live.runner import InlineSolver, Runner
 from bernstein_planner.messages.frames import Transform, TransformError
 from bernstein_planner.messages.reports import named
 from bernstein_planner.messages.typestores import typestore_classes
+from bernstein_planner.motion.braking import braking
 from bernstein_planner.navigation.navigator import Navigator
+from bernstein_planner.safety.gate import Command
 from bernstein_planner.settings.planner import Settings
 
 typesys = pytest.importorskip("rosbags.typesys", reason="needs the bags extra")
@@ -46,10 +53,22 @@ class Rig:
         self.parameters = ROBOT | (parameters or {})
         self._settle = Settings.of_fleet if fleet else Settings.of
         self.navigator = Navigator(self._settle(self.parameters), lookup, namespace)
-        self.now, self.log, self.motions, self.trails = EPOCH, [], {}, {}
+        self.solver, self.faults = InlineSolver(0.0), []
+        self.runner = Runner(self.navigator, self.solver, self.faults.append)
+        self.now, self.log, self.commands, self.motions, self.trails = EPOCH, [], [], {}, {}
         self.delay = 0.0  # how long a solve takes
-        self.latency = 0.0  # how long a report takes to be sent
-        self._job, self._unsent = None, []
+        self.latency = 0.0  # how long an output takes to be sent
+        self.expects_faults, self._unsent = False, []
+        self.judge, receive = (
+            Judge(self.parameters, has_tf=lookup is not None),
+            self.navigator.receive,
+        )
+
+        def overheard(topic, message, now):
+            self.judge.hear(topic, message, now)
+            receive(topic, message, now)
+
+        self.navigator.receive = overheard
 
     def send(self, topic, message):
         """Deliver a message, and return the status words that it leads to at once."""
@@ -62,29 +81,38 @@ class Rig:
         return self.step()
 
     def step(self):
-        while True:
-            if self._job is None and (job := self.navigator.step(self.now)):
-                job.run()
-                self._job = job, self.now + self.delay
-            if self._job is None or self._job[1] > self.now:
-                break
-            (job, _), self._job = self._job, None
-            self.navigator.finish(job, self.now)
-        if self._job:
-            assert self.navigator.step(self.now) is None
-        reports = self.navigator.reports()
-        self.log += reports
-        self._unsent += reports
+        self.solver.solve_time = self.delay
+        self.runner.cycle(self.now)
+        assert self.expects_faults or not self.faults, self.faults[0]
+        outputs = self.runner.take()
+        commands = [each for each in outputs if isinstance(each, Command)]
+        self.log += (reports := outputs[len(commands) :])
+        self.commands += commands
+        statuses = [(r.vehicle, r.status, r.detail) for r in reports if "plan_status" in r.topics]
+        self.judge.judge([(c.vehicle, self.message(c)) for c in commands], statuses, self.now)
+        self._unsent += commands
         while self._unsent and (
             not self.latency or self._unsent[0].time + self.latency <= self.now
         ):
             self.deliver(self._unsent.pop(0))
         return words(reports)
 
-    def deliver(self, report):
-        self.navigator.note_sent([report], self.now)
-        if "trajectory" in report.topics and report.motion:
-            self.motions[report.vehicle] = report.motion
+    def deliver(self, command):
+        self.runner.note_sent([command], self.now)
+        name, old = command.vehicle, self.motions.get(command.vehicle)
+        if command.motion:
+            self.motions[name] = command.motion
+        elif old:  # an emergency brake
+            (body,) = (each for each in self.navigator.settings.bodies if each.name == name)
+            self.motions[name] = braking(body.robot, old.state_at(self.now), self.now)
+
+    def message(self, command):
+        """The `trajectory` that is published for it."""
+        return next(self.runner.write(command, build))[1]
+
+    @property
+    def robot(self):
+        return self.navigator._robots[0]
 
     def wait(self, duration, each=None):
         """Let time pass, calling `each` before every step. Returns the status words."""

@@ -1,6 +1,7 @@
 """Which folder may import which, and which alone may use each optional library."""
 
 import ast
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -13,7 +14,9 @@ import bernstein_planner
 PACKAGE = Path(__file__).parents[1] / "bernstein_planner"
 ANYWHERE = {"errors", "extras", "_compiled"}
 LIBRARY = {"curves", "model", "certify", "planning", "files"}
-ON_A_ROBOT = {"settings", "messages", "sensing", "navigation", "control", "simulation"}
+DRIVING = {"safety", "coordination", "navigation"}
+SENSED = {"curves", "model", "settings", "motion", "messages", "sensing"}
+ON_A_ROBOT = {*SENSED, *DRIVING, "control", "simulation", "live"}
 MAY_IMPORT = {
     "curves": set(),
     "model": {"curves"},
@@ -22,12 +25,15 @@ MAY_IMPORT = {
     "ocp": {"curves"},
     "planning": {"curves", "model", "certify"},
     "settings": {"model", "files"},
-    "messages": {"curves", "model"},
-    "sensing": {"curves", "model", "settings", "messages"},
-    "navigation": {*LIBRARY, "settings", "messages", "sensing"},
+    "motion": {"curves", "model"},
+    "messages": {"curves", "model", "motion"},
+    "sensing": SENSED,
+    "safety": {*SENSED, "certify"},  # never the planner or a behaviour, which only propose
+    "coordination": {*SENSED, "certify", "safety"},
+    "navigation": {*LIBRARY, *SENSED, *DRIVING},
     "control": {"curves", "model", "messages"},  # it must work while the planner does not
-    "simulation": {"curves", "model", "messages"},  # never control: it is the check on that
-    "live": {"settings", "messages", "navigation"},
+    "simulation": {"curves", "model", "motion", "messages"},  # never control: it checks that
+    "live": {*LIBRARY, *SENSED, *DRIVING, "control"},
     "ros": {*LIBRARY, *ON_A_ROBOT},
     "cli": {*LIBRARY, *ON_A_ROBOT, "ocp", "ros"},
 }
@@ -69,12 +75,35 @@ def test_a_folder_imports_only_what_it_may(folder):
     assert [(file, name) for file, name in found if not allowed(folder, name)] == []
 
 
+def files_with(pattern):
+    found = (path for path in PACKAGE.rglob("*.py") if re.search(pattern, path.read_text("utf-8")))
+    return {path.relative_to(PACKAGE).as_posix() for path in found}
+
+
+def test_motion_has_one_way_out():
+    """Only the gate makes a command, and only a command is written as a `trajectory`."""
+    assert files_with(r"\b_SEAL\b|\._commitment\b") == {"safety/gate.py"}
+    assert files_with(r"messages\.trajectory\(") == {"live/runner.py"}
+    writers = files_with(r'make\(\s*"trajectory_msgs|MultiDOFJointTrajectory\(')
+    assert writers == {"messages/writing.py"}
+    assert files_with(r"gate\._[a-z]") == set()
+
+
+def test_one_loop_steps_the_navigator():
+    assert files_with(r"navigator\.step\(|\bjob\.run\b") == {"live/runner.py", "ros/session.py"}
+    assert "navigator.step(" not in (PACKAGE / "ros" / "session.py").read_text("utf-8")
+
+
+def test_no_folder_has_more_than_twenty_files():
+    assert max(len(list(each.parent.glob("*.py"))) for each in PACKAGE.rglob("__init__.py")) <= 20
+
+
 def test_the_package_and_the_node_s_logic_need_no_ros_and_no_extra():
     code = (
         "import sys\n"
         "sys.modules.update(dict.fromkeys(['rclpy', 'casadi', 'matplotlib', 'rosbags']))\n"
         "from bernstein_planner import *\n"
-        "import bernstein_planner.navigation.navigator\n"
+        "from bernstein_planner.live import Autopilot\n"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

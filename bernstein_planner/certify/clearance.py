@@ -23,7 +23,7 @@ from .verdict import Fault
 
 class Clearance(NamedTuple):
     bound: float  # on the gap at every instant
-    excused: str = ""  # what the start is too near to, if anything
+    relaxed: str = ""  # what the start is too near to, if anything
     nearer: bool = False  # whether it gives up some of that gap
 
 
@@ -160,7 +160,7 @@ def _from_mover(
     for share in terms.shares:
         eased = min(needed_between(sweep, other, share * gap - LEEWAY), full)
         if not isinstance(bound := prove(0.0, left, eased), Fault):
-            what = so_far.excused or f"{gap:.6g} m from {name}"
+            what = so_far.relaxed or f"{gap:.6g} m from {name}"
             return Clearance(min(bound, after), what, so_far.nearer or share < 1)
     assert isinstance(bound, Fault)
     return bound

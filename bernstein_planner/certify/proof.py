@@ -89,12 +89,12 @@ def _findings(
         yield clearance
         return
     yield Certificate(clearance.bound, *peak_rates(robot, motion), drift.bound)
-    if clearance.excused:
+    if clearance.relaxed:
         how = "without coming nearer"
         if clearance.nearer:
             how = f"by giving up part of that gap, of which it keeps {clearance.bound:.3g} m"
         yield (
-            f"{name} starts {clearance.excused}, nearer than its clearance of "
+            f"{name} starts {clearance.relaxed}, nearer than its clearance of "
             f"{robot.clearance:g} m, and leaves {how}"
         )
 

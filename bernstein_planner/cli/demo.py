@@ -14,6 +14,7 @@ from .. import warm_up
 from ..extras import require
 from ..messages.control_points import read_control_points
 from ..messages.reports import ARRIVED, OUTPUTS
+from ..messages.typestores import rclpy_class
 from ..messages.writing import Messages
 from ..model import Certificate, Circle, Result, Scenario, Status
 from ..settings.planner import Settings
@@ -95,7 +96,6 @@ def _start(nodes: Stack) -> Heard:
 
 def _plan(nodes: Stack, heard: Heard, world: Scenario) -> Result:
     """Send the goal, and read the first plan and its certificate off the node's topics."""
-    from ..ros import plumbing
 
     goals = nodes.publisher("goal_pose", "geometry_msgs/msg/PoseStamped", _PATIENCE)
     nodes.wait(lambda: nodes.node.count_subscribers("trajectory"), "the tracker", _PATIENCE)
@@ -103,7 +103,7 @@ def _plan(nodes: Stack, heard: Heard, world: Scenario) -> Result:
     nodes.wait(lambda: len(heard["obstacles"]) > settled, "the simulator", _PATIENCE)
     goal = world.fleet[0].goal
     print(f"The simulator has sent a map and two people. Sending the goal ({goal.x}, {goal.y}).")
-    goals.publish(Messages(plumbing.message_class).goal(goal, FRAME, 0.0))
+    goals.publish(Messages(rclpy_class).goal(goal, FRAME, 0.0))
 
     def first() -> tuple[Any, Any]:
         statuses = (each for each in heard["plan_status"] if each.message == Status.OK)

@@ -43,10 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
     require("bags")
     _check_rosbags()
     from ..files.bags import Bag, new_bag, standard_types
-    from ..messages.reports import OUTPUTS
+    from ..live.replay import Replay
+    from ..messages.reports import OUTPUTS, Report
     from ..messages.typestores import typestore_classes
     from ..messages.writing import Messages
-    from ..navigation.replay import Replay
 
     tolerance = checks.number("--tolerance", arguments.tolerance, at_least=0)
     expected = None if arguments.expect is None else load_report(_report_in(arguments.expect))
@@ -67,9 +67,9 @@ def run(arguments: argparse.Namespace) -> int:
         with new_bag(output, topics, types, mcap=bag.is_mcap) as recorder:
             with progress_bar("replaying") as progress:
                 for recorded, report in replay.run(progress):
-                    for name, message in messages.of(report):
-                        recorder.write(replay.topic_of(name), recorded, message)
-                    if "plan_status" in report.topics:
+                    for topic, message in replay.write(report):
+                        recorder.write(topic, recorded, message)
+                    if isinstance(report, Report) and "plan_status" in report.topics:
                         plan = report.motion if report.ok else None
                         timed = (plan.start, plan.trajectory) if plan else ()
                         events.append(Event(report.time, report.status, report.detail, *timed))
@@ -117,13 +117,18 @@ def _rules(flag: str, words: list[str]) -> dict[str, str]:
 
 
 def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The planner's, as its launch file would give them."""
+    from ..live import follower
+    from ..live.parameters import with_nav2
     from ..settings.planner import PARAMETERS
+    from ..settings.robot_file import replay_overrides
 
     table = {row.name: row for row in PARAMETERS}
     values = read_parameters(arguments.params_file, "planner_node") if arguments.params_file else {}
+    values |= replay_overrides(arguments.params_file) if arguments.params_file else {}
     for name in [name for name in values if name not in table and not name.startswith("robot.")]:
         del values[name]  # as in the node: a file may hold other nodes' parameters
-        if name != "use_sim_time":
+        if name not in ("use_sim_time", *(row.name for row in follower.PARAMETERS)):
             Field(None, arguments.params_file).warn(f"the planner has no parameter {name!r:.60}")
     for name, text in _rules("--param", arguments.param).items():
         field, default = Field(text, f"--param {name}"), getattr(table.get(name), "default", "")
@@ -133,7 +138,7 @@ def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
             values[name] = field.flag() if isinstance(default, bool) else text
         else:
             values[name] = field.number()
-    return values
+    return {k: v for k, v in with_nav2(values, is_planner=True).items() if k in table or "." in k}
 
 
 def _goal(arguments: argparse.Namespace) -> State | None:

@@ -72,12 +72,12 @@ class Preview:
         step = max(_STEP + _STEP_A_LAG * drive.lag, 1 / tuning.rate)
         self.horizon = horizon(step, drive.lag)
 
-    def keeping_time(self, pace: float, measured: float) -> Array:
-        """Changes of speed that follow the reference, played at `pace` times its own."""
+    def keeping_time(self, time_scale: float, measured: float) -> Array:
+        """Changes of speed that follow the reference, played at `time_scale` times its own."""
         robot, ahead, target = self._robot, self.horizon, self._target
         gain = self._drive.gains[0]
-        times = (target.time + pace * ahead.times).tolist()
-        share = pace * max(math.cos(self._errors.turn), 0.0)
+        times = (target.time + time_scale * ahead.times).tolist()
+        share = time_scale * max(math.cos(self._errors.turn), 0.0)
         speeds = share * np.array([self._reference.course(time)[1] for time in times])
         travel = self._errors.along + ahead.step * (_TRAPEZOID @ speeds + share * target.speed / 2)
         rate, covered = ahead.unforced(self._rates[0], gain * self._last.speed)
@@ -100,10 +100,12 @@ class Preview:
         lost = np.minimum((self._robot.max_acceleration or math.inf) * ahead.times, abs(speed))
         return CHANGE @ (-math.copysign(1.0, speed) * lost)
 
-    def keeping_path(self, changes: Array, pace: float, measured: float) -> tuple[Array, float]:
+    def keeping_path(
+        self, changes: Array, time_scale: float, measured: float
+    ) -> tuple[Array, float]:
         """Changes of turn rate that keep the path at these speeds, and the metres still lost."""
         robot, ahead, drive = self._robot, self.horizon, self._drive
-        path, gain = self._path(changes, pace), drive.gains[1]
+        path, gain = self._path(changes, time_scale), drive.gains[1]
         rate, turned = ahead.unforced(
             self._rates[1] - drive.pull * self._rates[0], gain * self._last.turn_rate
         )
@@ -122,10 +124,10 @@ class Preview:
         bounds = self._last.turn_rate, most, low, high
         return self._steer(path, gain * ahead.travel, turned, effect, wanted, bounds)
 
-    def steering(self, changes: Array, pace: float, angle: float) -> tuple[Array, float]:
+    def steering(self, changes: Array, time_scale: float, angle: float) -> tuple[Array, float]:
         """The same for a car: changes of q = tan(steering angle); curvature is q / wheelbase."""
         robot, step, drive = self._robot, self.horizon.step, self._drive
-        path, tangent = self._path(changes, pace), math.tan(angle)
+        path, tangent = self._path(changes, time_scale), math.tan(angle)
         bend = drive.gains[1] / (drive.gains[0] * (robot.wheelbase or math.inf))  # 1/m for each q
         turning = step * bend * _TRAPEZOID * path.speeds
         turned = tangent * (turning @ _ONES + step * bend * self._rates[0] / 2)
@@ -142,12 +144,12 @@ class Preview:
             path, turning @ SUM, turned, effect, wanted, (tangent, most, -high, high)
         )
 
-    def _path(self, changes: Array, pace: float) -> _Path:
+    def _path(self, changes: Array, time_scale: float) -> _Path:
         ahead, drive = self.horizon, self._drive
         speeds, travel = ahead.unforced(self._rates[0], drive.gains[0] * self._last.speed)
         speeds = speeds + drive.gains[0] * ahead.rate @ changes
         travel = travel + drive.gains[0] * ahead.travel @ changes
-        times, headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), pace)
+        times, headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), time_scale)
         headings[1:] -= drive.pull * travel
         response = self._tuning.response(drive, float(abs(speeds).max()))
         return _Path(speeds, times, headings, turn_rates, *response)
@@ -175,7 +177,7 @@ class Preview:
         worst = float(abs(wanted[:KNOTS] - effect[:KNOTS] @ best).max())
         return best, path.distance * (worst - abs(across))
 
-    def _abreast(self, travel: list[float], speeds: list[float], pace: float) -> Array:
+    def _abreast(self, travel: list[float], speeds: list[float], time_scale: float) -> Array:
         """The reference's time, heading and turn rate where the robot is at each knot.
 
         Steering by the clock would cut the bends whenever the robot is early or late. So each time
@@ -192,9 +194,9 @@ class Preview:
             course, speed, turn_rate = self._reference.course(time)
             covered += (before[1] + speed) * shift / 2
             heading += math.remainder(course - before[0], math.tau)
-            share = pace + (actual - pace * speed) * speed / (speed * speed + CREEP**2)
+            share = time_scale + (actual - time_scale * speed) * speed / (speed * speed + CREEP**2)
             rows.append((time, heading, share * turn_rate))
-            step = pace * self.horizon.step
+            step = time_scale * self.horizon.step
         return np.array(rows).T
 
     def _rate_terms(

@@ -29,7 +29,10 @@ __all__ = ["Command", "Reference", "StampedState", "Tracker", "Tuning"]
 _LEASH = 0.03  # m by which the reference may lead the robot, or trail it while it is late
 _ARM = 0.25  # m that a radian counts as, in that lead
 _CATCH_UP = 0.08  # s made up in a second
-_EASE, _MOST_EASE = 18.0, 0.6  # pace given up for each metre by which a bend is missed, and at most
+_EASE, _MOST_EASE = (
+    18.0,
+    0.6,
+)  # share of speed given up for each metre of a missed bend; at most
 _CLOSE = 0.01  # m by which it may be missed
 _REPLAN = 0.08  # s for which planned commands are used
 _EARLY = 0.3  # s, beyond the delay, before its start at which a trajectory is taken up
@@ -62,7 +65,7 @@ class Tracker:
         self._withdrawn = False  # the reference is kept only as the path to stop on
         self._break = math.inf  # when the reference jumps to a trajectory that starts afresh
         self._fix: StampedState | None = None
-        self._ease = 0.0  # the share of the pace given up for a bend that the base cannot make
+        self._ease = 0.0  # the share of the speed given up for a bend that the base cannot make
         self._ramp: _Ramp | None = None
         self._last = Command()
         self._time = -math.inf
@@ -201,20 +204,20 @@ class Tracker:
             self.robot, self.tuning, drive, reference, target, errors, rates, self._last
         )
         if self._stopping:
-            pace, speeds = 0.0, preview.stopping()
+            time_scale, speeds = 0.0, preview.stopping()
             slip = 1 - min(abs(rates[0]) / max(abs(target.speed), CREEP), 1.0)
         elif max(abs(self._last.speed), abs(target.speed)) < CREEP and steering.must_wait(
             self.robot, self.steering_angle, reference, target.time
         ):
-            pace, speeds, slip = 0.0, preview.stopping(), 1.0
+            time_scale, speeds, slip = 0.0, preview.stopping(), 1.0
         else:
-            pace = 1 - self._ease if self._ease else 1 + min(_CATCH_UP, self.behind)
-            slip = _slip(target, errors, max(_REPLAN, period)) + 1 - pace
-            speeds = preview.keeping_time(pace, measured[0])
+            time_scale = 1 - self._ease if self._ease else 1 + min(_CATCH_UP, self.behind)
+            slip = _slip(target, errors, max(_REPLAN, period)) + 1 - time_scale
+            speeds = preview.keeping_time(time_scale, measured[0])
         if self.robot.wheelbase:
-            turns, missed = preview.steering(speeds, pace, self.steering_angle)
+            turns, missed = preview.steering(speeds, time_scale, self.steering_angle)
         else:
-            turns, missed = preview.keeping_path(speeds, pace, measured[1])
+            turns, missed = preview.keeping_path(speeds, time_scale, measured[1])
         self._ease = min(max((self._ease + _EASE * (missed - _CLOSE)) / 2, 0.0), _MOST_EASE)
         step = preview.horizon.step
         slopes = float(speeds[0]) / step, float(turns[0]) / step

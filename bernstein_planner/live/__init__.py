@@ -1,18 +1,19 @@
-"""Where programs import `read_control_points` from. Nothing in the package uses this folder."""
+"""The nodes' logic with no ROS, for your own simulator. See docs/autopilot.md."""
+
+from typing import TYPE_CHECKING, Any
 
 from ..messages.control_points import read_control_points
-from ..messages.frames import Transform, TransformError
-from ..messages.typestores import typestore_classes
-from ..messages.writing import Messages
-from ..navigation.navigator import Navigator
-from ..settings.planner import Settings
 
-__all__ = [
-    "Messages",
-    "Navigator",
-    "Settings",
-    "Transform",
-    "TransformError",
-    "read_control_points",
-    "typestore_classes",
-]
+if TYPE_CHECKING:
+    from .autopilot import Autopilot, FleetAutopilot
+
+__all__ = ["Autopilot", "FleetAutopilot", "read_control_points"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that tracker_node does not wait for the planner."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import autopilot
+
+    return getattr(autopilot, name)

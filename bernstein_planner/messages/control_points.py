@@ -17,8 +17,8 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..model import Segment, Trajectory, size_limits
 from ..model.checks import MAX_MAGNITUDE
+from ..motion.timed_trajectory import TimedTrajectory, gauss_fit
 from .reading import nanoseconds, turn
-from .timed_trajectory import TimedTrajectory, gauss_fit
 
 _WIDEST_TURN = 3.0  # between neighbouring poses; a quaternion could not tell one of π from -π
 _JOINT_GAP = 1e-4  # the largest leap in position (m) or heading (rad) that is still a joint

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..errors import ScenarioError
 from ..model import Robot, Status
+from ..motion.timed_trajectory import TimedTrajectory
 from .frames import TransformError
-from .timed_trajectory import TimedTrajectory
 
 # The status words that the planner itself does not have.
 INVALID_INPUT = "invalid_input"
@@ -28,6 +28,7 @@ OUTPUTS = {
     "plan_markers": "visualization_msgs/msg/MarkerArray",
     "plan_status": "diagnostic_msgs/msg/DiagnosticStatus",  # last, so that it finds the rest sent
 }
+REPORTED = tuple(topic for topic in OUTPUTS if topic != "trajectory")  # that one is the gate's
 
 
 class Diagnosis(NamedTuple):
@@ -48,9 +49,9 @@ def overtaken(reason: str) -> Diagnosis:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Report:
-    """News of one robot, and the outputs that it updates.
+    """News of one robot, and the outputs that it updates. None of them moves the robot.
 
-    `motion` is the plan if the status is ok. Otherwise it is a stop, or None.
+    `motion` is the plan if the status is ok. Otherwise it is where peers should expect the robot.
     """
 
     time: float
@@ -62,7 +63,6 @@ class Report:
     planning_time: float
     robot: Robot
     frame: str
-    base_frame: str
     path_spacing: float
     has_peers: bool
 

@@ -1,8 +1,9 @@
-"""The message classes of a rosbags typestore, made to behave as rclpy's do."""
+"""Message classes: rclpy's, or those of a rosbags typestore made to behave as they do."""
 
 from __future__ import annotations
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,13 @@ import numpy as np
 from .writing import Classes
 
 _NUMPY_TYPES = {"byte": "uint8", "char": "uint8", "octet": "uint8"}
+
+
+@functools.cache
+def rclpy_class(name: str) -> Any:
+    """The class of a type such as "nav_msgs/msg/Path". Raises ImportError if it is missing."""
+    module, _, title = name.replace("/", ".").rpartition(".")
+    return getattr(importlib.import_module(module), title)
 
 
 def typestore_classes(typestore: Any) -> Classes:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..model import Robot, State, Trajectory
+from ..motion.timed_trajectory import TimedTrajectory
 from .control_points import control_poses
 from .display import Figure, figures, outline
 from .marker_shapes import ADD, DELETE_ALL
-from .reports import BACKING_OUT, OUTPUTS, Report
+from .reports import BACKING_OUT, REPORTED, Report
 from .sampling import spaced, timed
 
 Classes = Callable[[str], Callable[..., Any]]
@@ -39,9 +40,7 @@ class Messages:
 
     def of(self, report: Report) -> Iterator[tuple[str, Any]]:
         """The topic, without the vehicle's prefix, and the message of each output to update."""
-        # A stop is the urgent part of bad news.
-        order = sorted(OUTPUTS, key=lambda topic: not report.ok and topic != "trajectory")
-        for topic in order:
+        for topic in REPORTED:
             if topic in report.topics:
                 yield topic, getattr(self, topic)(report)
 
@@ -108,12 +107,13 @@ class Messages:
         ]
         return self.make("nav_msgs/Path", header=self._header_of(report), poses=self._poses(rows))
 
-    def trajectory(self, report: Report) -> Any:
+    def trajectory(self, motion: TimedTrajectory | None, header: Any, base_frame: str) -> Any:
+        """For the gate's commands alone: test_import_rules.py holds that."""
         return self.make(
             "trajectory_msgs/MultiDOFJointTrajectory",
-            header=self._header_of(report),
-            joint_names=[report.base_frame],
-            points=self._timed_points(report.motion.trajectory) if report.motion else [],
+            header=header,
+            joint_names=[base_frame],
+            points=self._timed_points(motion.trajectory) if motion else [],
         )
 
     def _timed_points(self, trajectory: Trajectory) -> list[Any]:

@@ -1,6 +1,6 @@
 """Things to keep clear of. Positions are those at the plan's start.
 
-`growth` is the rate (m/s) at which an obstacle swells, which stands for doubt about its future.
+`growth` is the rate (m/s) at which an obstacle swells, which stands for an uncertain course.
 """
 
 from __future__ import annotations

@@ -1,1 +1,1 @@
-"""The world and a goal in, what to publish out. The nodes and bag replay share it."""
+"""Goals in, proposals to the gate and reports out, with no clock or thread. See docs/driving.md."""

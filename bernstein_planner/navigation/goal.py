@@ -1,46 +1,44 @@
-"""A robot's goal, and what has been learnt in pursuing it."""
+"""A robot's goal, its plan, and what has been learnt in pursuing them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..coordination.claims import Claims
 from ..model import Points, State, Trajectory
-from .paced import PacedPlan
+from ..motion.scaled_path import ScaledPath
+from ..motion.timed_trajectory import TimedTrajectory
+from ..safety.commitment import Proposal
+from ..safety.free_space import Frontier
 
 
-class Guide(NamedTuple):
-    """A way towards the goal that heeds no walker. It steers evasive moves, and is never driven."""
+class ReferencePath(NamedTuple):
+    """A way towards the goal that heeds no walker. It steers other moves, and is never driven."""
 
     trajectory: Trajectory
     short: float = 0.0  # of its end, where something stands there (m)
+    boxed_in: bool = False  # whether it begins in a direction that the robot has no room to face
 
 
-class Squeeze(NamedTuple):
-    """A way out, from rest to rest, for a robot that is boxed in."""
-
-    trajectory: Trajectory
-    gap: float  # that it keeps from all that is fixed (m)
-    guide: Trajectory  # a way on to the goal
-
-    @property
-    def detail(self) -> str:
-        return f"it is boxed in, and works its way out with a gap of {self.gap:.2g} m"
-
-
-class Draft(NamedTuple):
-    """A plan that the obstacles overtook. Mending it is far quicker than finding it was."""
+class InitialGuess(NamedTuple):
+    """A plan that could not be driven. Repairing it is far quicker than finding it was."""
 
     trajectory: Trajectory
-    margins: Sequence[float]  # those worth trying, of `attempts.MARGINS`
+    margins: Sequence[float]  # the shares of noise_margin that are worth trying
 
 
 class Blindness(NamedTuple):
     """Why the next plan must look first: it may neither reverse nor cover these points."""
 
     unseen: Points | None = None
+
+    @classmethod
+    def at(cls, frontier: Frontier | None) -> Blindness:
+        """Floor behind the robot needs only a look."""
+        return cls(Points(frontier.unseen) if frontier and not frontier.in_reverse else None)
 
 
 @dataclass
@@ -52,14 +50,24 @@ class Goal:
     corner: complex | None = None  # where the line to the first of them begins
     answered: bool = False
     begun: bool = False  # whether the robot has moved towards it
-    last_plan: PacedPlan | None = None
+    last_plan: ScaledPath | None = None
     margin: float = 1.0  # the share of noise_margin that it was made with
-    reached: float = -math.inf  # the last time at which the robot was on a plan for it
-    claimed_until: float | None = None  # see Claiming
-    claims: int = 0
-    guide: Guide | None = None
-    way_out: Squeeze | None = None  # for a robot that is boxed in, until it sets off
-    squeezing: bool = False  # whether that was cut short, so that it needs another
-    draft: Draft | None = None
+    reached: float = 0.0  # the time of that plan which the robot has come to
+    claims: Claims = field(default_factory=Claims)
+    reference: ReferencePath | None = None
+    guess: InitialGuess | None = None
     blindness: Blindness | None = None
-    stalls: int = 0  # solves in a row that failed while the robot stood
+    failures: int = 0  # of solves in a row, while the robot stood
+
+
+@dataclass
+class Plan:
+    """A proven plan that the gate has admitted. It may be for the last goal."""
+
+    proposal: Proposal
+    passes: list[float]  # its own time at each waypoint that is still ahead
+    published: TimedTrajectory  # the timing that `control_points` has
+    off_plan: str = ""  # why only a new plan will do
+    troubled_since: float = math.inf  # by that, or by an obstruction
+    stalled_since: float = math.inf  # at the edge of the known free space
+    waiting: tuple[float, float] | None = None  # for other robots: since, and until the next try

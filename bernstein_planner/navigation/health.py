@@ -14,16 +14,16 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
     def age(time: float) -> str:
         return "none" if time == -math.inf else f"{now - time:.2f}"
 
-    status, detail = robot.problem or (
-        ("ok", robot.replan_reason) if robot.plan else robot.last_status
-    )
+    status, detail = robot.problem or (("ok", robot.replan_reason) if robot.plan else robot.status)
     if not robot.goal and not robot.problem:
         status, detail = "", ""
     unheard = world.peers.unheard
     values = {
         "detail": detail,
         "goal": "none" if robot.goal is None else f"{robot.goal.state.x:g}, {robot.goal.state.y:g}",
-        "time_to_goal": f"{max(robot.plan.end - now, 0.0):.2f}" if robot.plan else "none",
+        "time_to_goal": f"{max(robot.timing.expected.motion.end - now, 0.0):.2f}"
+        if robot.plan
+        else "none",
         "odom_age": age(robot.locator.stream.time),
         "scan_age": age(robot.scanner.time),
         "latency": f"{world.settings.latency:.2f}",

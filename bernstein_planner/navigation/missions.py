@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..messages.reports import ARRIVED, BACKING_OUT, CANCELLED, NO_PROGRESS, Diagnosis
+from ..messages.reports import ARRIVED, CANCELLED, NO_PROGRESS, Diagnosis
 from ..model import State, Status
 from ..sensing.world import World
 from .robot import LiveRobot
@@ -52,17 +52,17 @@ class Mission:
         assert self._goal is not None
         return len(self._goal.waypoints) + 1
 
-    def look(self, now: float) -> None:
+    def update(self, now: float) -> None:
         robot = self._robot
         if self.outcome:
             return
         if robot.goal is not self._goal:
             replaced = Diagnosis(CANCELLED, "a new goal took its place")
-            self.outcome = replaced if robot.goal else robot.last_status
+            self.outcome = replaced if robot.goal else robot.status
             return
         assert robot.goal is not None
         self._note_progress(now)
-        failure = robot.last_status if robot.goal.answered and not robot.plan else None
+        failure = robot.status if robot.goal.answered and not robot.plan else None
         patience = robot.settings.patience
         if failure and failure.status in _HOPELESS:
             self._give_up(failure, now)
@@ -78,10 +78,12 @@ class Mission:
         self._setbacks += self._had_plan and not robot.plan
         self._had_plan = bool(robot.plan)
         self._began, self._moved = min(self._began, now), min(self._moved, now)  # a clock's jump
-        purposeful = robot.plan or robot.last_status.status == BACKING_OUT
+        purposeful = robot.plan or robot.is_recovering
         if robot.fix and self._anchor is None:
             self._anchor = robot.fix.state
-        elif robot.fix and self._anchor and purposeful and not robot.near(self._anchor, 0.5):
+        elif (
+            robot.fix and self._anchor and purposeful and not robot.snapshot.near(self._anchor, 0.5)
+        ):
             self._anchor, self._moved = robot.fix.state, now
 
     def _move_blocked_vias(self, now: float) -> None:
@@ -97,7 +99,7 @@ class Mission:
             self._goal = robot.goal
 
     def cancel(self, now: float, detail: str = "the goal was cancelled") -> None:
-        self.look(now)
+        self.update(now)
         if self.outcome is None:
             self._give_up(Diagnosis(CANCELLED, detail), now)
 
@@ -115,7 +117,7 @@ class Mission:
         if robot.fix is None:
             return None
         assert self._goal is not None
-        pose, plan = robot.fix.state, robot.plan if self._goal.answered else None
+        pose, plan = robot.fix.state, robot.motion if robot.plan and self._goal.answered else None
         if plan:
             times = np.linspace(min(now, plan.end), plan.end, _SAMPLES) - plan.start
             ahead = plan.trajectory.sample(times)

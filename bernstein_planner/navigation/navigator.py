@@ -9,52 +9,63 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .. import sensing
+from ..coordination.order import Order
 from ..errors import ScenarioError
 from ..messages.frames import Frames, Lookup
 from ..messages.reading import route_of
-from ..messages.reports import CANCELLED, Diagnosis, Health, Report, named
+from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Report, named
 from ..model import State
-from ..sensing import warm_up
+from ..motion import braking
+from ..safety.gate import Command
 from ..sensing.world import World
+from ..settings import tuning
 from ..settings.planner import Settings
-from .dispatcher import Dispatcher
+from .behaviours import evade, manoeuvres
+from .cycle import ControlCycle
 from .goal import Goal
 from .health import health_of
-from .jobs import Job
 from .latency import Latency
 from .missions import Mission
 from .queries import Query
+from .replanning.jobs import Job
+from .replanning.replanner import Replanner
 from .robot import LiveRobot
-from .schedule import Schedule
-from .supervisor import Supervisor
 from .vias import along
 
-_CLOCK_JITTER = 0.05  # a smaller step back is not a jump (s)
-_REPEAT_PERIOD = 1.0  # the same complaint about a topic is not made more often (s)
-_MOST_QUERIES = 16
+REQUESTS = ("goal_pose", "waypoints")
 RANGE_TYPES = {"scan": "sensor_msgs/msg/LaserScan", "points": "sensor_msgs/msg/PointCloud2"}
 
 _Reader = Callable[[Any, float], Diagnosis | None]
 
 
-class Navigator:
-    """Give it messages and the time; run the jobs that it hands out; publish its reports.
+def warm_up() -> None:
+    """Compile the loops that driving needs beside the planner's, or load them from the cache."""
+    sensing.warm_up()
+    braking.warm_up()
+    evade.warm_up()
+    manoeuvres.warm_up()
 
-    The same calls give the same reports, unless a solve is cut short by its time limit. Every
-    method must be called from one thread; only `Job.run` may be called from another.
+
+class Navigator:
+    """Give it messages and the time; run the jobs that it hands out; publish its outputs.
+
+    live/runner.py does that. The same calls give the same outputs, unless a solve is cut short by
+    its time limit. Call every method from one thread; only `Job.run` may be called from another.
     """
 
     def __init__(self, settings: Settings, lookup: Lookup | None = None, namespace: str = "/"):
         warm_up()
-        self.settings, self.frames = settings, Frames(settings.global_frame, lookup)
-        self._given = settings  # without what messages have changed
+        self.frames, self._given = Frames(settings.global_frame, lookup), settings
         self._outbox: list[Report] = []
-        count = len(settings.bodies)
-        self._robots = [LiveRobot(i, self.frames, settings, self._outbox) for i in range(count)]
-        self._world = world = World(self.frames, settings, namespace, self._robots)
-        self._schedule = Schedule(world, self._robots)
-        self._dispatcher = Dispatcher(world, self._robots, self._schedule)
-        self._supervisor = Supervisor(world, self._robots, self._schedule, self._dispatcher)
+        self._world = world = World(self.frames, settings, namespace)
+        indices = range(len(settings.bodies))
+        world.robots = self._robots = [
+            LiveRobot(i, self.frames, world, self._outbox) for i in indices
+        ]
+        self._order = Order(world, self._robots)
+        self._replanner = Replanner(world, self._robots, self._order)
+        self._cycle = ControlCycle(world, self._robots, self._order, self._replanner)
         self._queries: collections.deque[Query] = collections.deque()
         self._mission: Mission | None = None
         self._job: Job | None = None
@@ -66,6 +77,11 @@ class Navigator:
         self.inputs: dict[str, str] = {}
         """Each topic's message type. Goals come last, as they should when messages tie."""
         self._list_inputs()
+
+    @property
+    def settings(self) -> Settings:
+        """The parameters, as messages and the node's latency have changed them."""
+        return self._world.settings
 
     def _list_inputs(self) -> None:
         world = self._world
@@ -151,11 +167,11 @@ class Navigator:
             self._set_goal(robot, route_of(poses, self.frames, header), now)
         except ScenarioError as error:
             self._give_way(robot, now)
-            self._supervisor.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
+            self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
         self._watch_mission(now)
 
     def _give_way(self, robot: LiveRobot, now: float) -> None:
-        self._dispatcher.drop(robot)
+        self._replanner.drop(robot)
         if robot.goal and not robot.goal.answered:
             robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
 
@@ -169,7 +185,9 @@ class Navigator:
         for each in waiting:
             gathered = len(waiting) == len(self._robots)
             if gathered or each is robot:
-                self._schedule.set(each, now if gathered else now + self.settings.gather_time)
+                self._replanner.schedule.set(
+                    each, now if gathered else now + self.settings.gather_time
+                )
 
     def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
@@ -180,7 +198,7 @@ class Navigator:
             here = (robot.fix.state if robot.fix else route[0]).position
             route, lane = along(route, here, self.settings.max_path_deviation)
         set_goal = functools.partial(self._set_goal, robot, lane=lane)
-        abandon = functools.partial(self._supervisor.abandon, robot)
+        abandon = functools.partial(self._cycle.abandon, robot)
         mission = Mission(self._world, robot, route, set_goal, abandon, now)
         self._watch_mission(now)  # the last one learns that it has been replaced
         self._mission = mission
@@ -188,13 +206,13 @@ class Navigator:
 
     def _watch_mission(self, now: float) -> None:
         if self._mission:
-            self._mission.look(now)
+            self._mission.update(now)
 
     def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
         now = self._advance(now)
         self._queries.append(query := Query(self._world, self._robots[0], route, start))
-        if len(self._queries) > _MOST_QUERIES:
+        if len(self._queries) > tuning.QUERIES:
             self._queries.popleft().cancel(now, "too many requests are waiting")
         return query
 
@@ -208,7 +226,7 @@ class Navigator:
         for query in waiting:
             query.cancel(now, detail)
         for robot in busy:
-            self._supervisor.abandon(robot, Diagnosis(status, detail), now)
+            self._cycle.abandon(robot, Diagnosis(status, detail), now)
         self._watch_mission(now)
         return bool(busy or waiting)
 
@@ -217,48 +235,49 @@ class Navigator:
         self._world.footprints.note_parameters(self.settings, settings)
         self._given, settings = settings, self._amended(settings)
         self._world.revision += 1
-        self._dispatcher.drop()
-        self._use(settings)
+        self._replanner.drop()
+        self._world.settings = settings
+        self._order.configure()
 
-    def _use(self, settings: Settings) -> None:
-        self.settings = self._world.settings = settings
-        for robot in self._robots:
-            robot.configure(settings)
+    def note_sent(self, began: float, now: float) -> None:
+        """The commands of the cycle that began then have only now been published."""
+        self._latency.note(began, now)
 
-    def note_sent(self, reports: Sequence[Report], now: float) -> None:
-        """These have only now been published. A node that is late plans for being so."""
-        if times := [report.time for report in reports if "trajectory" in report.topics]:
-            self._latency.note(min(times), now)
-
-    def step(self, now: float) -> Job | None:
-        """Act on all that has arrived. Returns a job, unless the last is yet to be finished."""
-        now = self._advance(now)
-        self._supervise(now)
+    def step(self, now: float, solved: Job | None = None) -> Job | None:
+        """One control cycle, given the last job once it has been run. May return the next."""
+        now, replanner = self._advance(now), self._replanner
+        self._solved |= solved is not None and solved is self._job
+        self._run_cycle(now)
         self._conclude(now)
+        self._watch_mission(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
-        proposal = self._dispatcher.proposal
-        pressing = any(
-            robot.needs_plan and self._schedule.due(robot) <= now for robot in self._robots
-        )
-        if proposal and proposal.optional and (pressing or self._queries):
-            self._dispatcher.drop()
+        pressing = any(replanner.schedule.is_pressing(robot, now) for robot in self._robots)
+        if replanner.request and replanner.request.optional and (pressing or self._queries):
+            replanner.drop()
         if self._job or self._awaits_scans:
             return None
-        self._job = self._dispatcher.next_job(now, optional=False)
+        self._job = replanner.next_job(now, optional=False)
         while not self._job and self._queries:
             self._job = self._queries[0].pose(now) if self._queries[0].answer is None else None
             if not self._job:
                 self._queries.popleft()
-        self._job = self._job or self._dispatcher.next_job(now, optional=True)
+        self._job = self._job or replanner.next_job(now, optional=True)
         return self._job
 
-    def finish(self, job: Job, now: float) -> None:
-        """Take back a job that has been run. Call `step` next: there may be another."""
-        now = self._advance(now)
-        self._job, self._solved = job, True
-        self._supervise(now)
-        self._conclude(now)
+    def fail(self, now: float, detail: str) -> None:
+        """After a fault in this package, trust none of it: brake at once, and drop every goal."""
+        self._replanner.rewind()
+        for query in self._queries:
+            query.cancel(now, detail, INTERNAL_ERROR)
+        for robot in self._robots:
+            commitment = robot.gate.commitment
+            moves = commitment and now < commitment.motion.end
+            if robot.goal or (moves and robot.status.status != INTERNAL_ERROR):
+                robot.gate.emergency_brake(now)
+                robot.goal, robot.is_recovering = None, False
+                robot.report(now, INTERNAL_ERROR, detail)
+        self._watch_mission(now)
 
     @property
     def _awaits_scans(self) -> bool:
@@ -272,17 +291,10 @@ class Navigator:
         self._job, self._solved = None, False
         if job.cancelled:
             return
-        if self._dispatcher.proposal and self._dispatcher.proposal.job is job:
-            self._dispatcher.finish(now)
+        if self._replanner.request and self._replanner.request.job is job:
+            self._replanner.finish(now)
         elif self._queries and self._queries[0].job is job:
             self._queries[0].finish(now)
-
-    def settle(self, now: float) -> list[Report]:
-        """Step, solve on this thread as if that took no time, and return the reports."""
-        while job := self.step(now):
-            job.run()
-            self.finish(job, now)
-        return self.reports()
 
     @property
     def has_goal(self) -> bool:
@@ -290,22 +302,25 @@ class Navigator:
 
     @property
     def is_dormant(self) -> bool:
-        """Whether only the newest pose matters: there is no goal, peer or scan to keep up with."""
+        """Whether only the newest pose matters: there is no goal, stop, peer or scan."""
         sensing = any(robot.scanner.time > -math.inf for robot in self._robots)
-        return not (self.has_goal or self.settings.peers or sensing)
+        stopping = any(
+            a.motion and self._now < a.motion.end for a in self._robots if a.gate.commitment
+        )
+        return not (self.has_goal or self.settings.peers or sensing or stopping)
 
-    def reports(self) -> list[Report]:
-        """All that there is to publish since the last call, in order."""
+    def outputs(self) -> tuple[list[Command], list[Report]]:
+        """All that there is to publish since the last call. Commands are the more urgent."""
         reports, self._outbox[:] = list(self._outbox), []
-        return reports
+        return [command for robot in self._robots if (command := robot.gate.take())], reports
 
     def diagnostics(self, now: float) -> list[Health]:
         return [health_of(self._world, robot, self.frames, now) for robot in self._robots]
 
-    def _supervise(self, now: float) -> None:
+    def _run_cycle(self, now: float) -> None:
         world, before = self._world, len(self._outbox)
         if (latency := self._latency.at(now)) != self.settings.latency:
-            self._use(dataclasses.replace(self.settings, latency=latency))
+            world.settings = dataclasses.replace(self.settings, latency=latency)  # just more delay
         world.map.update()
         self._heed_filters()
         world.markers.update(now)
@@ -315,8 +330,7 @@ class Navigator:
             robot.scanner.update(now, robot.model, self.settings, tracked)
             if robot.scanner.fault and not was:
                 self._complain(named(robot.name, "scan"), robot.scanner.fault, [robot], now)
-        self._supervisor.look(now)
-        self._watch_mission(now)
+        self._cycle.run(now)
 
         # A bad message that has just cost a robot its plan has been reported with that.
         told = {(report.vehicle, report.detail) for report in self._outbox[before:]}
@@ -329,8 +343,7 @@ class Navigator:
 
     def _heed_filters(self) -> None:
         self._world.keep_out.layer.update()
-        if self._world.speed_mask.update(self._given.robot.max_speed):
-            self._robots[0].note_limits_changed()
+        self._world.speed_mask.update(self._given.robot.max_speed)
         if self.settings.serve_navigation and self._amended(self._given) != self.settings:
             self.configure(self._given)
 
@@ -338,15 +351,15 @@ class Navigator:
         self, topic: str, problem: Diagnosis, robots: Sequence[LiveRobot], now: float
     ) -> None:
         last, when = self._complained.get(topic, (None, -math.inf))
-        if problem != last or now - when >= _REPEAT_PERIOD:
+        if problem != last or now - when >= tuning.COMPLAINT_PERIOD:
             self._complaints[topic], self._complained[topic] = (problem, robots), (problem, now)
 
     def _advance(self, now: float) -> float:
-        if now < self._now - _CLOCK_JITTER:
+        if now < self._now - tuning.CLOCK_JITTER:
             jump, self._now = self._now - now, now
             self._complained.clear()
             for query in self._queries:
                 query.cancel(now, "the clock jumped back")
-            self._supervisor.rewind(now, jump)
+            self._cycle.rewind(now, jump)
         self._now = max(self._now, now)
         return self._now

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 
-from ..certify import verify
+from ..certify import Fault, verify
 from ..errors import ScenarioError
 from ..messages.reports import BACKING_OUT, CANCELLED, INVALID_INPUT, Diagnosis, Report, overtaken
-from ..messages.timed_trajectory import TimedTrajectory, joined
 from ..model import Result, State, Vehicle
+from ..motion.scaled_path import ScaledPath
+from ..motion.timed_trajectory import TimedTrajectory, joined
+from ..safety.contracts import RECOVERY, Terms
+from ..safety.overlap import overlap_of
 from ..sensing.world import World
-from .attempts import attempts
-from .backing_out import is_proven, retreat
-from .jobs import Job, note_on
+from ..settings import tuning
+from .behaviours.manoeuvres import Manoeuvre, manoeuvres
+from .replanning.attempts import attempts
+from .replanning.jobs import Job
 from .robot import LiveRobot
 from .vias import freed
 
-_MOST_TRIES = 5
-_SHOWN = ("plan", "plan_markers", "plan_status")  # none of which makes a tracker move
+_SHOWN = ("plan", "plan_markers", "plan_status")  # not control_points, which peers would believe
 
 
 class Query:
@@ -31,11 +36,13 @@ class Query:
         self.job: Job | None = None
         self.answer: Report | None = None
 
-    def cancel(self, now: float, detail: str = "the request was cancelled") -> None:
+    def cancel(
+        self, now: float, detail: str = "the request was cancelled", status: str = CANCELLED
+    ) -> None:
         if self.job:
             self.job.cancelled = True
         if self.answer is None:
-            self._conclude(now, Diagnosis(CANCELLED, detail))
+            self._conclude(now, Diagnosis(status, detail))
 
     def _problem(self, now: float) -> Diagnosis | None:
         robot = self._robot
@@ -52,17 +59,23 @@ class Query:
         try:
             scene, self._began = self._world.at(now, [robot]), now
             self._version = self._world.version
-            start = self._start or robot.measured_state()
-            self._retreat = retreat(scene, robot.model, start)
-            if self._retreat:
-                start = self._retreat.end
-                scene = self._world.at(now + self._retreat.trajectory.duration, [robot])
+            start = self._start or robot.snapshot.start
+            found = (
+                manoeuvres(scene, robot.model, start)
+                if overlap_of(scene, robot.model, start)
+                else ()
+            )
+            tried = itertools.islice(found, tuning.MOVE_TRIES)
+            self._recovery = next((each for each in tried if self._is_proven(each)), None)
+            if self._recovery:
+                start = TimedTrajectory(0.0, self._recovery.trajectory).state_at(math.inf)
+                scene = self._world.at(now + self._recovery.trajectory.duration, [robot])
             # Whoever asks sets their own pace, so failing all else a path from rest will do.
             starts = dict.fromkeys(
-                [start, State(start.x, start.y, start.heading)][: 2 - robot.at_rest]
+                [start, State(start.x, start.y, start.heading)][: 2 - robot.snapshot.at_rest]
             )
             places = freed(scene, robot.model, [via.position for via in vias], start)
-            self._notes = [self._retreat.detail] if self._retreat else []
+            self._notes = [self._recovery.detail] if self._recovery else []
             self._notes += [
                 f"via point {index} is blocked, so it is passed at {abs(new - old.position):.2g} m"
                 for index, (old, new) in enumerate(zip(vias, places, strict=True))
@@ -74,7 +87,7 @@ class Query:
                 *robot.settings.route_tolerances,
             )
             self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
-            self.job = Job(scene, [each for v in self._vehicles for each in attempts(scene, [v])])
+            self.job = Job([each for v in self._vehicles for each in attempts(scene, [v])])
         except ScenarioError as error:
             self._conclude(now, Diagnosis(INVALID_INPUT, str(error)))
             return None
@@ -93,12 +106,12 @@ class Query:
         except ScenarioError as error:
             self._conclude(now, Diagnosis(INVALID_INPUT, str(error)))
             return
-        if fault and self._tries >= _MOST_TRIES:
+        if fault and self._tries >= tuning.QUERY_TRIES:
             self._conclude(now, overtaken(fault))
 
     def _answer(self, result: Result, now: float) -> str:
         """Prove the plan against the newest inputs. Returns the fault, if it fails."""
-        robot, first = self._robot, self._retreat
+        robot, first = self._robot, self._recovery
         scene = self._world.at(self._began, [robot])
         if self._world.version == self._version and not (first or scene.things):
             # Only the map counts, and the planner has just proven the plan on this very one.
@@ -106,18 +119,27 @@ class Query:
             self._conclude(now, outcome, TimedTrajectory(self._began, result.trajectories[0]))
             return ""
         if first:
-            if not is_proven(scene, robot.model, first, first.trajectory):
+            if not self._is_proven(first):
                 return "the way out of the map is no longer clear"
             scene = self._world.at(self._began + first.trajectory.duration, [robot])
         for vehicle in self._vehicles:
             verdict = verify(scene.scenario([vehicle]), result.trajectories)
             if verdict.ok:
                 whole = joined(first.trajectory.segments if first else (), verdict.trajectories[0])
-                notes = filter(None, [*self._notes, note_on(result, scene.explain(verdict.note))])
+                notes = filter(None, [*self._notes, verdict.note, *result.remarks])
                 outcome = Diagnosis(BACKING_OUT if first else "ok", "; ".join(notes))
                 self._conclude(now, outcome, TimedTrajectory(self._began, whole))
                 return ""
-        return scene.explain(verdict.faults[0])
+        return str(verdict.faults[0])
+
+    def _is_proven(self, move: Manoeuvre) -> bool:
+        """As the gate would have it, but for the known free space: whoever asks will drive it."""
+        snapshot = self._robot.snapshot_at(self._began)
+        path = ScaledPath.on_time(TimedTrajectory(self._began, move.trajectory), snapshot.robot)
+        if isinstance(terms := Terms.of(snapshot, RECOVERY, path), Fault):
+            return False
+        touches = terms.fixed_fault(snapshot, path) or terms.mover_fault(snapshot, path, math.inf)
+        return not (touches or terms.limit_fault(snapshot, path))
 
     def _conclude(
         self, now: float, outcome: Diagnosis, motion: TimedTrajectory | None = None

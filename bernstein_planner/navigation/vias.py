@@ -11,9 +11,9 @@ import shapely
 from ..model import Robot, Scenario, State, Vehicle
 from ..model.terrain import gaps_at
 from ..sensing.world import Scene
+from ..settings import tuning
 
-_SPARE = 0.05  # beyond the clearance, so that there is room to steer through (m)
-_RING = 0.05  # m
+_RING = 0.2  # of the size: between rings, and beyond the clearance for room to steer through
 _MOST_RINGS = 20
 _FAITHFULNESS = 2.0  # a metre from the via counts as this many of driving
 _HEADINGS = np.linspace(0, math.tau, 12, endpoint=False).tolist()
@@ -23,7 +23,7 @@ _SEARCHED = 3.0  # of a path's beginning, for the robot's place on it (m)
 
 def freed(scene: Scene, robot: Robot, vias: Sequence[complex], start: State) -> list[complex]:
     """Each blocked via at a free place within `goal_tolerance`, if there is one."""
-    tolerance = scene.world.settings.goal_tolerance
+    tolerance = scene.settings.goal_tolerance
     if not (vias and tolerance):
         return list(vias)
     standing = State(start.x, start.y)
@@ -40,7 +40,8 @@ def _beside(
 ) -> complex:
     """The near side is preferred. The far side of a sensed obstacle only seems to be free, and
     the robot would chase that place round it."""
-    rings = min(math.ceil(tolerance / _RING), _MOST_RINGS)
+    ring_gap = _RING * tuning.size(robot)
+    rings = min(math.ceil(tolerance / ring_gap), _MOST_RINGS)
     offsets = np.concatenate(
         [
             tolerance
@@ -52,7 +53,9 @@ def _beside(
     )
     costs = abs(via + offsets - before) + _FAITHFULNESS * abs(offsets)
     places = (via + offsets[costs.argsort(kind="stable")]).tolist()
-    return complex(next((place for place in places if _fits(scenario, robot, place, _SPARE)), via))
+    return complex(
+        next((place for place in places if _fits(scenario, robot, place, ring_gap)), via)
+    )
 
 
 def _fits(scenario: Scenario, robot: Robot, place: complex, spare: float) -> bool:

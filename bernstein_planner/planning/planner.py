@@ -12,15 +12,15 @@ from .fleet.planner import is_in_a_fleet, plan_fleet
 from .fleet.prioritised.priorities import Progress
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
-from .rehearsal import rehearse
 from .vehicle.keep_out import plan_vehicle
 from .vehicle.prover import LoneProver
+from .warming import run_each_loop
 
 
 @functools.cache
 def warm_up() -> None:
     """Load the compiled loops, which are compiled first if this is a new installation."""
-    rehearse()
+    run_each_loop()
 
 
 def plan(

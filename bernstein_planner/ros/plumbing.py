@@ -1,8 +1,8 @@
-"""What every node needs: a main loop, checked parameters, QoS and message classes."""
+"""What every node needs: a main loop, checked parameters and QoS."""
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import gc
 import importlib
 import inspect
@@ -10,7 +10,7 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import rclpy
@@ -22,10 +22,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputWarning, ScenarioError
-from ..settings.margin import planned_limits
-from ..settings.nav2 import from_nav2
+from ..live.parameters import declared, with_nav2
 from ..settings.parameters import Parameter, checked
-from ..settings.tables import NAV2_FILE, SERVE_NAVIGATION
+from ..settings.tables import SERVE_NAVIGATION
 from . import end_at_a_signal
 from .transport import udp_only
 
@@ -44,13 +43,6 @@ _SWITCH_INTERVAL = 5e-4
 
 def now(node: Node) -> float:
     return node.get_clock().now().nanoseconds / 1e9
-
-
-@functools.cache
-def message_class(name: str) -> Any:
-    """The class of a type such as "nav_msgs/msg/Path". Raises ImportError if it is missing."""
-    module, _, title = name.replace("/", ".").rpartition(".")
-    return getattr(importlib.import_module(module), title)
 
 
 class Polled(ReentrantCallbackGroup):
@@ -85,19 +77,13 @@ def overrides(node: Node) -> dict[str, Any]:
     return {name: given.value for name, given in node._parameter_overrides.items()}
 
 
-def _from_nav2(node: Node, given: dict[str, Any], is_planner: bool) -> dict[str, Any]:
-    """What `nav2_params_file` implies for the node."""
-    if not (path := NAV2_FILE.check(given.get(NAV2_FILE.name, ""))):
-        return {}
-    driving = not is_planner or SERVE_NAVIGATION.check(given.get(SERVE_NAVIGATION.name, False))
+@contextlib.contextmanager
+def logged_warnings(node: Node) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        values = from_nav2(path, is_planner, planned_limits if driving else None)
+        yield
     for warning in caught:
         node.get_logger().warning(str(warning.message))
-    if "robot.radius" in given:
-        values.pop("robot.footprint", None)
-    return values
 
 
 def declare(
@@ -111,15 +97,11 @@ def declare(
     ScenarioError. Without it, every parameter is read-only.
     """
     names = {row.name for row in table}
-    # A misspelt name is an error only within a group of ours, such as robot.*: a file's
-    # wildcard section may hold other nodes' parameters.
-    groups = {name.rpartition(".")[0] for name in names} - {""}
     given = overrides(node)
     if "robot_base_frame" in names:  # the nodes of one real robot: its planner and tracker
-        given = _from_nav2(node, given, SERVE_NAVIGATION in table) | given
-    values = checked(
-        table, {k: v for k, v in given.items() if k in names or k.rpartition(".")[0] in groups}
-    )
+        with logged_warnings(node):
+            given = with_nav2(given, is_planner=SERVE_NAVIGATION in table)
+    values = declared(table, given)
     for row in table:
         # Typing is dynamic so that 2 does for 2.0. `checked` holds values to their types.
         descriptor = ParameterDescriptor(

@@ -1,4 +1,4 @@
-"""A navigator wired to topics and to a solving thread: all that a configured node holds."""
+"""The runner wired to topics and to a solving thread: all that a configured node holds."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import collections
 import contextlib
 import functools
 import time
-import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -21,17 +20,20 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from ..errors import ScenarioError
+from ..live.runner import Output, Runner
 from ..messages.frames import Lookup
-from ..messages.reports import CANCELLED, INTERNAL_ERROR, OUTPUTS, Report, named
+from ..messages.reports import CANCELLED, OUTPUTS, Report, named
+from ..messages.typestores import rclpy_class
 from ..messages.writing import Messages
-from ..navigation.jobs import Job
-from ..navigation.navigator import RANGE_TYPES, Navigator
+from ..navigation.navigator import RANGE_TYPES, REQUESTS, Navigator
+from ..navigation.replanning.jobs import Job
+from ..safety.gate import Command
+from ..settings import tuning
 from ..settings.planner import Settings
 from .inputs import Input
 from .nav2.costmap import WholeCostmap
-from .plumbing import LATCHED, Polled, message_class, now
+from .plumbing import LATCHED, Polled, now
 
-_STEP_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 1.0
 _HEARTBEAT_PERIOD = 0.2
 _FIRST_WAIT = 0.5
@@ -40,8 +42,20 @@ _ATTENTION = 0.02  # after each diagnosis, for which any input wakes the node (s
 _LEASED = QoSProfile(
     depth=1, durability=LATCHED.durability, liveliness_lease_duration=Duration(seconds=1)
 )
-_REQUESTS = ("goal_pose", "waypoints")
 _RANGE_ROLES = {kind: role for role, kind in RANGE_TYPES.items()}
+
+
+class _SolvingThread:
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self.pool, self._wake = ThreadPoolExecutor(1, thread_name_prefix="solver"), wake
+        self._future: Future[None] | None = None
+
+    def start(self, job: Job, now: float) -> None:
+        self._future = self.pool.submit(job.run)
+        self._future.add_done_callback(lambda _: self._wake())
+
+    def is_done(self, now: float) -> bool:
+        return self._future is None or self._future.done()
 
 
 class Session:
@@ -50,11 +64,11 @@ class Session:
     def __init__(self, node: Node, settings: Settings, lookup: Lookup | None, nav2: bool) -> None:
         self._node, self._log, self.active = node, node.get_logger(), False
         self.navigator = Navigator(settings, lookup, node.get_namespace())
-        self._messages = Messages(message_class, recycle=True)
-        self._solver = ThreadPoolExecutor(1, thread_name_prefix="solver")
-        self._solving: tuple[Job, Future[None]] | None = None
+        self._messages = Messages(rclpy_class, recycle=True)
+        self._solver = _SolvingThread(lambda: self._solved.trigger())
+        self._runner = Runner(self.navigator, self._solver, self._log_fault)
         self._held: collections.deque[tuple[str, Any]] = collections.deque()
-        self._unsent: list[Report] = []
+        self._unsent: list[Output] = []
         self._hold_until: float | None = None
         self._undo = undo = contextlib.ExitStack()
 
@@ -68,8 +82,8 @@ class Session:
         for body in settings.bodies:
             for topic, kind in OUTPUTS.items():
                 qos = _LEASED if topic == "trajectory" else LATCHED
-                self._publishers[body.name, topic] = self._publisher(
-                    message_class(kind), named(body.name, topic), qos
+                self._publishers[named(body.name, topic)] = self._publisher(
+                    rclpy_class(kind), named(body.name, topic), qos
                 )
             self._heartbeats.append(self._publisher(Empty, named(body.name, "heartbeat"), 1))
         self._diagnostics = self._publisher(DiagnosticArray, "/diagnostics", 10)
@@ -84,7 +98,7 @@ class Session:
         timers = [
             node.create_timer(period, self._guarded(task), clock=steady)
             for period, task in (
-                (_STEP_PERIOD, self._step),
+                (tuning.CYCLE, self._step),
                 (_HEARTBEAT_PERIOD, self._beat),
                 (_DIAGNOSTICS_PERIOD, self._diagnose),
             )
@@ -108,19 +122,16 @@ class Session:
 
     def _nav2_servers(self, settings: Settings) -> list[Any]:
         try:
-            from .nav2 import driving as nav2_driving
-            from .nav2 import planning as nav2
+            from .nav2 import driving, planning
         except ImportError:
             if settings.serve_navigation:
                 raise ScenarioError("serve_navigation needs the package nav2_msgs") from None
             return []
         node, parts = self._node, (self.navigator, self)
-        servers: list[Any] = [nav2.PathServer(node, name, *parts) for name in nav2.ACTIONS]
+        servers: list[Any] = [planning.PathServer(node, name, *parts) for name in planning.ACTIONS]
         if settings.serve_navigation:
-            servers += [
-                nav2_driving.DriveServer(node, name, *parts) for name in nav2_driving.ACTIONS
-            ]
-            state = nav2_driving.stand_in_for_bt_navigator(node, self)
+            servers += [driving.DriveServer(node, name, *parts) for name in driving.ACTIONS]
+            state = driving.stand_in_for_bt_navigator(node, self)
             self._undo.callback(node.destroy_service, state)
         for server in servers:
             self._undo.callback(server.destroy)
@@ -132,7 +143,7 @@ class Session:
         role = _RANGE_ROLES.get(kind) or topic.rpartition("/")[2]
         if role == "map_updates":
             try:
-                message_class(kind)
+                rclpy_class(kind)
             except ImportError:
                 self._log.info("map_msgs is not installed, so a costmap must be sent whole")
                 return
@@ -141,12 +152,12 @@ class Session:
             handler = self._costmap.take
         elif role.endswith("_filter_info"):
             handler = self._on_filter
-        elif role in _REQUESTS:
+        elif role in REQUESTS:
             handler = self._on_request
         on_message = self._guarded(functools.partial(handler, topic))
-        group = None if role in _REQUESTS else self._polled
-        source = Input(self._node, name or topic, role, message_class(kind), on_message, group)
-        if role in _REQUESTS:
+        group = None if role in REQUESTS else self._polled
+        source = Input(self._node, name or topic, role, rclpy_class(kind), on_message, group)
+        if role in REQUESTS:
             self._undo.callback(source.destroy)
         else:
             self._world_inputs[topic] = source
@@ -168,13 +179,16 @@ class Session:
         """A fault in our own code stops the robot and is reported. It does not end the node."""
 
         def guarded(*arguments: Any) -> None:
-            try:
+            with self._runner.guard(now(self._node)):
                 task(*arguments)
-            except Exception as error:
-                self._log.error(traceback.format_exc(), throttle_duration_sec=1.0)
-                self.withdraw(repr(error), INTERNAL_ERROR)
+                return
+            with self._runner.guard(now(self._node)):  # the brake is first to be published
+                self._publish()
 
         return guarded
+
+    def _log_fault(self, text: str) -> None:
+        self._log.error(text, throttle_duration_sec=1.0)
 
     def _on_news(self, topic: str, message: Any) -> None:
         self.navigator.receive(topic, message, now(self._node))
@@ -210,23 +224,18 @@ class Session:
         """Drop every goal and publish a stop. Returns whether there was any."""
         self._hold_until = 0.0 if self._held else self._hold_until
         self._release_requests()
-        busy = self.navigator.cancel(now(self._node), detail, status)
+        busy = True
+        with self._runner.guard(now(self._node)):
+            busy = self.navigator.cancel(now(self._node), detail, status)
         self._publish()
         return busy
 
     def _step(self) -> None:
-        solved = self._solving[0] if self._solving and self._solving[1].done() else None
+        solved = self._runner.has_solved(now(self._node))
         self._drain()  # what is proven, or stale, goes by the newest
         self.navigator.doubt_map(self._costmap.doubt(self._world_inputs["map"].is_history))
         self._release_requests()
-        if solved:
-            self._solving = None
-            self.navigator.finish(solved, now(self._node))
-            self._publish()
-        job = self.navigator.step(now(self._node))
-        if job is not None:
-            self._solving = job, self._solver.submit(job.run)
-            self._solving[1].add_done_callback(lambda _: self._solved.trigger())
+        self._runner.cycle(now(self._node), solved)
         self._publish()
         self._pace()
 
@@ -248,21 +257,27 @@ class Session:
             self._stepper.reset()
 
     def _publish(self) -> None:
+        self._unsent += self._runner.take()
+        moves = any(isinstance(output, Command) for output in self._unsent)
+        if moves:
+            self._send()
         for server in self._servers:
             server.update()
-        self._unsent += self.navigator.reports()
-        moves = any("trajectory" in report.topics for report in self._unsent)
-        if not moves and any(server.is_answering for server in self._servers):
-            return  # a client's result goes before the markers of its path
-        reports, self._unsent = self._unsent, []
-        for report in reports:
-            if self.active:
-                for topic, message in self._messages.of(report):
-                    self._publishers[report.vehicle, topic].publish(message)
-            if "plan_status" in report.topics:
-                self._write_log(report)
-        if moves:
-            self.navigator.note_sent(reports, now(self._node))
+        self._unsent += self._runner.take()  # a client may have cancelled
+        moves = any(isinstance(output, Command) for output in self._unsent)
+        # A client's result goes before the markers of its path.
+        if moves or not any(server.is_answering for server in self._servers):
+            self._send()
+
+    def _send(self) -> None:
+        outputs, self._unsent = self._unsent, []
+        for output in outputs:
+            for topic, message in self._runner.write(output, self._messages) if self.active else ():
+                self._publishers[topic].publish(message)
+            if isinstance(output, Command):
+                self._runner.note_sent([output], now(self._node))
+            elif "plan_status" in output.topics:
+                self._write_log(output)
 
     def _write_log(self, report: Report) -> None:
         parts = [report.vehicle, report.status, report.detail]
@@ -300,9 +315,8 @@ class Session:
             self._footprint.publish(self._messages.footprint(body.robot, body.base_frame))
 
     def close(self) -> None:
-        if self._solving:
-            self._solving[0].cancelled = True
-        self._solver.shutdown()
+        self._runner.close()
+        self._solver.pool.shutdown()
         for source in self._world_inputs.values():
             source.destroy()
         self._undo.close()

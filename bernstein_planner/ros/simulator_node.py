@@ -25,6 +25,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ..errors import ScenarioError
 from ..files import load_scenario
+from ..messages.typestores import rclpy_class
 from ..messages.writing import Messages
 from ..settings.parameters import Parameter
 from ..simulation.demo_world import demo_world
@@ -88,7 +89,7 @@ class SimulatorNode(Node):
             os.nice(_NICENESS)
         self._commanded = (start, -math.inf)  # when last told to move: simulated, and real
         self._heartbeat = self._commanded
-        self._sensors = Sensors(self._simulation, Messages(plumbing.message_class))
+        self._sensors = Sensors(self._simulation, Messages(rclpy_class))
         self._goal_is_due, self._touched = values["send_goal"], False
 
         self._odom = self.create_publisher(Odometry, "odom", 10)

@@ -18,7 +18,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from . import plumbing
+from ..messages.typestores import rclpy_class
 from .transport import udp_only
 
 _LATCHED_HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -80,13 +80,11 @@ class Stack:
     ) -> None:
         qos = _LATCHED_HISTORY if latched else 100
         # rclpy reads a callback's signature, which some built-in methods lack.
-        self.node.create_subscription(
-            plumbing.message_class(kind), topic, lambda m: take(m), qos, raw=raw
-        )
+        self.node.create_subscription(rclpy_class(kind), topic, lambda m: take(m), qos, raw=raw)
 
     def publisher(self, topic: str, kind: str, patience: float) -> Any:
         """A publisher that has found a subscriber."""
-        publisher = self.node.create_publisher(plumbing.message_class(kind), topic, 10)
+        publisher = self.node.create_publisher(rclpy_class(kind), topic, 10)
         self.wait(publisher.get_subscription_count, f"a subscriber to {topic}", patience)
         return publisher
 

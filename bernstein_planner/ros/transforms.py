@@ -17,7 +17,8 @@ from rclpy.time import Time
 from ..messages.frames import Lookup, Transform, TransformError
 from ..messages.reading import time_of
 from ..messages.tf_bytes import PLAIN_CDR, links_in
-from .plumbing import LATCHED, Polled, drain, message_class
+from ..messages.typestores import rclpy_class
+from .plumbing import LATCHED, Polled, drain
 
 _BACKLOG = 100  # as in tf2_ros
 
@@ -28,7 +29,7 @@ class _Listener:
 
         self._failure = tf2_ros.TransformException
         self._buffer = tf2_ros.Buffer()
-        self._kind, self._link = message_class("tf2_msgs/msg/TFMessage"), TransformStamped()
+        self._kind, self._link = rclpy_class("tf2_msgs/msg/TFMessage"), TransformStamped()
         latched = QoSProfile(depth=_BACKLOG, durability=LATCHED.durability)
         self._subscriptions = [
             node.create_subscription(

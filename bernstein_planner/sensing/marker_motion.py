@@ -11,7 +11,7 @@ TRACK_GAP = 1.5  # a marker that is silent for longer is no longer being tracked
 _WINDOW = 0.75  # of the poses that a velocity is fitted to (s)
 _MOST_POSES = 64
 _SIGNIFICANCE = 3.0  # standard errors by which a velocity must differ from rest
-_DOUBT, _MOST_DOUBT = 6.0, 0.2  # in a velocity: standard errors, and m/s
+_UNCERTAINTY, _MOST_UNCERTAINTY = 6.0, 0.2  # in a velocity: standard errors, and m/s
 _LEAP = 0.15  # a pose that is this far off, beyond noise and a change of pace, is a leap (m)
 _STILL = 1e-6  # m
 
@@ -23,7 +23,7 @@ class MarkerMotion:
     poses: tuple[tuple[float, complex], ...] = ()
     velocity: complex = 0j  # 0 unless it is significant
     scatter: float = 0.0  # standard deviation about the line, on each axis (m)
-    doubt: float = 0.0  # m/s
+    uncertainty: float = 0.0  # m/s
     is_noisy: bool = False  # whether the poses differ at all
     is_borne_out: bool = False  # whether the earlier poses foretold the last
 
@@ -45,9 +45,9 @@ class MarkerMotion:
             (abs(places - velocity * times) ** 2).sum() / max(2 * len(times) - 4, 1)
         )
         error = scatter / math.sqrt(times @ times)
-        doubt = min(_DOUBT * error, _MOST_DOUBT) if scatter > _STILL else 0.0
+        uncertainty = min(_UNCERTAINTY * error, _MOST_UNCERTAINTY) if scatter > _STILL else 0.0
         velocity *= abs(velocity) > _SIGNIFICANCE * error
-        return MarkerMotion(tuple(poses), velocity, scatter, doubt, True, foretold)
+        return MarkerMotion(tuple(poses), velocity, scatter, uncertainty, True, foretold)
 
     def _foretells(self, stamp: float, position: complex) -> bool:
         """It may change its velocity by a quarter, and accelerate by 1 m/s² besides."""

@@ -194,7 +194,7 @@ class Markers:
             if entry.shape and entry.moves and not (surely and entry.may_stand):
                 velocity = entry.motion.velocity.real, entry.motion.velocity.imag
                 obstacle = _carried(movable(entry.shape), velocity, time - entry.seen, growth)
-                yield NamedObstacle(entry.name, obstacle, True, "marker", entry.motion.doubt)
+                yield NamedObstacle(entry.name, obstacle, True, "marker", entry.motion.uncertainty)
 
 
 def _carried(shape: Circle | Polygon, velocity: Point, elapsed: float, growth: float) -> Obstacle:

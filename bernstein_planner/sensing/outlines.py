@@ -12,9 +12,9 @@ import numpy as np
 import shapely
 
 from ..curves.basis import Array
-from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Circle, MovingBody, Obstacle, Points, Polygon, Robot, State, Vehicle, Wall
 from ..model.checks import Point
+from ..motion.timed_trajectory import TimedTrajectory
 from .planar import Planar
 from .ranges import _beams
 
@@ -28,7 +28,7 @@ class NamedObstacle(NamedTuple):
     obstacle: Obstacle
     noisy: bool
     source: Literal["marker", "returns", "track", "peer", "vehicle"]
-    doubt: float = 0.0  # how fast a mover may stray from its prediction (m/s)
+    uncertainty: float = 0.0  # how fast a mover may stray from its prediction (m/s)
 
 
 class Outline(NamedTuple):

@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 
 from ..errors import ScenarioError
-from ..messages.braking import braking
 from ..messages.control_points import read_control_points
 from ..messages.frames import Frames, TransformError
 from ..messages.reading import frame_of
 from ..messages.reports import Diagnosis
-from ..messages.timed_trajectory import TimedTrajectory
 from ..model import Circle, MovingBody, Obstacle, Polygon, Robot, State
+from ..motion.braking import braking
+from ..motion.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
 from .outlines import placed
 
@@ -26,6 +26,11 @@ class Peer(NamedTuple):
     motion: TimedTrajectory
     gives_way: bool  # whether it is the one to replan when its plan and ours conflict
     heard_at: float
+
+    @property
+    def label(self) -> str:
+        """Its name as an obstacle."""
+        return f"the peer {self.name}"
 
     def is_parked(self, time: float) -> bool:
         return _is_parked(self.motion, time)

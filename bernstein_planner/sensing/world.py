@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from ..messages.frames import Frames
 from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..messages.timed_trajectory import TimedTrajectory
-from ..model import MovingBody, Obstacle, Points, Robot, Scenario, Vehicle
+from ..model import Grid, MovingBody, Obstacle, Points, Robot, Scenario, Vehicle, Zone
 from ..model.obstacles import moves
+from ..motion.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
 from .footprints import Footprints
 from .layers.maps import Map
@@ -24,31 +23,35 @@ from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone, leavable
 from .ranges.scans import Scanner
 
-_NUMBERED = re.compile(r"obstacles\[(\d+)\]|obstacle (\d+)")
-
 
 class OwnRobot(Protocol):
     """What the world needs to know of a robot that this node plans for."""
 
     scanner: Scanner
-    stops: int
 
+    @property
+    def stops(self) -> int: ...
     @property
     def name(self) -> str: ...
     @property
     def model(self) -> Robot: ...
     @property
-    def plan(self) -> TimedTrajectory | None: ...
+    def has_plan(self) -> bool: ...
     @property
     def motion(self) -> TimedTrajectory | None: ...
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(frozen=True)
 class Scene:
-    """The obstacles at one time."""
+    """The obstacles at one time. Later messages do not change it, so any thread may read it."""
 
-    world: World
-    things: list[NamedObstacle]
+    settings: Settings
+    things: Sequence[NamedObstacle]
+    map: Grid | None = None
+    zones: tuple[Zone, ...] = ()
+
+    def with_things(self, things: Iterable[NamedObstacle]) -> Scene:
+        return Scene(self.settings, list(things), self.map, self.zones)
 
     @property
     def is_noisy(self) -> bool:
@@ -59,33 +62,25 @@ class Scene:
         return any(moves(thing.obstacle) for thing in self.things)
 
     @property
-    def is_unsteady(self) -> bool:
-        """Whether there are people whose motion is in doubt."""
-        return any(thing.doubt for thing in self.things)
+    def has_people(self) -> bool:
+        """Whether anything may stray from its predicted course."""
+        return any(thing.uncertainty for thing in self.things)
 
     def scenario(self, vehicles: Iterable[Vehicle]) -> Scenario:
-        settings = self.world.settings
+        settings = self.settings
         return Scenario(
             vehicles=tuple(vehicles),
             separation=settings.separation,
             arrival=settings.arrival,
-            map=self.world.keep_out.over(self.world.map.grid),
+            map=self.map,
             allow_unknown=settings.allow_unknown,
             open_edge=settings.open_edge,
             cost_weight=settings.cost_weight,
             obstacles=tuple(thing.obstacle for thing in self.things),
-            zones=self.world.speed_mask.zones,
+            obstacle_names=tuple(thing.name for thing in self.things),
+            zones=self.zones,
             time_limit=settings.time_limit,
         )
-
-    def explain(self, message: object) -> str:
-        """A message about that scenario, with names in place of the obstacles' numbers."""
-
-        def name(found: re.Match[str]) -> str:
-            index = int(found[1] or found[2])
-            return self.things[index].name if index < len(self.things) else found[0]
-
-        return _NUMBERED.sub(name, str(message))
 
     def padded(self, margin: float, ends: Sequence[Outline]) -> Scene:
         things = [
@@ -93,10 +88,10 @@ class Scene:
             for thing in self.things
             for part in (padded(thing.obstacle, margin, ends) if thing.noisy else [thing.obstacle])
         ]
-        return Scene(self.world, things)
+        return self.with_things(things)
 
     def fixed(self) -> Scene:
-        return Scene(self.world, [thing for thing in self.things if not moves(thing.obstacle)])
+        return self.with_things(thing for thing in self.things if not moves(thing.obstacle))
 
     def until(self, duration: float) -> Scene:
         """The same, with other robots' plans cut off at that time."""
@@ -109,19 +104,17 @@ class Scene:
             part = motion.part(0.0, duration) or waiting
             return dataclasses.replace(obstacle, trajectory=part, start_time=max(motion.start, 0.0))
 
-        return Scene(self.world, [t._replace(obstacle=cut(t.obstacle)) for t in self.things])
+        return self.with_things(t._replace(obstacle=cut(t.obstacle)) for t in self.things)
 
 
 class World:
-    def __init__(
-        self, frames: Frames, settings: Settings, namespace: str, robots: Sequence[OwnRobot]
-    ) -> None:
+    def __init__(self, frames: Frames, settings: Settings, namespace: str) -> None:
         self.settings = settings
         self.map, self.markers = Map(frames), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
         self.footprints, self.speed_limit = Footprints(), SpeedLimit()
         self.keep_out, self.speed_mask = KeepOut(frames), SpeedMask(frames)
-        self.robots = robots
+        self.robots: Sequence[OwnRobot] = ()
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.revision = 0  # counts changes of settings
 
@@ -161,9 +154,10 @@ class World:
         for robot in self.robots:
             things += robot.scanner.obstacles(time)
         things += self._peers_at(time, peers)
-        others = (a for a in self.robots if a not in group and (planned or not a.plan))
+        others = (a for a in self.robots if a not in group and (planned or not a.has_plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
-        return Scene(self, [*things, *self._vehicles_at(time, others, max(gap, 0.0), group)])
+        things += self._vehicles_at(time, others, max(gap, 0.0), group)
+        return Scene(settings, things, self.keep_out.over(self.map.grid), self.speed_mask.zones)
 
     def newest_returns(self) -> Points | None:
         """Every sensor's newest returns, but for those on our own robots and on peers."""
@@ -181,7 +175,7 @@ class World:
     ) -> Iterator[NamedObstacle]:
         for peer in filter(chosen, self.peers.heard.values()):
             obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
-            yield NamedObstacle(f"the peer {peer.name}", obstacle, True, "peer")
+            yield NamedObstacle(peer.label, obstacle, True, "peer")
 
     def _vehicles_at(
         self,
@@ -190,9 +184,11 @@ class World:
         extra: float = 0.0,
         group: Sequence[OwnRobot] = (),
     ) -> Iterator[NamedObstacle]:
-        stopped = [(a.model, a.motion.state_at(time)) for a in group if a.motion and not a.plan]
+        stopped = [(a.model, a.motion.state_at(time)) for a in group if a.motion and not a.has_plan]
         for robot in robots:
             if motion := self.foreseen.get(robot.name, robot.motion):
-                grown = extra if robot.plan else leavable(extra, robot.model, motion, time, stopped)
+                grown = (
+                    extra if robot.has_plan else leavable(extra, robot.model, motion, time, stopped)
+                )
                 obstacle = as_obstacle(robot.model, motion, time, grown)
                 yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from .margin import LIMITS, planned_limits
 _REQUIRED = "robot.max_speed", "robot.max_turn_rate"
 
 
-def planner_overrides(path: str | Path) -> dict[str, float]:
+def planner_overrides(path: str | PathLike[str]) -> dict[str, float]:
     """What the planner gets on top of the file, whose limits are the drive's true ones.
 
     A limit that the file gives to `planner_node` apart is kept, if it is the tighter.
@@ -39,7 +40,13 @@ def planner_overrides(path: str | Path) -> dict[str, float]:
     return overrides
 
 
-def leaves_of(path: str | Path) -> list[tuple[str, str, Any]]:
+def replay_overrides(path: str | PathLike[str]) -> dict[str, float]:
+    """The same for a file that describes a robot. One for the planner alone is taken as it is."""
+    true = _limits(leaves_of(path), "*", "**", "tracker_node")
+    return planner_overrides(path) if all(name in true for name in _REQUIRED) else {}
+
+
+def leaves_of(path: str | PathLike[str]) -> list[tuple[str, str, Any]]:
     """Each parameter's node, dotted name and value."""
     return list(_leaves(yaml.load(Path(path).read_bytes(), yaml.BaseLoader), ()))
 

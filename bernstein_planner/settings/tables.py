@@ -59,8 +59,8 @@ SHARED = (
               "replace a proven one; 1 never switches.", 0.01, 1.0),
     Parameter("noise_margin", 0.05, "Extra gap that new plans keep, where there is room, from "
               "scans, moving markers and peers (m)."),
-    Parameter("obstacle_growth", 0.0, "Rate at which a moving marker swells, for doubt about its "
-              "future (m/s)."),
+    Parameter("obstacle_growth", 0.0, "Rate at which a moving marker swells, for the "
+              "uncertainty of its course (m/s)."),
     Parameter("scan_topics", ("scan",), "The topics of lasers.", fixed=True),
     Parameter("points_topics", ("points",), "The topics of point clouds.", fixed=True),
     Parameter("min_obstacle_height", None, "Returns below this, in the base's frame, are not "

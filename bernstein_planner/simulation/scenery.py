@@ -87,7 +87,7 @@ def ranges(edges: Array, first: float, step: float, count: int) -> Array:
 
 
 def _shape(obstacle: Obstacle) -> shapely.Geometry:
-    """The space that an obstacle fills. Growth stands for doubt, so it has no part in this."""
+    """The space that an obstacle fills. Growth is uncertainty, so it has no part in this."""
     if isinstance(obstacle, Circle):
         core = shapely.Point(obstacle.center)
     elif isinstance(obstacle, Polygon):

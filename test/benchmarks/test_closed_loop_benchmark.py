@@ -30,6 +30,6 @@ def test_a_robot_whose_quickest_plan_backs_off_the_seen_floor_at_once_looks_firs
 
 @pytest.mark.parametrize("seed", ["50057", "50098", "50135"])
 def test_a_starved_planner_keeps_the_robot_off_walls_and_hidden_crates(seed):
-    slow = "--look-time", "0.3", "--solve-time", "0.4"
+    slow = "--cycle-time", "0.3", "--solve-time", "0.4"
     output = output_of("--first-seed", seed, "--runs", "1", *slow)
     assert float(re.search(r"least gap to a fixed thing +(\S+)", output)[1]) > 0.05

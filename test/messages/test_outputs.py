@@ -15,12 +15,10 @@ from rig import EPOCH, ROBOT, TYPES, Rig, build
 from bernstein_planner import ScenarioError, plan
 from bernstein_planner.certify import obstruction
 from bernstein_planner.live import read_control_points
-from bernstein_planner.messages.braking import allowed, braking, stopping_time
 from bernstein_planner.messages.control_points import control_poses
 from bernstein_planner.messages.reading import seconds
 from bernstein_planner.messages.reports import OUTPUTS
 from bernstein_planner.messages.sampling import spaced
-from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.model import (
@@ -34,6 +32,8 @@ from bernstein_planner.model import (
     Vehicle,
     size_limits,
 )
+from bernstein_planner.motion.braking import allowed, braking, stopping_time
+from bernstein_planner.motion.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.settings.planner import Settings
 
 
@@ -66,7 +66,8 @@ def assert_same_motion(first, second):
 
 def test_every_output_survives_serialisation_and_the_curve_comes_back_exactly(report):
     sent = dict(build.of(report))
-    assert list(sent) == list(OUTPUTS)
+    assert list(sent) == [topic for topic in OUTPUTS if topic != "trajectory"]
+    sent["trajectory"] = build.trajectory(report.motion, build.header("map", EPOCH), "base_link")
     back = {
         t: TYPES.deserialize_cdr(TYPES.serialize_cdr(sent[t], k), k) for t, k in OUTPUTS.items()
     }
@@ -93,7 +94,10 @@ def test_recycled_messages_hold_nothing_of_the_last(report):
 
 
 def test_trajectory_holds_the_pose_and_its_derivatives_in_the_global_frame(report):
-    message, curve = build.trajectory(report), report.motion.trajectory
+    message, curve = (
+        build.trajectory(report.motion, build.header("map", EPOCH), "base_link"),
+        report.motion.trajectory,
+    )
     times = np.array([seconds(point.time_from_start) for point in message.points])
     assert (times[0], times[-1]) == pytest.approx((0, curve.duration), abs=1e-9)
     assert 0 < np.diff(times).min() <= np.diff(times).max() < 0.111

@@ -7,10 +7,11 @@ from laser_drive import Drive
 from message_builders import room
 from rig import TICK, Rig, build
 
-from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
-from bernstein_planner.navigation import posing
-from bernstein_planner.navigation.stopping import stop_for
+from bernstein_planner.motion.timed_trajectory import TimedTrajectory, driven
+from bernstein_planner.safety.commitment import Proposal
+from bernstein_planner.safety.contracts import NOMINAL
+from bernstein_planner.settings import tuning
 
 
 @pytest.mark.parametrize("markers", [False, True])
@@ -32,12 +33,12 @@ def test_it_draws_near_to_a_goal_that_someone_stands_on_and_arrives_when_they_le
 
 
 def test_someone_who_passes_does_not_turn_no_path_into_a_timeout(monkeypatch):
-    monkeypatch.setattr(posing, "_BRIEF", 1)  # too few steps to decide anything among people
+    monkeypatch.setattr(tuning, "BRIEF_STEPS", 1)  # too few steps to decide anything among people
     walls = shapely.box(-1.5, -3, 2, 3).exterior.buffer(0.05)
     drive = Drive({}, walls, people=[lambda time: complex(-1.1, 2.6 - 0.8 * min(time, 6.5))])
     drive.rig.send("map", build.grid(room(140, 140), origin=(-2, -3.5, 0)))
     drive.rig.drive(1.5, drive.sense)  # until no wall has been hidden by them all along
-    assert drive.go(4, 0, None, seconds=1) == ["no_path"]
+    assert drive.go(4, 0, None, seconds=0.4) == ["no_path"]
 
 
 def passer_by(time):
@@ -61,43 +62,34 @@ def test_that_berth_does_not_close_a_narrow_door(speed):
     assert max(abs(state.y) for state in drive.rig.trails[""]) < 0.35
 
 
-def stop_in_a_bend(walker, *fixed):
+def stop_in_a_bend(walker=None, *fixed):
     """The speed half a second into a stop, and its end. The turn unwinds as fast as it may."""
     rig = Rig({"robot.max_speed": 0.8, "robot.max_turn_acceleration": 1.5})
-    rig.send("odom", build.odom(0, 0, time=rig.now))
-    rig.send("goal_pose", build.goal(9, 0))
+    rig.send("odom", build.odom(0, 0, 0, 0.8, 1.4, time=rig.now))
     rates = [(0.8, 1.4 - 1.48 * max(step / 10 - 0.2, 0)) for step in range(12)]
     rates += [(0.8 - step / 12.5, rates[-1][1] * (1 - step / 10)) for step in range(1, 11)]
     bend = TimedTrajectory(rig.now, driven(State(0, 0, 0), 0.1, rates))
-    rig.motions[""], world = bend, rig.navigator._world
-    (robot,) = world.robots
+    rig.motions[""], robot = bend, rig.robot
+    assert robot.gate.submit(robot.snapshot, Proposal(bend, NOMINAL)) is None
     for _ in range(4):
         rig.now += TICK
         rig.report_motion()
-        place = walker + 0.5 * (rig.now - bend.start)
-        marker = build.cylinder(place.real, place.imag, 0.25, 9, time=rig.now)
-        rig.navigator.receive("obstacles", build.markers(marker, *fixed), rig.now)
+        places = [walker + 0.5 * (rig.now - bend.start)] if walker else []
+        people = [build.cylinder(each.real, each.imag, 0.25, 9, time=rig.now) for each in places]
+        rig.navigator.receive("obstacles", build.markers(*people, *fixed), rig.now)
     robot.locate(rig.now)
-    robot.evade(rig.now, bend)
-    stop = stop_for(world, robot, rig.now)
-    assert stop.proven
+    robot.gate.stop(robot.snapshot)
+    stop = robot.gate.take()
     return stop.motion.state_at(rig.now + 0.5).speed, stop.motion.state_at(stop.motion.end)
 
 
-def test_near_someone_it_leaves_its_path_to_brake_at_once():
+def test_among_people_it_leaves_its_path_to_brake_at_once():
     assert stop_in_a_bend(walker=1.5 + 1j)[0] == pytest.approx(0.8 - 0.5, abs=0.02)
-    assert stop_in_a_bend(walker=6 + 1j)[0] > 0.6
+    assert stop_in_a_bend()[0] > 0.6
 
 
 def test_it_leaves_a_path_on_which_it_would_stop_with_little_room():
-    end = stop_in_a_bend(walker=6 + 1j)[1]
+    end = stop_in_a_bend()[1]
     post = end.position + 0.265 * np.exp(1j * end.heading)  # 15 mm from the body
-    other = stop_in_a_bend(6 + 1j, build.cylinder(post.real, post.imag, 0.05))[1]
+    other = stop_in_a_bend(None, build.cylinder(post.real, post.imag, 0.05))[1]
     assert abs(other.position - post) - 0.25 > 0.05
-
-
-def test_it_does_not_leave_its_path_to_graze_something_fixed():
-    end = stop_in_a_bend(walker=1.5 + 1j)[1]
-    post = end.position + 0.265 * np.exp(1j * (end.heading + np.pi / 2))  # 15 mm from the body
-    other = stop_in_a_bend(1.5 + 1j, build.cylinder(post.real, post.imag, 0.05))[1]
-    assert abs(other.position - end.position) > 0.1

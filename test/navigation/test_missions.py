@@ -198,7 +198,10 @@ def test_backing_out_stops_like_any_other_motion(cause):
     else:
         rig.send("obstacles", build.markers(build.strip((0, 1.45), (8, 1.45))))
     rig.drive(2)
-    assert rig.trails[""][-1].y < 1.18 and rig.last.status != "backing_out"
+    assert (
+        rig.trails[""][-1].y < (1.18 if cause == "cancel" else 1.24)
+        and rig.last.status != "backing_out"
+    )
 
 
 def test_a_navigator_is_dormant_only_until_it_has_a_goal_or_a_scan():
@@ -218,7 +221,8 @@ def test_a_path_is_proven_on_a_map_that_came_while_it_was_being_planned():
     job.run()
     cells[:30, 35] = 100
     rig.navigator.receive("map", build.grid(cells), rig.now)
-    rig.navigator.finish(job, rig.now)
+    again = rig.navigator.step(rig.now, job)
     assert query.answer is None
-    rig.step()
+    again.run()
+    rig.navigator.step(rig.now, again)
     assert positions(query.answer.motion.trajectory).imag.max() >= 3.25

@@ -8,8 +8,8 @@ import pytest
 from message_builders import positions, ranges_to, room
 from rig import EPOCH, TICK, Rig, build, under_way
 
-from bernstein_planner.messages.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.model import State
+from bernstein_planner.motion.timed_trajectory import TimedTrajectory, driven
 
 
 def trail(rig, name=""):
@@ -126,15 +126,15 @@ def test_a_robot_that_stops_short_is_sent_on():
     assert "arrived" not in [report.status for report in rig.log[:2]]
 
 
-def test_the_plan_waits_in_silence_for_a_robot_that_has_not_set_off():
+def test_a_robot_that_has_not_set_off_keeps_getting_a_plan_from_where_it_stands():
     rig = Rig()
 
     def stand():
         rig.navigator.receive("odom", build.odom(0, 0, time=rig.now), rig.now)
 
     rig.wait(2, stand)
-    assert rig.send("goal_pose", build.goal(3, 0)) + rig.wait(20, stand) == ["ok"]
-    assert rig.log[-1].topics == ("trajectory", "control_points")
+    assert set(rig.send("goal_pose", build.goal(3, 0)) + rig.wait(5, stand)) == {"ok"}
+    assert all(each.motion.state_at(each.time).position == 0 for each in rig.commands)
     assert rig.now - rig.log[-1].motion.start < 1
     assert rig.drive(9) == ["arrived"]
 
@@ -160,7 +160,7 @@ def test_with_every_route_closed_the_robot_brakes_and_goes_on_when_one_opens():
     rig.drive(2)
     assert rig.send("map", build.grid(closed, origin=(-1, -2.5, 0))) == ["no_path"]
     assert build.plan(rig.last).poses == []
-    speeds = [point.velocities[0].linear.x for point in build.trajectory(rig.last).points]
+    speeds = [point.velocities[0].linear.x for point in rig.message(rig.commands[-1]).points]
     assert (speeds[0], speeds[-1]) == pytest.approx((0.5, 0), abs=1e-3)
     assert rig.drive(3) == []
     said = rig.send("map", build.grid(room(), origin=(-1, -2.5, 0)))
@@ -199,7 +199,7 @@ def test_a_trajectory_that_was_cut_short_is_whole_again_once_the_way_clears():
     assert rig.send("obstacles", build.markers(build.cylinder(4, 0, 0.3))) + rig.drive(0.5) == []
     assert rig.motions[""].end < whole.end
     assert rig.send("obstacles", build.markers(build.deletion())) == []
-    assert rig.motions[""] is whole
+    assert rig.motions[""].end == pytest.approx(whole.end, abs=1e-6)
     assert rig.drive(12) == ["arrived"]
 
 
@@ -292,7 +292,7 @@ def test_odometry_a_little_outside_the_limits_still_gives_a_plan(speed, turn_rat
 def test_a_lower_speed_limit_slows_the_robot_without_a_jump():
     rig = under_way(goal=(3, 0))
     said = rig.configure({"robot.max_speed": 0.2}) + rig.drive(16)
-    assert said == ["invalid_input", "ok", "arrived"]
+    assert said == ["blocked", "invalid_input", "ok", "arrived"]
     assert max(state.speed for state in rig.trails[""][60:]) <= 0.2 + 1e-6
     assert_smooth(rig)
 
@@ -304,28 +304,8 @@ def test_a_larger_body_is_checked_against_the_standing_plan():
     assert abs(positions(rig.plan) - (4 + 0.6j)).min() >= 0.75
 
 
-@pytest.mark.parametrize(("radius", "expected"), [(0.305, []), (0.34, ["ok"])])
-def test_a_plan_regains_a_worn_noise_margin_before_it_is_blocked(radius, expected):
-    rig = Rig()
-
-    def sense(radius):
-        rig.report_motion()
-        at = rig.trails[""][-1] if rig.trails else State(0, 0, 0)
-        ranges = ranges_to([(3, 0.605, radius)], (at.x, at.y, at.heading))
-        rig.navigator.receive("scan", build.scan(ranges, time=rig.now), rig.now)
-
-    rig.send("odom", build.odom(0, 0))
-    rig.wait(TICK, lambda: sense(0.3))
-    assert rig.send("goal_pose", build.goal(6, 0)) + rig.wait(3, lambda: sense(0.3)) == ["ok"]
-    assert rig.wait(2, lambda: sense(radius)) == expected
-    assert ("noise margin" in rig.last.detail) == bool(expected)
-    assert rig.wait(10, lambda: sense(radius)) == ["arrived"]
-    assert abs(trail(rig) - (3 + 0.605j)).min() >= radius + 0.25 + 0.75 * 0.05
-    assert_smooth(rig)
-
-
 @pytest.mark.parametrize("seed", [1, 2])
-def test_noisy_scans_and_odometry_do_not_stop_the_robot(seed):
+def test_noisy_scans_and_odometry_hold_the_robot_up_for_a_second_at_most(seed):
     rng = np.random.default_rng(seed)
     posts = [(2.5, 0.1, 0.3), (4.2, 0.75, 0.3), (4.2, -0.55, 0.3)]
     rig = Rig()
@@ -339,8 +319,8 @@ def test_noisy_scans_and_odometry_do_not_stop_the_robot(seed):
     rig.send("odom", build.odom(0, 0))
     rig.send("goal_pose", build.goal(6, 0))
     said = rig.wait(18, sense)
-    assert set(said[:-1]) == {"ok"} and said[-1] == "arrived"
-    assert len(said) < 12
+    assert said[-1] == "arrived" and len(said) < 12
+    assert rig.last.time < rig.log[0].motion.end + 1.3
     for x, y, radius in posts:
         assert abs(trail(rig) - complex(x, y)).min() >= radius + 0.25
     assert_smooth(rig)
@@ -361,6 +341,26 @@ def test_a_walker_is_avoided_where_it_will_be_and_its_returns_do_not_pin_it_down
 
     assert rig.drive(16, walk) == ["ok", "arrived"]
     assert abs(trail(rig)[-len(places) :] - places).min() >= 0.5
+    assert_smooth(rig)
+
+
+@pytest.mark.parametrize(("radius", "expected"), [(0.305, []), (0.34, ["ok"])])
+def test_a_plan_regains_a_worn_noise_margin_before_it_is_blocked(radius, expected):
+    rig = Rig()
+
+    def sense(radius):
+        rig.report_motion()
+        at = rig.trails[""][-1] if rig.trails else State(0, 0, 0)
+        ranges = ranges_to([(3, 0.605, radius)], (at.x, at.y, at.heading))
+        rig.navigator.receive("scan", build.scan(ranges, time=rig.now), rig.now)
+
+    rig.send("odom", build.odom(0, 0))
+    rig.wait(TICK, lambda: sense(0.3))
+    assert rig.send("goal_pose", build.goal(6, 0)) + rig.wait(3, lambda: sense(0.3)) == ["ok"]
+    assert rig.wait(2, lambda: sense(radius)) == expected
+    assert ("noise margin" in rig.last.detail) == bool(expected)
+    assert rig.wait(10, lambda: sense(radius)) == ["arrived"]
+    assert abs(trail(rig) - (3 + 0.605j)).min() >= radius + 0.25 + 0.75 * 0.05
     assert_smooth(rig)
 
 

@@ -9,7 +9,7 @@ from rig import EPOCH, Rig, Tree, build
 
 from bernstein_planner.messages.frames import Transform
 from bernstein_planner.model import State, size_limits
-from bernstein_planner.navigation import jobs
+from bernstein_planner.navigation.replanning import jobs
 
 
 def parked(parameters=None, lookup=None):
@@ -74,7 +74,9 @@ def test_a_new_goal_cancels_the_one_in_hand_and_each_gets_a_status():
     assert job.cancelled
     assert navigator.step(rig.now) is None
     job.run()
-    navigator.finish(job, rig.now)
+    again = navigator.step(rig.now, job)
+    again.run()
+    navigator.step(rig.now, again)
     assert rig.step() == ["cancelled", "cancelled", "ok"]
     assert positions(rig.plan)[-1] == pytest.approx(7, abs=1e-6)
 
@@ -105,7 +107,7 @@ def test_a_request_whose_plans_are_all_overtaken_is_not_left_waiting():
     said = []
     while not said:
         assert rig.now < EPOCH + 5
-        middle = positions(rig._job[0].outcome.trajectories[0])[1000]
+        middle = positions(rig.solver.job.outcome.trajectories[0])[1000]
         rig.send("obstacles", build.markers(build.cylinder(middle.real, middle.imag, 0.1)))
         said = rig.wait(0.05)
     assert said == ["timeout"]
@@ -218,7 +220,7 @@ def test_a_query_is_answered_without_becoming_a_goal():
     query = rig.navigator.ask([State(3, 3), State(5, 0, 0)], State(0, 0, 0), rig.now)
     assert rig.step() == ["ok"]
     assert positions(query.answer.motion.trajectory)[[0, -1]] == pytest.approx([0, 5], abs=1e-6)
-    assert "trajectory" not in rig.last.topics
+    assert not rig.commands and "control_points" not in rig.last.topics
     assert rig.send("obstacles", build.markers(build.cylinder(3, 3, 0.5))) + rig.wait(1) == []
 
     rig.send("goal_pose", build.goal(2, 0))

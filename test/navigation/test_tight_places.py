@@ -6,62 +6,28 @@ import numpy as np
 import pytest
 import shapely
 from laser_drive import Drive
-from rig import Rig, build
+from rig import build
+from tight_places import (
+    CART,
+    CLEARANCE,
+    REACH,
+    among,
+    dead_end,
+    least_gap,
+    mirrored,
+    turning_out,
+    walls,
+)
 
-from bernstein_planner.messages.timed_trajectory import TimedTrajectory
-from bernstein_planner.model import State
-from bernstein_planner.navigation import jobs
-
-CORNERS = np.array([0.3 + 0.2j, -0.3 + 0.2j, -0.3 - 0.2j, 0.3 - 0.2j])
-REACH, CLEARANCE = abs(CORNERS[0]), 0.1
-CART = {
-    "robot.footprint": str([[corner.real, corner.imag] for corner in CORNERS.tolist()]),
-    "robot.clearance": CLEARANCE,
-    "time_limit": 1.0,
-}
-
-
-def mirrored(*side):
-    """A wall that is alike on both sides of the x axis."""
-    return [*side, *((x, -y) for x, y in reversed(side))]
+from bernstein_planner.navigation.replanning import jobs
 
 
-def dead_end(spare):
-    """It leaves that much round a turn on the spot."""
-    return mirrored((-2, REACH + spare), (REACH + spare, REACH + spare))
-
-
-def walls(*lines):
-    return build.markers(*(build.strip(*line, number=i) for i, line in enumerate(lines)))
-
-
-def among(*lines):
-    rig = Rig(CART)
-    rig.send("obstacles", walls(*lines))
-    rig.motions[""] = TimedTrajectory.standing(rig.now, State(0, 0, 0))
-    rig.drive(0.2)
-    return rig
-
-
-def least_gap(rig, *lines):
-    corners = [at.position + np.exp(1j * at.heading) * CORNERS for at in rig.trails[""]]
-    bodies = shapely.polygons(np.stack([np.real(corners), np.imag(corners)], axis=-1))
-    return shapely.distance(bodies, shapely.MultiLineString(lines)).min()
-
-
-def turning_out():
-    rig = among(dead_end(0.07))
-    said = rig.send("goal_pose", build.goal(-3, 0, None)) + rig.drive(1.2)
-    assert said[-1] == "backing_out" and abs(rig.trails[""][-1].turn_rate) > 0.3
-    return rig
-
-
-@pytest.mark.parametrize(("spare", "gap"), [(0.07, 0.06), (0.04, 0.03)])
+@pytest.mark.parametrize(("spare", "gap"), [(0.07, 0.069), (0.04, 0.039)])
 def test_it_turns_round_with_as_much_of_its_clearance_as_fits(spare, gap):
     rig = among(dead_end(spare))
     said = rig.send("goal_pose", build.goal(-3, 0, None)) + rig.drive(18)
     assert said[0] in ("no_path", "timeout") and said[1:] == ["backing_out", "ok", "arrived"]
-    assert any(f"a gap of {gap} m" in report.detail for report in rig.log)
+    assert any(f"a gap of {spare} m" in report.detail for report in rig.log)
     assert gap <= least_gap(rig, dead_end(spare)) < CLEARANCE
 
 
@@ -71,7 +37,7 @@ def test_it_crawls_on_to_a_place_where_it_can_turn():
     said = rig.send("goal_pose", build.goal(-3, 0, None)) + rig.drive(24)
     assert said[1:] == ["backing_out", "ok", "arrived"]
     assert least_gap(rig, slot) >= 0.06 and max(at.x for at in rig.trails[""]) > 0.3
-    move = next(r.motion for r in rig.log if r.status == "backing_out" and "trajectory" in r.topics)
+    move = next(each.motion for each in rig.commands if each.motion.trajectory.duration > 3)
     speeds, turn_rates = abs(move.rates_at(np.linspace(move.start, move.end, 200))).T
     assert max(speeds.max(), REACH * turn_rates.max()) <= 0.35 + 1e-6
 
@@ -116,7 +82,7 @@ def test_a_way_out_stops_like_any_other_motion(cause):
         rig.send("obstacles", build.markers(build.cylinder(post.real, post.imag, 0.02, 9)))
     else:
         rig.wait(0.7, lambda: rig.send("odom", build.odom(at.x, at.y, at.heading, time=rig.now)))
-    stops = [r.motion for r in rig.log if "trajectory" in r.topics]
+    stops = [each.motion for each in rig.commands if each.motion]
     before = next(motion for motion in stops if motion.end - motion.start > 3)
     rig.drive(0.5)
     assert rig.motions[""] is not before

@@ -9,10 +9,10 @@ from rclpy.parameter import Parameter
 
 from bernstein_planner.live import read_control_points
 from bernstein_planner.messages.reports import OUTPUTS, named
-from bernstein_planner.messages.timed_trajectory import TimedTrajectory
-from bernstein_planner.ros.plumbing import message_class
+from bernstein_planner.messages.typestores import rclpy_class
+from bernstein_planner.motion.timed_trajectory import TimedTrajectory
 
-build = Builder(message_class, arrays=True)
+build = Builder(rclpy_class, arrays=True)
 ROBOT = {
     "robot.radius": 0.2,
     "robot.clearance": 0.05,
@@ -29,7 +29,7 @@ class Outputs:
 
     def __init__(self, graph, name="", topics=tuple(OUTPUTS)):
         self._graph, self._name, self._read = graph, name, 0
-        self.heard = {t: graph.listen(named(name, t), message_class(OUTPUTS[t])) for t in topics}
+        self.heard = {t: graph.listen(named(name, t), rclpy_class(OUTPUTS[t])) for t in topics}
 
     def connect(self):
         """Wait until the node's publishers are known. They keep only their last message."""

@@ -6,12 +6,14 @@ import signal
 
 import numpy as np
 import pytest
-from harness import Graph
+from harness import Graph, qos
+from judge import Judge
 
 from bernstein_planner.files import save_scenario
 from bernstein_planner.messages.reading import pose_of, seconds
+from bernstein_planner.messages.reports import OUTPUTS
+from bernstein_planner.messages.typestores import rclpy_class
 from bernstein_planner.model import MovingBody, Scenario, Segment, State, Trajectory
-from bernstein_planner.ros.plumbing import message_class
 from bernstein_planner.simulation import demo_parameters, demo_world
 
 WALL = 3.4  # the dividing wall's near face
@@ -38,12 +40,13 @@ class Run:
         self.file = graph.folder / "doors.yaml"
         save_scenario(dataclasses.replace(world, obstacles=tuple(map(door, doors))), self.file)
         self.statuses = graph.listen(
-            "plan_status", message_class("diagnostic_msgs/msg/DiagnosticStatus")
+            "plan_status", rclpy_class("diagnostic_msgs/msg/DiagnosticStatus")
         )
-        self.plans = graph.listen("plan", message_class("nav_msgs/msg/Path"))
-        self.gaps = graph.listen("least_gap", message_class("std_msgs/msg/Float64"))
-        self.truth = graph.listen("ground_truth", message_class("nav_msgs/msg/Odometry"), False)
-        self.commands = graph.listen("cmd_vel", message_class("geometry_msgs/msg/Twist"), False)
+        self.plans = graph.listen("plan", rclpy_class("nav_msgs/msg/Path"))
+        self.gaps = graph.listen("least_gap", rclpy_class("std_msgs/msg/Float64"))
+        self.truth = graph.listen("ground_truth", rclpy_class("nav_msgs/msg/Odometry"), False)
+        self.commands = graph.listen("cmd_vel", rclpy_class("geometry_msgs/msg/Twist"), False)
+        self._judge_every_trajectory(graph, demo_parameters.PLANNER_PARAMETERS | (planner or {}))
 
         def start(node, parameters, topics=None):
             remap = {"/clock": "clock", **(topics or {})}
@@ -59,6 +62,19 @@ class Run:
         # Last, since it sets all off.
         self.planner = start("planner_node", demo_parameters.PLANNER_PARAMETERS | (planner or {}))
         self._graph = graph
+
+    def _judge_every_trajectory(self, graph, parameters):
+        """By the limits and the map. The order of other inputs is not known from outside."""
+        judge = Judge(parameters | {"stop_in_sight": False})
+
+        def on_trajectory(message):
+            judge.judge([("", message)], [], seconds(message.header.stamp))
+
+        for topic, kind, callback in (
+            ("map", "nav_msgs/msg/OccupancyGrid", lambda grid: judge.hear("map", grid, 0.0)),
+            ("trajectory", OUTPUTS["trajectory"], on_trajectory),
+        ):
+            graph.node.create_subscription(rclpy_class(kind), topic, callback, qos(latched=True))
 
     def wait_for(self, status):
         self._graph.wait(lambda: self.statuses and self.statuses[-1].message == status)

@@ -13,7 +13,7 @@ from parts import Outputs, build, places
 
 from bernstein_planner import Grid, Robot, Scenario, State
 from bernstein_planner.files import save_scenario
-from bernstein_planner.ros.plumbing import message_class
+from bernstein_planner.messages.typestores import rclpy_class
 
 PARAMETERS = """\
 bt_navigator: {ros__parameters: {odom_topic: wheels}}
@@ -81,7 +81,7 @@ def outcome(graph, commander, each=lambda feedback: None):
 
 
 def truth(graph):
-    heard = graph.listen("ground_truth", message_class("nav_msgs/msg/Odometry"), latched=False)
+    heard = graph.listen("ground_truth", rclpy_class("nav_msgs/msg/Odometry"), latched=False)
     graph.wait(lambda: heard)
     place = heard[-1].pose.pose.position
     return complex(place.x, place.y)
@@ -97,7 +97,7 @@ def test_to_a_pose_through_poses_and_along_a_path(graph, commander):
     told.clear()
     poses = [build.goal(2, 2), build.goal(1, 2, math.pi)]
     if os.environ.get("ROS_DISTRO", "") >= "kilted":
-        poses = message_class("nav_msgs/msg/Goals")(goals=poses)
+        poses = rclpy_class("nav_msgs/msg/Goals")(goals=poses)
     assert commander.goThroughPoses(poses)
     assert outcome(graph, commander, told.append)[0] == "SUCCEEDED"
     assert [each.number_of_poses_remaining for each in (told[0], told[-1])] == [2, 1]
@@ -112,7 +112,7 @@ def test_a_goal_is_replaced_or_cancelled(graph, commander):
     first = commander.result_future
     commander.goToPose(build.goal(7, 4))
     graph.wait(lambda: commander.isTaskComplete() or first.done())
-    assert first.result().status == message_class("action_msgs/msg/GoalStatus").STATUS_ABORTED
+    assert first.result().status == rclpy_class("action_msgs/msg/GoalStatus").STATUS_ABORTED
     commander.cancelTask()
     assert outcome(graph, commander)[0] == "CANCELED"
     Outputs(graph).last("plan_status", lambda status: status.message == "cancelled")
@@ -127,7 +127,7 @@ def test_a_hopeless_goal_has_nav2_s_code(graph, commander, goal, code):
 
 
 def test_the_mask_that_a_filter_names_is_kept_out_of(graph, commander):
-    info = message_class("nav2_msgs/msg/CostmapFilterInfo")(filter_mask_topic="lanes")
+    info = rclpy_class("nav2_msgs/msg/CostmapFilterInfo")(filter_mask_topic="lanes")
     graph.send("lanes_info", info, latched=True)
     graph.send("lanes", build.grid(np.full((15, 4), 100), origin=(3, 2, 0)), latched=True)
 

@@ -10,7 +10,7 @@ from harness import Graph
 from parts import ROBOT, Outputs, build
 
 from bernstein_planner.control.tracker import Reference
-from bernstein_planner.ros.plumbing import message_class
+from bernstein_planner.messages.typestores import rclpy_class
 
 AISLE = ["###.###", ".......", "#######"]
 ENDS = {"a": (0.5, 1.5, 0.0), "b": (6.5, 1.5, math.pi)}
@@ -50,7 +50,7 @@ def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
         robots = a, b = [Driven(graph, name) for name in ENDS]
         cells = 100 * np.array([[mark == "#" for mark in row] for row in AISLE])
         graph.send("map", build.grid(cells, 1.0), latched=True)
-        clock, held_from, least, deepest = message_class("rosgraph_msgs/msg/Clock"), math.inf, 9, 9
+        clock, held_from, least, deepest = rclpy_class("rosgraph_msgs/msg/Clock"), math.inf, 9, 9
 
         for tick in range(round(180 / TICK)):
             now = 1000 + tick * TICK

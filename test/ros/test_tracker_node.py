@@ -9,13 +9,14 @@ from pathlib import Path
 import pytest
 from harness import Graph
 
+from bernstein_planner.messages.typestores import rclpy_class
 from bernstein_planner.messages.writing import Messages
 from bernstein_planner.ros import plumbing, simulator_node, tracker_node
 
-make = Messages(plumbing.message_class).make
-TRAJECTORY = plumbing.message_class("trajectory_msgs/msg/MultiDOFJointTrajectory")
-ODOMETRY = plumbing.message_class("nav_msgs/msg/Odometry")
-EMPTY = plumbing.message_class("std_msgs/msg/Empty")
+make = Messages(rclpy_class).make
+TRAJECTORY = rclpy_class("trajectory_msgs/msg/MultiDOFJointTrajectory")
+ODOMETRY = rclpy_class("nav_msgs/msg/Odometry")
+EMPTY = rclpy_class("std_msgs/msg/Empty")
 SPEED = 0.3
 
 
@@ -24,7 +25,7 @@ class Rig:
 
     def __init__(self, graph, stamped=False, parameters=None):
         self.graph, self.stamped = graph, stamped
-        kind = plumbing.message_class(f"geometry_msgs/msg/Twist{'Stamped' if stamped else ''}")
+        kind = rclpy_class(f"geometry_msgs/msg/Twist{'Stamped' if stamped else ''}")
         self.commands = graph.listen("cmd_vel", kind, latched=False)
         self.process = graph.start("tracker_node", {"max_error": 1000} | (parameters or {}))
         self.trajectories = graph.publisher("trajectory", TRAJECTORY, latched=True)
@@ -33,7 +34,7 @@ class Rig:
         self.timer = graph.node.create_timer(0.02, self.send_odometry)
 
     def header(self, time, frame="map"):
-        return Messages(plumbing.message_class).header(frame, time)
+        return Messages(rclpy_class).header(frame, time)
 
     def send_odometry(self):
         message = ODOMETRY(header=self.header(now := plumbing.now(self.graph.node)))

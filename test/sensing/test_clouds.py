@@ -73,7 +73,7 @@ def test_a_camera_forgets_what_it_sees_through_and_keeps_what_has_left_its_view(
         return max(bench.gap_to(2 + 1j * y) for y in (-0.19, 0, 0.19))
 
     assert look(0, 0) < 0.02
-    grid = bench.scanner.seen_floor()
+    grid = bench.scanner.free_space()
     assert [grid.cells[grid.cell_at(place)] for place in (0.7, 0.7j)] == [0, 100]
     assert max(look(0, yaw) for yaw in np.arange(0.1, 0.9, 0.1)) < 0.03
     assert max(look(x, 0) for x in np.arange(0, 1.75, 0.15)) < 0.03

@@ -23,7 +23,7 @@ def test_returns_and_floor_move_with_a_correction_in_tf(has_odom):
     if has_odom:
         bench.move(0, frame="odom")
     bench.look(POST, first=-1, span=2)
-    version, corner = bench.world.version, bench.scanner.seen_floor().corner
+    version, corner = bench.world.version, bench.scanner.free_space().corner
     bench.now += 0.1
     bench.link("map", "odom", 0.3j, 0.1, bench.now)
     bench.link("odom", "base_link", time=bench.now)
@@ -31,7 +31,7 @@ def test_returns_and_floor_move_with_a_correction_in_tf(has_odom):
     assert bench.world.version > version
     assert bench.gap_to(0.3j + 1.8 * np.exp(0.1j)) < 1e-6
     moved = 0.3j + corner * np.exp(0.1j)
-    assert bench.scanner.seen_floor().origin == pytest.approx((moved.real, moved.imag, 0.1))
+    assert bench.scanner.free_space().origin == pytest.approx((moved.real, moved.imag, 0.1))
 
 
 def test_a_step_that_the_twist_cannot_explain_is_a_correction_and_noise_is_not():

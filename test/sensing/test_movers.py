@@ -34,7 +34,7 @@ def test_a_walker_gets_a_velocity_and_leaves_no_fixed_returns(start, velocity, s
             (track,) = bench.things("track")
             circle = track.obstacle
             assert abs(complex(*circle.velocity) - velocity) < (0.15 if shape is person else 0.45)
-            assert track.noisy and 0.15 <= track.doubt < 0.2
+            assert track.noisy and 0.15 <= track.uncertainty < 0.2
             newest = bench.world.newest_returns().points @ [1, 1j]
             own = newest[abs(newest - place) < 0.35]
             assert len(own) > 3
@@ -43,7 +43,7 @@ def test_a_walker_gets_a_velocity_and_leaves_no_fixed_returns(start, velocity, s
 
 
 def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
-    bench, screen, doubts = Bench(noise=0.01), [(2 - 0.4j, 2 + 0.4j)], []
+    bench, screen, uncertainties = Bench(noise=0.01), [(2 - 0.4j, 2 + 0.4j)], []
     for time in np.arange(0.1, 5.5, 0.1):
         bench.move(0.1)
         place = 3 + 1j * min(time - 2, 2)
@@ -51,14 +51,14 @@ def test_a_hidden_walker_coasts_and_one_who_stops_is_fixed_again():
         if 0.65 < time < 4:
             (track,) = bench.things("track")
             assert abs(complex(*track.obstacle.center) - place) < 0.25
-            doubts.append(track.doubt)
-    assert max(doubts[5:]) > 1.5 * doubts[-1]  # it was greater while they were hidden
+            uncertainties.append(track.uncertainty)
+    assert max(uncertainties[5:]) > 1.5 * uncertainties[-1]  # it was greater while they were hidden
     assert bench.things("track") == []
     assert bench.gap_to(place) == pytest.approx(0.22, abs=0.04)
 
 
 @pytest.mark.parametrize(("speed", "scans"), [(1.0, 2), (0.6, 3), (0.3, 6)])
-def test_someone_who_steps_out_is_heeded_at_the_first_sign_and_with_more_doubt(speed, scans):
+def test_someone_who_steps_out_is_heeded_at_the_first_sign_and_with_more_uncertainty(speed, scans):
     bench, screen, heeded = Bench(noise=0.01), [(2 - 1j, 2 + 0j)], []
     for time in np.arange(0.1, 3.2, 0.1):
         bench.move(0.1)
@@ -67,8 +67,8 @@ def test_someone_who_steps_out_is_heeded_at_the_first_sign_and_with_more_doubt(s
         if place.imag > -0.22:
             heeded.append(bench.things("track"))
     assert all(heeded[scans:])
-    doubts = [track.doubt for (track,) in filter(None, heeded)]
-    assert doubts[0] > 0.2 > doubts[-1]
+    uncertainties = [track.uncertainty for (track,) in filter(None, heeded)]
+    assert uncertainties[0] > 0.2 > uncertainties[-1]
 
 
 def test_a_slow_walker_who_was_in_sight_has_a_course_as_soon_as_they_are_heeded():
@@ -99,7 +99,7 @@ def test_returns_on_a_moving_marker_are_newest_but_not_fixed_nor_a_second_mover(
         bench.send("obstacles", build.markers(build.cylinder(2, time, 0.25, time=bench.now)))
         bench.look(person(2 + 1j * time, time))
     (marker,) = bench.things("marker")
-    assert (marker.doubt, bench.things("track"), len(bench.returns)) == (0, [], 0)
+    assert (marker.uncertainty, bench.things("track"), len(bench.returns)) == (0, [], 0)
     assert len(bench.world.newest_returns().points) > 10
 
 
@@ -142,12 +142,12 @@ def test_a_marker_that_is_put_elsewhere_is_avoided_there(before, repeats):
     assert [show(bench, 1 + 0j, *before) for _ in range(8)] == [[(1, 0)]] * 8
 
 
-def test_a_noisy_marker_has_a_doubt():
+def test_a_noisy_marker_has_a_uncertainty():
     bench = Bench()
     for k in range(10):
         show(bench, 0.1 * k + complex(*bench.random.normal(0, 0.02, 2)))
     (marker,) = bench.things("marker")
-    assert marker.doubt == pytest.approx(6 * 0.02 / math.sqrt(0.42), rel=0.4)
+    assert marker.uncertainty == pytest.approx(6 * 0.02 / math.sqrt(0.42), rel=0.4)
 
 
 def test_a_locked_marker_that_stops_is_a_change():

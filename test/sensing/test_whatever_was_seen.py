@@ -47,11 +47,12 @@ def episode(seed, seconds=5.0):
             world.reported.append(np.array(returns, complex))
             world.marker_arrays += topic == "obstacles"
         rig.log.clear()
+        rig.commands.clear()
         rig.step()
+        for command in rig.commands:
+            world.follow(rig.message(command))
         for report in rig.log:
             assert report.status != "internal_error", report.detail
-            if "trajectory" in report.topics:
-                world.follow(build.trajectory(report))
             if report.ok and "control_points" in report.topics:
                 shortfalls.append(world.shortfall(build.control_points(report)))
     return shortfalls

@@ -111,7 +111,7 @@ def _jointly(router: Router, group: list[int], deadline: Deadline) -> dict[int, 
     return routes
 
 
-def rehearse_fleet() -> None:
+def warm_up_fleet() -> None:
     """Run the compiled loops of the search on the roadmap."""
     robot = Robot(radius=0.3, max_speed=1.0, max_turn_rate=1.0)
     vehicle = Vehicle("a", robot, State(0.0, 0.0, 1.0), State(1.0, 0.0))

@@ -10,13 +10,13 @@ import numpy as np
 from ...curves.basis import Array
 from ...model import Trajectory
 from ..problem.chain import CLOCK, HEADING, MAX_TURN, V0, V1, Chain, X, Y
-from ..problem.row_layout import COLLISION, DYNAMICS, VALUE, WISH
+from ..problem.row_layout import COLLISION, DYNAMICS, SOFT, VALUE
 from ..problem.vehicle_problem import VehicleProblem
 from .hessians import convex_hessians
 from .leaving import with_start_left, without_relapse
 from .projection import project
-from .quadratic import WISH_PRICE, Step, solve_step
-from .route_rows import guide_of
+from .quadratic import SOFT_PRICE, Step, solve_step
+from .route_rows import reference_of
 from .rows import Linearisation
 from .transcription import Transcription
 
@@ -43,9 +43,9 @@ def optimise(
 ) -> Trajectory | None:
     """Shorten the chain's duration, close its constraints, and have it proven."""
     chain, caution = with_start_left(problem, chain), 1.0
-    guide = guide_of(problem, chain)
+    reference = reference_of(problem, chain)
     for _ in range(4):
-        program = Transcription(problem, chain, caution, guide)
+        program = Transcription(problem, chain, caution, reference)
         model, blocked = _descend(program, program.admissible(chain.table), first_step, tolerance)
         chain, first_step = program.chain.with_table(model.table), min(first_step, 0.3)
         if chain.turning().max() > MAX_TURN:
@@ -63,7 +63,7 @@ def optimise(
             break
     else:
         program = Transcription(problem, chain, caution)
-    if model.shortfalls[:, :WISH].max() > 0.3:
+    if model.shortfalls[:, :SOFT].max() > 0.3:
         return None
     table = program.admissible(chain.table)
     for _ in range(3):
@@ -111,7 +111,7 @@ def _descend(
         settled = abs(before - outlook) < tolerance * share * min(size / 0.2, 1.0) * model.cost
         outlooks.append(math.inf if blocked else outlook)
         settled |= len(outlooks) > 4 and outlooks[-5] - outlook < 2 * tolerance * model.cost
-        if settled and not blocked and model.shortfalls[:, :WISH].max() < ROUGH:
+        if settled and not blocked and model.shortfalls[:, :SOFT].max() < ROUGH:
             break
         size = min(size * (0.5 if quality < 0.25 else 1.5 if quality > 0.6 else 1.0), LARGEST_STEP)
         if stalls >= 3 or outlooks.count(math.inf) > MAX_BLOCKED or size < 4e-3:
@@ -129,7 +129,7 @@ def _line_search(
     """The new point, the share of the step that leads there, and how well it kept its promise."""
     weights = np.minimum(np.maximum(1.2 * step.worths, 1.0), _penalty(program))
     weights[:, COLLISION] = weights[:, COLLISION].max()  # a contact may pass to another piece
-    weights[:, WISH] = WISH_PRICE
+    weights[:, SOFT] = SOFT_PRICE
     before = model.cost + float(np.vdot(weights, model.shortfalls))
     predicted = model.cost + float(np.vdot(model.gradient, step.change[:-1]))
     promised = max(before - predicted - float(np.vdot(weights, step.left)), 1e-12)

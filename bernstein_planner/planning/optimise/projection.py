@@ -6,7 +6,7 @@ import numpy as np
 
 from ...curves.basis import Array
 from ..problem.chain import CLOCK, HEADING, V0, WIDTH
-from ..problem.row_layout import COLLISION, LIMIT, VALUE, WISH
+from ..problem.row_layout import COLLISION, LIMIT, SOFT, VALUE
 from .nearest import nearest_change
 from .quadratic import solve_step, within_reach
 from .rows import Linearisation
@@ -23,7 +23,7 @@ def project(program: Transcription, table: Array, elastic: bool = True) -> Array
         if _is_closed(program, model):
             return model.table
         program.problem.deadline.check()
-        error = max(model.shortfalls[:, :WISH].max(), 1e-9)
+        error = max(model.shortfalls[:, :SOFT].max(), 1e-9)
         region = program.trust_region(model.table, min(300 * error, 0.3))
         change = _plain_step(program, model, region, error)
         if change is None and elastic:

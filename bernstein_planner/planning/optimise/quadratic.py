@@ -14,11 +14,11 @@ import numpy as np
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ..problem.chain import CLOCK, V0, V1, WIDTH
-from ..problem.row_layout import ACROSS, DYNAMICS, KIND, NEXT, PIECE, VALUE, WISH
+from ..problem.row_layout import ACROSS, DYNAMICS, KIND, NEXT, PIECE, SOFT, VALUE
 from .banded import Rows, minimise, with_fill
 from .rows import Linearisation
 
-WISH_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
+SOFT_PRICE = 1.5  # of a unit length of preferred clearance on a piece, in units of time
 KINDS = 4
 
 
@@ -47,7 +47,7 @@ class Step(NamedTuple):
 
     @property
     def unmet(self) -> float:
-        return float(self.left[:, :WISH].sum())
+        return float(self.left[:, :SOFT].sum())
 
 
 @compiled
@@ -71,7 +71,7 @@ def _shift(across: float, j: int) -> int:
 
 
 @compiled
-def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array:
+def within_reach(rows: Array, lower: Array, upper: Array, is_soft: bool) -> Array:
     """The inequalities that some change between `lower` and `upper` would break."""
     out, count = np.empty(rows.shape), 0
     for row in rows:
@@ -79,7 +79,7 @@ def within_reach(rows: Array, lower: Array, upper: Array, wishes: bool) -> Array
         for j in range(WIDTH):
             at = piece + _shift(row[ACROSS], j)
             least += min(row[j] * lower[at, j], row[j] * upper[at, j])
-        if least < 0.0 and (wishes or row[KIND] != WISH):
+        if least < 0.0 and (is_soft or row[KIND] != SOFT):
             for j in range(len(row)):
                 out[count, j] = row[j]
             count += 1
@@ -170,7 +170,7 @@ def _solve(
                 linear[at] += gradient[joint, j] * layout.scales[j] if joint < pieces else 0.0
         for kind in range(KINDS if joint < pieces else 0):
             if elastic[joint, kind]:
-                linear[slacks[joint, kind]] = WISH_PRICE if kind == WISH else penalty
+                linear[slacks[joint, kind]] = SOFT_PRICE if kind == SOFT else penalty
     rows = rows_of(found, equalities, layout, places, slacks, short)
     heights = np.zeros(size, np.int64)
     for i in range(len(rows.values)):
@@ -223,7 +223,7 @@ def solve_step(
     upper: Array,
     penalty: float,
     unit: float,
-    wishes: bool = True,
+    is_soft: bool = True,
 ) -> Step | None:
     """The change to the table, between `lower` and `upper`, that is best for the linear model.
 
@@ -231,10 +231,10 @@ def solve_step(
     tolerances are relative to it.
     """
     elastic = model.shortfalls > 1e-6 * unit
-    if not wishes:
-        elastic[:, WISH] = False
+    if not is_soft:
+        elastic[:, SOFT] = False
     rows = np.concatenate(
-        [model.equalities, within_reach(model.inequalities, lower, upper, wishes)]
+        [model.equalities, within_reach(model.inequalities, lower, upper, is_soft)]
     )
     program = layout, (gradient, hessians, penalty), (lower, upper), float(unit)
     *step, miss = _solve(rows, len(model.equalities), model.shortfalls, elastic, *program)

@@ -11,8 +11,8 @@ from ...curves.basis import Array
 from ...curves.convex import cross, dot, from_segment, norm, unit
 from ...model.terrain import CAPSULE, Terrain, gather
 from ..problem.chain import DEGREE, DURATION, V0, V1, W0, W1, X, Y, displacement, expand, heading_at
+from ..problem.cost_field import BOX, FIRST, LAST, SPEED, CostField
 from ..problem.itinerary import SPARE
-from ..problem.tolls import BOX, FIRST, LAST, SPEED, Tolls
 from ..problem.traffic import Traffic
 from .approach import BOUND, CONTACT, Pair, add_approaches
 from .contacts import MAX_CANDIDATES, MAX_KEPT, Resolution, keep_distinct
@@ -215,12 +215,12 @@ def lane_contacts(table: Array, lane: Terrain, room: float, density: float) -> A
 
 @compiled
 def zone_contacts(
-    table: Array, limits: Array, tolls: Tolls, traffic: Traffic, resolution: Resolution
+    table: Array, limits: Array, cost_field: CostField, traffic: Traffic, resolution: Resolution
 ) -> Array:
     """With each zone that is slower than a piece's own limit."""
     out, found = np.empty(len(limits) * MAX_KEPT, CONTACT), np.empty(MAX_CANDIDATES, CONTACT)
     tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
-    centre, seen = np.zeros(1, np.complex128), np.empty(len(tolls.vertices), np.complex128)
+    centre, seen = np.zeros(1, np.complex128), np.empty(len(cost_field.vertices), np.complex128)
     total, horizon = 0, resolution.horizon
     for piece in range(len(limits)):
         row, margin, count = table[piece], resolution.margins[piece], 0
@@ -229,11 +229,11 @@ def zone_contacts(
         reach = 0.5 * row[DURATION] * max(abs(row[V0]), abs(row[V1])) + horizon
         turn = row[DURATION] * max(abs(row[W0]), abs(row[W1]))
         near = np.ones(int((2.0 + 2.0 * turn) * resolution.density), np.bool_)
-        for part in tolls.parts:
+        for part in cost_field.parts:
             beside = max(part[BOX] - middle.real, middle.real - part[BOX + 2])
             apart = max(beside, part[BOX + 1] - middle.imag, middle.imag - part[BOX + 3])
             if part[SPEED] < limits[piece] and apart < reach:
-                ring = tolls.vertices[int(part[FIRST]) : int(part[LAST])]
+                ring = cost_field.vertices[int(part[FIRST]) : int(part[LAST])]
                 pair = Pair(row, powers, centre, ring, seen, BOUND, margin)
                 count = add_approaches(pair, traffic, near, horizon, 0.1 * margin, found, count)
         total = keep_distinct(found, count, resolution, piece, out, total)

@@ -11,20 +11,20 @@ from ...model import Wall
 from ...model.terrain import Terrain, terrain_of
 from ..problem.chain import Chain, X, Y
 from ..problem.itinerary import SPARE, Itinerary
-from ..problem.row_layout import KIND, WISH, Units
+from ..problem.row_layout import KIND, SOFT, Units
 from ..problem.vehicle_problem import VehicleProblem
 from .contacts import Resolution
 from .route_contacts import gate_contacts, lane_contacts, stop_contacts, zone_contacts
 from .rows import contact_rows
 
 
-def guide_of(problem: VehicleProblem, chain: Chain) -> Terrain | None:
+def reference_of(problem: VehicleProblem, chain: Chain) -> Terrain | None:
     """The seed's own line, if the map has costs.
 
     Costs jump from cell to cell, which no gradient tells of. So the search weighs them, and the
     optimiser is asked to stay near what the search found.
     """
-    if not (problem.has_tolls and problem.tolls.cells.size):
+    if not (problem.has_tolls and problem.cost_field.cells.size):
         return None
     points = chain.split(np.ceil(chain.turning() / 0.2).clip(1)).table[:, [X, Y]]
     return terrain_of(None, False, [Wall(points)])
@@ -47,8 +47,8 @@ def sections_of(itinerary: Itinerary, chain: Chain) -> Array:
 
 
 class RouteRows:
-    def __init__(self, problem: VehicleProblem, chain: Chain, guide: Terrain | None) -> None:
-        self._problem, self._limits, self._guide = problem, chain.speed_limits.copy(), guide
+    def __init__(self, problem: VehicleProblem, chain: Chain, reference: Terrain | None) -> None:
+        self._problem, self._limits, self._reference = problem, chain.speed_limits.copy(), reference
         held = [(joint, problem.itinerary.stops[index]) for joint, index in chain.stops]
         self._discs = np.array(
             [
@@ -69,11 +69,11 @@ class RouteRows:
         if deviation < math.inf:
             found.append(lane_contacts(table, lane, (1 - SPARE) * deviation, resolution.density))
         if problem.scenario.zones:
-            tolls, traffic = problem.tolls, problem.traffic
-            found.append(zone_contacts(table, self._limits, tolls, traffic, resolution))
+            cost_field, traffic = problem.cost_field, problem.traffic
+            found.append(zone_contacts(table, self._limits, cost_field, traffic, resolution))
         rows = [contact_rows(table, contacts, units, 0.0) for contacts in found]
-        if self._guide is not None:
-            contacts = lane_contacts(table, self._guide, problem.tolls.spread, 1.0)
+        if self._reference is not None:
+            contacts = lane_contacts(table, self._reference, problem.cost_field.spread, 1.0)
             rows.append(contact_rows(table, contacts, units, 0.0))
-            rows[-1][:, KIND] = WISH
+            rows[-1][:, KIND] = SOFT
         return rows

@@ -29,7 +29,7 @@ from ..problem.chain import (
     heading_at,
 )
 from ..problem.envelope import Limits
-from ..problem.row_layout import COLLISION, KIND, NEXT, PIECE, ROW, VALUE, WISH, Units
+from ..problem.row_layout import COLLISION, KIND, NEXT, PIECE, ROW, SOFT, VALUE, Units
 from .approach import FIXED
 
 EFFORT = 0.01  # the weight of squared speed and turn rate, beside time's weight of 1
@@ -92,9 +92,9 @@ def dynamics_rows(table: Array, units: Units, timed: bool) -> Array:
 
 
 @compiled
-def contact_rows(table: Array, contacts: Array, units: Units, wish: float) -> Array:
-    """A row for each contact and, if `wish` metres more would be welcome, a soft one beside it."""
-    rows = np.zeros((2 * len(contacts) if wish > 0.0 else len(contacts), ROW))
+def contact_rows(table: Array, contacts: Array, units: Units, soft_gap: float) -> Array:
+    """A row for each contact and, for a `soft_gap` of so many metres more, a soft one too."""
+    rows = np.zeros((2 * len(contacts) if soft_gap > 0.0 else len(contacts), ROW))
     tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
     count, expanded, scale = 0, -1, 1.0 / units.length
     for contact in contacts:
@@ -108,10 +108,10 @@ def contact_rows(table: Array, contacts: Array, units: Units, wish: float) -> Ar
         out[DURATION] += contact.rate * scale * contact.s
         out[VALUE], out[PIECE], out[KIND] = contact.gap * scale, contact.piece, COLLISION
         count += 1
-        if wish > 0.0 and contact.kind >= FIXED:
+        if soft_gap > 0.0 and contact.kind >= FIXED:
             for column in range(ROW):
                 rows[count, column] = out[column]
-            rows[count, VALUE], rows[count, KIND] = (contact.gap - wish) * scale, WISH
+            rows[count, VALUE], rows[count, KIND] = (contact.gap - soft_gap) * scale, SOFT
             count += 1
     return rows[:count]
 
@@ -192,4 +192,4 @@ class Linearisation(NamedTuple):
 
     @property
     def violation(self) -> float:
-        return float(self.shortfalls[:, :WISH].sum())
+        return float(self.shortfalls[:, :SOFT].sum())

@@ -32,7 +32,7 @@ class Transcription:
         problem: VehicleProblem,
         chain: Chain,
         caution: float = 1.0,
-        guide: Terrain | None = None,
+        reference: Terrain | None = None,
     ) -> None:
         """`caution` is the share of the usual margin to keep beyond the clearance."""
         self.problem, self.chain = problem, chain
@@ -50,7 +50,7 @@ class Transcription:
             [problem.scale, problem.scale, 1, time, time, speed, rate, speed, rate]
         )
         self.timed = problem.has_traffic or problem.duration is not None
-        self.wish = max(problem.vehicle.robot.preferred_clearance - problem.clearance, 0.0)
+        self.soft_gap = max(problem.vehicle.robot.preferred_clearance - problem.clearance, 0.0)
         self.world = ContactWorld(
             problem.shape,
             problem.shape.reach + problem.shape.radius - problem.girth[0],
@@ -70,7 +70,7 @@ class Transcription:
         )
         self.safe_depth = 0.6 * max(problem.disc[0] / problem.scale, 0.15)
         has_route = problem.itinerary.is_loose or problem.has_tolls
-        self._route = RouteRows(problem, chain, guide) if has_route else None
+        self._route = RouteRows(problem, chain, reference) if has_route else None
         self._owners = self._shared_entries()
         self.lower, self.upper = self._bounds()
         self.layout = self._layout()
@@ -210,14 +210,14 @@ class Transcription:
     def linearise(self, table: Array, step_size: float) -> Linearisation:
         """The rows at `table`, with the contacts that a step of that size could close."""
         limits, units, gears = self.problem.limits, self.units, self.chain.gears
-        horizon = (2 if self.timed else 1) * max(step_size, 0.02) * units.length + self.wish
+        horizon = (2 if self.timed else 1) * max(step_size, 0.02) * units.length + self.soft_gap
         resolution = self.resolution._replace(horizon=horizon, swing=horizon / units.length)
         contacts = find_contacts(table, self.world, resolution)
         equalities = dynamics_rows(table, units, self.timed)
         inequalities = np.concatenate(
             [
                 limit_rows(table, gears, limits, units),
-                contact_rows(table, contacts, units, self.wish),
+                contact_rows(table, contacts, units, self.soft_gap),
                 *(self._route.at(table, resolution, units) if self._route else ()),
             ]
         )

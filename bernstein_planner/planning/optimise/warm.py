@@ -9,7 +9,7 @@ from ...model import Trajectory
 from ..problem.chain import CLOCK, DURATION, HEADING, MAX_TURN, V0, V1, W0, Chain, X, Y, chain_of
 from ..problem.row_layout import COLLISION, DYNAMICS, LIMIT
 from ..problem.vehicle_problem import VehicleProblem
-from ..problem.zoning import KEPT_BERTH, zoned
+from ..problem.zoning import KEPT_SOFT_GAP, zoned
 from .dodging import with_room_to_dodge
 from .leaving import with_start_left
 from .optimiser import SETTLED, Prover, optimise
@@ -18,14 +18,14 @@ from .transcription import Transcription
 
 FARTHEST_END = 1.5  # that an end may have moved, in units of the problem's scale
 ELBOW_ROOM = 2.0  # the length on each side of the trouble that may give way, in the same units
-MENDING_STEP = 0.4  # the optimiser's first trust region, likewise
-MENDED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
+REPAIR_STEP = 0.4  # the optimiser's first trust region, likewise
+REPAIRED = 0.03  # the optimiser's tolerance: loose, since the rest is near its optimum already
 NUDGED = 0.01  # the share of time that the window may lose without being optimised
-MENDED_PIECE = 2.5  # the longest piece in trouble, likewise
+REPAIRED_PIECE = 2.5  # the longest piece in trouble, likewise
 
 
 def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Trajectory | None:
-    """None if the previous plan does not serve this problem, or cannot be mended."""
+    """None if the previous plan does not serve this problem, or cannot be repaired."""
     # These ride on their limits, where the optimiser's margins would find trouble that is none.
     is_ruled = problem.duration is None and (problem.itinerary.is_loose or problem.scenario.zones)
     if is_ruled and (proven := prove(previous)):
@@ -34,7 +34,7 @@ def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Tr
     if chain is None:
         return None
     if problem.scenario.zones:
-        marked = zoned(problem, chain, KEPT_BERTH)
+        marked = zoned(problem, chain, KEPT_SOFT_GAP)
         if marked.pieces > chain.pieces or marked.duration > (1 + 1e-9) * chain.duration:
             return _mended(problem, zoned(problem, chain).lasting(problem.duration), prove)
         chain = marked
@@ -56,7 +56,7 @@ def repaired(problem: VehicleProblem, previous: Trajectory, prove: Prover) -> Tr
         first -= 1  # the time to steer at a stop depends on the pieces at both sides of it
     while problem.limits.wheelbase and last < chain.pieces and chain.table[last, V0] == 0:
         last += 1
-    parts = np.where(troubled, np.rint(np.diff(along) / MENDED_PIECE).clip(1, 4), 1)
+    parts = np.where(troubled, np.rint(np.diff(along) / REPAIRED_PIECE).clip(1, 4), 1)
 
     def prove_spliced(middle: Trajectory) -> Trajectory | None:
         segments = (*previous.segments[:first], *middle.segments, *previous.segments[last:])
@@ -70,7 +70,7 @@ def _mended(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory 
     chain = with_room_to_dodge(problem, chain) if problem.has_traffic else chain
     if problem.duration is None and (proven := _nudged(problem, chain, prove)):
         return proven
-    return optimise(problem, chain, prove, MENDING_STEP, SETTLED if problem.duration else MENDED)
+    return optimise(problem, chain, prove, REPAIR_STEP, SETTLED if problem.duration else REPAIRED)
 
 
 def _nudged(problem: VehicleProblem, chain: Chain, prove: Prover) -> Trajectory | None:

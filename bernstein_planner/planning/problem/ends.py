@@ -15,10 +15,10 @@ from ...curves.basis import Array
 from ...model import Scenario, Status, Vehicle
 from ...model.shape import shape_of
 from ...model.terrain import gaps_at, with_obstacles
+from .cost_field import limit_at
 from .failure import Deadline, Failure, place
 from .itinerary import Itinerary, Stop, itinerary_of
 from .places import fits, free_places, is_in_bounds, is_on_map, snug_place
-from .tolls import limit_at
 from .traffic import NO_TRAFFIC, mover_gap, tracks_of, traffic_of
 from .vehicle_problem import VehicleProblem, roomiest_near
 
@@ -143,7 +143,7 @@ def _check_speeds_in_zones(problem: VehicleProblem) -> None:
         ends, problem.end_rates if problem.scenario.zones else (), strict=False
     ):
         limit, speed = (
-            limit_at(problem.tolls, state.position, 1e-12)[0],
+            limit_at(problem.cost_field, state.position, 1e-12)[0],
             max(abs(speed), problem.limits.min_speed),
         )
         if speed > limit * (1 + 1e-9):

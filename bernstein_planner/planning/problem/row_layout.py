@@ -15,7 +15,7 @@ NEXT = WIDTH  # the next joint's X, Y, HEADING and CLOCK follow the piece's own 
 VALUE, PIECE, KIND = WIDTH + 4, WIDTH + 5, WIDTH + 6
 ACROSS = WIDTH + 7  # if 1, the row's rates are those that begin the piece before and end the next
 ROW = WIDTH + 8
-DYNAMICS, LIMIT, COLLISION, WISH = range(4)  # kinds of row
+DYNAMICS, LIMIT, COLLISION, SOFT = range(4)  # kinds of row
 
 
 class Units(NamedTuple):

@@ -19,10 +19,10 @@ from ...model import Robot, Scenario, State, Vehicle, Wall
 from ...model.near_start import GIVEN_UP, leash_of, may_come_nearer, size_of
 from ...model.shape import Shape
 from ...model.terrain import Terrain, gaps_at, with_obstacles
+from .cost_field import CostField, cost_field_of
 from .envelope import Limits, limits_of
 from .failure import Deadline
 from .itinerary import Itinerary
-from .tolls import Tolls, tolls_of
 from .traffic import Traffic, last_visit
 
 
@@ -113,9 +113,11 @@ class VehicleProblem:
         return bool(self.scenario.zones or (self.scenario.cost_weight and self.scenario.map))
 
     @functools.cached_property
-    def tolls(self) -> Tolls:
+    def cost_field(self) -> CostField:
         girth = max(self.girth[0] + self.clearance, 0.1 * self.scale)
-        return tolls_of(self.scenario, self.limits, max(0.2 * girth, 8 * self.margin), girth / 2)
+        return cost_field_of(
+            self.scenario, self.limits, max(0.2 * girth, 8 * self.margin), girth / 2
+        )
 
     @functools.cached_property
     def shape(self) -> Shape:

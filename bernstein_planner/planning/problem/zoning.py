@@ -14,19 +14,19 @@ import numpy as np
 from ..._compiled import compiled
 from ...curves.basis import Array
 from .chain import CLOCK, DEGREE, DURATION, V0, V1, W0, W1, Chain, X, Y, displacement, expand
-from .tolls import Tolls, limit_at
+from .cost_field import CostField, limit_at
 from .vehicle_problem import VehicleProblem
 
-SEED_BERTH = 4.0  # margins from a zone within which a seed is slow
-KEPT_BERTH = 0.3  # the same for a chain that the optimiser has made, and so keeps one margin
+SEED_SOFT_GAP = 4.0  # margins from a zone within which a seed is slow
+KEPT_SOFT_GAP = 0.3  # the same for a chain that the optimiser has made, and so keeps one margin
 MOST_CHANGES = 64  # of limit along one piece
 
 
-def zoned(problem: VehicleProblem, chain: Chain, berth: float = SEED_BERTH) -> Chain:
+def zoned(problem: VehicleProblem, chain: Chain, soft_gap: float = SEED_SOFT_GAP) -> Chain:
     """The same path with each piece's limit marked, and slowed where it broke one."""
-    if not len(problem.tolls.parts):
+    if not len(problem.cost_field.parts):
         return chain
-    found = _limits_along(chain.table, problem.tolls, berth * problem.margin)
+    found = _limits_along(chain.table, problem.cost_field, soft_gap * problem.margin)
     pieces, shares, limits = found[:, 0].astype(np.int64), found[:, 1], found[:-1, 2]
     limits[limits < problem.limits.min_speed] = math.inf  # the optimiser must find a way round
     chain = replace(chain.with_joints(pieces, shares), speed_limits=limits)
@@ -87,7 +87,7 @@ def _slowed(problem: VehicleProblem, chain: Chain) -> Chain:
 
 
 @compiled
-def _limits_along(table: Array, tolls: Tolls, berth: float) -> Array:
+def _limits_along(table: Array, cost_field: CostField, soft_gap: float) -> Array:
     """Rows of (piece, share, limit from there on). A piece that keeps its limits stays whole."""
     out, count = np.zeros((MOST_CHANGES * len(table), 3)), 0
     tangents, powers = np.empty(DEGREE, np.complex128), np.empty(DEGREE, np.complex128)
@@ -96,12 +96,14 @@ def _limits_along(table: Array, tolls: Tolls, berth: float) -> Array:
         expand(row, tangents, powers)
         fastest = max(abs(row[V0]), abs(row[V1]))
         length, s, least = row[DURATION] * fastest + 1e-300, 0.0, math.inf
-        while s == 0.0 or (1.0 - s) * length > 0.25 * berth:
-            limit, run = limit_at(tolls, complex(row[X], row[Y]) + displacement(powers, s), berth)
+        while s == 0.0 or (1.0 - s) * length > 0.25 * soft_gap:
+            limit, run = limit_at(
+                cost_field, complex(row[X], row[Y]) + displacement(powers, s), soft_gap
+            )
             if count == first or (limit != out[count - 1, 2] and count - first < MOST_CHANGES):
                 out[count, 0], out[count, 1], out[count, 2] = piece, s, limit
                 count += 1
-            s, least = s + max(run, 0.5 * berth) / length, min(least, limit)
+            s, least = s + max(run, 0.5 * soft_gap) / length, min(least, limit)
         if fastest <= least * (1.0 + 1e-9):
             out[first, 2], count = least, first + 1
     out[count, 0], out[count, 1] = len(table) - 1, 0.0

@@ -198,7 +198,7 @@ class _Search:
         radii = np.array(sorted({limits.tight_radii, limits.fast_radii}))
         heading = math.nan if goal.heading is None else goal.heading
         greed = (1.25 if request.bound < math.inf else 1.4) + 0.2 * min(request.level, LEVELS)
-        guide = _guide(problem, request.route, roadmap, start.position, goal.position)
+        reference = _reference(problem, request.route, roadmap, start.position, goal.position)
         self._aim = Aim(
             goal.position,
             heading,
@@ -207,8 +207,8 @@ class _Search:
             radii,
             greed,
             request.bound,
-            problem.tolls,
-            *guide,
+            problem.cost_field,
+            *reference,
         )
         cells = WINDOW**2 if problem.has_traffic else 0
         cache = np.empty((cells, SLOTS), np.uint8), np.zeros(cells, np.int64)
@@ -298,21 +298,21 @@ _NO_ROADMAP = Roadmap(
 )
 
 
-def _guide(
+def _reference(
     problem: VehicleProblem, route: Route, roadmap: Roadmap | None, start: complex, goal: complex
 ) -> tuple[Roadmap, Array, Array, float]:
     """The distance to the goal from around the route; straight lines if nothing is in the way."""
     if roadmap is None:
         return _NO_ROADMAP, np.empty(0, np.float32), np.empty(0, np.uint8), 0.0
-    wishes = problem.vehicle.robot.preferred_clearance > problem.clearance
+    is_soft = problem.vehicle.robot.preferred_clearance > problem.clearance
     ends = end_of(problem, start), end_of(problem, goal)
     wavefront = Wavefront(
         roadmap,
         problem.fenced_terrain,
-        problem.tolls,
+        problem.cost_field,
         *ends,
-        discomfort=DISCOMFORT if wishes else 0.0,
+        discomfort=DISCOMFORT if is_soft else 0.0,
     )
-    bound = 1.2 * (route.length + route.toll) + 12 * problem.scale
+    bound = 1.2 * (route.length + route.extra_cost) + 12 * problem.scale
     wavefront.widen(bound, problem.deadline)
     return roadmap, wavefront.costs, wavefront.marks, bound

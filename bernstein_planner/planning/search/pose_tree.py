@@ -15,8 +15,8 @@ import numpy as np
 from ..._compiled import compiled, leaf
 from ...curves.basis import Array
 from ...curves.convex import norm
+from ..problem.cost_field import CostField, has_tolls, map_cost, zone_toll
 from ..problem.envelope import Limits, arc_time
-from ..problem.tolls import Tolls, has_tolls, map_toll, zone_toll
 from ..problem.traffic import mover_gap
 from .free_space import FreeSpace, arc_is_free
 from .heap import pop, push
@@ -61,7 +61,7 @@ class Aim(NamedTuple):
     radii: Array  # [kind of shot, (left, right)]
     greed: float
     bound: float  # costs beyond this are of no use
-    tolls: Tolls
+    cost_field: CostField
     roadmap: Roadmap
     costs: Array  # the wavefront's
     marks: Array
@@ -167,16 +167,16 @@ def shots_from(aim: Aim, position: complex, heading: float, words: Array, costs:
 
 
 @compiled
-def _tolls_on(
+def _extra_costs_on(
     aim: Aim, position: complex, heading: float, length: float, turn: float
 ) -> tuple[float, float]:
     """The time that an arc loses in speed zones, and what the map's costs add (s)."""
-    slowed, toll, chords = 0.0, 0.0, 1 + int(abs(turn) / 0.4)
-    for i in range(chords if has_tolls(aim.tolls) else 0):
+    slowed, extra_cost, chords = 0.0, 0.0, 1 + int(abs(turn) / 0.4)
+    for i in range(chords if has_tolls(aim.cost_field) else 0):
         end = advance(position, heading + turn * i / chords, length / chords, turn / chords)
-        slowed += zone_toll(aim.tolls, position, end)
-        toll, position = toll + map_toll(aim.tolls, position, end), end
-    return slowed / aim.tolls.speeds[1], toll / aim.tolls.speeds[1]
+        slowed += zone_toll(aim.cost_field, position, end)
+        extra_cost, position = extra_cost + map_cost(aim.cost_field, position, end), end
+    return slowed / aim.cost_field.speeds[1], extra_cost / aim.cost_field.speeds[1]
 
 
 @compiled
@@ -192,12 +192,12 @@ def _shot_cost(space: FreeSpace, moves: Moves, aim: Aim, node: Any, word: Array)
         delay = (
             0.0 if length * before > 0.0 else 0.5 * restart * ((length != 0.0) + (before != 0.0))
         )
-        slowed, toll = _tolls_on(aim, position, heading, length, turn)
+        slowed, extra_cost = _extra_costs_on(aim, position, heading, length, turn)
         duration = arc_time(aim.limits, length, turn) + delay + slowed
         if not arc_is_free(space, position, heading, length, turn, time, duration):
             return math.inf
         position, heading = advance(position, heading, length, turn), heading + turn
-        time, lost, before = time + duration, lost + delay + slowed + toll, length
+        time, lost, before = time + duration, lost + delay + slowed + extra_cost, length
     return lost if time >= aim.earliest else math.inf
 
 
@@ -210,7 +210,7 @@ def grow(tree: Tree, moves: Moves, space: FreeSpace, aim: Aim, budget: int) -> i
     speed = max(aim.limits.max_speed, -aim.limits.min_speed)
     stride, found = abs(table[0, LENGTH]), -1
     can_wait = table[wait, TIME] > 0.0  # otherwise a change of move has a cost, but loses no time
-    tolled = has_tolls(aim.tolls)
+    tolled = has_tolls(aim.cost_field)
     sight = 6.0 * max(stride, min(aim.radii[0, 0], aim.radii[0, 1]))
     for _ in range(budget):
         if size == 0:
@@ -268,8 +268,8 @@ def grow(tree: Tree, moves: Moves, space: FreeSpace, aim: Aim, budget: int) -> i
             cost = node.cost + table[move, COST] + delay
             if tolled:
                 arc = table[move, LENGTH], table[move, TURN]
-                slowed, toll = _tolls_on(aim, node.position, node.heading, *arc)
-                time, cost = time + slowed, cost + slowed + toll
+                slowed, extra_cost = _extra_costs_on(aim, node.position, node.heading, *arc)
+                time, cost = time + slowed, cost + slowed + extra_cost
             estimate = max(_distance_to_go(aim, position, space.start) / speed, aim.earliest - time)
             if cost + estimate >= aim.bound:
                 continue

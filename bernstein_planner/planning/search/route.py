@@ -12,7 +12,7 @@ import numpy as np
 from ...curves.basis import Array
 from ...model.shape import shape_of
 from ...model.terrain import gaps_at
-from ..problem.tolls import BOX, toll_between
+from ..problem.cost_field import BOX, cost_between
 from ..problem.vehicle_problem import VehicleProblem
 from .roadmap import Box, Lattice, Roadmap, lattice_over, roadmap_for, sees
 from .taut import pulled_tight
@@ -30,7 +30,7 @@ class Route(NamedTuple):
     corners: Array  # complex, with both ends
     lattice: Lattice | None  # that found it, if it took a search
     doubtful: bool = False  # found only for a squeezed disc, so perhaps too narrow
-    toll: float = 0.0
+    extra_cost: float = 0.0
 
     @property
     def length(self) -> float:
@@ -78,7 +78,7 @@ def world_box(problem: VehicleProblem) -> Box:
     terrain, stops = problem.terrain, np.array(problem.stops)
     widest = max(radius for radius in problem.limits.tight_radii if radius < math.inf)
     pad = 2 * problem.disc[1] + 3 * problem.scale + 2 * widest
-    zones = problem.tolls.parts[:, BOX:] if problem.scenario.zones else np.zeros(0)
+    zones = problem.cost_field.parts[:, BOX:] if problem.scenario.zones else np.zeros(0)
     loose = np.concatenate([stops, np.append(terrain.boxes, zones).view(complex)])
     if terrain.cells.size:
         rows, columns = terrain.cells.shape
@@ -115,17 +115,17 @@ def find_route(problem: VehicleProblem, start: complex, goal: complex) -> Route 
     """None if the finest lattice holds no way, or a coarser one proves that there is none."""
     terrain, (needed, comfort) = problem.terrain, problem.disc
     stride = max(8 * comfort, 16 * abs(terrain.step)) if terrain.cells.size else math.inf
-    wish = comfort if problem.vehicle.robot.preferred_clearance > problem.clearance else needed
+    soft_gap = comfort if problem.vehicle.robot.preferred_clearance > problem.clearance else needed
     straight = _with_toll(problem, Route(np.array([start, goal]), None))
-    is_free = start == goal or sees(terrain, start, goal, wish, stride)
-    if is_free and not straight.toll:
+    is_free = start == goal or sees(terrain, start, goal, soft_gap, stride)
+    if is_free and not straight.extra_cost:
         return straight
     route = _searched_route(problem, (end_of(problem, start), end_of(problem, goal)), stride)
     if route is None:
         # A reference point that lies outside the body may pass over what the body cannot.
         return straight if is_free or (problem.shape.reach and not problem.girth[0]) else None
     route = _with_toll(problem, route)
-    is_better = straight.length + straight.toll <= route.length + route.toll
+    is_better = straight.length + straight.extra_cost <= route.length + route.extra_cost
     return straight._replace(lattice=route.lattice) if is_free and is_better else route
 
 
@@ -133,7 +133,7 @@ def _with_toll(problem: VehicleProblem, route: Route) -> Route:
     if not problem.has_tolls:
         return route
     legs = itertools.pairwise(route.corners.tolist())
-    return route._replace(toll=sum(toll_between(problem.tolls, a, b) for a, b in legs))
+    return route._replace(extra_cost=sum(cost_between(problem.cost_field, a, b) for a, b in legs))
 
 
 def _searched_route(problem: VehicleProblem, ends: tuple[End, End], stride: float) -> Route | None:
@@ -143,7 +143,7 @@ def _searched_route(problem: VehicleProblem, ends: tuple[End, End], stride: floa
             if (corners := _corners_over(problem, roadmap, ends, stride)) is not None:
                 return Route(corners, lattice)
             if whole_world and lattice.pitch < lattice.radius:
-                hope = Wavefront(roadmap, terrain, problem.tolls, *ends, hopeful=True)
+                hope = Wavefront(roadmap, terrain, problem.cost_field, *ends, hopeful=True)
                 if hope.reach_start(problem.deadline) is None:
                     return None
     for lattice, _ in lattices_for(problem, start, goal):
@@ -158,11 +158,11 @@ def _corners_over(
 ) -> Array | None:
     lattice, (start, start_room), (goal, goal_room) = roadmap.lattice, *ends
     greed = EVEN_HANDED if problem.has_tolls else GREEDY  # greed would sooner pay than go round
-    search = Wavefront(roadmap, problem.fenced_terrain, problem.tolls, *ends, greed=greed)
+    search = Wavefront(roadmap, problem.fenced_terrain, problem.cost_field, *ends, greed=greed)
     if (places := search.reach_start(problem.deadline)) is None:
         return None
     points = np.concatenate([[start], lattice.low + places[:, :2] @ [1, 1j], [goal]])
     ample = lattice.comfort + min(0.2 * lattice.pitch, 0.15 * max(lattice.comfort, problem.scale))
     rooms = np.minimum(places[:, 2] * 0.97, ample).clip(lattice.radius)
     rooms = np.concatenate([[start_room], rooms, [goal_room]])
-    return pulled_tight(problem.fenced_terrain, problem.tolls, points, rooms, stride)
+    return pulled_tight(problem.fenced_terrain, problem.cost_field, points, rooms, stride)

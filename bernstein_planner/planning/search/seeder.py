@@ -14,8 +14,8 @@ import numpy as np
 from ...curves.basis import Array
 from ...curves.convex import from_segment
 from ...model import Status
+from ..problem.cost_field import limit_at
 from ..problem.failure import Failure, place
-from ..problem.tolls import limit_at
 from ..problem.traffic import NO_TRAFFIC
 from ..problem.vehicle_problem import VehicleProblem
 from .departure import departure
@@ -130,8 +130,8 @@ class Seeder:
 
     def least_duration(self) -> float:
         """Along the route, if turning took no time."""
-        limits, tolls = self.problem.limits, sum(route.toll for route in self._routes)
-        return ramp_time(self.length + tolls, limits.top_speed, limits.acceleration)
+        limits, cost_field = self.problem.limits, sum(route.extra_cost for route in self._routes)
+        return ramp_time(self.length + cost_field, limits.top_speed, limits.acceleration)
 
     def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
         """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""
@@ -224,7 +224,7 @@ class Seeder:
             points_along(problem.start.position, stop, 32),
             abs(self.problem.end_rates[0][0]),
         )
-        limits = (limit_at(problem.tolls, point, 1e-12)[0] for point in points)
+        limits = (limit_at(problem.cost_field, point, 1e-12)[0] for point in points)
         return all(limit >= speed * math.sqrt(1 - i / 32) for i, limit in enumerate(limits))
 
     @property

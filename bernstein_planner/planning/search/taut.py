@@ -10,21 +10,21 @@ from ..._compiled import compiled
 from ...curves.basis import Array
 from ...curves.convex import norm
 from ...model.terrain import Terrain
-from ..problem.tolls import Tolls, toll_between
+from ..problem.cost_field import CostField, cost_between
 from .roadmap import sees
 
 
 @compiled
 def pulled_tight(
-    terrain: Terrain, tolls: Tolls, points: Array, rooms: Array, stride: float
+    terrain: Terrain, cost_field: CostField, points: Array, rooms: Array, stride: float
 ) -> Array:
-    """Skip points while the short cut has as much room as the way it replaces, and no more toll."""
+    """Skip points while the short cut has as much room as the way it replaces, at no more cost."""
     paid = np.zeros(len(points))
     for i in range(1, len(points)):
-        paid[i] = paid[i - 1] + toll_between(tolls, points[i - 1], points[i])
+        paid[i] = paid[i - 1] + cost_between(cost_field, points[i - 1], points[i])
 
     def serves(first: int, last: int) -> bool:
-        return _is_short_cut(terrain, tolls, points, rooms, paid, first, last, stride)
+        return _is_short_cut(terrain, cost_field, points, rooms, paid, first, last, stride)
 
     corners, count = np.empty(len(points), np.int64), 1
     corners[0] = 0
@@ -63,7 +63,7 @@ def pulled_tight(
 @compiled
 def _is_short_cut(
     terrain: Terrain,
-    tolls: Tolls,
+    cost_field: CostField,
     points: Array,
     rooms: Array,
     paid: Array,
@@ -76,4 +76,4 @@ def _is_short_cut(
         least = min(least, rooms[i])
     if not sees(terrain, a, b, least, stride):
         return False
-    return toll_between(tolls, a, b) <= 1.01 * (paid[last] - paid[first]) + 1e-3 * norm(b - a)
+    return cost_between(cost_field, a, b) <= 1.01 * (paid[last] - paid[first]) + 1e-3 * norm(b - a)

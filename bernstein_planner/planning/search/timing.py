@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.chain import DURATION, V0, V1, W0, W1, WIDTH, Chain, X, Y, plain_chain
+from ..problem.cost_field import cost_between
 from ..problem.envelope import Limits, arc_time
-from ..problem.tolls import toll_between
 from ..problem.vehicle_problem import VehicleProblem
 from ..problem.zoning import zoned
 from .seed import Move, Seed, points_along
@@ -84,7 +84,7 @@ def _pace(problem: VehicleProblem, moves: list[Move], exact: bool) -> list[_Paci
     tops, changes = [], []
     for move in moves:
         time = arc_time(limits, move.length, move.turn)
-        if time == math.inf:  # too sharp, which is for the optimiser to mend
+        if time == math.inf:  # too sharp, which is for the optimiser to repair
             time = abs(move.length) / limits.max_speed + abs(move.turn) / limits.top_turn_rate
         time = max(time, move.slowest, 1e-9)
         if limits.min_speed > 0:
@@ -147,8 +147,8 @@ def duration_of(problem: VehicleProblem, seed: Seed) -> float:
     time += problem.limits.reverse_penalty * sum(max(-move.length, 0) for move in moves)
     if problem.has_tolls:
         points = points_along(problem.start.position, seed, 4)
-        tolls = (toll_between(problem.tolls, a, b) for a, b in itertools.pairwise(points))
-        time += sum(tolls) / problem.limits.top_speed
+        cost_field = (cost_between(problem.cost_field, a, b) for a, b in itertools.pairwise(points))
+        time += sum(cost_field) / problem.limits.top_speed
     return time
 
 
@@ -222,8 +222,8 @@ def _with_room_to_bend(problem: VehicleProblem, chain: Chain) -> Chain:
         [0, -1, *(joint for joint, i in chain.stops if not problem.itinerary.stops[i].tolerance)]
     ] = True
     parts = np.maximum(parts, 2 * (held[:-1] & held[1:]))  # one piece cannot meet both its ends
-    wishes = problem.vehicle.robot.preferred_clearance > problem.clearance
-    longest = PIECE_LENGTH / (3 if problem.has_traffic or wishes else 1)
+    is_soft = problem.vehicle.robot.preferred_clearance > problem.clearance
+    longest = PIECE_LENGTH / (3 if problem.has_traffic or is_soft else 1)
     return chain.refined(np.maximum(parts, np.ceil(lengths / longest).clip(1, 12)))
 
 

@@ -11,8 +11,8 @@ from ..._compiled import compiled
 from ...curves.basis import Array
 from ...curves.convex import norm
 from ...model.terrain import Terrain
+from ..problem.cost_field import CostField, cell_toll, has_tolls, limit_at, slowing
 from ..problem.failure import Deadline
-from ..problem.tolls import Tolls, cell_toll, has_tolls, limit_at, slowing
 from .heap import pop, push
 from .roadmap import SHUT, TILE, Lattice, Roadmap, fill_tile, sees
 
@@ -34,7 +34,7 @@ class Wavefront:
         self,
         roadmap: Roadmap,
         terrain: Terrain,
-        tolls: Tolls,
+        cost_field: CostField,
         start: tuple[complex, float],
         goal: tuple[complex, float],
         hopeful: bool = False,
@@ -43,7 +43,7 @@ class Wavefront:
     ) -> None:
         """Each end is a point and the room that it needs to join the lattice."""
         self.roadmap, self._terrain, self._start = roadmap, terrain, start[0]
-        self._tolls, self._manner = tolls, (hopeful, discomfort, greed)
+        self._tolls, self._manner = cost_field, (hopeful, discomfort, greed)
         cells = len(roadmap.places)
         self.costs: Array = np.empty(cells, np.float32)
         self.marks: Array = np.zeros(cells, np.uint8)
@@ -140,7 +140,7 @@ def _plant(
 def _spread(
     roadmap: Roadmap,
     terrain: Terrain,
-    tolls: Tolls,
+    cost_field: CostField,
     costs: Array,
     marks: Array,
     heap: Array,
@@ -155,7 +155,7 @@ def _spread(
     """Close a slice of cells. Returns the heap's size, and the target reached or -1."""
     lattice, places, filled = roadmap.lattice, roadmap.places, roadmap.filled
     radius, columns, aim = lattice.radius, lattice.columns, start - lattice.low
-    per_spare, is_tolled = 1.0 / max(lattice.comfort - radius, 1e-300), has_tolls(tolls)
+    per_spare, is_tolled = 1.0 / max(lattice.comfort - radius, 1e-300), has_tolls(cost_field)
     for _ in range(SLICE):
         if size == 0 or heap[0, 0] > bound:
             break
@@ -166,8 +166,10 @@ def _spread(
         here, room = complex(places[cell, 0], places[cell, 1]), places[cell, 2]
         rate, cell_row = 1.0, cell // columns
         if is_tolled:
-            limit = limit_at(tolls, lattice.low + here, tolls.berth + 0.5 * lattice.pitch)[0]
-            rate += slowing(tolls, limit) + cell_toll(tolls, lattice.low + here)
+            limit = limit_at(
+                cost_field, lattice.low + here, cost_field.soft_gap + 0.5 * lattice.pitch
+            )[0]
+            rate += slowing(cost_field, limit) + cell_toll(cost_field, lattice.low + here)
         cell_column = cell - cell_row * columns
         for direction in range(9):
             row, column = cell_row + direction // 3 - 1, cell_column + direction % 3 - 1

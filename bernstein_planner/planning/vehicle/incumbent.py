@@ -14,7 +14,7 @@ from ..optimise.dodging import is_hemmed_in, with_room_to_dodge
 from ..optimise.optimiser import CAUTIOUS_STEP, FIRST_STEP, SETTLED, Prover, optimise
 from ..optimise.warm import repaired
 from ..problem.chain import Chain
-from ..problem.tolls import map_toll
+from ..problem.cost_field import map_cost
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.seed import Seed, kind_of, lengthened
 from ..search.timing import chain_from
@@ -63,7 +63,7 @@ class Incumbent:
         return any(kind_of(each, scale) == kind for each in self._tried)
 
     def resume(self, previous: Trajectory) -> bool:
-        """Mend an earlier plan, and say whether that will do."""
+        """Repair an earlier plan, and say whether that will do."""
         problem = self._problem
         self._keep(repaired(problem, previous, self._prove))
         expected = problem.duration or previous.duration + problem.scale / problem.limits.top_speed
@@ -127,5 +127,7 @@ class Incumbent:
         if problem.scenario.cost_weight:
             at = found.sample(np.linspace(found.knots[:-1], found.knots[1:], 5, axis=1).ravel())
             legs = itertools.pairwise((at.x + 1j * at.y).tolist())
-            cost += sum(map_toll(problem.tolls, a, b) for a, b in legs) / problem.limits.top_speed
+            cost += (
+                sum(map_cost(problem.cost_field, a, b) for a, b in legs) / problem.limits.top_speed
+            )
         return float(cost)

@@ -62,7 +62,7 @@ class Searches:
         ends = f"from {place(problem.start.position)} to {place(problem.goal.position)}"
         for level in range(self._budget.levels):
             if level == LEVELS and not any(seeder.can_be_driven for seeder in self._seeders):
-                break  # it is too fast to miss something, which no finer search will mend
+                break  # it is too fast to miss something, which no finer search will repair
             self._next_level, outcomes = level + 1, []
             for seeder in self._seeders:
                 try:

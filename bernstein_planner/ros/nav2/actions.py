@@ -9,9 +9,9 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 
 from ...messages.reports import Diagnosis
+from ...messages.typestores import rclpy_class
 from ...messages.writing import Messages
 from ...navigation.navigator import Navigator
-from ..plumbing import message_class
 
 # The names of Nav2's error codes, by status. An action takes the first that it has, or UNKNOWN.
 _ERRORS = {
@@ -48,7 +48,7 @@ class Server(abc.ABC):
     def __init__(self, node: Node, kind: Any, name: str, navigator: Navigator, host: Any) -> None:
         """`host` says whether it is `active`, and can be told to `wake` and step the navigator."""
         self._node, self._kind, self._navigator, self._host = node, kind, navigator, host
-        self._messages = Messages(message_class)
+        self._messages = Messages(rclpy_class)
         self._results: dict[bytes, tuple[Any, bool]] = {}
         self._server = ActionServer(
             node,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from ..plumbing import message_class
+from ...messages.typestores import rclpy_class
 
 _PATIENCE = 5.0  # for the costmap's answer, before it is asked again (s)
 # From Nav2's costs to the values of its OccupancyGrid.
@@ -58,8 +58,8 @@ class WholeCostmap:
         )
 
     def _fetch(self) -> None:
-        kind = message_class("nav2_msgs/srv/GetCostmap")
-        message_class("map_msgs/msg/OccupancyGridUpdate")  # or it would go out of date again
+        kind = rclpy_class("nav2_msgs/srv/GetCostmap")
+        rclpy_class("map_msgs/msg/OccupancyGridUpdate")  # or it would go out of date again
         if self._client is None:
             home, _, name = self._topic.rpartition("/")
             self._client = self._node.create_client(kind, f"{home}/get_{name}")

@@ -13,9 +13,10 @@ from rclpy.node import Node
 from ...errors import ScenarioError
 from ...messages.reading import route_of, stamped_state
 from ...messages.reports import Diagnosis
+from ...messages.typestores import rclpy_class
 from ...navigation.missions import Mission, Progress
 from ...navigation.navigator import Navigator
-from ..plumbing import message_class, now
+from ..plumbing import now
 from .actions import Server, filled, poses_of
 
 # Each with the actions whose error codes it passes on, as Nav2's behaviour trees do.
@@ -101,7 +102,7 @@ class DriveServer(Server):
         if hasattr(self._kind.Feedback, "tracking_feedback"):  # Lyrical's FollowPath
             tracking = fields | {"header": pose.header, "robot_pose": pose}
             tracking["remaining_path_length"] = distance
-            kind = message_class("nav2_msgs/msg/TrackingFeedback")
+            kind = rclpy_class("nav2_msgs/msg/TrackingFeedback")
             fields["tracking_feedback"] = filled(kind, tracking)
         return fields
 
@@ -109,7 +110,7 @@ class DriveServer(Server):
         """What has become of each pose, in releases that ask."""
         if not hasattr(self._kind.Result, "waypoint_statuses"):
             return {}
-        kind, poses = message_class("nav2_msgs/msg/WaypointStatus"), self._poses(request)[0]
+        kind, poses = rclpy_class("nav2_msgs/msg/WaypointStatus"), self._poses(request)[0]
         passed = len(poses) - (0 if mission.succeeded else mission.poses_left)
         rest = kind.FAILED if mission.outcome else kind.PENDING
         return {

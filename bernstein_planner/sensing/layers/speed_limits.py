@@ -15,18 +15,18 @@ from ...messages.frames import Frames
 from ...messages.reports import INVALID_INPUT, Diagnosis
 from ...model import Grid, Robot, checks, size_limits
 from ...model.route import Zone
+from ...settings.margin import PLANNED_SHARE
 from ...settings.planner import Settings
 from .masks import Mask
 from .regions import covering
 
 _KEEP_OUT, _SHARE = 0, 1  # types of filter; the other is in m/s
-_PLANNED_SHARE = 0.8  # of a limit in m/s; as of the robot's own, the rest is the tracker's
 
 
 class SpeedLimit:
     """The last nav2_msgs/SpeedLimit. After a bad one, no plan is made until a good one comes."""
 
-    def __init__(self, share: float = _PLANNED_SHARE) -> None:
+    def __init__(self, share: float = PLANNED_SHARE) -> None:
         self._share = share
         self._value, self._is_percentage = 0.0, False
         self._unreadable: Diagnosis | None = None
@@ -63,7 +63,6 @@ class SpeedMask(Mask):
         super().__init__("speed", frames)
         self.zones: tuple[Zone, ...] = ()
         self._made_for: tuple[int, float] | None = None
-        self._limits: dict[int, float] = {}  # by the value of a cell
         self._regions: tuple[Array | None, dict[int, list[Array]]] = None, {}
         self._unusable: Diagnosis | None = None
 
@@ -71,39 +70,30 @@ class SpeedMask(Mask):
     def problem(self) -> Diagnosis | None:
         return super().problem or self._unusable
 
-    def update(self, full_speed: float) -> bool:
-        """Whether the zones have changed. A limit in per cent is of `full_speed`."""
+    def update(self, full_speed: float) -> None:
+        """A limit in per cent is of `full_speed`."""
         self.layer.update()
-        info, grid, old = self.info, self.layer.grid, self.zones
+        info, grid = self.info, self.layer.grid
         if info is None or grid is None or self._made_for == (self.version, full_speed):
-            return False
+            return
         self._made_for, self._unusable = (self.version, full_speed), None
         try:
-            self._limits = _limits(info, grid, full_speed)
-            zones = tuple(self._zones(grid))
+            zones = tuple(self._zones(grid, _limits(info, grid, full_speed)))
             size_limits.at_most(size_limits.MAX_ZONES, len(zones), "zones")
             self.zones = zones
         except ScenarioError as error:
             self._unusable = Diagnosis.of("speed_mask", error)
-        return self.zones != old
 
-    def _zones(self, grid: Grid) -> Iterator[Zone]:
+    def _zones(self, grid: Grid, limits: dict[int, float]) -> Iterator[Zone]:
         if self._regions[0] is not grid.cells:  # which a moving frame leaves as they are
             self._regions = grid.cells, {}
         regions = self._regions[1]
-        for value, limit in self._limits.items():
+        for value, limit in limits.items():
             if value not in regions:
                 regions[value] = covering(grid.cells == value)
             for region in regions[value]:
                 corners = (grid.corner + grid.step * region).tolist()
                 yield Zone(tuple((each.real, each.imag) for each in corners), limit)
-
-    def slowed(self, robot: Robot, place: complex) -> Robot:
-        """The robot with the limit that holds at a place."""
-        grid = self.layer.grid
-        cell = grid.cell_at(place) if grid else None
-        most = self._limits.get(int(grid.cells[cell])) if grid and cell else None
-        return _slowed(robot, most) if most and most >= robot.min_speed else robot
 
 
 def _limits(info: Any, grid: Grid, full_speed: float) -> dict[int, float]:
@@ -112,7 +102,7 @@ def _limits(info: Any, grid: Grid, full_speed: float) -> dict[int, float]:
         return {}
     base, step = checks.number("base", info.base), checks.number("multiplier", info.multiplier)
     limits = {
-        value: _speed(base + value * step, info.type == _SHARE, full_speed, _PLANNED_SHARE)
+        value: _speed(base + value * step, info.type == _SHARE, full_speed, PLANNED_SHARE)
         for value in np.unique(grid.cells[grid.cells > 0]).tolist()
     }
     return {value: limit for value, limit in limits.items() if limit < math.inf}

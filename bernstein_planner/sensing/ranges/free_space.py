@@ -21,7 +21,7 @@ _SLACK = 8  # cells that the robot moves before the grid follows
 _RIM = 3  # cells round the body's turning circle that count with it
 
 
-class SeenFloor:
+class KnownFreeSpace:
     """A square of the local frame that follows the robot, with the time each cell was last seen."""
 
     def __init__(self) -> None:

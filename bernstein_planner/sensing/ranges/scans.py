@@ -174,13 +174,13 @@ class Scanner:
                 (centre.real, centre.imag), track.radius, (velocity.real, velocity.imag)
             )
             name = f"mover {track.number} in {topic}"
-            yield NamedObstacle(name, circle, True, "track", track.doubt(self.time))
+            yield NamedObstacle(name, circle, True, "track", track.uncertainty(self.time))
 
     def newest_returns(self) -> Array:
         """Every sensor's newest returns, movers included, in shape (n, 2)."""
         return self._in_global(self._seen.newest)
 
-    def seen_floor(self) -> Grid | None:
+    def free_space(self) -> Grid | None:
         """Cells are 0 where the floor was seen free within `scan_memory`, and else 100."""
         return self._seen.floor.grid(self._shown) if self._seen.floor else None
 

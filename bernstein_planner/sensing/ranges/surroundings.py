@@ -14,7 +14,7 @@ from ...settings.planner import Settings
 from ..outlines import Cover
 from . import _cells
 from .cloud import Depths
-from .free_space import SeenFloor
+from .free_space import KnownFreeSpace
 from .laser import PlacedScan
 from .returns import DENSE, FINE, TIME, Memory, flat
 from .sensors import Sensor
@@ -36,7 +36,7 @@ class Surroundings:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self._sensors, self._memory = sensors, Memory()
         self.tracker = MoverTracker()
-        self.floor: SeenFloor | None = None
+        self.floor: KnownFreeSpace | None = None
         self.fixed = self.newest = np.zeros(0, complex)
 
     def absorb(
@@ -99,7 +99,7 @@ class Surroundings:
         if not settings.stop_in_sight:
             self.floor = None
             return False
-        self.floor = self.floor or SeenFloor()
+        self.floor = self.floor or KnownFreeSpace()
         # However short the memory, each sensor's newest view holds.
         newest = (math.inf if each.time is None else each.time for each in self._sensors)
         horizon = min(time - settings.scan_memory, *newest)

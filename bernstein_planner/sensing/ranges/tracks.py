@@ -16,8 +16,8 @@ from .detections import FASTEST, Detections, Sighting
 from .laser import PlacedScan
 from .returns import TIME, flat
 
-_DOUBT, _MOST_DOUBT = 0.15, 0.35  # how fast a track may stray from its prediction (m/s)
-_DOUBT_SHARE = 0.6  # of its velocity's standard deviation, between those
+_UNCERTAINTY, _MOST_UNCERTAINTY = 0.15, 0.35  # how fast a track may stray from its prediction (m/s)
+_UNCERTAINTY_SHARE = 0.6  # of its velocity's standard deviation, between those
 _SHARP = 0.045  # a person in plain view is placed this well, and a noisy stretch of wall is not (m)
 _AGILITY = 0.3  # spectral density of a walker's acceleration (m²/s³)
 _FIRST_SPEED = 1.2  # standard deviation of a new track's velocity (m/s)
@@ -71,10 +71,10 @@ class Track:
         dt = max(time - self.time, 0.0)
         return self.pp + 2 * dt * self.pv + dt**2 * self.vv + _AGILITY * dt**3 / 3
 
-    def doubt(self, time: float) -> float:
+    def uncertainty(self, time: float) -> float:
         """It is greatest for one that is new, or has been hidden."""
         spread = math.sqrt(self.vv + _AGILITY * max(time - self.time, 0.0))
-        return min(max(_DOUBT_SHARE * spread, _DOUBT), _MOST_DOUBT)
+        return min(max(_UNCERTAINTY_SHARE * spread, _UNCERTAINTY), _MOST_UNCERTAINTY)
 
     def correct(self, time: float, centre: complex, error: float, moved: bool) -> None:
         dt, miss = max(time - self.time, 0.0), centre - self.at(time)
@@ -104,7 +104,7 @@ class Track:
         """Which of some remembered returns were its own, from before it was known to move."""
         ages = self.time - returns[:, TIME]
         gaps = abs(flat(returns) - (self.position - self.velocity * ages))
-        return (ages < _TRAIL) & (gaps < self.radius + _DOUBT * abs(ages))
+        return (ages < _TRAIL) & (gaps < self.radius + _UNCERTAINTY * abs(ages))
 
 
 class MoverTracker:

@@ -158,7 +158,9 @@ def zone_contacts(table):
     problem = problem_of(scenario, scenario.fleet[0], Deadline(math.inf))
     resolution = Resolution(np.full(1, 1e-6), 0.0, 5.0, 1.0, 40.0, 0)
     limits = np.full(1, np.inf)
-    return route_contacts.zone_contacts(table, limits, problem.tolls, problem.traffic, resolution)
+    return route_contacts.zone_contacts(
+        table, limits, problem.cost_field, problem.traffic, resolution
+    )
 
 
 @pytest.mark.parametrize(

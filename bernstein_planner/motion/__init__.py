@@ -1,0 +1,1 @@
+"""Trajectories in time: cutting and joining them, braking, and time scaling."""

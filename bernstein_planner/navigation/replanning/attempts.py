@@ -1,0 +1,92 @@
+"""The scenarios that a job tries in turn: first with a margin for noise, and then with less."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...certify import obstruction
+from ...model import Scenario, Trajectory, Vehicle
+from ...sensing.outlines import NamedObstacle, padded, stops_of
+from ...sensing.world import Scene
+from ...settings import tuning
+from ..goal import Blindness
+
+
+class Attempt(NamedTuple):
+    scenario: Scenario
+    margin: float = 1.0  # the share of noise_margin that it keeps, where anything is noisy
+    steps: float = math.inf  # of the solver
+
+
+def attempts(
+    scene: Scene, vehicles: Sequence[Vehicle], margins: Sequence[float] = tuning.NOISE_MARGINS
+) -> list[Attempt]:
+    """A plan that grazes a noisy obstacle would not outlive the next scan, so first keep off."""
+    margin = scene.settings.noise_margin
+    if not (scene.is_noisy and margin):
+        return [Attempt(scene.scenario(vehicles))]
+    ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
+
+    def posed(share: float) -> Scenario:
+        if share:
+            return scene.padded(share * margin, ends).scenario(vehicles)
+        return scene.scenario(_preferring(vehicle, margin) for vehicle in vehicles)
+
+    return [Attempt(posed(share), share) for share in margins]
+
+
+def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:
+    """Where the margin does not fit, a plan keeps what it can: the middle of the gap."""
+    robot = vehicle.robot
+    soft = max(robot.preferred_clearance, robot.clearance + margin)
+    return dataclasses.replace(vehicle, robot=dataclasses.replace(robot, preferred_clearance=soft))
+
+
+def wary_attempts(scene: Scene, vehicle: Vehicle, margins: Sequence[float]) -> list[Attempt]:
+    """With room for people to stray in.
+
+    Where some walk, others stand, and look like any fixed thing until they take a step. So the
+    plan also keeps a soft clearance from everything.
+    """
+    if scene.has_people:
+        vehicle = _preferring(vehicle, tuning.SOFT_CLEARANCE)
+    start = stops_of(vehicle)[:1]
+    things = [
+        thing._replace(
+            obstacle=padded(thing.obstacle, tuning.PLANNED_WARINESS * thing.uncertainty, start)[0]
+        )
+        if thing.uncertainty
+        else thing
+        for thing in scene.things
+    ]
+    return attempts(scene.with_things(things), [vehicle], margins)
+
+
+def looking_first(scene: Scene, vehicle: Vehicle, blindness: Blindness) -> list[Attempt]:
+    """For a robot that keeps off what it could not see, and does not reverse."""
+    if blindness.unseen:
+        floor = NamedObstacle("floor that it cannot see", blindness.unseen, False, "returns")
+        scene = scene.with_things([*scene.things, floor])
+    if vehicle.robot.min_speed < 0 <= (vehicle.start.speed or 0.0):
+        forwards = dataclasses.replace(vehicle.robot, min_speed=0.0)
+        vehicle = dataclasses.replace(vehicle, robot=forwards)
+    return attempts(scene, [vehicle])
+
+
+def repairing_first(tries: list[Attempt], rest: Trajectory, margin: float) -> list[Attempt]:
+    """With a brief try at the `margin` that the old plan had, if mere noise has blocked its `rest`.
+
+    A search for more margin would fail as it did before, and meanwhile the robot would stand.
+    """
+    same = next((each for each in tries[1:] if each.margin == margin), None)
+    if same is None:
+        return tries
+    bare = tries[-1].scenario
+    (vehicle,) = bare.fleet
+    robot = dataclasses.replace(vehicle.robot, clearance=vehicle.robot.clearance / 2)
+    if obstruction(bare.with_only(dataclasses.replace(vehicle, robot=robot)), rest):
+        return tries
+    return [same._replace(steps=tuning.REPAIR_STEPS), *tries]

@@ -1,0 +1,121 @@
+"""How a robot comes to the start of its new plan: on its old motion, as measured, or standing."""
+
+from __future__ import annotations
+
+import math
+
+from ...errors import ScenarioError
+from ...model import Segment, State, Trajectory, Vehicle
+from ...motion.braking import allowed
+from ...motion.timed_trajectory import SLIVER, TimedTrajectory
+from ...safety.snapshot import Snapshot
+from ...settings import tuning
+from ..robot import LiveRobot
+from .passes import rejoining
+
+_SAME = 1e-7  # in each of position, heading and the rates
+
+
+def checked_start(snapshot: Snapshot) -> State:
+    """The measured state, within the limits. Raises if that is too far from the truth."""
+    robot, state = snapshot.robot, snapshot.start
+    efforts = {"speed": robot.max_acceleration, "turn_rate": robot.max_turn_acceleration}
+    for what, effort in efforts.items():
+        real, most = getattr(snapshot.pose, what) or 0.0, getattr(state, what) or 0.0
+        if effort and abs(real - most) > tuning.RATE_EXCESS * getattr(robot, f"max_{what}"):
+            raise ScenarioError(
+                f"odom: the robot's {what} is {real:.3g}, where its limits allow {most:.3g}"
+            )
+    return state
+
+
+def can_depart(robot: LiveRobot) -> bool:
+    return robot.tracking.is_predictable or _can_splice(robot)
+
+
+def _can_splice(robot: LiveRobot) -> bool:
+    """Whether a new plan may branch off the motion that the robot has."""
+    tracking, plan = robot.tracking, robot.plan
+    if not (tracking.motion and tracking.on_track) or robot.gate.is_emergency:
+        return False
+    state = tracking.motion.state_at(robot.snapshot.time)
+    within_limits = math.isclose(
+        allowed(robot.model, state).speed or 0, state.speed or 0, abs_tol=1e-6
+    )
+    return within_limits and not (plan and plan.off_plan)
+
+
+class Departure:
+    def __init__(self, robot: LiveRobot) -> None:
+        self.robot, self._pose, self.spliced = robot, robot.snapshot.pose, _can_splice(robot)
+        self.coasts = not self.spliced and not robot.snapshot.at_rest
+        self.motion = robot.timing.expected.motion if self.spliced else None
+
+    def vehicle(self, now: float, time: float) -> Vehicle:
+        """The request for a plan that starts at `time`."""
+        robot, goal, settings = self.robot, self.robot.goal, self.robot.settings
+        assert goal is not None
+        if not self.spliced:
+            self._skip_waypoints_at_hand()
+            self.state = checked_start(robot.snapshot)
+            if self.coasts and time > now + SLIVER:
+                self.motion = robot.tracking.predicted(self.state, now, time)
+        if self.motion:
+            self.state = allowed(robot.model, self.motion.state_at(time))
+        before = sum(when <= time + SLIVER for when in robot.passes) if self.spliced else 0
+        waypoints: tuple = tuple(goal.waypoints[before:])
+        corner = complex(*goal.waypoints[before - 1]) if before else goal.corner
+        if robot.max_deviation and corner is not None:
+            ahead = complex(*waypoints[0]) if waypoints else goal.state.position
+            waypoints = rejoining(self.state.position, corner, ahead) + waypoints
+        # A path's corners may be cut within its lane.
+        route = settings.goal_tolerance, goal.lane or settings.waypoint_tolerance
+        ends = self.state, goal.state, waypoints
+        return Vehicle(
+            robot.name or "robot", robot.model, *ends, *route, robot.max_deviation or None
+        )
+
+    def _skip_waypoints_at_hand(self) -> None:
+        """A robot that is off its plan does not turn back for a waypoint that it is beside."""
+        robot, goal, reach = self.robot, self.robot.goal, self.robot.settings.stray_distance
+        while goal and goal.begun and goal.waypoints and not robot.max_deviation:
+            if abs(complex(*goal.waypoints[0]) - self._pose.position) > reach:
+                return
+            robot.pass_waypoints(1)
+
+    def is_overtaken(self, now: float, time: float) -> bool:
+        """Whether the robot has done something else than the new plan supposes."""
+        robot, snapshot = self.robot, self.robot.snapshot
+        if self.coasts:
+            return False  # only the new plan itself can tell: see `has_left`
+        if self.motion is None:
+            return (_can_splice(robot) and not snapshot.at_rest) or not snapshot.near(self.state)
+        if robot.tracking.strayed or robot.gate.is_emergency:
+            return True
+        motions = robot.timing.expected.motion, self.motion
+        pairs = zip(*(vars(each.state_at(time)).values() for each in motions), strict=True)
+        if not all(math.isclose(new, old, abs_tol=_SAME) for new, old in pairs):
+            return True
+        return now + robot.settings.delay > time and not time >= self.motion.end
+
+    def has_left(self, plan: TimedTrajectory) -> bool:
+        """Whether a robot that was moving is too far from its new plan to take it up."""
+        snapshot = self.robot.snapshot
+        assert snapshot.fix is not None
+        if not self.coasts or snapshot.pose.position == self._pose.position:
+            return False
+        return not snapshot.near(plan.state_at(snapshot.fix.time), tuning.ON_PATH)
+
+    def wait_before(self, plan: Trajectory) -> float:
+        """How long a robot at rest stands first: for its delay, and for a car to set its wheels."""
+        model, wait = self.robot.model, self.robot.settings.delay
+        if not (model.wheelbase and model.max_steering_rate):
+            return wait
+        at = plan.sample(plan.knots[:-1] + plan.durations / 2)
+        first = int((at.speed != 0).argmax())
+        curvatures = self.robot.curvature, at.turn_rate[first] / (at.speed[first] or math.inf)
+        old, new = (math.atan(model.wheelbase * curvature) for curvature in curvatures)
+        return wait + abs(new - old) / model.max_steering_rate
+
+    def lead_in(self, first: float, last: float) -> tuple[Segment, ...]:
+        return (self.motion or TimedTrajectory.standing(first, self.state)).between(first, last)

@@ -1,0 +1,109 @@
+"""All the tuning of the driven robot: safety/, navigation/ and coordination/.
+
+No value here can make an unsafe motion pass the gate. What a motion must keep is in
+safety/contracts.py. Times are in seconds. A length or speed is a function of the robot, or a share
+of one of its parameters, unless it describes people.
+"""
+
+from __future__ import annotations
+
+from ..model import Robot
+
+
+def size(robot: Robot) -> float:
+    """The unit of length: the radius of the body's turning circle, which is never 0 here (m)."""
+    return max(robot.shape.reach + robot.shape.radius, robot.max_speed * CYCLE)
+
+
+def top_speed(robot: Robot) -> float:
+    return max(robot.max_speed, -robot.min_speed)
+
+
+# The control cycle, and the node's own latency.
+CYCLE = 0.05
+REACTION = 2 * CYCLE  # from one braking check to the next
+CLOCK_JITTER = 0.05  # a smaller step back of the clock is not a jump
+COMPLAINT_PERIOD = 1.0  # between reports of the same bad input
+LATENCY_SAMPLES, LATENCY_MEMORY = 8, 30.0
+USUAL_LATENCY = 0.08  # which every lead allows for already
+DELIVERY = 1.3  # latency over the time to send, since the tracker shares the computer
+LONGEST_LATENCY = 1.0  # a tracker gives up on a planner that is silent for longer
+
+# Matching the measured robot to its trajectory.
+REST = 0.05  # of the greatest speed or turn rate: a lower measured rate is noise
+SET_OFF = 0.02  # of the stray distance and angle: the least movement that counts
+ON_TIME = 0.12  # of them: within this, no lag is sought
+ON_PATH = 0.4  # of them: within this, a robot can take up a motion
+LONGEST_LAG = 1.5
+SETTLING = 1.0  # after its trajectory's end, for a late robot to come to rest
+PREDICTION_STEP = 0.08
+RATE_EXCESS = 0.25  # of a greatest rate: by how much odometry may be outside the limits
+
+# Time scaling.
+RUN = 0.6  # with stop_in_sight, for how long a trajectory drives on before its stop
+EASING = 0.3  # over which the speed is changed evenly
+RENEWAL = 0.22  # a stop is put off this long before it would begin
+WORTH_RENEWING = 0.3  # of the path's own time: the least for which a moving robot's stop is moved
+HORIZON_MARGIN = 0.03  # of that time, short of a horizon that is known only by samples
+SEARCH_STRIDE = 0.1  # the first step of a search along a path
+PAUSE = 1.0  # for which a waiting robot is expected to go on waiting
+STALL, STALLED_SCALE = 0.7, 0.1  # after this long below this time scale, it plans for a view
+
+# Replanning.
+NOISE_MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
+WORN_MARGIN = 0.75  # of it: a plan that keeps less gives way to one that is no slower
+LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
+TRANSIT = 0.05  # for a plan to be verified and to reach the tracker
+EARLY_FACTOR = 4.0  # a plan that is ready this many leads before its splice is made again
+LEAST_GAIN = 0.5  # no plan is changed to save less
+IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as long as it works
+REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
+LONGEST_RETRY = 32  # retry periods
+QUERIES, QUERY_TRIES = 16, 5
+
+# Steps of the solver, which unlike its time are the same on every machine.
+REPAIR_STEPS = 25  # enough to shift a plan, and too few to search for another
+BRIEF_STEPS = 40  # where the next scan would not bear out a long search
+TRIAL_STEPS = 100  # for an attempt that has an easier one behind it
+REFERENCE_STEPS = 150
+OPTIONAL_STEPS = 200  # for a plan that the robot can do without
+ROADMAP_STEPS, TRAFFIC_STEPS = 40, 300  # for each vehicle in traffic, on the roadmap and off it
+
+# People. These lengths (m) and speeds (m/s) are theirs, whatever the robot's size.
+WARINESS = 2.0  # for how long a plan must allow for a person's velocity uncertainty
+NEW_PLAN_WARINESS, PLANNED_WARINESS = 1.2 * WARINESS, 1.3 * WARINESS  # so that a new plan lasts
+SOFT_CLEARANCE = 0.35  # beyond the clearance, from all that stands: it may be a person
+PERSONAL_SPACE = 1.0
+STANDING_ROOM = 0.6  # what is this near to the body at its goal may be a person who stands there
+ELBOW_ROOM = 0.2  # that a reference path keeps from what is sensed, where it can
+LOITERING = 0.5  # someone slower is gone round rather than waited for
+POSITION_UNCERTAINTY, LEAST_VELOCITY_UNCERTAINTY = 0.04, 0.1
+
+# Evasion. Costs are in seconds.
+ROLLOUT_STEP, ROLLOUT_STEPS = 0.15, 22
+DRIVEN_STEPS = 3  # before the stop, unless a new move comes
+MOVE_TRIES = 8  # of the best moves, that are put to the gate; in a recovery too
+CONTACT_COST = 40.0
+RAMMING_COST = 6.0  # times that, for each m/s at which the robot drives at the person
+COST_DECAY = 2.0  # the time in which that falls by e, since there will be other moves
+BRUSHING_COST = 0.8  # of a second at full speed with no soft clearance left
+BOXED_IN_COST = 3.0  # of standing where the body has no room to turn
+OFF_PATH_COST = 1.1  # a metre off the reference path, in metres on it
+LOOKAHEAD = 1.0  # the time ahead on the reference path that is steered for
+
+# Recovery.
+RECOVERY_RANGE = 4.0  # in sizes: a move that goes farther is no recovery, but a short cut
+RECOVERY_MARGIN = 1.2  # times the gap that the gate needs, so that noise does not stop it at once
+LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearance
+
+# Fleets and peers.
+PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
+PEER_PATIENCE = 4  # retry periods for which a peer is left to give way
+CLAIM_PERIODS, LONGEST_CLAIM = 4, 16  # retry periods, and how many times that it may grow to
+PEER_REPEAT = 0.25  # between reports to peers of how far the robot has come
+PEER_SILENCE = 10.0  # after which a peer is believed to have kept to its plan
+STANDOFF = 0.5  # of its size, beyond the gap: how far short of another's path a robot waits
+COURTESY = 0.3  # by which the other must be earlier, for a wait that is only such a standoff
+DELAY_GRAIN = 0.25  # expected delays are multiples of this, so that a motion has few waits
+HELD_LONGER = 2.0  # a held robot is expected to stay for this many times as long again
+STUCK, DOUBLING = 2, 8  # failures in a row before a joint plan, and before twice the steps
