@@ -196,7 +196,9 @@ class Order:
         def sweep(each: Member) -> Sweep:
             motion = self.expected(each) or each.timing.expected.motion
             rest = motion.between(now, max(motion.end, now + tuning.PAUSE))
-            wait = [standing(motion.state_at(now), motion.start - now)] * (motion.start > now)
+            wait = (
+                [standing(motion.state_at(now), motion.start - now)] if motion.start > now else []
+            )
             return swept(Trajectory((*wait, *rest)), each.model)
 
         self._resized.remove(robot)

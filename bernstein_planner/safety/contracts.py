@@ -154,7 +154,8 @@ class Terms:
                 robot, max_speed=most, min_speed=max(robot.min_speed, -most)
             )
         # A plan's drift is measured from its own start, and was proven from there.
-        waived = ["drift"] * (self.contract is NOMINAL) + ["goal"] * (last < math.inf)
+        waived = ["drift"] if self.contract is NOMINAL else []
+        waived += ["goal"] if last < math.inf else []
         return broken_limit(robot, motion.part(snapshot.time, last), zones, waived)
 
 

@@ -83,6 +83,8 @@ class Scene:
         )
 
     def padded(self, margin: float, ends: Sequence[Outline]) -> Scene:
+        if not margin:
+            return self
         things = [
             thing._replace(obstacle=part)
             for thing in self.things

@@ -132,13 +132,13 @@ class TestWhatIsGranted:
 
         found = dipping(kept - 4.9e-7)
         assert kept - 5.1e-7 <= found.bound <= kept - 4.9e-7 and found.nearer == bool(keys)
-        assert found.excused == "0.04 m from obstacles[0]"
+        assert found.relaxed == "0.04 m from obstacles[0]"
         assert isinstance(dipping(kept - 5.1e-7), Fault)
 
     def test_each_obstacle_keeps_its_own_gap(self, moves):
         posts = post(-0.22j, moves), post(0.28, moves), post(-9j, moves)
         assert 0.019 < judged([along([0, -1 + 1j])], *posts).bound <= 0.02
-        assert "obstacles[0]" in judged([along([0, -1 + 1j])], *posts).excused
+        assert "obstacles[0]" in judged([along([0, -1 + 1j])], *posts).relaxed
         assert "obstacles[1]" in judged([along([0, 0.1 + 1j])], *posts).message
 
     def test_nothing_for_an_obstacle_that_is_just_clear_at_the_start(self, moves):

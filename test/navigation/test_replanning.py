@@ -297,6 +297,14 @@ def test_a_lower_speed_limit_slows_the_robot_without_a_jump():
     assert_smooth(rig)
 
 
+def test_a_lower_limit_that_the_plan_breaks_only_later_gives_a_new_plan_with_no_stop():
+    rig = Rig()
+    rig.send("odom", build.odom(0, 0))
+    assert rig.send("goal_pose", build.goal(1, 4, None)) == ["ok"]
+    assert rig.configure({"robot.max_speed": 0.25}) + rig.drive(22) == ["ok", "arrived"]
+    assert max(state.speed for state in rig.trails[""]) <= 0.25 + 1e-6
+
+
 def test_a_larger_body_is_checked_against_the_standing_plan():
     rig = under_way(None, build.cylinder(4, 0.6, 0.3))
     assert rig.configure({"robot.radius": 0.22}) == []
