@@ -63,7 +63,7 @@ class _Pilot:
         self._owners = {
             named(name, topic): (vehicle, topic)
             for name, vehicle in self._vehicles.items()
-            for topic in ("odom", "speed_limit", *(each for _, each in settings.range_inputs))
+            for topic in ("odom", "speed_limit", *(each.topic for each in settings.sensors))
         }
         self._messages: Messages | None = None
         self._stepped = math.nan

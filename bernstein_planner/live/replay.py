@@ -15,8 +15,9 @@ from ..messages.reading import frame_of
 from ..messages.reports import OUTPUTS
 from ..messages.writing import Messages
 from ..model import State
-from ..navigation.navigator import RANGE_TYPES, REQUESTS, Navigator
+from ..navigation.navigator import REQUESTS, Navigator
 from ..settings.planner import Settings
+from ..settings.sensors import RANGE_TYPES
 from .offline import OfflineNode
 from .replay_clocks import Clock, Published, Stamps, clock_of
 from .runner import Output
@@ -53,7 +54,7 @@ class Replay:
         self._remaps = {self._full(old): self._full(new) for old, new in (remaps or {}).items()}
         values = dict(parameters)
         settings = Settings.of(values)
-        self._ranges = [topic for _, topic in settings.range_inputs]
+        self._ranges = [sensor.topic for sensor in settings.sensors]
         kinds = Navigator(settings, namespace=namespace).inputs | _CONTEXT
         self.sources = self._sources(kinds)
         """The planner's name for each of the bag's topics that is read."""

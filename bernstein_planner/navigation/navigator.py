@@ -21,6 +21,7 @@ from ..safety.gate import Command
 from ..sensing.world import World
 from ..settings import tuning
 from ..settings.planner import Settings
+from ..settings.sensors import RANGE_TYPES
 from .behaviours import evade, manoeuvres
 from .cycle import ControlCycle
 from .goal import Goal
@@ -34,7 +35,6 @@ from .robot import LiveRobot
 from .vias import along
 
 REQUESTS = ("goal_pose", "waypoints")
-RANGE_TYPES = {"scan": "sensor_msgs/msg/LaserScan", "points": "sensor_msgs/msg/PointCloud2"}
 
 _Reader = Callable[[Any, float], Diagnosis | None]
 
@@ -105,7 +105,7 @@ class Navigator:
             ("footprint", "geometry_msgs/msg/Polygon", self._on_footprint),
             *(
                 (topic, RANGE_TYPES[role], functools.partial(self._on_ranges, topic))
-                for role, topic in self.settings.range_inputs
+                for topic, role, *_ in self.settings.sensors
             ),
             ("waypoints", "nav_msgs/msg/Path", self._on_waypoints),
             ("goal_pose", "geometry_msgs/msg/PoseStamped", self._on_goal),

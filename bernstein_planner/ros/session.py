@@ -25,11 +25,12 @@ from ..messages.frames import Lookup
 from ..messages.reports import CANCELLED, OUTPUTS, Report, named
 from ..messages.typestores import rclpy_class
 from ..messages.writing import Messages
-from ..navigation.navigator import RANGE_TYPES, REQUESTS, Navigator
+from ..navigation.navigator import REQUESTS, Navigator
 from ..navigation.replanning.jobs import Job
 from ..safety.gate import Command
 from ..settings import tuning
 from ..settings.planner import Settings
+from ..settings.sensors import RANGE_TYPES
 from .inputs import Input
 from .nav2.costmap import WholeCostmap
 from .plumbing import LATCHED, Polled, now

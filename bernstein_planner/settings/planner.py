@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from ..files.fields import Field
 from ..model import Robot, Separation, size_limits
 from ..model.checks import Point
 from .parameters import Parameter, checked
+from .sensors import RANGE_TYPES, SensorSettings
 from .tables import FLEET_PARAMETERS, LONGEST_DELAY, PARAMETERS, ROBOT, SHARED, VEHICLES
 
 __all__ = [
@@ -26,7 +26,7 @@ __all__ = [
     "fleet_parameters",
 ]
 
-_WATCHED = ("map", "obstacles", "odom", "scan", "points")
+_WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES)
 _TAKEN = (
     *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
     *("goal_pose", "waypoints", "speed_limit"),
@@ -82,6 +82,7 @@ class Settings:
     obstacle_growth: float
     scan_topics: tuple[str, ...]
     points_topics: tuple[str, ...]
+    range_topics: tuple[str, ...]
     min_obstacle_height: float | None
     max_obstacle_height: float | None
     scan_memory: float
@@ -104,19 +105,20 @@ class Settings:
             raise ScenarioError(
                 "stop_in_sight needs a robot that can stop: robot.min_speed is above 0"
             )
-        low, high = self.obstacle_heights
-        if low > high:
-            raise ScenarioError("min_obstacle_height is above max_obstacle_height")
-        topics = _namespaces("scan_topics and points_topics", self.scan_topics + self.points_topics)
+        for sensor in self.sensors:
+            low, high = sensor.min_height, sensor.max_height
+            if low is not None and high is not None and low > high:
+                raise ScenarioError("min_obstacle_height is above max_obstacle_height")
+        topics = _namespaces("the sensors' topics", tuple(each.topic for each in self.sensors))
         for topic in topics:
             if topic in _TAKEN:
                 raise ScenarioError(f"{topic} is another input, and cannot be a sensor's topic")
             if topic.startswith("/") and self.bodies[0].name:
                 raise ScenarioError(f"{topic} must be relative: each vehicle has its own sensors")
-        roles = {role for role, _ in self.range_inputs}
-        for role in {"scan", "points"}.intersection(self.required_inputs) - roles:
+        roles = {sensor.kind for sensor in self.sensors}
+        for role in set(RANGE_TYPES).intersection(self.required_inputs) - roles:
             raise ScenarioError(f"{role} is required, but {role}_topics is empty")
-        if self.stop_in_sight and not roles:
+        if self.stop_in_sight and not roles - {"range"}:
             raise ScenarioError("stop_in_sight needs a topic in scan_topics or points_topics")
 
     @property
@@ -125,15 +127,13 @@ class Settings:
         return min(self.command_delay + self.latency, LONGEST_DELAY)
 
     @property
-    def range_inputs(self) -> list[tuple[str, str]]:
-        """Each ("scan" or "points", topic)."""
-        scans = [("scan", topic) for topic in self.scan_topics]
-        return scans + [("points", topic) for topic in self.points_topics]
-
-    @property
-    def obstacle_heights(self) -> tuple[float, float]:
+    def sensors(self) -> list[SensorSettings]:
         low, high = self.min_obstacle_height, self.max_obstacle_height
-        return -math.inf if low is None else low, math.inf if high is None else high
+        return [
+            SensorSettings(topic, kind, kind in self.required_inputs, False, low, high)
+            for kind in RANGE_TYPES
+            for topic in getattr(self, f"{kind}_topics")
+        ]
 
     @property
     def robot(self) -> Robot:

@@ -63,6 +63,8 @@ SHARED = (
               "uncertainty of its course (m/s)."),
     Parameter("scan_topics", ("scan",), "The topics of lasers.", fixed=True),
     Parameter("points_topics", ("points",), "The topics of point clouds.", fixed=True),
+    Parameter("range_topics", (), "The topics of sonars, and of infrared and cliff sensors.",
+              fixed=True),
     Parameter("min_obstacle_height", None, "Returns below this, in the base's frame, are not "
               "obstacles (m).", -MAX_MAGNITUDE),
     Parameter("max_obstacle_height", None, "The same for returns above this (m).", -MAX_MAGNITUDE),
@@ -70,7 +72,7 @@ SHARED = (
     Parameter("odom_timeout", 1.0, "Age at which odometry or TF is stale (s); 0 is never."),
     Parameter("scan_timeout", 1.0, "Age at which a scan or cloud is stale (s); 0 is never."),
     Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "
-              "odom, scan and points.", fixed=True),
+              "odom, scan, points and range.", fixed=True),
 )
 NAV2_FILE = Parameter("nav2_params_file", "", "A Nav2 parameter file, for what is not set here.",
                       fixed=True)

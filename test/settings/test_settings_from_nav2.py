@@ -59,7 +59,7 @@ def test_when_we_drive_every_marking_source_is_heard_and_required(tmp_path):
     settings = settings_of(read(tmp_path))
     assert settings.scan_topics == ("/scan", "rear")
     assert settings.points_topics == ("/camera/points",)
-    assert settings.obstacle_heights == (0.1, 2.0) and settings.stop_in_sight
+    assert settings.min_obstacle_height == 0.1 and settings.stop_in_sight
     assert settings.required_inputs == ("map", "odom", "scan", "points")
 
 

@@ -36,7 +36,7 @@ class Scanner:
     def __init__(self, body: Body, frames: Frames, locator: Locator, settings: Settings) -> None:
         self._base = body.base_frame
         self._frames, self._locator = frames, locator
-        self._topics = {named(body.name, topic): role for role, topic in settings.range_inputs}
+        self._topics = {named(body.name, each.topic): each.kind for each in settings.sensors}
         self._required = [t for t, role in self._topics.items() if role in settings.required_inputs]
         self.version = 0
         self._fixed: Points | None = None  # the fixed returns in the global frame, once asked for
@@ -98,7 +98,10 @@ class Scanner:
         bodies, poses = zip(*(self._poses(reading.frame, at) for at in reading.stamps), strict=True)
         assert self._local.pose is not None
         body = bodies[len(bodies) // 2]
-        band = Band(body or IDENTITY, *settings.obstacle_heights)
+        low, high = settings.min_obstacle_height, settings.max_obstacle_height
+        band = Band(
+            body or IDENTITY, -math.inf if low is None else low, math.inf if high is None else high
+        )
         if isinstance(reading, Scan):
             sweep: PlacedScan | Depths = reading.placed(poses, band)
         else:
