@@ -209,7 +209,11 @@ class Judge:
         assert (abs(np.diff(places)) <= (fastest + 0.1) * spans + EXACT).all(), "it leaps"
         for rates, key in ((speeds, "max_acceleration"), (turn_rates, "max_turn_acceleration")):
             if limit(key):
-                assert (abs(np.diff(rates)) <= limit(key) * spans + 1e-4).all(), f"it breaks {key}"
+                braking = (rates is speeds and limit("max_deceleration")) or limit(key)
+                through_rest = rates[1:] * rates[:-1] < 0
+                lost = np.where(through_rest, abs(rates[:-1]), -np.diff(abs(rates)).clip(max=0))
+                needed = lost / braking + (abs(np.diff(rates)) - lost) / limit(key)
+                assert (needed <= spans + 1e-4 / limit(key)).all(), f"it breaks {key}"
                 assert limit("min_speed") > 0 or abs(rates[-1]) < 1e-3, "it does not end at rest"
         excess = np.max(
             [

@@ -98,6 +98,11 @@ def _both_signs(*curves: Array) -> Array:
     return np.array([[*curves, *(-curve for curve in curves)]])
 
 
+def _in_gear(curve: Array, gear: Array, most: float) -> Array:
+    """The ways in which curve * sign(gear) <= most: in either gear, forwards, or in reverse."""
+    return np.array([[curve, -curve], [curve, most - gear], [-curve, most + gear]])
+
+
 def _limits(robot: Robot, motion: Motion) -> Iterator[Limit]:
     speed, turn_rate = _rates(motion)
     slowest, fastest = robot.min_speed, robot.max_speed
@@ -114,7 +119,13 @@ def _limits(robot: Robot, motion: Motion) -> Iterator[Limit]:
     if (most := robot.max_acceleration) is not None:
         curve = basis.derivative(motion.plain[SPEED]) / motion.durations[:, None]
         step = 4 * EPS * speeds * speed.shape[1] / motion.durations
-        yield Limit("max_acceleration", _both_signs(curve), most, most, step)
+        if (braking := robot.max_deceleration) is None:
+            yield Limit("max_acceleration", _both_signs(curve), most, most, step)
+        else:
+            gear = speed / motion.durations[:, None]
+            curve = basis.elevate(curve, speed.shape[1] - 1)
+            yield Limit("max_acceleration", _in_gear(curve, gear, most), most, most, step)
+            yield Limit("max_deceleration", _in_gear(-curve, gear, braking), braking, braking, step)
     if (most := robot.max_turn_acceleration) is not None:
         curve = basis.derivative(turn_rate) / motion.durations[:, None]
         error = 2 * EPS * turned * per_time**2  # a second difference can cancel

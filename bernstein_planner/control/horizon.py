@@ -44,10 +44,16 @@ horizon = functools.lru_cache(maxsize=64)(Horizon)
 
 
 def best_changes(
-    effect: Array, wanted: Array, command: float, most: Array, low: Array, high: Array
+    effect: Array,
+    wanted: Array,
+    command: float,
+    most: tuple[Array, Array],
+    low: Array,
+    high: Array,
 ) -> Array:
-    """The x with the least |effect x - wanted|, where |x| ≤ most and low ≤ command + Σx ≤ high.
+    """The x with the least |effect x - wanted|, where low ≤ command + Σx ≤ high.
 
+    `most` is how far each x may fall and rise.
     Bounds that the command cannot reach in time give way to `most`. With effectᵀ effect = RᵀR and
     x = x₀ + R⁻¹z, this is the shortest z within some half-planes, which Lawson and Hanson reduce
     to non-negative least squares.
@@ -55,9 +61,10 @@ def best_changes(
     factor = lapack.dpotrf(effect.T @ effect)[0]
     inverse = lapack.dtrtri(factor)[0]
     free = inverse @ (wanted @ effect @ inverse)
-    reach = SUM @ most - _SLACK
-    up, down = np.maximum(high - command, -reach), np.maximum(command - low, -reach)
-    excess = _BOUNDED @ free - np.concatenate([most, up, most, down + _SLACK])
+    fall, rise = most
+    up = np.maximum(high - command, _SLACK - SUM @ fall)
+    down = np.maximum(command - low, _SLACK - SUM @ rise)
+    excess = _BOUNDED @ free - np.concatenate([rise, up, fall, down + _SLACK])
     if excess.max() <= _SLACK:
         return free
     system = np.empty((KNOTS + 1, len(excess)))
@@ -67,7 +74,7 @@ def best_changes(
     try:
         residual = system @ nnls(system, last, maxiter=20 * len(excess))[0] - last
     except RuntimeError:  # it cycled; the command is limited again when it is sent
-        return np.clip(free, -most, most)
+        return np.clip(free, -fall, rise)
     if residual[-1] > -1e-12:  # the bounds contradict one another
-        return np.clip(free, -most, most)
+        return np.clip(free, -fall, rise)
     return np.asarray(free + inverse @ residual[:-1] / residual[-1])

@@ -87,17 +87,20 @@ class Preview:
         )
         fastest = min(robot.max_speed, robot.max_wheel_speed or math.inf)
         span = max(min(robot.min_speed, 0.0), -fastest), fastest
+        gaining, braking = robot.accelerations
+        is_forward = (self._last.speed or speeds.sum()) >= 0
+        changes = (braking, gaining) if is_forward else (gaining, braking)
         return best_changes(
             gain * np.concatenate([ahead.travel, effect]),
             np.concatenate([travel - covered, wanted]),
             self._last.speed,
-            *self._bounds(span, robot.max_acceleration, measured / gain),
+            *self._bounds(span, changes, measured / gain),
         )
 
     def stopping(self) -> Array:
         """Changes of speed that stop the robot as quickly as it can."""
         speed, ahead = self._last.speed, self.horizon
-        lost = np.minimum((self._robot.max_acceleration or math.inf) * ahead.times, abs(speed))
+        lost = np.minimum(self._robot.accelerations[1] * ahead.times, abs(speed))
         return CHANGE @ (-math.copysign(1.0, speed) * lost)
 
     def keeping_path(
@@ -115,9 +118,8 @@ class Preview:
             path.turn_rates[0] - self._rates[1],
             path.frequency,
         )
-        most, low, high = self._bounds(
-            robot.turn_rates, robot.max_turn_acceleration, measured / gain
-        )
+        change = robot.max_turn_acceleration or math.inf
+        most, low, high = self._bounds(robot.turn_rates, (change, change), measured / gain)
         if robot.min_turning_radius:
             room = abs(self._last.speed + SUM @ changes) / robot.min_turning_radius
             low, high = np.maximum(low, -room), np.minimum(high, room)
@@ -141,7 +143,7 @@ class Preview:
         wanted = np.concatenate([weights * (aims - tangent), 0 * _ONES])
         most = step * (robot.max_steering_rate or _INSTANT) * (1 + tangent**2) * _ONES
         return self._steer(
-            path, turning @ SUM, turned, effect, wanted, (tangent, most, -high, high)
+            path, turning @ SUM, turned, effect, wanted, (tangent, (most, most), -high, high)
         )
 
     def _path(self, changes: Array, time_scale: float) -> _Path:
@@ -161,7 +163,7 @@ class Preview:
         turned: Array,
         effect: Array,
         wanted: Array,
-        bounds: tuple[float, Array, Array, Array],
+        bounds: tuple[float, tuple[Array, Array], Array, Array],
     ) -> tuple[Array, float]:
         """The least Σ (error across / d)² + (error in heading)² + |effect x - wanted|².
 
@@ -212,17 +214,18 @@ class Preview:
         )
 
     def _bounds(
-        self, span: tuple[float, float], acceleration: float | None, measured: float
-    ) -> tuple[Array, Array, Array]:
-        """The most change at a knot, and the least and greatest command there.
+        self, span: tuple[float, float], changes: tuple[float, float], measured: float
+    ) -> tuple[tuple[Array, Array], Array, Array]:
+        """The most fall and rise at a knot, and the least and greatest command there.
 
         A command leads the measured rate by no more than the base could gain while it is on its
         way, so that a robot which is held does not lunge when it is let go.
         """
-        ahead = self.horizon
-        if acceleration is None:
-            return (span[1] - span[0]) * _ONES, span[0] * _ONES, span[1] * _ONES
-        lead = acceleration * (ahead.times + (self._drive.delay + _HEADROOM - ahead.step))
-        low = np.maximum(min(measured, 0.0) - lead, span[0])
-        high = np.minimum(max(measured, 0.0) + lead, span[1])
-        return acceleration * ahead.step * _ONES, low, high
+        ahead, (fall, rise) = self.horizon, changes
+        if rise == math.inf:
+            whole = (span[1] - span[0]) * _ONES
+            return (whole, whole), span[0] * _ONES, span[1] * _ONES
+        lead = ahead.times + (self._drive.delay + _HEADROOM - ahead.step)
+        low = np.maximum(min(measured, 0.0) - fall * lead, span[0])
+        high = np.minimum(max(measured, 0.0) + rise * lead, span[1])
+        return (fall * ahead.step * _ONES, rise * ahead.step * _ONES), low, high

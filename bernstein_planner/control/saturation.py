@@ -21,7 +21,7 @@ def ramp(value: float, target: float, rate: float | None, step: float) -> float:
 
 def reachable_speed(robot: Robot, wanted: float, last: float, step: float) -> float:
     speed = min(max(wanted, min(robot.min_speed, 0.0)), robot.max_speed)
-    return clip(ramp(last, speed, robot.max_acceleration, step), robot.max_wheel_speed or math.inf)
+    return clip(robot.ramp(last, speed, step), robot.max_wheel_speed or math.inf)
 
 
 def within_limits(robot: Robot, wanted: Command, last: Command, step: float) -> Command:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from ..errors import ScenarioError
 from ..model import Robot
 from . import steering
+from .dead_band import DeadBand
 from .drive_model import DriveModel
 from .preview import CREEP, Preview, TrackingErrors
 from .reference import Reference
@@ -68,6 +69,7 @@ class Tracker:
         self._ease = 0.0  # the share of the speed given up for a bend that the base cannot make
         self._ramp: _Ramp | None = None
         self._last = Command()
+        self._dead_band = DeadBand()
         self._time = -math.inf
 
     def follow(self, reference: Reference | None) -> None:
@@ -116,7 +118,8 @@ class Tracker:
             command = steering.twist(self.robot, command.speed, self.steering_angle, creep=True)
         if reference is not None and self._is_over(reference, now):
             self._reference, self.behind = None, 0.0
-        return command
+        is_driving = ramp is not None and not self._stopping
+        return self._dead_band.passed(self.robot, self.tuning, command, step, is_driving)
 
     def _advance(self, now: float) -> float:
         """Bring the clock and the drive's model up to now, and return the seconds since last."""

@@ -21,11 +21,15 @@ class Tuning:
     command_delay: float = 0.0
     odom_timeout: float = 0.5
     max_error: float = 0.5
+    dead_band_speed: float = 0.0
+    dead_band_turn_rate: float = 0.0
 
     def __post_init__(self) -> None:
         checks.numbers_of(self, "rate", "gain", "convergence_distance", above=0)
         checks.numbers_of(self, "odom_timeout", "max_error", above=0)
-        checks.numbers_of(self, "command_delay", at_least=0)
+        checks.numbers_of(
+            self, "command_delay", "dead_band_speed", "dead_band_turn_rate", at_least=0
+        )
 
     def response(self, drive: DriveModel, speed: float) -> tuple[float, float]:
         """The frequency f (rad/s) at which errors are closed, and the convergence distance d (m).

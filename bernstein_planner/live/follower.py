@@ -31,6 +31,9 @@ _TUNING = [
               "(s).", 1e-3),
     Parameter("max_error", Tuning.max_error, "Stop when the robot is this far from where it "
               "should be (m).", 1e-3),
+    Parameter("dead_band_speed", Tuning.dead_band_speed, "The base ignores a lower speed (m/s)."),
+    Parameter("dead_band_turn_rate", Tuning.dead_band_turn_rate, "The same for its turn rate "
+              "(rad/s)."),
 ]
 PARAMETERS = (
     *settings.ROBOT,  # only the limits are used; the rest lets one file serve both nodes

@@ -54,6 +54,8 @@ class Robot:
     min_turn_rate: float | None = _key(
         None, "Least turn rate (rad/s). Unset, it mirrors the greatest.", -MAX_MAGNITUDE, 0.0)
     max_acceleration: float | None = _limit("Limit on change of speed (m/s²); 0 is none.")
+    max_deceleration: float | None = _limit(
+        "Limit on slowing down, in either gear (m/s²); 0 is as max_acceleration.")
     max_turn_acceleration: float | None = _limit(
         "Limit on change of turn rate (rad/s²); 0 is none.")
     min_turning_radius: float = _key(0.0, "Tightest turn of a car (m); 0 turns in place.")
@@ -81,6 +83,8 @@ class Robot:
             raise ScenarioError(f"min_speed {self.min_speed:g} is above max_speed")
         if self.turn_rates[0] > 0:
             raise ScenarioError("min_turn_rate must be at most 0, or the robot cannot go straight")
+        if self.max_deceleration is not None and self.max_acceleration is None:
+            raise ScenarioError("max_deceleration needs max_acceleration")
         if self.max_wheel_speed is not None and self.wheel_separation is None:
             raise ScenarioError("max_wheel_speed needs wheel_separation")
         if self.max_steering_rate is not None and self.wheelbase is None:
@@ -101,6 +105,24 @@ class Robot:
     @property
     def can_stop(self) -> bool:
         return self.min_speed <= 0
+
+    @property
+    def accelerations(self) -> tuple[float, float]:
+        """The limits on speeding up and on slowing down, which are infinite if there are none."""
+        gaining = self.max_acceleration or math.inf
+        return gaining, self.max_deceleration or gaining
+
+    def ramp(self, speed: float, wanted: float, seconds: float) -> float:
+        """The speed nearest to `wanted` that one steady change can reach in that time.
+
+        A change that passes through rest both slows down and speeds up, so it keeps both limits.
+        """
+        if self.max_acceleration is None:
+            return wanted
+        gain, loss = (limit * seconds for limit in self.accelerations)
+        gear, size = math.copysign(1.0, speed or wanted), abs(speed)
+        least = size - loss if size > loss else min(size - min(gain, loss), 0.0)
+        return gear * min(max(gear * wanted, least), size + gain)
 
     def clamp(self, speed: float, turn_rate: float) -> tuple[float, float]:
         """A speed and turn rate near these that break no limit; these, if they break none.

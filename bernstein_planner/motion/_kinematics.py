@@ -65,10 +65,11 @@ def integrated(
 
 
 @compiled
-def slowed(table: Array, first: Array, changes: Array, most: int) -> Array:
+def slowed(table: Array, first: Array, changes: Array, gain: float, most: int) -> Array:
     """The rates after each step, when `table` is played at a falling time scale until it stops.
 
     `table` has two rows to a step, and no rate may change by more than `changes` in one.
+    Nor may the speed by more than `gain`, unless it only falls.
     """
     rates, ahead = np.zeros((most + 1, 2)), np.zeros(2)
     rates[0, 0], rates[0, 1] = first[0], first[1]
@@ -87,4 +88,9 @@ def slowed(table: Array, first: Array, changes: Array, most: int) -> Array:
         for k in range(2):
             last = rates[count - 1, k]
             rates[count, k] = min(max(ahead[k] * scale, last - changes[k]), last + changes[k])
+        last, speed = rates[count - 1, 0], rates[count, 0]
+        if abs(speed - last) > gain and last * speed < 0.0:
+            rates[count, 0] = 0.0
+        elif abs(speed) > abs(last) + gain:
+            rates[count, 0] = last + np.sign(speed) * gain
     return rates[1 : count + 1]

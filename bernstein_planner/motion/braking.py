@@ -29,19 +29,15 @@ def allowed(robot: Robot, state: State) -> State:
 
 
 def _efforts(robot: Robot) -> Rates:
-    return (
-        _EFFORT * (robot.max_acceleration or math.inf),
-        _EFFORT * (robot.max_turn_acceleration or math.inf),
-    )
+    """At which each rate may fall."""
+    return _EFFORT * robot.accelerations[1], _EFFORT * (robot.max_turn_acceleration or math.inf)
 
 
 def ramped(robot: Robot, rates: Rates, target: Sequence[float], step: float) -> Rates:
     """The rates nearest to the target, within the limits, that one step can reach."""
-    rows = zip(rates, robot.clamp(*target), _efforts(robot), strict=True)
-    speed, turn_rate = (
-        _clip(wanted, rate - effort * step, rate + effort * step) for rate, wanted, effort in rows
-    )
-    return speed, turn_rate
+    (speed, turn_rate), change = robot.clamp(*target), _efforts(robot)[1] * step
+    turn_rate = _clip(turn_rate, rates[1] - change, rates[1] + change)
+    return robot.ramp(rates[0], speed, _EFFORT * step), turn_rate
 
 
 def stopping_time(robot: Robot, speed: float, turn_rate: float) -> float:
@@ -83,8 +79,8 @@ def _along(
 ) -> list[Rates]:
     """Play the motion ever more slowly. That scales both rates alike, and so keeps its path."""
     table = motion.rates_at(time + step / 2 * np.arange(2 * _MOST_STEPS + 4))
-    changes = step * np.array(_efforts(robot))
-    rates = _kinematics.slowed(table, np.array(first, float), changes, _MOST_STEPS)
+    changes, gain = step * np.array(_efforts(robot)), step * _EFFORT * min(robot.accelerations)
+    rates = _kinematics.slowed(table, np.array(first, float), changes, gain, _MOST_STEPS)
     return list(map(tuple, rates.tolist()))
 
 

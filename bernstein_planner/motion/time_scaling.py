@@ -48,7 +48,7 @@ class _Step(NamedTuple):
     piece: int
     begin: float
     end: float
-    rows: Sequence[Sequence[float]]  # (c0, c1) such that |c0 p0² + c1 p1²| must not exceed 1
+    rows: Sequence[Sequence[float]]  # (c0, c1, low, high), for low <= c0 p0² + c1 p1² <= high
 
 
 class TimeScaler:
@@ -58,6 +58,7 @@ class TimeScaler:
         self.path = path
         limits = robot.max_acceleration, robot.max_turn_acceleration
         self._limits = _EFFORT * np.array([limit or math.inf for limit in limits])[:, None]
+        self._braking = robot.accelerations[1] / limits[0] if limits[0] else 1.0  # in that unit
 
     def _steps(self, begin: float, end: float) -> Iterator[_Step]:
         knots = self.path.knots
@@ -72,11 +73,22 @@ class TimeScaler:
             rate = np.array([_values(curve, at) for curve in curves]) / self._limits
             slope = np.array([_values(basis.derivative(curve), at) for curve in curves])
             slope, rate = slope / (duration * self._limits), rate / (2 * (times[1] - times[0]))
-            near = np.stack([slope[:, :-1] - rate[:, :-1], rate[:, :-1]], axis=-1)
-            far = np.stack([-rate[:, 1:], slope[:, 1:] + rate[:, 1:]], axis=-1)
+            bounds = self._bounds(rate[0])
+            near = np.stack([slope[:, :-1] - rate[:, :-1], rate[:, :-1], *bounds], axis=-1)
+            far = np.stack([-rate[:, 1:], slope[:, 1:] + rate[:, 1:], *bounds], axis=-1)
             rows = np.concatenate([near, far]).swapaxes(0, 1).tolist()
             for (left, right), row in zip(itertools.pairwise(times.tolist()), rows, strict=True):
                 yield _Step(piece, left, right, row)
+
+    def _bounds(self, speeds: Array) -> tuple[Array, Array]:
+        """By rate and step, the least and greatest change, in units of the limit on speeding up."""
+        down, up = np.ones((2, 2, len(speeds) - 1))
+        if (braking := self._braking) != 1:
+            forwards = np.maximum(speeds[:-1], speeds[1:]) > _HAIR
+            backwards = np.minimum(speeds[:-1], speeds[1:]) < -_HAIR
+            down[0, forwards] = up[0, backwards] = braking
+            down[0, forwards == backwards] = up[0, forwards == backwards] = min(braking, 1.0)
+        return -down, up
 
     def stop(self, begin: float, scale: float) -> list[Stride]:
         """The quickest stop on the path."""
@@ -150,9 +162,9 @@ def _reach(step: _Step, square: float) -> tuple[float, float]:
     """The range of p² at the step's end. Holding the scale is always within the limits."""
     change = 2 * _STEEPEST * (step.end - step.begin)
     low, high = square - change, square + change
-    for c0, c1 in step.rows:
+    for c0, c1, least, most in step.rows:
         if c1:
-            ends = (-1 - c0 * square) / c1, (1 - c0 * square) / c1
+            ends = (least - c0 * square) / c1, (most - c0 * square) / c1
             low, high = max(low, min(ends)), min(high, max(ends))
     return min(low, square), max(high, square)
 
@@ -160,9 +172,9 @@ def _reach(step: _Step, square: float) -> tuple[float, float]:
 def _entry(step: _Step, square: float) -> float:
     """The greatest p² at the step's start from which its end can have this one."""
     high = square + 2 * _STEEPEST * (step.end - step.begin)
-    for c0, c1 in step.rows:
+    for c0, c1, least, most in step.rows:
         if c0:
-            high = min(high, (math.copysign(1.0, c0) - c1 * square) / c0)
+            high = min(high, ((most if c0 > 0 else least) - c1 * square) / c0)
     return max(high, square)
 
 

@@ -12,6 +12,7 @@ LIMITS = (
     "max_turn_rate",
     "min_turn_rate",
     "max_acceleration",
+    "max_deceleration",
     "max_turn_acceleration",
     "max_lateral_acceleration",
     "max_wheel_speed",

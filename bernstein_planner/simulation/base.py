@@ -91,7 +91,11 @@ class Base:
             rim = abs(speed) + abs(turn_rate) * robot.wheel_separation / 2
             share = robot.max_wheel_speed / max(rim, robot.max_wheel_speed)
             speed, turn_rate = share * speed, share * turn_rate
-        speed = _towards(self._limited[0], speed, robot.max_acceleration, step)
+        last = self._limited[0]
+        if robot.max_deceleration and (speed - last) * last < 0:
+            speed = _towards(last, speed if speed * last > 0 else 0.0, robot.max_deceleration, step)
+        else:
+            speed = _towards(last, speed, robot.max_acceleration, step)
         turn_rate = _towards(self._limited[1], turn_rate, robot.max_turn_acceleration, step)
         if robot.min_turning_radius:
             turn_rate = _within(turn_rate, abs(speed) / robot.min_turning_radius)

@@ -260,7 +260,7 @@ def test_the_best_changes_are_those_of_a_general_solver():
         constraints=LinearConstraint(SUM, -bound - 0.2, bound - 0.2),
         tol=1e-10,
     ).x
-    assert best_changes(effect, wanted, 0.2, most, -bound, bound) == pytest.approx(
+    assert best_changes(effect, wanted, 0.2, (most, most), -bound, bound) == pytest.approx(
         expected, abs=1e-4
     )
 
@@ -327,3 +327,26 @@ def test_bad_numbers_are_refused():
         Reference([[1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0]])
     with pytest.raises(ScenarioError, match="not finite"):
         rig()[0].observe(StampedState(0, complex(0, math.inf), 0))
+
+
+@pytest.mark.parametrize("rates", [(0.08, 0.0), (0.4, 0.15), (0.0, -0.2), (-0.1, 0.1)])
+def test_rates_inside_a_dead_band_are_still_made(rates):
+    hardware = replace(ORDINARY, dead_band=0.15, turn_dead_band=0.3)
+    tracker, simulation = rig(hardware=hardware, dead_band_speed=0.15, dead_band_turn_rate=0.3)
+    tracker.follow(reference := arc(*rates))
+    commands = drive(tracker, simulation, 7)
+    target = reference.at(simulation.truth.time)
+    assert abs(target.position - simulation.truth.position) < 0.025
+    assert abs(math.remainder(target.heading - simulation.truth.heading, math.tau)) < 0.04
+    assert ((commands == 0) | (abs(commands) >= [0.15, 0.3])).all()
+    tracker.follow(None)
+    assert not drive(tracker, simulation, 9)[-40:].any()
+
+
+def test_it_brakes_at_the_limit_on_slowing_down():
+    cart = replace(ROBOT, max_acceleration=0.6, max_deceleration=2.5)
+    tracker, simulation = rig(robot=cart)
+    tracker.follow(arc(0.5, 0))
+    assert np.diff(drive(tracker, simulation, 4)[:, 0]).max() <= 0.6 / 50 + 1e-9
+    tracker.follow(None)
+    assert np.diff(drive(tracker, simulation, 5)[:, 0])[:8] == pytest.approx(-2.5 / 50)

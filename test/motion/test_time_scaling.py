@@ -19,6 +19,8 @@ ROBOTS = [
     Robot(**LIMITS, wheel_separation=0.5, max_wheel_speed=1.2, max_lateral_acceleration=0.6),
     Robot(**LIMITS, min_speed=-0.5, min_turning_radius=0.8, wheelbase=0.5, max_steering_rate=0.6),
     Robot(radius=0.2, max_speed=1.0, max_turn_rate=2.0),
+    Robot(**LIMITS, max_deceleration=3.0, max_turn_acceleration=2.0, min_speed=-0.5),
+    Robot(**LIMITS, max_deceleration=0.6, min_speed=-0.5, min_turning_radius=0.8),
 ]
 START = 1.8e9
 

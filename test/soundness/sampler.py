@@ -156,12 +156,16 @@ def _limits(robot, mover, claims):
     turn_rate, turn_acceleration = (mover.within("heading", *mover.grid, order) for order in (1, 2))
     rightmost = -robot.max_turn_rate if robot.min_turn_rate is None else robot.min_turn_rate
     rim = abs(speed) + abs(turn_rate) * (robot.wheel_separation or 0) / 2
+    gaining = abs(acceleration)
+    if robot.max_deceleration:
+        gaining = acceleration * np.sign(speed) * (abs(speed) > TOLERANCE * robot.max_speed)
     for name, values, most in (
         ("max_speed", speed, robot.max_speed),
         ("min_speed", -speed, -robot.min_speed),
         ("max_turn_rate", turn_rate, robot.max_turn_rate),
         ("min_turn_rate", -turn_rate, -rightmost),
-        ("max_acceleration", abs(acceleration), robot.max_acceleration),
+        ("max_acceleration", gaining, robot.max_acceleration),
+        ("max_deceleration", -gaining, robot.max_deceleration),
         ("max_turn_acceleration", abs(turn_acceleration), robot.max_turn_acceleration),
         ("min_turning_radius", abs(turn_rate) * robot.min_turning_radius - abs(speed), 0.0),
         ("max_lateral_acceleration", abs(speed * turn_rate), robot.max_lateral_acceleration),

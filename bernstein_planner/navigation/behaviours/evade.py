@@ -129,7 +129,7 @@ def _drive(robot: Robot) -> Drive:
         fastest,
         min(-robot.min_speed, fastest),
         *robot.turn_rates,
-        _EFFORT * (robot.max_acceleration or fastest / STEP),
+        _EFFORT * (min(robot.accelerations) if robot.max_acceleration else fastest / STEP),
         _EFFORT * (robot.max_turn_acceleration or robot.max_turn_rate / STEP),
         1 / robot.min_turning_radius if robot.min_turning_radius else math.inf,
         robot.max_lateral_acceleration or math.inf,

@@ -198,7 +198,7 @@ def _driven(robot: Robot, start: State, legs: list[_Leg], speed: float) -> Traje
             cruise *= 1.25
         ramp = max(
             _RAMP,
-            abs(length) / cruise / (_GENTLY * (robot.max_acceleration or math.inf)),
+            abs(length) / cruise / (_GENTLY * min(robot.accelerations)),
             abs(angle) / cruise / (_GENTLY * (robot.max_turn_acceleration or math.inf)),
         )
         steps = math.ceil(cruise / ramp)

@@ -111,7 +111,7 @@ class Transcription:
         lower[:, DURATION] = SHORTEST_PIECE * self.units.time
         lower[:, V0::2], upper[:, V0::2] = limits.min_speed, limits.max_speed
         lower[:, W0::2], upper[:, W0::2] = limits.min_turn_rate, limits.max_turn_rate
-        if limits.turning_radius > 0 or limits.reverse_penalty > 0:  # smooth in one gear only
+        if limits.depends_on_gear:
             lower[:-1][self.chain.gears > 0, V0::2] = max(limits.min_speed, 0.0)
             upper[:-1][self.chain.gears < 0, V0::2] = 0.0
         if limits.wheelbase:

@@ -49,7 +49,7 @@ def cost_field_of(scenario: Scenario, limits: Limits, soft_gap: float, spread: f
             vertices += part.tolist()
     zones = np.array([*vertices, 0j]), np.array(parts, float).reshape(-1, BOX + 4)
     terrain = scenario.terrain if scenario.cost_weight else NO_TERRAIN
-    pace = (limits.min_speed, limits.top_speed), limits.acceleration
+    pace = (limits.min_speed, limits.top_speed), limits.mean_acceleration
     costs = terrain.cells, terrain.corner, terrain.step, scenario.cost_weight, spread
     return CostField._make((*zones, soft_gap, *pace, *costs))
 

@@ -30,6 +30,7 @@ class Limits(NamedTuple):
     min_turn_rate: float
     max_turn_rate: float
     acceleration: float
+    deceleration: float
     turn_acceleration: float
     turning_radius: float
     lateral_acceleration: float
@@ -42,6 +43,19 @@ class Limits(NamedTuple):
     @property
     def can_spin(self) -> bool:
         return self.min_speed <= 0 and self.turning_radius == 0
+
+    @property
+    def depends_on_gear(self) -> bool:
+        """Whether a limit or a cost has a kink at rest, so that each piece must keep its gear."""
+        uneven = self.acceleration != self.deceleration
+        return uneven or self.turning_radius > 0 or self.reverse_penalty > 0
+
+    @property
+    def mean_acceleration(self) -> float:
+        """The one limit with which a drive from rest to rest would take as long."""
+        if self.acceleration == self.deceleration:
+            return self.acceleration
+        return 2 / (1 / self.acceleration + 1 / self.deceleration)
 
     @property
     def smooth_turns(self) -> bool:
@@ -95,7 +109,7 @@ def limits_of(robot: Robot) -> Limits:
         max(robot.min_speed, -wheel_speed),
         min(robot.max_speed, wheel_speed),
         *robot.turn_rates,
-        robot.max_acceleration or brisk,
+        *(robot.accelerations if robot.max_acceleration else (brisk, brisk)),
         robot.max_turn_acceleration or math.inf,
         max(robot.min_turning_radius, wheelbase / math.tan(FULL_LOCK)),
         robot.max_lateral_acceleration or math.inf,
@@ -143,8 +157,11 @@ def limit_rows(table: Array, gears: Array, limits: Limits, units: Units) -> Arra
     for piece in range(len(gears)):
         row, first = table[piece], count
         for sign in (-1.0, 1.0):
+            along = limits.acceleration if sign * gears[piece] > 0 else limits.deceleration
+            if min(gears[piece] * row[V0], gears[piece] * row[V1]) < 0.0:  # a given end's speed
+                along = min(limits.acceleration, limits.deceleration)
             for begin, end, limit, scale in (
-                (V0, V1, limits.acceleration, per_speed),
+                (V0, V1, along, per_speed),
                 (W0, W1, limits.turn_acceleration, units.time),
             ):
                 if limit < math.inf:

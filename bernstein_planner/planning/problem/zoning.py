@@ -48,9 +48,12 @@ def _with_ramps(problem: VehicleProblem, chain: Chain) -> Chain:
     speeds = np.minimum(_speeds(chain).max(axis=1), limits)
     joints = [(piece, 0.0) for piece in range(chain.pieces + 1)]
     for piece in np.flatnonzero(lengths * chain.gears).tolist():
-        for other, end in (piece - 1, 0.0), (piece + 1, 1.0):
+        for other, end, change in (
+            (piece - 1, 0.0, problem.limits.acceleration),
+            (piece + 1, 1.0, problem.limits.deceleration),
+        ):
             if 0 <= other < chain.pieces and limits[other] < speeds[piece]:
-                ramp = (speeds[piece] ** 2 - limits[other] ** 2) / (2 * problem.limits.acceleration)
+                ramp = (speeds[piece] ** 2 - limits[other] ** 2) / (2 * change)
                 if ramp > 0:
                     joints.append((piece, abs(end - min(1.001 * ramp / lengths[piece], 0.45))))
     pieces, shares = zip(*sorted(joints), strict=True)
@@ -68,15 +71,16 @@ def _slowed(problem: VehicleProblem, chain: Chain) -> Chain:
     new = np.minimum(old, chain.speed_limits[:, None])
     if limits.acceleration < math.inf:
         turns = chain.turning().clip(1e-300)
-        most = np.minimum(
-            limits.acceleration, limits.turn_acceleration * lengths.clip(1e-9) / turns
+        most = limits.turn_acceleration * lengths.clip(1e-9) / turns
+        gains, losses = (
+            (2 * (1 - 1e-4) * most.clip(max=limit) * lengths).tolist()
+            for limit in (limits.acceleration, limits.deceleration)
         )
-        gains = (2 * (1 - 1e-4) * most * lengths).tolist()
         speeds = np.minimum(np.append(new[:, 0], math.inf), np.append(math.inf, new[:, 1])).tolist()
         for i, gain in enumerate(gains):
             speeds[i + 1] = min(speeds[i + 1], math.sqrt(speeds[i] ** 2 + gain))
-        for i, gain in reversed(list(enumerate(gains))):
-            speeds[i] = min(speeds[i], math.sqrt(speeds[i + 1] ** 2 + gain))
+        for i, loss in reversed(list(enumerate(losses))):
+            speeds[i] = min(speeds[i], math.sqrt(speeds[i + 1] ** 2 + loss))
         new = np.column_stack([speeds[:-1], speeds[1:]])
     shares = np.divide(new, old, out=np.ones(old.shape), where=old > 0)
     table[:-1, V0:] *= shares.repeat(2, axis=1)

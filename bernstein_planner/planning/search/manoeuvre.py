@@ -126,7 +126,7 @@ def _delays(limits: Limits, table: Array, start_speed: float) -> Array:
     )
     delays = np.zeros((len(table) + 1, len(table)))
     for rate, first, limit in (
-        (rates[LENGTH], start_speed, limits.acceleration),
+        (rates[LENGTH], start_speed, limits.mean_acceleration),
         (0.7 * rates[TURN], 0.0, limits.turn_acceleration),
     ):
         before, after = np.append(rate, first)[:, None], rate[None, :]

@@ -66,7 +66,7 @@ def gear_choices(
         return legs[index].length * (1 / speeds[gear] + (limits.reverse_penalty if gear < 0 else 0))
 
     def spin(index: int, before: int, after: int) -> float:
-        change = speeds[after] / limits.acceleration if after != before else 0.0
+        change = speeds[after] / limits.mean_acceleration if after != before else 0.0
         return _spin(limits, facing(index - 1, before), facing(index, after))[0] + change
 
     choices = []

@@ -44,7 +44,7 @@ def braking(limits: Limits, speed: float, turn_rate: float) -> Move | None:
     if limits.min_speed > 0:
         time = abs(turn_rate) / limits.turn_acceleration
         return Move(max(speed, limits.min_speed) * time, turn_rate * time / 2) if time else None
-    time = 1.001 * max(abs(speed) / limits.acceleration, abs(turn_rate) / limits.turn_acceleration)
+    time = 1.001 * max(abs(speed) / limits.deceleration, abs(turn_rate) / limits.turn_acceleration)
     return Move(speed * time / 2, turn_rate * time / 2, entry=2 / time, exit=0.0) if time else None
 
 

@@ -97,7 +97,8 @@ class Seeder:
                 position, heading = advance(position, heading, *move[:2]), heading + move.turn
                 self._before.append(move)
                 start = Pose(position, heading, 0.0, duration_of(problem, Seed(0.0, self._before)))
-        if brakes and (run := braking(problem.limits, *last)):
+        rewound = problem.limits._replace(deceleration=problem.limits.acceleration)
+        if brakes and (run := braking(rewound, *last)):
             heading = _heading_of(goal, problem.stops[-2:])
             position = advance(goal.position, heading, -run.length, -run.turn)
             self._after = [run._replace(entry=run.exit, exit=run.entry)]
@@ -131,7 +132,7 @@ class Seeder:
     def least_duration(self) -> float:
         """Along the route, if turning took no time."""
         limits, cost_field = self.problem.limits, sum(route.extra_cost for route in self._routes)
-        return ramp_time(self.length + cost_field, limits.top_speed, limits.acceleration)
+        return ramp_time(self.length + cost_field, limits.top_speed, limits.mean_acceleration)
 
     def along_the_route(self) -> Iterator[tuple[float, Seed, Seed]]:
         """The cost, and the seed with rounded and with sharp corners, for each choice of gears."""

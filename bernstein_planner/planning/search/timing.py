@@ -76,7 +76,8 @@ class _Pacing(NamedTuple):
     entry: float
     top: float
     exit: float
-    change: float  # the most by which the pace changes in a second
+    rise: float  # the most by which the pace rises in a second
+    fall: float
 
 
 def _pace(problem: VehicleProblem, moves: list[Move], exact: bool) -> list[_Pacing]:
@@ -90,10 +91,14 @@ def _pace(problem: VehicleProblem, moves: list[Move], exact: bool) -> list[_Paci
         if limits.min_speed > 0:
             time = min(time, abs(move.length) / limits.min_speed)
         tops.append(1 / time if time else limits.max_speed / problem.scale)
-        change = limits.acceleration / abs(move.length) if move.length else math.inf
-        if move.turn and (exact or not move.length):
-            change = min(change, limits.turn_acceleration / abs(move.turn))
-        changes.append(spare * change)
+        is_turning = move.turn and (exact or not move.length)
+        most = limits.turn_acceleration / abs(move.turn) if is_turning else math.inf
+        changes.append(
+            [
+                spare * min(limit / abs(move.length) if move.length else math.inf, most)
+                for limit in (limits.acceleration, limits.deceleration)
+            ]
+        )
     lengths = [abs(move.length) for move in moves]
     speeds = [0.0] * (len(moves) + 1)  # at the joints
     for i, (a, b) in enumerate(itertools.pairwise(moves)):
@@ -108,31 +113,37 @@ def _pace(problem: VehicleProblem, moves: list[Move], exact: bool) -> list[_Paci
             speeds[end] = 0.0 if pinned_turn else tops[end] * lengths[end]
         elif speed * moves[end].length > 0:
             speeds[end] = abs(speed)
-    gains = [2 * c * d * d if d else 0.0 for c, d in zip(changes, lengths, strict=True)]
+    gains = [
+        [2 * change * d * d if d else 0.0 for change in pair]
+        for pair, d in zip(changes, lengths, strict=True)
+    ]
     for i in range(len(moves)):
-        speeds[i + 1] = min(speeds[i + 1], math.sqrt(speeds[i] ** 2 + gains[i]))
+        speeds[i + 1] = min(speeds[i + 1], math.sqrt(speeds[i] ** 2 + gains[i][0]))
     for i in reversed(range(len(moves))):
-        speeds[i] = min(speeds[i], math.sqrt(speeds[i + 1] ** 2 + gains[i]))
+        speeds[i] = min(speeds[i], math.sqrt(speeds[i + 1] ** 2 + gains[i][1]))
     pacings = []
     for i, move in enumerate(moves):
         entry, leave = (speed / lengths[i] if lengths[i] else 0.0 for speed in speeds[i : i + 2])
         if move.entry is not None and move.exit is not None:
             entry, leave = move.entry, move.exit
-            pacings.append(_Pacing(entry, max(entry, leave), leave, abs(entry**2 - leave**2) / 2))
+            change = abs(entry**2 - leave**2) / 2
+            pacings.append(_Pacing(entry, max(entry, leave), leave, change, change))
             continue
-        peak = math.sqrt(changes[i] + (entry**2 + leave**2) / 2)
-        pacings.append(_Pacing(entry, max(min(tops[i], peak), entry, leave), leave, changes[i]))
+        rise, fall = changes[i]
+        share = 0.5 if rise == fall else fall / (rise + fall)  # of the move, that speeds up
+        peak = math.sqrt(share * (2 * rise + entry**2) + (1 - share) * leave**2)
+        pacings.append(_Pacing(entry, max(min(tops[i], peak), entry, leave), leave, rise, fall))
     return pacings
 
 
 def _phases(pacing: _Pacing, exact: bool) -> list[tuple[float, float, float]]:
     """Speeding up, cruising and slowing down: the share of the move, and the pace at each end."""
-    entry, top, leave, change = pacing
-    if change == math.inf:
+    entry, top, leave, rise, fall = pacing
+    if rise == math.inf:
         return [(1.0, top, top)]
     if not exact and min(entry, leave) > STEADY * top:
         return [(1.0, entry, leave)]
-    up, down = ((top**2 - end**2) / (2 * change) for end in (entry, leave))
+    up, down = (top**2 - entry**2) / (2 * rise), (top**2 - leave**2) / (2 * fall)
     phases = [(up, entry, top), (1 - up - down, top, top), (down, top, leave)]
     return [phase for phase in phases if phase[0] > 1e-10]
 

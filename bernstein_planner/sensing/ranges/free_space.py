@@ -59,7 +59,7 @@ class KnownFreeSpace:
     def _follow(self, here: complex, reach: float, robot: Robot, settings: Settings) -> None:
         """Half the side is v²/2a + v (delay + lookahead) + the body."""
         speed = max(robot.max_speed, -robot.min_speed)
-        half = speed**2 / (2 * (robot.max_acceleration or math.inf)) + reach + robot.clearance
+        half = speed**2 / (2 * robot.accelerations[1]) + reach + robot.clearance
         half += speed * (settings.command_delay + _LOOKAHEAD)
         cell = max(reach / _CELLS_IN_REACH, half / _MOST_CELLS, _LEAST_CELL)
         middle = math.ceil(half / cell) + _SLACK

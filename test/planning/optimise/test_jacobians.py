@@ -40,6 +40,8 @@ LIMITS = limits_of(
     robot(
         min_speed=-0.4,
         min_turning_radius=0.3,
+        max_acceleration=0.4,
+        max_deceleration=1.3,
         max_lateral_acceleration=0.5,
         wheel_separation=0.4,
         max_wheel_speed=0.9,

@@ -39,7 +39,7 @@ class Drive(NamedTuple):
 
 def drive_of(limits: Limits, pitch: float) -> Drive:
     top = WITHIN * min(limits.max_speed, limits.wheel_speed)
-    acceleration = WITHIN * min(limits.acceleration, top / SUDDEN)
+    acceleration = WITHIN * min(limits.acceleration, limits.deceleration, top / SUDDEN)
     # Each level is within an edge's reach of the next, which bounds the speed of a sluggish robot.
     gain = 1.8 * acceleration * pitch
     squares = [0.0, min((0.45 * top) ** 2, gain / 2)]
