@@ -97,7 +97,7 @@ def random_vehicle(rng, name, drive_kind, body_kind, size, durations, start):
             limits[limit] = used * (
                 rng.uniform(1.02, 1.2) if "wheel" in limit else rng.uniform(1.1, 4)
             )
-    if "max_acceleration" in limits and (draw := limits["max_acceleration"] * 1e6 % 1) < 0.3:
+    if "max_acceleration" in limits and (draw := limits["max_acceleration"] * 1e6 % 1 - 0.7) > 0:
         limits["max_deceleration"] = limits["max_acceleration"] * (0.93 + 10 * draw)
     robot = Robot(
         **body(rng, body_kind, size),
