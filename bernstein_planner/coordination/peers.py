@@ -13,7 +13,7 @@ from ..motion.timed_trajectory import TimedTrajectory
 from ..sensing.peers import Peers
 from ..settings import tuning
 from .member import Member
-from .tracks import Track, meetings, waits
+from .tracks import Track, meetings
 
 _track_of = functools.lru_cache(maxsize=64)(Track.of)
 _meetings = functools.lru_cache(maxsize=64)(meetings)
@@ -22,19 +22,26 @@ _meetings = functools.lru_cache(maxsize=64)(meetings)
 def horizon_among(
     peers: Peers, robot: Member, track: Track, passed: int, timing: ScaledPath, now: float
 ) -> float:
-    """A peer has passed only what its last message leaves out, so a lost one does no harm."""
-    horizon, gap = math.inf, robot.model.clearance
+    """A peer has passed only what its last message leaves out, so a lost one does no harm.
+
+    The robot stands off from where it must wait, but never on floor that a peer has yet to cross.
+    Two could otherwise each stop in the other's way, and both out of courtesy.
+    """
+    gap, clock = robot.model.clearance, np.array(timing.times_of(track.times.tolist()))
+    follows, leads = np.zeros((2, len(clock)), bool)
     for peer in peers.heard.values():
         if now - peer.heard_at < tuning.PEER_SILENCE:
-            theirs = _track_of(peers.body(robot.snapshot.settings), peer.motion.trajectory)
-            clocks = (
-                np.array(timing.times_of(track.times.tolist())),
-                peer.motion.start + theirs.times,
-            )
-            samples = waits(track, _meetings(track, theirs, gap), clocks, 0, gap)["sample"]
-            if (samples > passed).any():
-                horizon = min(horizon, float(track.times[samples[samples > passed].min() - 1]))
-    return horizon
+            other = _track_of(peers.body(robot.snapshot.settings), peer.motion.trajectory)
+            mine, theirs = _meetings(track, other, gap)
+            follows[mine[peer.motion.start + other.times[theirs] < clock[mine]]] = True
+            mine, theirs = _meetings(track, other, 2 * gap)  # as near as its plan may come
+            leads[mine[peer.motion.start + other.times[theirs] >= clock[mine]]] = True
+    follows[: passed + 1] = False
+    if not follows.any():
+        return math.inf
+    last = int(follows.argmax()) - 1
+    standoff = int(np.searchsorted(track.lengths, track.lengths[last] - track.standoff(gap)))
+    return float(track.times[min(max([standoff, *np.flatnonzero(leads[: last + 1]) + 1]), last)])
 
 
 def has_right_of_way(robot: Member, peers: Peers) -> bool:

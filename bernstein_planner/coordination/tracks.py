@@ -69,6 +69,10 @@ class Track:
         corners = self.points[:, None] + np.exp(1j * self.headings)[:, None] * outline
         return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
 
+    def standoff(self, gap: float) -> float:
+        """How far short of another's path the robot waits, where it can."""
+        return gap + tuning.STANDOFF * _size(self.body)
+
     def found(self, state: State, passed: int, until: float, gap: float) -> int:
         """The last sample that a measured robot has come to, from `passed` to a time of the plan.
 
@@ -133,8 +137,8 @@ def waits(
         return np.empty(0, WAIT)
     hard = np.full(len(track.times), -1)
     np.maximum.at(hard, mine[later], theirs[later])
-    standoff = gap + tuning.STANDOFF * _size(track.body)
-    ahead = np.searchsorted(track.lengths, track.lengths + standoff).clip(max=len(hard) - 1)
+    ahead = np.searchsorted(track.lengths, track.lengths + track.standoff(gap))
+    ahead = ahead.clip(max=len(hard) - 1)
     due = (
         np.searchsorted(clocks[1], clocks[0] - tuning.COURTESY) - 2
     )  # the last that it will be beyond

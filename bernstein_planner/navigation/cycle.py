@@ -23,6 +23,7 @@ class ControlCycle:
         self._world, self._robots, self._order, self._replanner = world, robots, order, replanner
         self._behaviours = {a: [each(a, order, replanner) for each in BEHAVIOURS] for a in robots}
         self._told = -math.inf
+        self._headway: tuple[object, float] = None, -math.inf  # a peer's progress, and since when
 
     def run(self, now: float) -> None:
         shared, settings = self._world.problem(), self._world.settings
@@ -36,6 +37,7 @@ class ControlCycle:
             self._drive(robot, now)
             self._order.update(now, robot)
         if settings.peers:
+            self._yield_if_stalled(self._robots[0], now)
             self._tell_peers(self._robots[0], now)
 
     def _drive(self, robot: LiveRobot, now: float) -> None:
@@ -90,6 +92,16 @@ class ControlCycle:
         if not (motion and holds):
             robot.announce(TimedTrajectory.standing(now, snapshot.start))
             self._told = -math.inf
+
+    def _yield_if_stalled(self, robot: LiveRobot, now: float) -> None:
+        """Each peer works out the order for itself, so only this bounds a ring of waits."""
+        progress, period = self._order.reached(robot), robot.settings.retry_period
+        if progress is None or not robot.snapshot.is_measured or progress != self._headway[0]:
+            self._headway = progress, now
+        elif now - self._headway[1] > tuning.PEER_STALL * period:
+            reason = "it has made no headway, and gives up its turn among its peers"
+            self._replanner.interrupt(robot, now, reason, had_plan=True)
+            self._replanner.schedule.set(robot, now + tuning.PEER_PATIENCE * period)
 
     def _tell_peers(self, robot: LiveRobot, now: float) -> None:
         """Say again where the robot will be, from where it is: peers wait until they have heard."""

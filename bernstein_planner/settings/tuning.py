@@ -99,6 +99,7 @@ LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearan
 # Fleets and peers.
 PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 PEER_PATIENCE = 4  # retry periods for which a peer is left to give way
+PEER_STALL = 12  # retry periods without headway, after which a peer gives up its plan
 CLAIM_PERIODS, LONGEST_CLAIM = 4, 16  # retry periods, and how many times that it may grow to
 PEER_REPEAT = 0.25  # between reports to peers of how far the robot has come
 PEER_SILENCE = 10.0  # after which a peer is believed to have kept to its plan

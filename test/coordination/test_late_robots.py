@@ -4,109 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from message_builders import ranges_to
-from rig import TICK, Rig, build, words
+from floor import AISLE, HALL, Floor, swap_with_a_hold
+from rig import TICK, build
 from soundness.motions import drive
 
 from bernstein_planner import Robot
 from bernstein_planner.coordination.tracks import WAIT, Track, meetings, waits
-from bernstein_planner.messages.reports import named
-
-SPEEDY = {"robot.radius": 0.25, "robot.max_speed": 1.0}  # two cannot pass in a lane
-AISLE = ["###.###", ".......", "#######"]  # one lane, with a bay
-HALL = [*AISLE, "#######", *["......."] * 9]  # and apart from that, room for a crowd
-
-
-class Floor:
-    """Robots under one navigator or as peers, that follow what is published unless held."""
-
-    def __init__(self, places, rows=None, *, peers=False, loss=0.0, delay=0.1, **parameters):
-        parameters = SPEEDY | parameters
-        if "robot.footprint" in parameters:
-            parameters["robot.radius"] = 0.0
-        if peers:
-            parameters |= {
-                "peers": list(places),
-                "time_limit": 1.5,
-            }  # some of their solves are hopeless
-            self.rigs = {name: Rig(parameters, namespace=f"/{name}") for name in places}
-        else:
-            parameters = {"vehicles": list(places), "separation.distance": 0.1} | parameters
-            self.rigs = dict.fromkeys(places, Rig(parameters, fleet=True))
-        self.own = {name: "" if peers else name for name in places}
-        self.poses = {name: (*pose, 0.0, 0.0) for name, pose in places.items()}
-        self.held, self.least, self._read, self._sent = set(), math.inf, {}, []
-        self.braking = math.inf  # of a robot that is held (m/s²)
-        self._network, self._dice = (loss, delay) if peers else None, np.random.default_rng(0)
-        for rig in set(self.rigs.values()) if rows else ():
-            cells = np.array([[mark == "#" for mark in row] for row in rows])
-            rig.send("map", build.grid(100 * cells, 1.0))
-        self.run(0.6)
-
-    def send_to(self, **goals):
-        for name, goal in goals.items():
-            self.rigs[name].send(named(self.own[name], "goal_pose"), build.goal(*goal, None))
-
-    def said(self, name):
-        return words(r for r in self.rigs[name].log if r.vehicle == self.own[name])
-
-    def run(self, duration, until=lambda: False):
-        for _ in range(round(duration / (2 * TICK))):
-            for rig in dict.fromkeys(self.rigs.values()):
-                rig.now += 2 * TICK
-                for name in (name for name in self.rigs if self.rigs[name] is rig):
-                    self._move(name, rig)
-                rig.step()
-            if self._network:
-                self._pass_messages(*self._network)
-            places = np.array([complex(*pose[:2]) for pose in self.poses.values()])
-            apart = abs(places - places[:, None])[np.triu_indices(len(places), 1)]
-            self.least = min(self.least, apart.min())
-            if until():
-                return
-
-    def _move(self, name, rig):
-        if name in self.held:
-            x, y, heading, speed, _ = self.poses[name]
-            speed = max(speed - self.braking * 2 * TICK, 0.0)
-            x, y = (
-                x + 2 * TICK * speed * math.cos(heading),
-                y + 2 * TICK * speed * math.sin(heading),
-            )
-            self.poses[name] = x, y, heading, speed, 0.0
-        elif motion := rig.motions.get(self.own[name]):
-            self.poses[name] = tuple(vars(motion.state_at(rig.now)).values())
-        odom = build.odom(*self.poses[name], time=rig.now)
-        odom.child_frame_id = named(self.own[name], "base_link")
-        rig.navigator.receive(named(self.own[name], "odom"), odom, rig.now)
-        if rig.parameters.get("stop_in_sight"):
-            frame, (x, y, heading, *_) = f"{name}/base_link", self.poses[name]
-            bodies = [(*pose[:2], 0.25) for other, pose in self.poses.items() if other != name]
-            ranges = ranges_to(bodies, (x, y, heading), 120)
-            scan = build.scan(ranges, frame=frame, time=rig.now)
-            rig.navigator.receive(named(self.own[name], "scan"), scan, rig.now)
-
-    def _pass_messages(self, loss, delay):
-        for name, rig in self.rigs.items():
-            news, self._read[name] = rig.log[self._read.get(name, 0) :], len(rig.log)
-            for report in (report for report in news if "control_points" in report.topics):
-                if self._dice.random() >= loss:
-                    self._sent.append((rig.now + delay, name, build.control_points(report)))
-        while self._sent and self._sent[0][0] <= rig.now:
-            _, sender, path = self._sent.pop(0)
-            for name in self.rigs.keys() - {sender}:
-                self.rigs[name].navigator.receive(f"/{sender}/control_points", path, rig.now)
-
-    def finish(self, *names, within=60):
-        """Run until these have arrived, and check that nobody has touched."""
-
-        def arrived():
-            return all(self.said(name)[-1:] == ["arrived"] for name in names)
-
-        self.run(within, arrived)
-        assert arrived(), {name: self.said(name) for name in names}
-        assert self.least > 0.5
-
 
 NETWORKS = {
     "fleet": {},
@@ -339,3 +242,8 @@ def test_a_robot_that_cannot_stop_for_its_turn_gives_up_its_plan():
     entry.waits = np.append(entry.waits, np.array([(entry.passed + 2, 0, 999, True)], WAIT))
     floor.run(0.2)
     assert "blocked" in floor.said("b")
+
+
+@pytest.mark.parametrize("seed", [8, 11])
+def test_peers_never_each_wait_for_the_other(seed):
+    swap_with_a_hold(seed).finish("a", "b")
