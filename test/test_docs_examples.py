@@ -16,7 +16,7 @@ from bernstein_planner.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
-RUN_WITH_THEIR_SUBJECT = {"optimal_control.md", "curves.md"}
+RUN_WITH_THEIR_SUBJECT = {"optimal_control.md", "optimal_control_worlds.md", "curves.md"}
 
 
 def blocks(page, language):

@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "model": {"curves"},
     "certify": {"curves", "model"},  # never the optimiser: the proof must not trust it
     "files": {"curves", "model"},
-    "ocp": {"curves"},
+    "ocp": {"curves", "model", "certify", "planning"},
     "planning": {"curves", "model", "certify"},
     "settings": {"model", "files"},
     "motion": {"curves", "model"},

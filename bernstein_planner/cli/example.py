@@ -1,4 +1,4 @@
-"""`bernstein-planner example`: solve one of the paper's examples, report on it and draw it."""
+"""`bernstein-planner example`: solve an example, report on it and draw it."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ _MODULES = {
     "3": "avoidance",
     "4": "formation",
     "figure1": "properties",
+    "vehicles": "vehicles",
 }
 
 
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "number",
         choices=_MODULES,
         help="1: a smooth problem, 2: bang-bang control, 3: avoiding obstacles, 4: a formation, "
-        "figure1: the properties of Bernstein polynomials",
+        "figure1: the properties of Bernstein polynomials, vehicles: four kinds on the demo's map",
     )
     parser.add_argument(
         "--plot",

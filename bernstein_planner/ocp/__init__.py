@@ -6,13 +6,14 @@ require("ocp")
 
 from .errors import AccuracyWarning, ProblemError, SolveError  # noqa: E402
 from .guess import Guess  # noqa: E402
-from .problem import Phases, Problem  # noqa: E402
+from .problem import Body, Phases, Problem  # noqa: E402
 from .solution import Guarantee, PhasedSolution, Progress, Residuals, Solution  # noqa: E402
 from .solver import solve  # noqa: E402
 from .table import Table  # noqa: E402
 
 __all__ = [
     "AccuracyWarning",
+    "Body",
     "Guarantee",
     "Guess",
     "PhasedSolution",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from ..curves import PiecewiseCurve
 from ..curves.basis import Array
 from .problem import Phases, Problem
+
+if TYPE_CHECKING:
+    from ..model import Result, Scenario
 
 
 @dataclass(frozen=True)
@@ -64,16 +67,19 @@ class Solution:
     state_bound_multiplier: PiecewiseCurve  # positive at an upper bound, negative at a lower one
     control_bound_multiplier: PiecewiseCurve
     boundary_multiplier: Array
-    guarantees: tuple[Guarantee, ...]  # for each bounded state and control, then each path row
+    guarantees: tuple[Guarantee, ...]  # for each bounded state and control, path row and body
     residuals: Residuals
     error_estimate: float | None = None  # for the gauss scheme
     parameters: Array = field(default_factory=lambda: np.zeros(0))
     integrals: Array = field(default_factory=lambda: np.zeros(0))
     integral_multiplier: Array = field(default_factory=lambda: np.zeros(0))
+    # In a world: a trajectory for each body, and the scenario that has a vehicle for each.
+    result: Result | None = field(default=None, repr=False)
+    scenario: Scenario | None = field(default=None, repr=False)
 
     @property
     def proven(self) -> bool:
-        """Whether every bound and path constraint is proven for all time."""
+        """Whether every bound, path constraint and body's clearance is proven for all time."""
         return all(guarantee.proven for guarantee in self.guarantees)
 
     def hamiltonian(self, times: ArrayLike) -> Array:

@@ -83,6 +83,16 @@ def solve(  # type: ignore[misc]
     optimiser = _optimiser(ipopt, time_limit, progress)
     for equations in system.phases:
         _check_fixed_ends(equations)
+    if isinstance(problem, Problem) and problem._scene:
+        if scheme != "gauss":
+            raise ProblemError("a problem with a world needs the gauss scheme")
+        from .world.search import solved_in_a_world
+
+        sizes = order, pieces, subdivisions
+        found, doubt = solved_in_a_world(problem, guesses[0], sizes, tolerance, optimiser)
+        if doubt:
+            _warn(doubt)
+        return found
     if mesh.scheme.condition > _MAX_CONDITION:
         _warn(
             f"the {scheme} scheme's basis has condition {mesh.scheme.condition:.0e} at order "

@@ -12,6 +12,7 @@ EXPECTED = {  # example 3 is run beside the tests of its solutions
     1: r"exact cost is 2\.617926.*gauss +6 +10 +2\.617926.*Radau +1 +40 +2\.617926",
     2: r"switch at 1\.095309.*\n55 +-59\.7\d+ +\S+ +1\.10",
     4: r"temporal separation, ok: 6 vehicles.*spatial separation, ok: 6 vehicles",
+    "vehicles": r"limited jerk +15\.\d+ +>= 0\.05\d* .* yes\n.*mecanum.*trailer.*boat .* no\n",
     "figure1": r"to the point is \d\.\d+.*in space is \d\.\d+",
 }
 
@@ -25,7 +26,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", EXPECTED)
 def test_an_example_reports_and_draws(number, capsys, monkeypatch):
     pytest.importorskip("matplotlib", reason="needs the plot extra")
-    if number in (1, 2):
+    if number in (1, 2, "vehicles"):
         pytest.importorskip("casadi", reason="needs the ocp extra")
     if number == 1:  # the orders between these have tests of their own
         sizes = {

@@ -1,5 +1,7 @@
 """The derivatives that are assembled by hand, and the small solvers, against plain ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,12 +9,16 @@ from scipy.optimize import minimize
 
 casadi = pytest.importorskip("casadi", reason="needs the ocp extra")
 
-from bernstein_planner import ocp  # noqa: E402
+from bernstein_planner import Circle, ocp  # noqa: E402
 from bernstein_planner.ocp.discrete.mesh import Mesh  # noqa: E402
 from bernstein_planner.ocp.discrete.schemes import SCHEMES  # noqa: E402
 from bernstein_planner.ocp.discrete.transcription import Transcription  # noqa: E402
 from bernstein_planner.ocp.guess import starts  # noqa: E402
 from bernstein_planner.ocp.pointwise import quadratic_minimum  # noqa: E402
+from bernstein_planner.ocp.vehicles import trailer  # noqa: E402
+from bernstein_planner.ocp.world.conditions import NODES, keep_clear  # noqa: E402
+from bernstein_planner.ocp.world.separators import separators  # noqa: E402
+from bernstein_planner.simulation.demo_world import demo_world  # noqa: E402
 
 KNOTS = np.array([0, 0.3, 0.5, 1])
 PHASE = ocp.Problem(
@@ -40,7 +46,27 @@ PHASE = ocp.Problem(
 def test_derivatives_match_finite_differences(mesh):
     system, rng = ocp.Phases([PHASE, PHASE])._system, np.random.default_rng(0)
     start = next(starts(system, [ocp.Guess()] * 2))
-    problem, derivatives = Transcription(system, [mesh] * 2, start).programme.functions()
+    check_derivatives(Transcription(system, [mesh] * 2, start).programme, rng)
+
+
+def test_the_derivatives_of_clearance_match_finite_differences():
+    crossing = Circle((1, 1), 0.2, velocity=(0.1, -0.3), growth=0.01)
+    world = replace(demo_world(), obstacles=[crossing])
+    problem, mesh = trailer(world), Mesh(SCHEMES["gauss"](3), KNOTS)
+    start = next(starts(problem._system, [ocp.Guess()]))
+    shares = KNOTS[:-1, None] + np.diff(KNOTS)[:, None] * NODES
+    lines = separators(problem._scene, start.phases[0].state(shares), shares, 0.5)
+    assert {line.growth for line in lines} == {0, 0.01}
+
+    def further(programme, layout):
+        keep_clear(programme, layout, lines, shares, 0.1, 0.5)
+
+    programme = Transcription(problem._system, [mesh], start, further).programme
+    check_derivatives(programme, np.random.default_rng(0))
+
+
+def check_derivatives(programme, rng):
+    problem, derivatives = programme.functions()
     values = casadi.Function("values", [problem["x"]], [casadi.vertcat(problem["f"], problem["g"])])
 
     def slopes(at):

@@ -1,4 +1,4 @@
-"""The paper's examples, one a module.
+"""The paper's examples and our own, one a module.
 
 Each has `solve()`, which prints what it finds and returns it, or None if it found no answer, and
 `draw(figure, findings)`.

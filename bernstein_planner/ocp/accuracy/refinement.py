@@ -21,7 +21,7 @@ from .junctions import Junctions, junctions
 from .remeshing import MOST_PARTS, halved, remeshed
 from .samples import Samples
 
-_MAX_PIECES = 512  # in a phase
+MAX_PIECES = 512  # in a phase
 _MAX_ROUNDS = 30
 _NARROWEST = 1e-7  # of the duration; the optimiser cannot resolve what a shorter piece costs
 _KINKED_ORDER = 3  # the power of a piece's length by which its error falls, at a junction
@@ -69,7 +69,7 @@ def refine(
             parts = list(map(np.maximum, parts, blamed))
             found = search.junctions(coarse, errors, parts)
         meshes = list(map(remeshed, coarse.meshes, parts, found))
-        if any(2 * m.pieces > _MAX_PIECES or np.diff(m.knots).min() < _NARROWEST for m in meshes):
+        if any(2 * m.pieces > MAX_PIECES or np.diff(m.knots).min() < _NARROWEST for m in meshes):
             break
         coarse = search.solved(meshes, nearest)
         if coarse.failure:
@@ -142,9 +142,7 @@ class _Search:
     def compared(self, coarse: Optimum, fine: Optimum) -> tuple[Refined | None, list[Array]]:
         """The result if the two agree, and into how many parts to cut each coarse piece if not."""
         tolerance, errors = self._tolerance, estimate(fine)
-        changes, blames = zip(*map(_difference, coarse.phases, fine.phases), strict=True)
-        moved = abs(coarse.parameters - fine.parameters) / np.maximum(abs(fine.parameters), 1.0)
-        change, previous = max([*changes, *moved]), self._state_change
+        (change, blames), previous = difference(coarse, fine), self._state_change
         error = max(abs(coarse.cost - fine.cost) / max(abs(fine.cost), 1.0), errors.greatest)
         self._state_change = change
         self._last = Refined(fine, max(error, change, errors.corners))
@@ -210,13 +208,21 @@ def _cuts(ratios: Array, power: int) -> Array:
     return np.ceil(ratios ** (1 / power)).clip(1, MOST_PARTS)
 
 
+def difference(coarse: Optimum, fine: Optimum) -> tuple[float, Sequence[Array]]:
+    """The error in the states, durations and parameters, and how much arises in each piece."""
+    changes, blames = zip(*map(_difference, coarse.phases, fine.phases), strict=True)
+    moved = abs(coarse.parameters - fine.parameters) / np.maximum(abs(fine.parameters), 1.0)
+    return float(max([*changes, *moved])), blames
+
+
 def _difference(coarse: PhaseOptimum, fine: PhaseOptimum) -> tuple[float, Array]:
     """The relative change in the states or duration, and how much arises in each coarse piece."""
     samples, count = Samples(fine), fine.equations.states
     shares = (samples.times - fine.knots[0]) / fine.duration
     earlier = coarse.state(coarse.knots[0] + shares * coarse.duration)
     change = (earlier - samples.z[..., :count]) / samples.state_sizes
-    # On average, as the least error in the time of a switch spoils the worst case.
+    # A lasting change may be a switch that is off on both meshes. A brief one falls at least as the
+    # square of a piece's length, which leaves a third of it in the finer mesh.
     mean = np.einsum("ks,ksi->i", samples.weights, abs(change)).max() / fine.duration
     # What a piece only inherits from elsewhere is nearly straight across it.
     by_piece = change.reshape(coarse.mesh.pieces, -1, count)
@@ -224,4 +230,4 @@ def _difference(coarse: PhaseOptimum, fine: PhaseOptimum) -> tuple[float, Array]
     along = (at - at[:, :1]) / (at[:, -1:] - at[:, :1])
     bends = by_piece - (1 - along) * by_piece[:, :1] - along * by_piece[:, -1:]
     blame = abs(bends).max(axis=(1, 2)) * np.sqrt(np.diff(coarse.mesh.knots))
-    return float(max(mean, abs(coarse.duration / fine.duration - 1))), blame
+    return float(max(mean, abs(change).max() / 3, abs(coarse.duration / fine.duration - 1))), blame

@@ -53,6 +53,24 @@ BOLD = {
 }
 BOLD_AND_NEAR = {"mu_init": 1e-8, "bound_push": 1e-5, "bound_frac": 1e-5}
 ROUGH = {"tol": 1e-5, "compl_inf_tol": 1e-5, "max_iter": 200}
+# The mesh's error is far above these. But `verify` allows a limit only 1e-9, so the equations are
+# met closely, and no bound is relaxed.
+AMONG_OBSTACLES = NEAR_THE_START | {
+    "bound_mult_init_method": "mu-based",
+    "tol": 1e-6,
+    "compl_inf_tol": 1e-7,
+    "constr_viol_tol": 1e-10,
+    "bound_relax_factor": 0.0,
+    "max_iter": 200,
+}
+DRAFT_AMONG_OBSTACLES = {
+    "mu_init": 1e-4,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "tol": 1e-4,
+    "compl_inf_tol": 1e-5,
+    "constr_viol_tol": 1e-6,
+}
 PROVISIONAL = {"max_iter": 100}
 _HALFWAY = {"mu_target": 1e-9, "tol": 1e-7, "compl_inf_tol": 1e-8}
 _ONWARDS = {
@@ -121,12 +139,16 @@ class Optimiser:
     def is_out_of_time(self) -> bool:
         return time.monotonic() >= self._deadline
 
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
     def report(self, cost: float, estimate: float | None = None) -> None:
         self._estimate = self._estimate if estimate is None else estimate
         if self._progress:
             self._reported = time.monotonic()
-            seconds = self._reported - self._began
-            self._progress(Progress(seconds, self._pieces, self._iterations, cost, self._estimate))
+            work = self.seconds, self._pieces, self._iterations
+            self._progress(Progress(*work, cost, self._estimate))
 
     def minimise(self, programme: Programme, settings: Mapping[str, Any], pieces: int) -> Minimum:
         """A local minimum, or the last iterate with the reason that it is none."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi
@@ -45,7 +45,14 @@ _PRODUCT = Kernel(_PAIR, _PAIR[0] * _PAIR[1])
 class Transcription:
     """Each phase on its mesh, and the conditions on their ends."""
 
-    def __init__(self, system: System, meshes: Sequence[Mesh], start: Start) -> None:
+    def __init__(
+        self,
+        system: System,
+        meshes: Sequence[Mesh],
+        start: Start,
+        further: Callable[[Programme, Layout], None] | None = None,
+    ) -> None:
+        """`further` may add unknowns and conditions of its own to the first phase."""
         self.programme = programme = Programme()
         self._system = system
         self._settings = {
@@ -62,6 +69,8 @@ class Transcription:
         for equations, mesh, own in zip(system.phases, meshes, start.phases, strict=True):
             earlier = [layout.duration for layout in layouts]
             layouts.append(Layout(programme, equations, mesh, own, self._parameters, earlier))
+        if further:
+            further(programme, layouts[0])
         self._phases = [PhaseTranscription(programme, layout) for layout in layouts]
 
         self._ends = sparse.vstack(
@@ -77,9 +86,9 @@ class Transcription:
         self._end_rows = programme.rows(least.shape, least, 0.0, sizes[1:])
         programme.add(np.append(COST, self._end_rows), self._ends, system.at_ends)
 
-    def solve(self, optimiser: Optimiser) -> Optimum:
+    def solve(self, optimiser: Optimiser, settings: dict[str, Any] | None = None) -> Optimum:
         pieces = sum(phase.layout.mesh.pieces for phase in self._phases)
-        found = optimiser.minimise(self.programme, self._settings, pieces)
+        found = optimiser.minimise(self.programme, settings or self._settings, pieces)
         return Optimum(
             self._system,
             found.cost,
