@@ -5,11 +5,13 @@
 
     robot:                        # for every vehicle
       radius: 0.22
-      clearance: 0.05
+      clearance: 0.1
       max_speed: 0.5
       max_turn_rate: 1.5
       max_acceleration: 1.0
       max_turn_acceleration: 3.0
+
+    command_delay: 0.2            # how late the bases act on a command
 
     c:                            # what differs for one
       robot_base_frame: c/base_link

@@ -12,7 +12,7 @@
       # footprint: "[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"
 
       # Proven for the plan. It must also cover the errors of tracking and localisation.
-      clearance: 0.05
+      clearance: 0.1
       # Kept where there is room.
       preferred_clearance: 0.0
 
@@ -20,7 +20,7 @@
       max_speed: 0.5
       min_speed: 0.0              # below 0 it may reverse
       max_turn_rate: 1.5
-      max_acceleration: 1.0       # 0 lets speed jump
+      max_acceleration: 1.0
       max_turn_acceleration: 3.0
       min_turning_radius: 0.0     # above 0 for a car
 
@@ -29,7 +29,10 @@
     time_limit: 5.0
     path_spacing: 0.05
 
-    # On a real robot, name the inputs that it must never drive without.
+    command_delay: 0.2            # how late the base acts on a command
+
+    # A robot that sends odometry waits for a map, obstacles or a range sensor.
+    # Name the inputs that it must never drive without, and it waits for them all.
     # required_inputs: [map, odom, scan]
     odom_timeout: 1.0
     scan_timeout: 1.0

@@ -19,12 +19,14 @@
       min_speed: 0.0              # below 0 it may reverse
       max_turn_rate: 1.5
       max_acceleration: 1.0
+      # max_deceleration: 1.5     # if it brakes harder or more gently than that
       max_turn_acceleration: 3.0
       min_turning_radius: 0.0     # above 0 for a car, which also has the next two
       # wheelbase: 0.65
       # max_steering_rate: 0.7
 
     command_delay: 0.15           # dead time plus lag, also from `calibrate`
+    grip: 0.33                    # friction of tyres and floor, which caps every acceleration
 
     stop_in_sight: true
     required_inputs: [map, odom, scan]   # those that it must never drive without

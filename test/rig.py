@@ -29,6 +29,10 @@ ROBOT = {
     "robot.max_acceleration": 1.0,
     "robot.max_turn_acceleration": 3.0,
     "time_limit": 60.0,
+    # The bench's robots act at once, never slide, and need no sensor.
+    "command_delay": 0.0,
+    "grip": 0.0,
+    "stop_in_sight": False,
 }
 TICK = 0.05
 
@@ -69,6 +73,8 @@ class Rig:
             receive(topic, message, now)
 
         self.navigator.receive = overheard
+        if "required_inputs" not in self.parameters:
+            receive("obstacles", build.markers(), 0.0)  # the room is known to be empty
 
     def send(self, topic, message):
         """Deliver a message, and return the status words that it leads to at once."""

@@ -120,9 +120,11 @@ class Preview:
         )
         change = robot.max_turn_acceleration or math.inf
         most, low, high = self._bounds(robot.turn_rates, (change, change), measured / gain)
+        speeds = abs(self._last.speed + SUM @ changes)
+        room = (robot.max_lateral_acceleration or math.inf) / np.maximum(speeds, 1e-9)
         if robot.min_turning_radius:
-            room = abs(self._last.speed + SUM @ changes) / robot.min_turning_radius
-            low, high = np.maximum(low, -room), np.minimum(high, room)
+            room = np.minimum(room, speeds / robot.min_turning_radius)
+        low, high = np.maximum(low, -room), np.minimum(high, room)
         bounds = self._last.turn_rate, most, low, high
         return self._steer(path, gain * ahead.travel, turned, effect, wanted, bounds)
 

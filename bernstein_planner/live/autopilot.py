@@ -152,6 +152,7 @@ class FleetAutopilot(_Pilot):
         warn_of_misspellings(given)
         settings = Settings.of_fleet(declared(fleet_parameters(given), given))
         shared = {"global_frame": settings.global_frame, "command_delay": settings.command_delay}
+        shared["grip"] = settings.grip
         trackers = {}
         for body in settings.bodies:
             robot = {

@@ -13,7 +13,9 @@ from ..messages.reports import Diagnosis
 from ..sensing.layers.speed_limits import SpeedLimit
 from ..sensing.pose.locator import Locator
 from ..settings import planner as settings
+from ..settings.margin import PLANNED_SHARE
 from ..settings.parameters import Parameter
+from ..settings.tables import DELAY, GRIP
 
 STAMPED = "enable_stamped_cmd_vel"
 SILENCE = 1.0  # seconds without a heartbeat, after which the planner has gone
@@ -25,8 +27,7 @@ _TUNING = [
     Parameter("gain", Tuning.gain, "How quickly errors are closed at rest (1/s).", 1e-3),
     Parameter("convergence_distance", Tuning.convergence_distance, "Distance driven while a "
               "sideways error dies away (m).", 1e-3),
-    Parameter("command_delay", Tuning.command_delay, "How late the base acts on a command (s).",
-              0.0, 2.0),
+    DELAY,
     Parameter("odom_timeout", Tuning.odom_timeout, "Stop when odometry or TF is older than this "
               "(s).", 1e-3),
     Parameter("max_error", Tuning.max_error, "Stop when the robot is this far from where it "
@@ -36,7 +37,10 @@ _TUNING = [
               "(rad/s)."),
 ]
 PARAMETERS = (
-    *settings.ROBOT,  # only the limits are used; the rest lets one file serve both nodes
+    # Only the limits are used; the rest lets one file serve both nodes. Accelerations that are not
+    # given are left to the grip, and so are never below the planner's.
+    *(row._replace(default=0.0) if "acceleration" in row.name else row for row in settings.ROBOT),
+    GRIP,
     *_FRAMES,
     *_TUNING,
     Parameter(STAMPED, False, "Publish TwistStamped in place of Twist. Unset, it is whichever the "
@@ -110,6 +114,7 @@ class Follower:
 def _settings(values: Mapping[str, Any]) -> tuple[settings.Settings, Tuning]:
     """The robot is located just as the planner locates it, so the two agree on where it is."""
     shared = {row.name: values[row.name] for row in (*settings.ROBOT, *_FRAMES)}
+    shared["grip"] = min(values["grip"] / PLANNED_SHARE, GRIP.high)  # the tracker has all of it
     watched = {"odom_timeout": values["odom_timeout"], "required_inputs": ["odom"]}
     if values["command_steering_angle"] and not values["robot.wheelbase"]:
         raise ScenarioError("command_steering_angle needs robot.wheelbase")

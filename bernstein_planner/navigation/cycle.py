@@ -12,6 +12,7 @@ from ..motion.timed_trajectory import TimedTrajectory
 from ..sensing.world import World
 from ..settings import tuning
 from .behaviours import BEHAVIOURS
+from .inputs import unseen_world
 from .replanning.replanner import Replanner
 from .robot import LiveRobot
 
@@ -30,6 +31,7 @@ class ControlCycle:
         for robot in self._robots:
             unlocated = robot.locate(now)
             robot.problem = shared or unlocated or robot.scanner.problem(now, settings)
+            robot.problem = robot.problem or unseen_world(self._world, robot)
             if not (robot.plan or unlocated) and (len(self._robots) > 1 or settings.peers):
                 self._keep_place(robot, now)
         self._order.update(now)

@@ -26,6 +26,7 @@ from .behaviours import evade, manoeuvres
 from .cycle import ControlCycle
 from .goal import Goal
 from .health import health_of
+from .inputs import with_sight
 from .latency import Latency
 from .missions import Mission
 from .queries import Query
@@ -70,6 +71,7 @@ class Navigator:
         self._mission: Mission | None = None
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
+        self._has_sight = False  # whether a laser or a cloud has been heard
         self._now, self._latency = -math.inf, Latency()
         self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
@@ -137,6 +139,10 @@ class Navigator:
         robot.locator.receive_odometry(message, now, self.settings)
 
     def _on_ranges(self, topic: str, robot: LiveRobot, message: Any, now: float) -> None:
+        if not self._has_sight and topic not in self.settings.range_topics:
+            self._has_sight = True
+            if self._amended(self._given) != self.settings:
+                self.configure(self._given)
         robot.scanner.receive(named(robot.name, topic), message, now, self.settings)
 
     def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
@@ -146,6 +152,7 @@ class Navigator:
         return problem
 
     def _amended(self, settings: Settings) -> Settings:
+        settings = with_sight(settings, self._has_sight)
         settings = self._world.speed_limit.applied(self._world.footprints.applied(settings))
         if latency := self.settings.latency:
             return dataclasses.replace(settings, latency=latency)

@@ -21,6 +21,11 @@ class Stream:
         self._steady, self._late = required, False
         self._count, self._since = 0, -math.inf
 
+    @property
+    def is_flowing(self) -> bool:
+        """Whether one message has followed another without a gap."""
+        return self._count > 1
+
     def note(self, stamp: float | None, now: float, timeout: float) -> float:
         """Record a message, and return the time that it speaks of."""
         time = now if stamp is None else min(stamp, now)

@@ -19,18 +19,21 @@ class Parameter(NamedTuple):
     low: float = 0.0
     high: float = checks.MAX_MAGNITUDE
     fixed: bool = False  # whether it can be set only at the start
+    is_flag: bool = False  # for one that may be unset, and is no number
 
     @property
     def is_number(self) -> bool:
-        return self.default is None or isinstance(self.default, float)
+        return not self.is_flag and (self.default is None or isinstance(self.default, float))
 
     def check(self, value: Any) -> Any:
         """The value in this parameter's type. A whole number does for a real one."""
+        # `ros2 param dump` writes an unset value as null, which rcl reads back as text.
+        if self.default is None and value in (None, "null"):
+            return None
         if self.is_number:
-            # `ros2 param dump` writes an unset value as null, which rcl reads back as text.
-            return None if self.default is None and value in (None, "null") else self._number(value)
+            return self._number(value)
         if not isinstance(self.default, tuple):
-            if isinstance(value, type(self.default)):
+            if isinstance(value, bool if self.is_flag else type(self.default)):
                 return value
             kind = "text" if isinstance(self.default, str) else "true or false"
             raise ScenarioError(f"{self.name} must be {kind}, not {value!r:.40}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,8 @@ from ..errors import ScenarioError
 from ..files.fields import Field
 from ..model import Robot, Separation, size_limits
 from ..model.checks import Point
+from .grip import within_grip
+from .margin import PLANNED_SHARE
 from .parameters import Parameter, checked
 from .sensors import RANGE_TYPES, SensorSettings
 from .tables import FLEET_PARAMETERS, LONGEST_DELAY, PARAMETERS, ROBOT, SHARED, VEHICLES
@@ -27,6 +29,7 @@ __all__ = [
 ]
 
 _WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES)
+_SIGHT = "scan", "points"
 _TAKEN = (
     *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
     *("goal_pose", "waypoints", "speed_limit"),
@@ -75,7 +78,9 @@ class Settings:
     stray_angle: float
     replan_lead: float
     command_delay: float
+    grip: float
     stop_in_sight: bool
+    awaits_sight: bool  # whether that turns on when a laser or a cloud is first heard
     retry_period: float
     switch_gain: float
     noise_margin: float
@@ -157,7 +162,7 @@ class Settings:
         peers = _namespaces("peers", given["peers"])
         names = "peer_radius", "serve_navigation", "patience", "max_path_deviation"
         own = {name: given[name] for name in names}
-        return cls(bodies=(body,), peers=peers, **own, **_shared(given))
+        return cls(bodies=(body,), peers=peers, **own, **_shared(given, [body]))
 
     @classmethod
     def of_fleet(cls, values: Mapping[str, Any]) -> Settings:
@@ -172,7 +177,7 @@ class Settings:
         except ScenarioError as error:
             raise ScenarioError(f"separation.{error}") from None
         own = {name: given[name] for name in ("arrival", "gather_time", "move_idle")}
-        return cls(bodies=bodies, separation=separation, **own, **_shared(given))
+        return cls(bodies=bodies, separation=separation, **own, **_shared(given, bodies))
 
 
 def fleet_parameters(values: Mapping[str, Any]) -> tuple[Parameter, ...]:
@@ -208,16 +213,24 @@ def _robot(given: Mapping[str, Any]) -> Robot:
     if "".join(outline.split()) not in ("", "[]"):
         fields |= {"radius": None, "footprint": Field(outline, "robot.footprint").points()}
     try:
-        return Robot(**fields)
+        return within_grip(Robot(**fields), PLANNED_SHARE * given["grip"])
     except ScenarioError as error:
         raise ScenarioError(f"robot: {error}") from None
 
 
-def _shared(given: Mapping[str, Any]) -> dict[str, Any]:
+def _shared(given: Mapping[str, Any], bodies: Sequence[Body]) -> dict[str, Any]:
     for topic in given["required_inputs"]:
         if topic not in _WATCHED:
             raise ScenarioError(f"required_inputs takes {', '.join(_WATCHED)}, not {topic!r:.40}")
     shared = {row.name: given[row.name] for row in SHARED}
+    # Whoever names a sensor's topics has that sensor.
+    usual = {row.name: row.default for row in SHARED}
+    named = [k for k in _SIGHT if given[f"{k}_topics"] not in ((), usual[f"{k}_topics"])]
+    shared["required_inputs"] = required = given["required_inputs"] or tuple(named)
+    is_open = given["stop_in_sight"] is None and all(body.robot.can_stop for body in bodies)
+    has_sight = any(kind in required for kind in _SIGHT)
+    shared["stop_in_sight"] = has_sight if is_open else bool(given["stop_in_sight"])
+    shared["awaits_sight"] = is_open
     return shared | {"global_frame": _frame(given, "global_frame")}
 
 

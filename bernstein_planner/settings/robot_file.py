@@ -19,8 +19,25 @@ from .margin import LIMITS, planned_limits
 _REQUIRED = "robot.max_speed", "robot.max_turn_rate"
 
 
-def planner_overrides(path: str | PathLike[str]) -> dict[str, float]:
-    """What the planner gets on top of the file, whose limits are the drive's true ones.
+def planner_overrides(path: str | PathLike[str]) -> dict[str, Any]:
+    """What the planner gets on top of the file: its share of the limits, and what it waits for."""
+    return _planned(path) | _required_inputs(leaves_of(path))
+
+
+def _required_inputs(leaves: list[tuple[str, str, Any]]) -> dict[str, list[str]]:
+    """Unless the file says otherwise, the robot has odometry, a laser, and in `map` a map."""
+    given = {name: value for node, name, value in leaves if node in ("*", "**", "planner_node")}
+    if any(given.get("required_inputs", ())):
+        return {}
+    sensors = [kind for kind in ("scan", "points") if any(given.get(f"{kind}_topics", ()))]
+    if not sensors and "scan_topics" not in given:
+        sensors = ["scan"]
+    is_mapped = str(given.get("global_frame", "map")).lstrip("/") == "map"
+    return {"required_inputs": [*["map"] * is_mapped, "odom", *sensors]}
+
+
+def _planned(path: str | PathLike[str]) -> dict[str, float]:
+    """The file's limits are the drive's true ones.
 
     A limit that the file gives to `planner_node` apart is kept, if it is the tighter.
     """
@@ -41,9 +58,9 @@ def planner_overrides(path: str | PathLike[str]) -> dict[str, float]:
 
 
 def replay_overrides(path: str | PathLike[str]) -> dict[str, float]:
-    """The same for a file that describes a robot. One for the planner alone is taken as it is."""
+    """The limits for a file that describes a robot. One for the planner alone is taken as it is."""
     true = _limits(leaves_of(path), "*", "**", "tracker_node")
-    return planner_overrides(path) if all(name in true for name in _REQUIRED) else {}
+    return _planned(path) if all(name in true for name in _REQUIRED) else {}
 
 
 def leaves_of(path: str | PathLike[str]) -> list[tuple[str, str, Any]]:

@@ -7,11 +7,20 @@ from typing import Any
 
 from ..model import Robot
 from ..model.checks import MAX_MAGNITUDE
+from . import grip
 from .parameters import Parameter
 
 LONGEST_DELAY = 2.0  # s
 _SMALL = 1e-6
-_OURS = {"radius": 0.22, "footprint": "", "max_speed": 0.5, "max_turn_rate": 1.0}
+_OURS = {
+    "radius": 0.22,
+    "footprint": "",
+    "clearance": 0.1,
+    "max_speed": 0.5,
+    "max_turn_rate": 1.0,
+    "max_acceleration": 0.5,
+    "max_turn_acceleration": 1.5,
+}
 
 
 def _of_robot(key: dataclasses.Field[Any]) -> Parameter:
@@ -23,6 +32,10 @@ def _of_robot(key: dataclasses.Field[Any]) -> Parameter:
 
 ROBOT = tuple(map(_of_robot, dataclasses.fields(Robot)))
 # fmt: off
+GRIP = Parameter("grip", grip.ORDINARY, "The coefficient of friction of tyres and floor, which "
+                 "caps every acceleration; 0 is no cap.", 0.0, 10.0)
+DELAY = Parameter("command_delay", 0.2, "How late the base acts on a command (s).", 0.0,
+                  LONGEST_DELAY)
 SHARED = (
     Parameter("global_frame", "map", "The frame that plans are made in.", fixed=True),
     Parameter("autostart", True, "Configure and activate without a lifecycle manager.",
@@ -49,10 +62,11 @@ SHARED = (
     Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
     Parameter("replan_lead", 0.2, "Least time for which the old plan is followed while a new one "
               "is made (s).", 0.01, 60.0),
-    Parameter("command_delay", 0.0, "How late the base acts on a command (s).", 0.0,
-              LONGEST_DELAY),
-    Parameter("stop_in_sight", False, "Whether the robot must always be able to stop on floor that "
-              "its sensors have seen to be free."),
+    DELAY,
+    GRIP,
+    Parameter("stop_in_sight", None, "Whether the robot must always be able to stop on floor that "
+              "its sensors have seen to be free. Unset, it must if it has a laser or a cloud.",
+              is_flag=True),
     Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "
               "next search for a quicker plan (s).", 0.01, 3600.0),
     Parameter("switch_gain", 0.15, "Share of the remaining time that a new plan must save to "

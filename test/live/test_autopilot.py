@@ -121,7 +121,10 @@ def test_it_drives_from_a_nav2_file(tmp_path):
     ("options", "at"), [({}, 0.1), ({"solve_time": 0.4}, 0.4), ({"solve_time": 0}, 0)]
 )
 def test_a_solve_takes_the_time_that_it_is_told(options, at, tmp_path):
-    pilot = Autopilot(written(tmp_path, {"/**": ROBOT}), **options)
+    pilot = Autopilot(
+        written(tmp_path, {"/**": ROBOT | {"required_inputs": ["obstacles"]}}), **options
+    )
+    pilot.receive("obstacles", build.markers(), EPOCH)
     links = [build.link("map", "base_link", 1, 1)]
     pilot.receive("tf_static", build.make("tf2_msgs/TFMessage", transforms=links), EPOCH)
     pilot.receive("goal_pose", build.goal(3, 1), EPOCH)
@@ -143,7 +146,12 @@ def test_bad_input_names_its_cause(tmp_path):
 
 
 def test_a_vehicle_whose_link_is_cut_stops_and_goes_on_when_it_is_restored(tmp_path):
-    pilot = FleetAutopilot(written(tmp_path, {"fleet_node": PLANNED | {"vehicles": ["a", "b"]}}))
+    pilot = FleetAutopilot(
+        written(
+            tmp_path,
+            {"fleet_node": PLANNED | {"vehicles": ["a", "b"], "required_inputs": ["odom"]}},
+        )
+    )
     poses, rates, said = {"a": [0j, 0.0], "b": [2j, 0.0]}, {"a": (0, 0), "b": (0, 0)}, {}
     clock = (EPOCH + tick * 0.05 for tick in range(10_000))
 

@@ -21,6 +21,8 @@ ROBOT = {
     "robot.max_acceleration": 2,
     "robot.max_turn_acceleration": 4,
     "time_limit": 60,
+    "command_delay": 0,
+    "stop_in_sight": False,
 }
 
 

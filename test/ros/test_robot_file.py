@@ -20,7 +20,7 @@ def overrides(folder, shared, planner=None):
     sections = {"/**": shared, **({"planner_node": planner} if planner else {})}
     file = folder / "robot.yaml"
     file.write_text(yaml.safe_dump({k: {"ros__parameters": v} for k, v in sections.items()}))
-    return planner_overrides(file)
+    return {name: value for name, value in planner_overrides(file).items() if "robot." in name}
 
 
 @pytest.mark.parametrize("section", ["/**", "/robot/planner_node", "global_costmap"])

@@ -17,7 +17,7 @@ FRONT, REAR = ({"first": first, "span": math.pi} for first in (-math.pi / 2, mat
 
 @pytest.mark.parametrize("rear_topic", ["scan", "rear"])
 def test_two_scans_between_steps_both_count_and_each_laser_can_go_stale(rear_topic):
-    bench = Bench({"scan_topics": ["scan", "rear"], "scan_memory": 0})
+    bench = Bench({"scan_topics": ["scan", "rear"], "scan_memory": 0, "required_inputs": ["odom"]})
     bench.move(0.1)
     for topic, first, distance in (("scan", -0.1, 2), (rear_topic, math.pi - 0.1, 3)):
         scan = build.scan([INF, distance, INF], first, 0.1, time=bench.now)

@@ -28,8 +28,9 @@ def test_every_field_of_the_robot_is_a_parameter():
 
 
 def test_whole_numbers_do_and_zero_turns_a_limit_off():
-    robot = Settings.of({"robot.max_speed": 2, "robot.max_acceleration": 0}).robot
-    assert robot == Robot(radius=0.22, max_speed=2.0, max_turn_rate=1.0)
+    robot = Settings.of({"robot.max_speed": 2, "robot.max_acceleration": 0, "grip": 0}).robot
+    ours = {"radius": 0.22, "clearance": 0.1, "max_turn_rate": 1.0, "max_turn_acceleration": 1.5}
+    assert robot == Robot(max_speed=2.0, **ours)
     assert isinstance(robot.max_speed, float)
 
 
