@@ -19,7 +19,8 @@ from .clearance import Terms, shortfall, standing_capsule
 from .gaps import clear_of_terrain
 from .leaving import leaves_terrain
 from .limits import RELATIVE, ROUNDING
-from .motion import EPS, SPEED, X, Y
+from .motion import EPS, SPEED, TOLERANCE, X, Y
+from .near_side import POINT, exit_leash, is_outside
 from .pair import GAP, OWNER, TIME, work_for
 from .spans import restrict
 from .sweep import Sweep, pose_at
@@ -47,21 +48,25 @@ def keep_out_proof(
     """The time until which the body is in a keep-out zone: 0 if never, and infinite if for ever.
 
     From the first instant at which it has its clearance from them all, it keeps that. Until then a
-    body that began outside them all stays outside.
+    body that began outside them all stays outside, and any other leaves by the near side.
     """
     if not scenario.keep_out:
         return 0.0
     terrain, shape, end = scenario.keep_out_terrain, vehicle.robot.shape, float(len(sweep.firsts))
-    x, y, heading, _ = sweep.firsts[0].tolist()
+    x, y, heading, speed = sweep.firsts[0].tolist()
     gaps = gaps_at(terrain, shape, complex(x, y), heading, terms.wanted)
     inside, left = gaps.min() <= sweep.rounding + sweep.jump, 0.0
     if inside and strict:
         return Fault("keep_out", vehicle.name, 0.0, f"touches keep_out[{gaps.argmin()}]")
     if gaps.min() < terms.wanted and not strict:
-        left = leaves_terrain(sweep, shape, terrain, terms.wanted, terms.grain, math.inf)
-    if inside and left < end and not _is_outside(scenario, vehicle, sweep, left):
-        return Fault("keep_out", vehicle.name, 0.0, "takes too long to leave a keep-out zone")
+        leash = exit_leash(scenario, vehicle.robot, complex(x, y), speed) if inside else math.inf
+        left = leaves_terrain(sweep, shape, terrain, terms.wanted, terms.grain, leash)
     capsule = standing_capsule(sweep.degree)
+    if inside and left < end:
+        is_out = _is_outside(scenario, vehicle, sweep, left)
+        if not is_out or _drives_in(scenario, vehicle, sweep, left):
+            message = "does not leave a keep-out zone by its near side"
+            return Fault("keep_out", vehicle.name, _time_at(sweep, left), message)
     stages = [(left, end, vehicle.robot.clearance)] + [(0.0, left, 0.0)] * (not inside)
     for first, last, gap in stages:
         needed, work = np.full(len(gaps), max(gap, sweep.jump)), work_for(sweep, capsule, 0.0)
@@ -71,6 +76,17 @@ def keep_out_proof(
     if not inside:
         return 0.0
     return _time_at(sweep, left) if left < end else math.inf
+
+
+def _drives_in(scenario: Scenario, vehicle: Vehicle, sweep: Sweep, left: float) -> bool:
+    """Whether a reference point that begins outside the zones may enter one on the way out."""
+    start, margin = complex(*sweep.firsts[0, [X, Y]]), TOLERANCE + sweep.rounding + sweep.jump
+    if not (vehicle.robot.can_stop and is_outside(scenario, start, margin)):
+        return False
+    point, capsule = sweep._replace(**POINT._asdict()), standing_capsule(sweep.degree)
+    needed, work = np.full(len(scenario.keep_out) + 1, sweep.jump), work_for(point, capsule, 0.0)
+    terrain = scenario.keep_out_terrain
+    return not clear_of_terrain(point, 0.0, left, terrain, needed, capsule, sweep.rounding, work)
 
 
 def _time_at(sweep: Sweep, place: float) -> float:

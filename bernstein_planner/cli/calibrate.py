@@ -13,6 +13,7 @@ from ..curves.basis import Array
 from ..errors import ScenarioError
 from ..extras import require
 from ..messages.reading import seconds
+from ..settings.grip import ORDINARY, greatest_acceleration
 from ..settings.margin import PLANNED_SHARE
 from .terminal import plain, say
 
@@ -21,9 +22,11 @@ if TYPE_CHECKING:
 
 _COMMANDS = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
 _ODOMETRY = ("nav_msgs/msg/Odometry",)
+_ALONG = "max_acceleration", "max_deceleration"
 _LONGEST = 600.0  # s that are used, from the first command to move
 _SAME_CLOCK = 0.5  # s within which a stamp and its time of recording are of one clock
 _POOR_FIT, _NO_FIT = 0.2, 0.7  # shares of the measured rate that are left unexplained
+_ALIKE = 1.1  # limits on speeding up and slowing down within this ratio are taken for one
 _WEAK = PLANNED_SHARE + 0.05  # a gain below this leaves the tracker next to nothing
 
 
@@ -116,8 +119,9 @@ def _doubts(name: str, response: Response) -> Iterator[str]:
         )
     if response.gain < _WEAK:
         yield (
-            f"the base makes only {response.gain:.0%} of the commanded {name}, so the tracker will "
-            "fall behind; correct the wheels' size or separation, or lower the planner's own limits"
+            f"the base makes only {response.gain:.0%} of the commanded {name}. Either it was at "
+            "its limit throughout, so record smaller commands too, or the tracker will fall "
+            "behind, so correct the wheels' size or separation"
         )
 
 
@@ -128,21 +132,30 @@ def _parameters(found: dict[str, Response]) -> Iterator[str]:
             f"gain {each.gain:.2f}; {each.misfit:.0%} unexplained"
         )
     delay = np.mean([each.dead_time + each.lag for each in found.values()])
-    yield from ("/**:", "  ros__parameters:", f"    command_delay: {delay:.2f}", "    robot:")
+    yield from ("/**:", "  ros__parameters:", f"    command_delay: {delay:.2f}")
+    for name, each in found.items():
+        if each.dead_band:
+            yield f"    dead_band_{name.replace(' ', '_')}: {each.dead_band:.3f}"
+    yield "    robot:"
     limits: dict[str, MeasuredLimit | None] = dict.fromkeys(
-        ["max_speed", "min_speed", "max_acceleration", "max_turn_rate", "max_turn_acceleration"]
+        ["max_speed", "min_speed", *_ALONG, "max_turn_rate", "max_turn_acceleration"]
     )
     if speed := found.get("speed"):
         limits |= {"max_speed": speed.greatest, "min_speed": speed.least}
-        limits["max_acceleration"] = speed.acceleration
+        ramps = speed.acceleration, speed.deceleration
+        is_one = max(ramps).value < _ALIKE * min(ramps).value
+        limits |= zip(_ALONG, [min(ramps)] * 2 if is_one else ramps, strict=True)
     if turn := found.get("turn rate"):
         ways = turn.greatest, MeasuredLimit(-turn.least.value, turn.least.reached)
         reached = [way for way in ways if way.reached]
         limits["max_turn_rate"] = min(reached) if reached else max(ways)
-        limits["max_turn_acceleration"] = turn.acceleration
+        limits["max_turn_acceleration"] = min(turn.acceleration, turn.deceleration)
+    most = greatest_acceleration(ORDINARY)
     for name, limit in limits.items():
         if limit is None or abs(limit.value) < 0.01:
             yield f"      # {name}: the bag does not show it"
+        elif name in _ALONG and limit.value > most:
+            yield f"      {name}: {most:.2f}  # capped for grip; the wheels did {limit.value:.2f}"
         else:
             note = "" if limit.reached else "  # the most in the bag; the limit was not reached"
             yield f"      {name}: {limit.value:.2f}{note}"

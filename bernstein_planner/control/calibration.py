@@ -2,7 +2,7 @@
 
 One rate at a time, by least squares on the whole response of
 
-    command → dead time → greatest and least rate → acceleration limit → lag → gain
+    command → dead time → greatest and least rate → ramps → dead band → lag → gain
 
 A limit is reported only if the fit is clearly worse without it.
 """
@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
@@ -26,12 +27,14 @@ _SETTLING = 2.0  # s left out if the recording begins in motion
 _CLEARLY = 1.1  # times the squared error that leaving out a real limit must cost
 _SUSTAINED = 0.2  # s for which an acceleration must last, to count as seen
 _SHARES = np.linspace(0.1, 0.9, 9)  # of the lateness that may be lag
+_BANDS = np.linspace(0.02, 0.5, 25)  # of the greatest rate: the dead bands that are tried
 _FEWEST = 20  # readings
-_LIMITS = "acceleration", "greatest", "least"
+_LIMITS = "least", "greatest", "deceleration", "acceleration"  # in the order that they are doubted
 _BOUNDS = {
     "dead_time": (0.0, 2.0),
     "lag": (0.0, 2.0),
     "acceleration": (0.01, 1e3),
+    "deceleration": (0.01, 1e3),
     "greatest": (0.0, 1e3),
     "least": (-1e3, 0.0),
 }
@@ -43,7 +46,7 @@ class Series(NamedTuple):
 
 
 class MeasuredLimit(NamedTuple):
-    """In the units of commands. One that was not reached is the most that the base did."""
+    """No more than the base was told, or did. One that was not reached is the most of that."""
 
     value: float
     reached: bool
@@ -53,7 +56,9 @@ class Response(NamedTuple):
     dead_time: float
     lag: float
     gain: float
+    dead_band: float
     acceleration: MeasuredLimit
+    deceleration: MeasuredLimit
     greatest: MeasuredLimit
     least: MeasuredLimit
     misfit: float  # the root mean square error, as a share of that of the measured rate
@@ -71,16 +76,17 @@ class _Model:
         newest = np.searchsorted(commands.times, self._times - _STEP / 2, "right") - 1
         fresh = (newest >= 0) & (self._times - commands.times[newest] < timeout)
         self.commands = np.where(fresh, commands.values[newest], 0.0)
+        self.seen = uniform_filter1d(np.interp(self._times, *measured), round(_SUSTAINED / _STEP))
+        self.dead_band = 0.0  # which has no slope, and so is sought apart from the rest
         self._limited = functools.lru_cache(maxsize=8)(self._limit)
 
-    def _limit(self, acceleration: float, greatest: float, least: float) -> Array:
-        rate, rates, most = (
-            0.0,
-            np.clip(self.commands, least, greatest).tolist(),
-            acceleration * _STEP,
-        )
-        for index, wanted in enumerate(rates if most < math.inf else ()):
-            change = wanted - rate
+    def _limit(self, gaining: float, braking: float, greatest: float, least: float) -> Array:
+        rate, rates = 0.0, np.clip(self.commands, least, greatest).tolist()
+        gain, loss = gaining * _STEP, braking * _STEP
+        for index, wanted in enumerate(rates if min(gain, loss) < math.inf else ()):
+            change, most = wanted - rate, gain
+            if change * rate < 0:
+                most = loss if loss <= abs(rate) else max(abs(rate), min(gain, loss))
             rates[index] = rate = (
                 wanted if abs(change) <= most else rate + math.copysign(most, change)
             )
@@ -88,10 +94,18 @@ class _Model:
 
     def rates(self, values: dict[str, float]) -> Array:
         """On the model's own grid, before dead time and gain."""
-        limits = values.get("acceleration", math.inf), values.get("greatest", math.inf)
-        kept = values["lag"] / (values["lag"] + _STEP)
-        limited = self._limited(*limits, values.get("least", -math.inf))
-        return np.asarray(lfilter([1 - kept], [1, -kept], limited))
+        gaining, kept = (
+            values.get("acceleration", math.inf),
+            values["lag"] / (values["lag"] + _STEP),
+        )
+        span = values.get("greatest", math.inf), values.get("least", -math.inf)
+        limited = self._limited(gaining, values.get("deceleration", gaining), *span)
+        return np.asarray(
+            lfilter([1 - kept], [1, -kept], limited * (abs(limited) >= self.dead_band))
+        )
+
+    def error(self, values: dict[str, float]) -> float:
+        return float(np.sum(self.compare(values)[1] ** 2)) + 1e-9
 
     def compare(self, values: dict[str, float]) -> tuple[float, Array]:
         """The gain Σxy / Σx², and the errors that it leaves."""
@@ -134,41 +148,89 @@ def response_of(commands: Series, measured: Series) -> Response | None:
     models = [_Model(commands, measured, t) for t in (math.inf, _TIMEOUT)[: 1 + pauses.any()]]
     model, best = min(((each, _best(each)) for each in models), key=lambda pair: pair[1].error)
     gain, errors = model.compare(best.values)
-    rates = model.rates(best.values)
-    rows = min(round(_SUSTAINED / _STEP), len(rates) - 1)
-    seen = (
-        abs(rates[rows:] - rates[:-rows]).max() / _SUSTAINED,
-        max(rates.max(), 0.0),
-        min(rates.min(), 0.0),
-    )
-    acceleration, greatest, least = [
-        MeasuredLimit(best.values.get(name, float(most)), name in best.values)
-        for name, most in zip(_LIMITS, seen, strict=True)
-    ]
+    # At one level of command, a base that saturates looks like one with a low gain.
+    limits = [each._replace(value=each.value * min(gain, 1.0)) for each in _limits(model, best)]
     misfit = float(np.linalg.norm(errors) / (np.linalg.norm(measured.values) + 1e-12))
     dead_time, lag = best.values["dead_time"], best.values["lag"]
-    return Response(dead_time, lag, gain, acceleration, greatest, least, misfit)
+    gaining, braking, greatest, least = limits
+    greatest = greatest._replace(value=min(greatest.value, max(float(model.seen.max()), 0.0)))
+    least = least._replace(value=max(least.value, min(float(model.seen.min()), 0.0)))
+    return Response(
+        dead_time, lag, gain, model.dead_band, gaining, braking, greatest, least, misfit
+    )
+
+
+def _limits(model: _Model, best: _Fit) -> list[MeasuredLimit]:
+    """Acceleration, deceleration, and the greatest and the least rate, in the units of commands."""
+    rates, found = model.rates(best.values), best.values
+    changes = _changes(rates)
+    gaining = found.get("acceleration", math.inf)
+    ramps, limits = (
+        {"acceleration": gaining, "deceleration": found.get("deceleration", gaining)},
+        [],
+    )
+    for name, seen in zip(ramps, (changes.max(), -changes.min()), strict=True):
+        binds = model.error(found | ramps | {name: math.inf}) > _CLEARLY * best.error
+        limits.append(MeasuredLimit(ramps[name] if binds else max(float(seen), 0.0), binds))
+    greatest, least = float(max(rates.max(), 0.0)), float(min(rates.min(), 0.0))
+    return [
+        *limits,
+        MeasuredLimit(greatest, "greatest" in found),
+        MeasuredLimit(least, "least" in found),
+    ]
+
+
+def _changes(rates: Array) -> Array:
+    """Of the rate's size, in a second, over each stretch that counts as sustained."""
+    rows = min(round(_SUSTAINED / _STEP), len(rates) - 1)
+    return np.asarray(abs(rates[rows:]) - abs(rates[:-rows])) / _SUSTAINED
+
+
+def _usual(changes: Array) -> float:
+    """The median of the rises that are more than noise."""
+    rises = changes[changes > 0.2 * changes.max()]
+    return float(np.median(rises)) if len(rises) else 1.0
 
 
 def _best(model: _Model) -> _Fit:
     """The best fit with every limit, less each limit that earns no place."""
-    commands, size = model.commands, float(abs(model.commands).max())
-    tops = {"greatest": 0.9 * commands.max(), "least": 0.9 * commands.min()}
+    commands, seen = model.commands, model.seen
+    tops = {
+        "greatest": min(0.9 * commands.max(), seen.max()),
+        "least": max(0.9 * commands.min(), seen.min()),
+    }
     tops = {name: float(top) for name, top in tops.items() if abs(top) > _STIRRED}
     # A limit that does not bind has no slope, so each starts where it does bind.
+    changes = _changes(seen)
+    usual = [_usual(each) for each in (changes, -changes)]
     starts = [
-        {"dead_time": late, "lag": 0.1, "acceleration": size / rise, **tops}
+        {"dead_time": late, "lag": 0.1, "acceleration": gaining, "deceleration": braking, **tops}
         for late in (0.05, 0.4)
-        for rise in (0.3, 1.5)
+        for gaining, braking in (usual, [abs(commands).max() / 0.3] * 2)
     ]
     best = min(map(model.fit, starts), key=lambda fit: fit.error)
     # Dead time and lag are alike to first order, so the search may have stuck with no lag.
     total = best.values["dead_time"] + best.values["lag"]
     splits = [best.values | {"dead_time": total - lag, "lag": lag} for lag in total * _SHARES]
-    again = model.fit(min(splits, key=lambda split: np.sum(model.compare(split)[1] ** 2)))
-    best = min(best, again, key=lambda fit: fit.error)
-    for name in [name for name in reversed(_LIMITS) if name in best.values]:
+    again = model.fit(min(splits, key=model.error))
+    best = _with_dead_band(model, min(best, again, key=lambda fit: fit.error))
+    for name in [name for name in _LIMITS if name in best.values]:
         simpler = model.fit({key: value for key, value in best.values.items() if key != name})
         if simpler.error < _CLEARLY * best.error:
             best = simpler
     return best
+
+
+def _with_dead_band(model: _Model, plain: _Fit) -> _Fit:
+    """The fit with the least dead band that explains the most, if that is clearly better."""
+    best, bands = plain, _BANDS * abs(model.rates(plain.values)).max()
+    for _ in range(2):  # the dead time has taken up some of it
+        errors = []
+        for model.dead_band in bands.tolist():
+            errors.append(model.error(best.values))
+        model.dead_band = float(bands[np.argmax(np.array(errors) <= 1.01 * min(errors))])
+        best = model.fit(best.values)
+    if _CLEARLY * best.error < plain.error:
+        return best
+    model.dead_band = 0.0
+    return plain

@@ -180,7 +180,7 @@ class TestKeepOut:
         plan = straight(duration=1e5)
         scenario = scene(plan, robot(clearance=0.1), keep_out=[Polygon(box(-9, -9, 2e5, 9))])
         (fault,) = verify(scenario, [plan]).faults
-        assert "takes too long to leave" in str(fault)
+        assert "does not leave a keep-out zone" in str(fault)
 
     @pytest.mark.parametrize(("gap", "is_kept"), [(0.1 + HAIR, True), (0.1 - HAIR, False)])
     def test_a_strict_check_excuses_no_start(self, gap, is_kept):

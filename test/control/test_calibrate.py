@@ -31,9 +31,13 @@ HARD = [(0, 0), (0.4, 2), (1.2, 0.6), (0, -2), (-0.6, 0), (0.2, -0.5), (1.2, 2),
 RECORDED = 1.7e9
 
 
-def record(path, commands, hardware=None, *, stamped=False, pace=None, topics=("/cmd_vel",)):
+def record(
+    path, commands, hardware=None, *, stamped=False, pace=None, topics=("/cmd_vel",), **limits
+):
     """Two seconds of each command. With `pace`, stamps are of a simulated clock that runs so."""
-    world = Scenario(robot=Robot(radius=0.2, **LIMITS), start=State(0, 0), goal=State(1, 0))
+    world = Scenario(
+        robot=Robot(radius=0.2, **LIMITS | limits), start=State(0, 0), goal=State(1, 0)
+    )
     start = 50.0 if pace else RECORDED
     simulation = Simulation(world, hardware or Hardware(), start)
     sensors, kind = Sensors(simulation, MESSAGES), f"geometry_msgs/msg/Twist{'Stamped' * stamped}"
@@ -65,9 +69,9 @@ def test_a_known_drive_is_found_and_the_output_is_a_parameter_file(
     (file := tmp_path / "found.yaml").write_text(output)
     settings = Settings.of(read_parameters(file, "planner_node"))
     assert settings.command_delay == pytest.approx(delay + lag, abs=0.03)
-    assert {name: getattr(settings.robot, name) for name in LIMITS} == pytest.approx(
-        LIMITS, rel=0.08
-    )
+    made = {name: limit * (0.9 if "turn" in name else 1) for name, limit in LIMITS.items()}
+    assert {name: getattr(settings.robot, name) for name in made} == pytest.approx(made, rel=0.08)
+    assert settings.robot.max_deceleration is None
     fits = np.array(re.findall(r"dead time (\S+) s, lag (\S+) s, gain (\S+);", output), float)
     assert fits == pytest.approx(np.array([[delay, lag, 1.05], [delay, lag, 0.9]]), abs=0.04)
     assert "not reached" not in output and not warnings
@@ -81,8 +85,37 @@ def test_it_says_what_a_gentle_straight_drive_does_not_show(tmp_path, capsys):
     assert set(yaml.safe_load(output)["/**"]["ros__parameters"]["robot"]) == {
         "max_speed",
         "max_acceleration",
+        "max_deceleration",
     }
-    assert output.count("the limit was not reached") == 2
+    assert output.count("the limit was not reached") == 3
+
+
+def printed(path, capsys):
+    assert main(["calibrate", path]) == 0
+    return yaml.safe_load(capsys.readouterr().out)["/**"]["ros__parameters"]
+
+
+def test_a_command_that_the_base_never_made_is_no_limit(tmp_path, capsys):
+    keys = [(0, 0), (1.5, 0), (0, 0), (0, 3), (0, 0), (1.5, 0), (0, -3), (0, 0)]
+    found = printed(record(tmp_path / "bag", keys), capsys)["robot"]
+    for name in LIMITS.keys() - {"min_speed"}:
+        assert 0.85 * LIMITS[name] < found[name] < 1.02 * LIMITS[name]
+
+
+@pytest.mark.parametrize(("gaining", "braking"), [(0.3, 1.5), (1.5, 0.5)])
+def test_braking_and_the_dead_band_are_found(tmp_path, capsys, gaining, braking):
+    hardware = Hardware(dead_band=0.15, turn_dead_band=0.3, slip=0)
+    limits = {"max_acceleration": gaining, "max_deceleration": braking}
+    commands = [*HARD, (0.13, 0.26), (0.18, 0.35), (0, 0)]
+    found = printed(record(tmp_path / "bag", commands, hardware, **limits), capsys)
+    assert {name: found["robot"][name] for name in limits} == pytest.approx(limits, rel=0.08)
+    bands = found["dead_band_speed"], found["dead_band_turn_rate"]
+    assert bands == pytest.approx((0.15, 0.3), rel=0.15)
+
+
+def test_ramps_beyond_the_tyres_are_capped(tmp_path, capsys):
+    found = printed(record(tmp_path / "bag", HARD, max_acceleration=20, max_speed=2), capsys)
+    assert found["robot"]["max_acceleration"] == found["robot"]["max_deceleration"] == 2.59
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ...certify.near_side import exit_leash
 from ...model import Segment, State, Status, Trajectory
 from ...model.terrain import boxes_of
 from ..optimise.optimiser import Prover
@@ -46,7 +47,9 @@ def plan_vehicle(
     solid = replace(problem, terrain=problem.scenario.terrain, duration=None, itinerary=Itinerary())
     start = place(problem.start.position)
     failure = Failure(Status.TIMEOUT, f"gave up: found no way out of the keep-out zone at {start}")
-    for pose in itertools.islice(_exits(problem, solid), TRIES):
+    origin, speed = problem.start.position, problem.end_rates[0][0]
+    reach = exit_leash(problem.scenario, problem.vehicle.robot, origin, speed) + 2 * problem.size
+    for pose in itertools.islice(_exits(problem, solid, reach), TRIES):
         with contextlib.suppress(Failure):
             way_out = _way_out(solid, pose)
             try:
@@ -58,7 +61,7 @@ def plan_vehicle(
     raise failure
 
 
-def _exits(problem: VehicleProblem, solid: VehicleProblem) -> Iterator[State]:
+def _exits(problem: VehicleProblem, solid: VehicleProblem, most: float) -> Iterator[State]:
     """Free poses, by the length of the way there. Each is well apart from those before it."""
     start, heading = problem.start.position, problem.start.heading or 0.0
     corners = boxes_of(problem.scenario.keep_out_terrain.capsules).view(complex)
@@ -75,7 +78,7 @@ def _exits(problem: VehicleProblem, solid: VehicleProblem) -> Iterator[State]:
 
     places = (p for reach in reaches for p in free_places(problem, start, reach, heading, is_exit))
     seen, queue = list[State](), list[tuple[float, int]]()
-    for point in places:
+    for point in itertools.takewhile(lambda each: abs(each - start) <= most, places):
         while queue and queue[0][0] <= abs(point - start):  # no later place can be nearer
             yield seen[heapq.heappop(queue)[1]]
         apart = max(problem.size, 0.3 * problem.scale)

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 from errands import block, corners, densely, errand, proven, robot
 
-from bernstein_planner import Circle, Grid, Robot, State, Wall, Waypoint, Zone, load_scenario, plan
+from bernstein_planner import (
+    Circle,
+    Grid,
+    Robot,
+    State,
+    Wall,
+    Waypoint,
+    Zone,
+    load_scenario,
+    plan,
+    verify,
+)
 from bernstein_planner.files import save_scenario
 from bernstein_planner.planning.vehicle import planner
 
@@ -145,6 +156,18 @@ def test_a_free_start_heading_in_a_keep_out_zone_is_one_that_misses_the_walls(sl
     walls = [Wall([0.4 * side * aside - along, 0.4 * side * aside + along]) for side in (-1, 1)]
     zones = [Circle(tuple(0.5 * end * along), 0.6) for end in (-1, 1)]
     assert plan(errand((0, 0), (6, 0), long, obstacles=walls, keep_out=zones)).ok
+
+
+@pytest.mark.parametrize(("x", "width"), [(2.76, 1.0), (2.76, 0.02), (3.1, 1.0)])
+@pytest.mark.parametrize("heading", [0, 3.14])
+def test_a_band_across_an_aisle_is_left_by_its_near_side(x, width, heading):
+    aisle = [Wall([(0, 0), (10, 0), (10, 0.7), (0, 0.7), (0, 0)])]
+    open_aisle = errand((x, 0.35, heading), (9, 0.35), obstacles=aisle)
+    closed = dataclasses.replace(open_aisle, keep_out=[block(3, 0, 3 + width, 0.7)])
+    assert not plan(closed).ok
+    (fault,) = verify(closed, [proven(open_aisle)]).faults
+    assert fault.kind == "keep_out"
+    assert densely(proven(dataclasses.replace(closed, goal=State(1, 0.35)))).x.max() < x + 1e-3
 
 
 def test_the_way_out_of_a_keep_out_zone_is_not_through_a_wall():
