@@ -58,10 +58,12 @@ class Runner:
         navigator: Navigator,
         solver: Solver,
         log: Callable[[str], object] = LOG.error,
+        warn: Callable[[str], object] = LOG.warning,
     ) -> None:
-        """`log` is given the traceback of any fault in this package."""
+        """`log` is given the traceback of any fault in this package, and `warn` each remark."""
         self.navigator, self._solver, self._log = navigator, solver, log
         self._job: Job | None = None
+        self._warn, self._remarks = warn, set[str]()
 
     def has_solved(self, now: float) -> bool:
         """Whether a job waits for the next cycle to take it back."""
@@ -94,6 +96,10 @@ class Runner:
 
     def take(self) -> list[Output]:
         """All that there is to publish, in order."""
+        for remark in self.navigator.remarks():
+            if remark not in self._remarks:
+                self._remarks.add(remark)
+                self._warn(remark)
         commands, reports = self.navigator.outputs()
         return [*commands, *reports]
 

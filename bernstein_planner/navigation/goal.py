@@ -57,6 +57,8 @@ class Goal:
     reference: ReferencePath | None = None
     guess: InitialGuess | None = None
     blindness: Blindness | None = None
+    look: float = 0.0  # the turn on the spot that would show floor which the last plan needed
+    looks: list[complex] = field(default_factory=list)  # where it has made such turns
     failures: int = 0  # of solves in a row, while the robot stood
 
 

@@ -31,6 +31,7 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
         if world.map.grid is None
         else "{1} by {0}".format(*world.map.grid.cells.shape),
         "tf": "available" if frames.lookup else f"missing: inputs must be in {frames.name}",
+        "corrections": "; ".join(robot.scanner.remarks) or "none",
         "unheard_peers": ", ".join(unheard) or "none",
     }
     level = max(level_of(status), int(bool(unheard or robot.replan_reason)))

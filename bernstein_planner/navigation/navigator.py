@@ -321,6 +321,10 @@ class Navigator:
         reports, self._outbox[:] = list(self._outbox), []
         return [command for robot in self._robots if (command := robot.gate.take())], reports
 
+    def remarks(self) -> list[str]:
+        """What has had to be corrected in the sensors' data."""
+        return [named(a.name, remark) for a in self._robots for remark in a.scanner.remarks]
+
     def diagnostics(self, now: float) -> list[Health]:
         return [health_of(self._world, robot, self.frames, now) for robot in self._robots]
 

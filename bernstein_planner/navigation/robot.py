@@ -99,6 +99,12 @@ class LiveRobot:
     def tracking(self) -> Tracking:
         return self.gate.tracking(self.snapshot)
 
+    @property
+    def reverses_blind(self) -> bool:
+        """Whether it may reverse and must stop in sight, but does not watch the floor behind."""
+        is_bound = self.settings.stop_in_sight and self.model.min_speed < 0
+        return is_bound and not self.scanner.sees_behind
+
     # What it does.
 
     @property

@@ -67,7 +67,7 @@ class Session:
         self.navigator = Navigator(settings, lookup, node.get_namespace())
         self._messages = Messages(rclpy_class, recycle=True)
         self._solver = _SolvingThread(lambda: self._solved.trigger())
-        self._runner = Runner(self.navigator, self._solver, self._log_fault)
+        self._runner = Runner(self.navigator, self._solver, self._log_fault, self._warn)
         self._held: collections.deque[tuple[str, Any]] = collections.deque()
         self._unsent: list[Output] = []
         self._hold_until: float | None = None
@@ -187,6 +187,9 @@ class Session:
                 self._publish()
 
         return guarded
+
+    def _warn(self, text: str) -> None:
+        self._log.warning(text)
 
     def _log_fault(self, text: str) -> None:
         self._log.error(text, throttle_duration_sec=1.0)

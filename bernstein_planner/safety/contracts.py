@@ -30,7 +30,9 @@ class Contract(NamedTuple):
     movers: float | None  # the gap from each predicted course, until the stop begins
     newest_returns: bool  # it touches none, as if whoever they are on had stopped dead
     free_space: bool  # with stop_in_sight, it stays in the known free space
-    crawl: bool  # it keeps to `crawl_speed`, and so may start inside the map and go no deeper
+    crawl: (
+        bool  # it keeps to `crawl_speed`, so may leave the map from inside, and retrace its track
+    )
 
 
 # fmt: off
@@ -104,7 +106,7 @@ class Terms:
             self.fixed_fault(snapshot, path)
             or self.mover_fault(snapshot, path, steady_until)
             or snapshot.newest_returns.fault(rest if contract.newest_returns else None, 0.0)
-            or (free_space_fault(snapshot, motion) if contract.free_space else None)
+            or (free_space_fault(snapshot, motion, contract.crawl) if contract.free_space else None)
         )
 
     def fixed_fault(
@@ -159,11 +161,13 @@ class Terms:
         return broken_limit(robot, motion.part(snapshot.time, last), zones, waived)
 
 
-def free_space_fault(snapshot: Snapshot, motion: TimedTrajectory) -> Fault | None:
+def free_space_fault(
+    snapshot: Snapshot, motion: TimedTrajectory, crawl: bool = False
+) -> Fault | None:
     """From when the base can act. What it does until then was verified before."""
     if not snapshot.settings.stop_in_sight or (way := motion.part(snapshot.acts_at)) is None:
         return None
-    fault = FreeSpace(snapshot, motion.state_at(snapshot.acts_at)).fault(way)
+    fault = FreeSpace(snapshot, motion.state_at(snapshot.acts_at), crawl).fault(way)
     return _later(fault, snapshot.settings.delay)
 
 

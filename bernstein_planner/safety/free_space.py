@@ -1,4 +1,4 @@
-"""Known free space: the floor that the range sensors have seen to be free."""
+"""Known free space: the floor that the range sensors show to be free."""
 
 from __future__ import annotations
 
@@ -28,10 +28,13 @@ class Frontier(NamedTuple):
 
 
 class FreeSpace:
-    """The known free space, and the cells that the body is on at `state`, seen or not."""
+    """The known free space, and the cells that the body is on at `state`, seen or not.
 
-    def __init__(self, snapshot: Snapshot, state: State) -> None:
-        robot, grid = snapshot.robot, snapshot.free_space
+    At a crawl, the track that the robot came by counts too.
+    """
+
+    def __init__(self, snapshot: Snapshot, state: State, crawl: bool = False) -> None:
+        robot, grid = snapshot.robot, snapshot.fetch_free_space(crawl)
         self._name, self._robot = snapshot.body.name, robot
         self._grid = grid or Grid(np.full((1, 1), 100), 1.0)  # nothing has been seen
         self._rim = _rim(robot, self._grid.resolution / 2)
@@ -44,7 +47,7 @@ class FreeSpace:
         scenario = Scenario(vehicles=(vehicle_of(self._name, self._robot, 0.0),), map=self._grid)
         if way is None or (fault := obstruction(scenario, way)) is None:
             return None
-        return Fault("free_space", fault.vehicle, fault.time, "leaves the floor that it has seen")
+        return Fault("free_space", fault.vehicle, fault.time, "leaves the floor that it sees")
 
     def frontier(self, path: Trajectory, first: float, last: float) -> Frontier | None:
         """By samples, to choose a stop. None if the path stays inside between these times."""

@@ -72,8 +72,8 @@ class Snapshot:
     is_measured: bool  # or else that pose is stale, or was given by hand
     version: int  # of the world
     fetch_scene: Callable[[], Scene]  # without the vehicles that the passing order keeps apart
-    fetch_returns: Callable[[], Points | None]
-    fetch_free_space: Callable[[], Grid | None]
+    fetch_returns: Callable[[bool], Points | None]  # all the newest, or only the doubtful
+    fetch_free_space: Callable[[bool], Grid | None]  # with its own track, or without
 
     @property
     def robot(self) -> Robot:
@@ -153,11 +153,6 @@ class Snapshot:
 
     @functools.cached_property
     def newest_returns(self) -> Obstacles:
-        """As if whoever they are on had stopped dead. With no people, `fixed` has them all."""
-        returns = self.fetch_returns() if self.people else None
+        """As if whoever they are on had stopped dead. With no people, `fixed` has most."""
+        returns = self.fetch_returns(bool(self.people))
         return self.among([NamedObstacle("a return", returns, True, "returns")] if returns else [])
-
-    @functools.cached_property
-    def free_space(self) -> Grid | None:
-        """A grid in which all but the known free space is blocked, if any has been seen."""
-        return self.fetch_free_space()

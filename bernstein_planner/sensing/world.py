@@ -161,9 +161,11 @@ class World:
         things += self._vehicles_at(time, others, max(gap, 0.0), group)
         return Scene(settings, things, self.keep_out.over(self.map.grid), self.speed_mask.zones)
 
-    def newest_returns(self) -> Points | None:
+    def newest_returns(self, all_of_them: bool = True) -> Points | None:
         """Every sensor's newest returns, but for those on our own robots and on peers."""
-        points = np.concatenate([robot.scanner.newest_returns() for robot in self.robots])
+        points = np.concatenate(
+            [robot.scanner.newest_returns(all_of_them) for robot in self.robots]
+        )
         return Points(points) if len(points) else None
 
     def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:

@@ -82,7 +82,8 @@ SHARED = (
     Parameter("min_obstacle_height", None, "Returns below this, in the base's frame, are not "
               "obstacles (m).", -MAX_MAGNITUDE),
     Parameter("max_obstacle_height", None, "The same for returns above this (m).", -MAX_MAGNITUDE),
-    Parameter("scan_memory", 30.0, "How long a return that has gone out of sight is kept (s)."),
+    Parameter("scan_memory", 30.0, "How long a return is kept once it is out of sight, and not "
+              "near the robot (s)."),
     Parameter("odom_timeout", 1.0, "Age at which odometry or TF is stale (s); 0 is never."),
     Parameter("scan_timeout", 1.0, "Age at which a scan or cloud is stale (s); 0 is never."),
     Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "

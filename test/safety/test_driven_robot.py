@@ -107,8 +107,8 @@ def test_a_car_that_cannot_turn_to_look_says_so_and_stays():
     walls = shapely.box(-3, -0.45, 0.6, 0.45).exterior.buffer(0.03)
     car = {"robot.min_speed": -0.5, "robot.min_turning_radius": 1.0}
     drive = Drive(car, walls, span=math.radians(270))
-    assert drive.go(-2, 0, 0, seconds=1) == ["blocked"]
-    assert "has not seen" in drive.rig.last.detail
+    assert drive.go(-2, 0, 0, seconds=1) == ["no_path"]
+    assert "no sensor watches the floor behind" in drive.rig.last.detail
     assert abs(drive.at.position) < 0.01
 
 

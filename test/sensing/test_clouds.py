@@ -77,7 +77,7 @@ def test_a_camera_forgets_what_it_sees_through_and_keeps_what_has_left_its_view(
     assert [grid.cells[grid.cell_at(place)] for place in (0.7, 0.7j)] == [0, 100]
     assert max(look(0, yaw) for yaw in np.arange(0.1, 0.9, 0.1)) < 0.03
     assert max(look(x, 0) for x in np.arange(0, 1.75, 0.15)) < 0.03
-    look(0, 0, box=False)
+    assert [look(0, 0, box=False) < 0.03 for _ in range(3)] == [True, True, False]
     assert bench.gap_to(2) > 1.9
 
 

@@ -12,6 +12,7 @@ from sensor_bench import Bench
 from bernstein_planner.messages.frames import Transform
 
 INF = math.inf
+WALL = [(4 - 2j, 4 + 2j)]
 FRONT, REAR = ({"first": first, "span": math.pi} for first in (-math.pi / 2, math.pi / 2))
 
 
@@ -56,11 +57,11 @@ def test_a_good_laser_does_not_hide_a_bad_one_on_its_topic():
 def test_one_laser_does_not_clear_the_newest_returns_of_another():
     bench = Bench({"scan_topics": ["scan", "other"]})
     bench.move(0.1)
-    bench.look([(2, 0.2)])
-    bench.look(topic="other")
+    bench.look([(2, 0.2)], WALL)
+    bench.look([], WALL, topic="other")
     assert bench.gap_to(1.8) < 1e-6
-    bench.look()
-    assert not len(bench.returns)
+    bench.look([], WALL)
+    assert bench.gap_to(1.8) > 1
 
 
 def test_a_scan_that_was_overtaken_adds_returns_and_clears_none():
@@ -97,23 +98,25 @@ def test_each_beam_is_placed_by_its_own_time(source):
     assert len(errors) > 15
     assert errors.max() < 1e-3
     for _ in range(2):
-        bench.send("scan", build.scan([INF] * 720, frame="laser", time=start, duration=0.1))
-    assert not len(bench.returns)
+        bench.send("scan", build.scan([9] * 720, frame="laser", time=start, duration=0.1))
+    assert bench.gap_to(0) > 8
 
 
 def test_a_range_of_range_max_is_free_space():
     bench = Bench()
     bench.move(0.1)
     bench.look([(2, 0.2)])
-    scan = build.scan([3.3] * 720)
+    scan = build.scan([1.0] * 9 + [3.3] * 711)
     scan.range_max = 3.3  # which the float32 ranges are just below
     bench.send("scan", scan)
-    assert not len(bench.returns)
+    bench.send("scan", scan)
+    assert abs(bench.returns + 1).max() < 0.1
 
 
 def test_a_thin_pole_is_kept_until_the_beams_are_too_close_to_miss_it():
     bench, pole = Bench(), [(4, 0.012)]
     bench.move(0.1)
+    bench.look(pole, beams=360)
     bench.look(pole, beams=360)
     bench.move(0.1, turn_rate=math.radians(5))
     for _ in range(3):
@@ -121,8 +124,9 @@ def test_a_thin_pole_is_kept_until_the_beams_are_too_close_to_miss_it():
         assert bench.world.newest_returns() is None
         assert bench.gap_to(4) == pytest.approx(0.012, abs=1e-5)
     bench.move(3, speed=1)
-    bench.look(beams=360)
-    assert not len(bench.returns)
+    for _ in range(2):
+        bench.look([], [(6 - 2j, 6 + 2j)], beams=360)
+    assert bench.gap_to(4) > 1
 
 
 def test_the_side_of_a_post_that_goes_out_of_sight_is_kept():

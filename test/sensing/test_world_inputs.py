@@ -296,9 +296,7 @@ def test_returns_are_remembered_until_they_are_seen_through_or_old():
     assert sees(far) == {4}
     assert sees(far, screen) == {2, 4}
     assert sees(half=True) == {2, 4}
-    assert sees(far) == {4}
-    assert sees() == set()
-    assert sees(far) == {4}
+    assert [sees(far) for _ in range(6)][-1] == {4}
     rig.now += 6
     assert sees(screen) == {2}
 

@@ -91,7 +91,7 @@ class Evade(Behaviour):
         costs, rates = roll_out(
             drive,
             np.array([state.x, state.y, state.heading, state.speed, state.turn_rate], float),
-            _moves(model.min_speed < 0),
+            _moves(model.min_speed < 0 and not self.robot.reverses_blind),
             *_reference_ahead(self._reference, state, model),
             *_fixed_points(snapshot, state.position, _DURATION * drive.speed + size, size / 4),
             _crowd(snapshot, head.end - snapshot.time),

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 from ...coordination.peers import has_right_of_way
-from ...safety.free_space import FreeSpace
+from ...safety.free_space import FreeSpace, Frontier
 from ...settings import tuning
 from ..goal import Blindness, Plan
 from ..people import crowding
 from .behaviour import Behaviour
+from .looking import turn_to_see
 
 _STRAYED = "the robot is not where its plan has it"
 
@@ -47,12 +48,27 @@ class Follow(Behaviour):
         if robot.gate.danger and robot.tracking.under_way:
             return f"{_STRAYED}, and is short of room: {robot.gate.danger.fault}"
         if now - plan.stalled_since > tuning.STALL and robot.goal:
-            space = FreeSpace(snapshot, committed.motion.state_at(snapshot.acts_at))
-            begin = committed.progress_at(snapshot.acts_at)
-            frontier = space.frontier(committed.path, begin, committed.end[0] + tuning.RUN)
-            robot.goal.blindness = Blindness.at(frontier)
+            robot.goal.blindness = Blindness.at(self._frontier())
             return "it cannot see its way"
         return ""
+
+    def _frontier(self) -> Frontier | None:
+        snapshot, committed = self.robot.snapshot, self.robot.timing.committed
+        space = FreeSpace(snapshot, committed.motion.state_at(snapshot.acts_at))
+        begin = committed.progress_at(snapshot.acts_at)
+        return space.frontier(committed.path, begin, committed.end[0] + tuning.RUN)
+
+    def _must_look(self, plan: Plan, now: float) -> bool:
+        """Whether it waits for floor that a turn would show, and has not tried that in vain."""
+        robot, pose, goal = self.robot, self.robot.snapshot.pose, self.robot.goal
+        if not (goal and now - plan.stalled_since > tuning.STALL / 2 and robot.snapshot.at_rest):
+            return False
+        size, frontier = tuning.size(robot.model), self._frontier()
+        goal.looks = [place for place in goal.looks if abs(place - pose.position) < size]
+        if frontier and len(goal.looks) < tuning.LOOKS:
+            goal.look = turn_to_see(robot.model, pose, frontier.unseen, robot.scanner.watches)
+            goal.looks += [pose.position] * bool(goal.look)
+        return bool(goal.look)
 
     def _restarts(self, now: float) -> bool:
         """A robot that has been held back on its path keeps its plan, and so its turn."""
@@ -92,6 +108,8 @@ class Follow(Behaviour):
             return f"someone may come too near: {fault}"
         if not robot.tracking.watched:
             return ""
+        if self._must_look(plan, now):
+            return "it does not see the floor that its plan leads over"
         splice = self.replanner.splice_time(robot)
         until = min(now + lead, splice if splice > snapshot.acts_at else math.inf) + tuning.TRANSIT
         is_late = plan.off_plan and (

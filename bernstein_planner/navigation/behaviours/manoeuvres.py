@@ -52,6 +52,10 @@ def manoeuvres(
         yield Manoeuvre(_driven(robot, start, legs, search.speed), detail)
 
 
+def turning(robot: Robot, start: State, angle: float) -> Trajectory:
+    return _driven(robot, start, [(0.0, angle)], crawl_speed(robot))
+
+
 class _Search:
     def __init__(self, scene: Scene, robot: Robot, start: State, facing: float | None) -> None:
         self._robot, self._place, self._heading = robot, start.position, start.heading or 0.0

@@ -1,9 +1,10 @@
-"""Recovery: a short, slow move for a robot that stands where no plan can start."""
+"""Recovery: a slow move for a robot that stands where no plan can start, or cannot see its way."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 
 from ...messages.reports import BACKING_OUT
 from ...model import Status
@@ -13,7 +14,11 @@ from ...safety.contracts import RECOVERY
 from ...settings import tuning
 from ..goal import Goal, InitialGuess
 from .behaviour import Behaviour
-from .manoeuvres import manoeuvres
+from .looking import leads_back, retracing
+from .manoeuvres import Manoeuvre, manoeuvres, turning
+
+_LOOKS = "it turns to look at floor that it does not see"
+_RETRACES = "it cannot turn or see behind, and backs out slowly along its own track"
 
 
 class Recover(Behaviour):
@@ -38,25 +43,36 @@ class Recover(Behaviour):
     def _sets_off(self, now: float) -> bool:
         robot, snapshot, goal = self.robot, self.robot.snapshot, self.robot.goal
         assert goal is not None
-        reference = goal.reference if goal.reference and goal.reference.boxed_in else None
-        is_occupied = robot.status.status == Status.START_OCCUPIED
-        is_rested = not 0 <= now - self._tried < robot.settings.retry_period
         if not (goal.answered and snapshot.at_rest and snapshot.is_measured):
             return False
-        if not (reference or (is_occupied and is_rested)):
-            return False
-        self._tried, start = now, snapshot.start
-        if reference:
-            goal.reference = None
-            goal.guess = InitialGuess(reference.trajectory, tuning.NOISE_MARGINS)
-        wait = standing(start, snapshot.settings.delay + 2 * tuning.TRANSIT)
-        facing = float(reference.trajectory.segments[0].heading[0]) if reference else None
-        found = manoeuvres(snapshot.scene, self.local_limits(), start, facing)
-        for trajectory, detail in itertools.islice(found, tuning.MOVE_TRIES):
+        wait = standing(snapshot.start, snapshot.settings.delay + 2 * tuning.TRANSIT)
+        for trajectory, detail in self._moves(goal, now):
             motion = TimedTrajectory(now, joined([wait], trajectory))
-            if self.submit(Proposal(motion, RECOVERY, in_full=True)):
-                self._goal = goal
+            if self.submit(Proposal(motion, RECOVERY, in_full=detail is not _RETRACES)):
+                self._goal, goal.reference = goal, None
                 self.replanner.forget(robot)
                 robot.report(now, BACKING_OUT, detail, topics=["plan_status"])
                 return True
         return False
+
+    def _moves(self, goal: Goal, now: float) -> Iterator[Manoeuvre]:
+        robot, snapshot, reference = self.robot, self.robot.snapshot, goal.reference
+        start, boxed_in = snapshot.start, bool(reference and reference.boxed_in)
+        if angle := goal.look:
+            goal.look = 0.0
+            yield Manoeuvre(turning(robot.model, start, angle), _LOOKS)
+        is_occupied = robot.status.status == Status.START_OCCUPIED
+        is_rested = not 0 <= now - self._tried < robot.settings.retry_period
+        if not (boxed_in or (is_rested and (is_occupied or reference))):
+            return
+        self._tried, limits, facing = now, self.local_limits(), None
+        if reference and boxed_in:
+            goal.reference, facing = None, float(reference.trajectory.segments[0].heading[0])
+            goal.guess = InitialGuess(reference.trajectory, tuning.NOISE_MARGINS)
+        is_behind = reference and leads_back(reference.trajectory, start, tuning.size(limits))
+        if is_behind and robot.reverses_blind:
+            way = retracing(snapshot, limits, robot.scanner.track())
+            yield from [Manoeuvre(way, _RETRACES)] if way else []
+        if is_occupied or (boxed_in and not limits.min_turning_radius):
+            found = manoeuvres(snapshot.scene, limits, start, facing)
+            yield from itertools.islice(found, tuning.MOVE_TRIES)

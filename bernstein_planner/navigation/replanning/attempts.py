@@ -70,10 +70,14 @@ def looking_first(scene: Scene, vehicle: Vehicle, blindness: Blindness) -> list[
     if blindness.unseen:
         floor = NamedObstacle("floor that it cannot see", blindness.unseen, False, "returns")
         scene = scene.with_things([*scene.things, floor])
-    if vehicle.robot.min_speed < 0 <= (vehicle.start.speed or 0.0):
-        forwards = dataclasses.replace(vehicle.robot, min_speed=0.0)
-        vehicle = dataclasses.replace(vehicle, robot=forwards)
-    return attempts(scene, [vehicle])
+    return attempts(scene, [forwards(vehicle)])
+
+
+def forwards(vehicle: Vehicle) -> Vehicle:
+    """The same request for a plan that does not reverse, unless the robot is doing so."""
+    if not vehicle.robot.min_speed < 0 <= (vehicle.start.speed or 0.0):
+        return vehicle
+    return dataclasses.replace(vehicle, robot=dataclasses.replace(vehicle.robot, min_speed=0.0))
 
 
 def repairing_first(tries: list[Attempt], rest: Trajectory, margin: float) -> list[Attempt]:

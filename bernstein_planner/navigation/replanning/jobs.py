@@ -6,7 +6,7 @@ import dataclasses
 import math
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ...errors import ScenarioError
@@ -44,7 +44,7 @@ class Job:
         self.outcome: Result | Diagnosis = Diagnosis(str(Status.TIMEOUT), "the job was never run")
         self.margin, self.planning_time = 1.0, 0.0  # the margin is that of the attempt with a plan
         # What to seek if there is no plan, and what was found.
-        self.pose_reference: Callable[[], ReferenceRequest | None] = lambda: None
+        self.pose_reference: Callable[[], Iterable[ReferenceRequest]] = tuple
         self.find_room: Callable[[], dict[str, State]] = dict
         self.reference: ReferencePath | None = None
         self.aside: dict[str, State] = {}
@@ -93,13 +93,16 @@ class Job:
         return plan(scenario, previous=self._previous, cancelled=is_over)
 
     def _seek_reference(self) -> None:
-        if (request := self.pose_reference()) is None:
-            return
-        self._steps_left = math.inf
-        for scenario in request.attempts:
-            if (result := self._attempt(scenario, tuning.REFERENCE_STEPS)).ok:
-                self.reference = ReferencePath(result.trajectories[0], *request[1:])
-                return
-        if result.status == Status.NO_PATH and self.outcome is self._undecided:
+        self._steps_left, result = math.inf, None
+        for request in self.pose_reference():
+            for scenario in request.attempts:
+                if (result := self._attempt(scenario, tuning.REFERENCE_STEPS)).ok:
+                    self.reference = ReferencePath(result.trajectories[0], *request[1:])
+                    return
+        if (
+            result is not None
+            and result.status == Status.NO_PATH
+            and self.outcome is self._undecided
+        ):
             # The easier request has no way either: a passer-by must not change the answer.
             self.outcome = Diagnosis(str(result.status), result.message)

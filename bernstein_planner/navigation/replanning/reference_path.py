@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...curves.basis import Array
 from ...model import Circle, Points, Polygon, Scenario, State, Vehicle
 from ...model.shape import shape_of
 from ...model.terrain import outline_gap
@@ -33,7 +35,22 @@ def is_boxed_in(scene: Scene, posed: Scenario) -> bool:
     return bool(outline_gap(posed.terrain, shape_of(None), start.position, 0.0, room) < room)
 
 
-def reference_request(scene: Scene, vehicle: Vehicle, boxed_in: bool) -> ReferenceRequest | None:
+def reference_requests(
+    scene: Scene, vehicle: Vehicle, boxed_in: bool, recent: Array
+) -> Iterator[ReferenceRequest]:
+    """To try in turn. The last heeds only `recent` returns, so leads to what may be gone."""
+    if request := _easier(scene, vehicle, boxed_in):
+        yield request
+    others = [thing for thing in scene.things if thing.source != "returns"]
+    if sum(len(t.obstacle.points) for t in scene.things if isinstance(t.obstacle, Points)) > len(
+        recent
+    ):
+        kept = [NamedObstacle("a return", Points(recent), True, "returns")] if len(recent) else []
+        still = scene.with_things(thing for thing in (*others, *kept) if not is_person(thing))
+        yield ReferenceRequest([still.scenario([vehicle])], 0.0, False)
+
+
+def _easier(scene: Scene, vehicle: Vehicle, boxed_in: bool) -> ReferenceRequest | None:
     """The same request with nobody walking about or on the goal. None if that changes nothing.
 
     A robot that turns in place may start in any direction, which shows one that is boxed in which

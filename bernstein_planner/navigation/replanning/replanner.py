@@ -31,7 +31,7 @@ from .request import Proof, Rejection, Request
 from .schedule import Schedule
 
 _OUT_OF_TURN = Rejection("a vehicle could not stop in time to let another by")
-_BLIND = "it would reverse onto floor that it has not seen"
+_BLIND = "; no plan may reverse, since no sensor watches the floor behind"
 
 
 class Replanner:
@@ -214,6 +214,9 @@ class Replanner:
 
     def _proof_of(self, request: Request, now: float) -> Proof | Rejection | Diagnosis:
         outcome = request.job.outcome
+        if isinstance(outcome, Diagnosis) and outcome.status == Status.NO_PATH:
+            is_blind = any(robot.reverses_blind for robot in request.group)
+            return outcome._replace(detail=outcome.detail + _BLIND * is_blind)
         try:
             with self._order.as_foreseen():
                 return request.prove(outcome, now) if isinstance(outcome, Result) else outcome
@@ -371,24 +374,14 @@ def _has_lost_its_margin(robot: LiveRobot, splice: float) -> bool:
 def _admit(
     robot: LiveRobot, snapshot: Snapshot, proposal: Proposal, horizon: float
 ) -> Rejection | Diagnosis | None:
-    """A robot that would soon leave the known free space gets a plan that looks first."""
-    goal, motion, frontier = robot.goal, proposal.motion, None
+    """A robot that is refused for want of a view gets a plan that looks first."""
+    goal, motion, fault = robot.goal, proposal.motion, robot.gate.admit(snapshot, proposal, horizon)
     assert goal is not None
-    fault = robot.gate.admit(snapshot, proposal, horizon)
-    if snapshot.settings.stop_in_sight and (fault or robot.model.min_speed < 0):
+    if fault and snapshot.settings.stop_in_sight and snapshot.at_rest:
         begin = snapshot.acts_at - motion.start
         space = FreeSpace(snapshot, motion.state_at(snapshot.acts_at))
-        frontier = space.frontier(motion.trajectory, begin, begin + 4 * tuning.RUN)
-    if frontier and frontier.in_reverse and _is_near_its_start(motion, frontier.time, snapshot):
-        has_looked, goal.blindness = goal.blindness, Blindness()
-        return Diagnosis(BLOCKED, _BLIND) if has_looked else Rejection(_BLIND)
-    if fault and frontier and snapshot.at_rest:  # it would see no more, and get this plan for ever
-        goal.blindness = Blindness.at(frontier)
+        if frontier := space.frontier(motion.trajectory, begin, begin + 4 * tuning.RUN):
+            goal.blindness = Blindness.at(frontier)  # or it would get this plan for ever
     if fault and fault.kind == "too_near":
         return Diagnosis(BLOCKED, f"it {fault.message}")
     return Rejection(str(fault)) if fault else None
-
-
-def _is_near_its_start(motion: TimedTrajectory, elapsed: float, snapshot: Snapshot) -> bool:
-    first, last = (motion.state_at(motion.start + each).position for each in (0.0, elapsed))
-    return abs(last - first) < 2 * tuning.size(snapshot.robot)

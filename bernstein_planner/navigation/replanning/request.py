@@ -25,12 +25,12 @@ from ...sensing.world import Scene, World
 from ...settings import tuning
 from ..goal import InitialGuess
 from ..robot import LiveRobot
-from .attempts import attempts, looking_first, repairing_first, wary_attempts
+from .attempts import attempts, forwards, looking_first, repairing_first, wary_attempts
 from .departure import Departure
 from .groups import effort_for
 from .jobs import Effort, Job
 from .passes import passing_times
-from .reference_path import is_boxed_in, reference_request
+from .reference_path import is_boxed_in, reference_requests
 
 
 class Proof(NamedTuple):
@@ -85,6 +85,9 @@ class Request:
         if self.time != now:
             scene = world.at(self.time, group, peers=peers)
         self._vehicles = [each.vehicle(self._origin, self.time) for each in self._departures]
+        self._reversing = self._vehicles[0]
+        pairs = zip(self.group, self._vehicles, strict=True)
+        self._vehicles = [forwards(each) if robot.reverses_blind else each for robot, each in pairs]
         self.job = self._job(scene.with_things([*scene.things, *shunned]))
 
     def _job(self, scene: Scene) -> Job:
@@ -112,7 +115,11 @@ class Request:
         if previous and goal.last_plan:
             tries = repairing_first(tries, previous, goal.margin)
         job = Job(tries, previous, effort)
-        job.pose_reference = functools.partial(reference_request, scene, vehicle, boxed_in)
+        boxed_in |= bool(robot.model.min_turning_radius) and robot.reverses_blind
+        recent = robot.scanner.returns_since(self.began - tuning.UNCONFIRMED)
+        job.pose_reference = functools.partial(
+            reference_requests, scene, self._reversing, boxed_in, recent
+        )
         return job
 
     def _warm_start(self) -> Trajectory | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from ..streams import CLOCK_HINT, Stream
 from .odometry import Odometry, Sample
 
 _OVERTAKEN = 1.0  # a message that is older than the newest by less was only held up (s)
+_LATEST_LOCALISER = 5.0  # for how long odometry carries its last pose on (s)
 _OTHER_CLOCK = 3600.0  # no transform is this late on a clock that the node shares (s)
 
 
@@ -67,7 +69,7 @@ class Locator:
         odometry = self.odometry.newest
         rates = (odometry.velocity.real, odometry.turn_rate) if odometry else ()
         problem = Diagnosis(NO_POSE, "nothing gives the robot's pose: no TF, odom or initialpose")
-        pose, time = self.by_tf(), now
+        pose, time = self._carried_on(self.by_tf()), now
         if pose is not None:
             time = min(pose.time or now, now)
         elif odometry is not None:
@@ -83,6 +85,16 @@ class Locator:
             return problem if pose is None else Fix(State(*pose.planar(), *rates), time)
         except ScenarioError as error:
             return Diagnosis.of("the robot's pose", error)
+
+    def _carried_on(self, pose: Transform | None) -> Transform | None:
+        """TF's latest pose is as old as its oldest link, so the odometry since then is added."""
+        odometry, newest = self.odometry, self.odometry.newest
+        if not (pose and pose.time and newest and 0 < newest.stamp - pose.time < _LATEST_LOCALISER):
+            return pose
+        with contextlib.suppress(TransformError):
+            since = odometry.at(pose.time).inverse() @ odometry.at(None)
+            return dataclasses.replace(pose @ since, time=newest.stamp)
+        return pose
 
     def _staleness(self, age: float, settings: Settings) -> str:
         if age < -_OTHER_CLOCK and settings.odom_timeout:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...curves.basis import Array
 from ...messages.frames import IDENTITY, Transform, TransformError
 from ...messages.reading import frame_of, pose_of, turn
 from ...model import checks
@@ -22,6 +23,12 @@ _LEAST_JUMP = 0.015  # m, and rad
 _ACCELERATION = 4.0  # that the twists at the ends of a step may hide (m/s², and rad/s²)
 _MISSES = 8  # recent steps, by which the twist's usual error is judged
 _AT_REST = 0.05  # m/s, and rad/s
+_STEADY, _LEAST_MOTION = (
+    0.3,
+    0.015,
+)  # the time and the motion that show a missing twist (s; m or rad)
+_RATE_SPAN = 0.35  # over which a parabola is then fitted to the poses (s)
+_SIGNIFICANT = 3.0  # standard errors of a rate
 
 
 class Sample(NamedTuple):
@@ -58,8 +65,8 @@ def _arc(velocity: complex, turn_rate: float, duration: float) -> Planar:
 class Odometry:
     """A step of the pose that the twist cannot explain is a correction, and is no part of the path.
 
-    Odometry that comes from a localiser has such steps. A twist that is always wrong, such as one
-    left at zero, explains nothing, and so makes no step stand out.
+    Odometry that comes from a localiser has such steps. A twist that is always wrong explains
+    nothing, and so makes no step stand out. One that is left at zero is taken from the poses.
     """
 
     def __init__(self) -> None:
@@ -68,6 +75,8 @@ class Odometry:
         self._stamps: list[float] = []
         self._misses: collections.deque[tuple[float, float]] = collections.deque(maxlen=_MISSES)
         self._unjump = Planar()  # from the messages' frame to the path's
+        self._has_twist, self.lacks_twist = False, False  # neither, until the robot moves
+        self._noise = np.zeros(3)  # the variance of x, y and yaw about those parabolas
 
     @property
     def newest(self) -> Sample | None:
@@ -88,6 +97,52 @@ class Odometry:
         self._samples.append(sample)
         self._path.append(self._unjump @ pose)
         self._stamps.append(sample.stamp)
+        self._has_twist |= bool(sample.velocity or sample.turn_rate)
+        self.lacks_twist = not self._has_twist and (self.lacks_twist or self._moves_steadily())
+        if self.lacks_twist:
+            self._samples[-1] = self._with_rates(sample)
+
+    def _recent(self, span: float, least: int) -> tuple[Array, Array]:
+        """The times and rows of (x, y, yaw) of the last poses, as seen from the newest."""
+        first = min(
+            bisect.bisect_right(self._stamps, self._stamps[-1] - span) - 1, len(self._path) - least
+        )
+        inverse, first = self._path[-1].inverse(), max(first, 0)
+        poses = (inverse @ pose for pose in self._path[first:])
+        rows = [(pose.position.real, pose.position.imag, turn(pose.yaw)) for pose in poses]
+        return np.array(self._stamps[first:]) - self._stamps[-1], np.array(rows)
+
+    def _moves_steadily(self) -> bool:
+        """In each third of the last poses, unlike noise or a jump of localisation."""
+        if len(self._path) < 4 or self._path[-1] == self._path[-2]:
+            return False
+        times, rows = self._recent(_STEADY, 4)
+        steps = np.diff(rows[np.linspace(0, len(rows) - 1, 4).astype(int)], axis=0)
+        is_steady = (steps * np.sign(steps[0]) > _LEAST_MOTION / 3).all(axis=0).any()
+        return bool(is_steady and np.diff(times).max() <= _LONGEST_STEP)
+
+    def _with_rates(self, sample: Sample) -> Sample:
+        times, rows = self._recent(_RATE_SPAN, 5)
+        if len(times) < 4 or np.diff(times).max() > _LONGEST_STEP:
+            return sample
+        terms = np.vander(times, 3)
+        solver = np.linalg.pinv(terms)
+        fit = solver @ rows
+        self._noise += (
+            np.square(rows - terms @ fit).sum(axis=0) / (len(times) - 3) - self._noise
+        ) / _MISSES
+        is_real = fit[1] ** 2 > _SIGNIFICANT**2 * self._noise * (solver[1] @ solver[1])
+        ahead, left, turning = (fit[1] * is_real).tolist()  # or it would never seem to be at rest
+        return sample._replace(velocity=complex(ahead, left), turn_rate=turning)
+
+    def between(self, first: float, last: float) -> tuple[Array, Array, Array]:
+        """Times, places and unwrapped yaws that span these times. The last motion is carried on."""
+        begin = max(bisect.bisect_right(self._stamps, first) - 1, 0)
+        times, poses, newest = self._stamps[begin:], self._path[begin:], self._samples[-1]
+        ahead = max(last - times[-1], 1e-3)
+        poses = [*poses, poses[-1] @ _arc(newest.velocity, newest.turn_rate, ahead)]
+        places, yaws = zip(*poses, strict=True)
+        return np.array([*times, times[-1] + ahead]), np.array(places), np.unwrap(yaws)
 
     def _note_jump(self, last: Sample, sample: Sample, pose: Planar) -> None:
         elapsed = sample.stamp - last.stamp
@@ -122,7 +177,7 @@ class Odometry:
         sample, pose = self._samples[index], self._path[index]
         elapsed = stamp - sample.stamp
         if elapsed > 0 and index + 1 < len(self._path):
-            pose = self._between(index, elapsed)
+            pose = self._along(index, elapsed)
         elif abs(elapsed) <= _LONGEST_GUESS:
             pose = pose @ _arc(sample.velocity, sample.turn_rate, elapsed)
         elif max(abs(sample.velocity), abs(sample.turn_rate)) > _AT_REST:
@@ -130,7 +185,7 @@ class Odometry:
             raise TransformError(f"the odometry {side} {abs(elapsed):.2f} s from its stamp")
         return (pose @ Planar.of(sample.pose).inverse()).in_space() @ sample.pose
 
-    def _between(self, index: int, elapsed: float) -> Planar:
+    def _along(self, index: int, elapsed: float) -> Planar:
         """Along the arc of constant twist that joins two poses."""
         first, last = self._path[index : index + 2]
         share = elapsed / (self._stamps[index + 1] - self._stamps[index])

@@ -21,6 +21,7 @@ SLAB, SLAB_ANGLE = 0.03, 0.01  # half the thickness of what a beam speaks for: m
 _MOVED, _MOVED_SHARE = 0.1, 0.01  # a change of range that noise and drift do not explain
 _BLUR, _BLUR_ANGLE = 0.03, 0.01  # sideways error between two scans: m, and rad
 UNSEEN, EMPTY, TAKEN = 0, 1, 2
+PASSED, SILENT, REPLACED = 1, 2, 3
 
 
 @leaf
@@ -69,14 +70,17 @@ def _free(fan: Array, free: Array, poses: Array, beam: int) -> float:
 
 
 @compiled
-def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: float) -> Array:
-    """Whether the scan would have shown each return, rows of (x, y, z, width), were it there.
+def tested(
+    fan: Array, free: Array, hits: Array, poses: Array, returns: Array, tolerance: float
+) -> Array:
+    """What the scan shows at each return, rows of (x, y, z, width): UNSEEN, or as follows.
 
-    The beams on both sides must pass through it, too close for the thing to hide between them. Or
-    both end within `tolerance` of it, and so replace it; at a silhouette, only one does. A tilted
+    The beams on both sides pass through it, too close for the thing to hide between them: PASSED if
+    they return from beyond, and else SILENT. Or both end within `tolerance` of it, and it is
+    REPLACED; at a silhouette, only one does. A tilted
     plane slides over things as the robot moves, so it replaces none, and must not be above it.
     """
-    found, step = np.zeros(len(returns), np.bool_), abs(fan[1])
+    found, step = np.zeros(len(returns), np.int8), abs(fan[1])
     tilted = abs(poses[0, 2, 2]) < _LEVEL
     for i in range(len(returns)):
         beam, distance, height = _beam_of(fan, len(free), poses, returns[i])
@@ -88,10 +92,11 @@ def reached(fan: Array, free: Array, poses: Array, returns: Array, tolerance: fl
         spacing = (high - low) * step * distance
         one = _free(fan, free, poses, low) - distance
         other = _free(fan, free, poses, high) - distance
-        if one > tolerance and other > tolerance:
-            found[i] = spacing <= max(returns[i, 3], LEAST_WIDTH)
-        elif abs(one) <= tolerance and abs(other) <= tolerance:
-            found[i] = spacing <= 2 * tolerance and not tilted
+        is_silent = math.isnan(_free(fan, hits, poses, low) + _free(fan, hits, poses, high))
+        if one > tolerance and other > tolerance and spacing <= max(returns[i, 3], LEAST_WIDTH):
+            found[i] = SILENT if is_silent else PASSED
+        elif abs(one) <= tolerance and abs(other) <= tolerance and spacing <= 2 * tolerance:
+            found[i] = UNSEEN if tilted or is_silent else REPLACED
     return found
 
 

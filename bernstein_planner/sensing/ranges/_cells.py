@@ -12,34 +12,34 @@ from ..._compiled import compiled, leaf
 Array = Any
 _STRIDE = 0.7  # between the samples of rays, along and across (cells)
 _WIDEST_GAP = 0.06  # between two rays, of which the floor between counts as seen (rad)
+_SLIVER, _WIDEST_SLIVER = (
+    4.0,
+    0.3,
+)  # and of a wider gap, as far as it is this narrow: cells, and rad
 
 
 @leaf
 def _march(
-    times: Array, start: complex, way: complex, near: float, far: float, time: float, old: float
-) -> int:
-    size, fresh = len(times), 0
+    times: Array, start: complex, way: complex, near: float, far: float, time: float
+) -> None:
+    size = len(times)
     for k in range(int(near / _STRIDE), int(far / _STRIDE) + 2):
         along = min(k * _STRIDE, far)
         x, y = start.real + along * way.real, start.imag + along * way.imag
         if 0 <= x < size and 0 <= y < size:
-            before = times[int(y), int(x)]
-            fresh += before < old
-            times[int(y), int(x)] = max(before, time)
+            times[int(y), int(x)] = max(times[int(y), int(x)], time)
         elif 0 <= start.real < size and 0 <= start.imag < size:
             break
-    return fresh
 
 
 @compiled
-def mark_rays(times: Array, starts: Array, ends: Array, time: float, old: float) -> int:
+def mark_rays(times: Array, starts: Array, ends: Array, time: float) -> None:
     """Stamp the cells that rays cross, and those between neighbours up to the shorter of them.
 
-    Positions are in cells, and a ray with no measurement ends at NaN. Returns how many of the
-    cells were older than `old`.
+    Positions are in cells, and a ray with no measurement ends at NaN.
     """
-    fresh, last_way, last_length = 0, 0j, 0.0
-    for j in range(len(ends) + min(len(ends), 1)):  # a scan may close on itself
+    last_way, last_length = 0j, 0.0
+    for j in range(len(ends) + min(len(ends), 16)):  # a scan may close on itself
         i = j % len(ends)
         length = abs(ends[i] - starts[i])
         if not length > 0:
@@ -49,45 +49,76 @@ def mark_rays(times: Array, starts: Array, ends: Array, time: float, old: float)
         if off_centre > 4 * len(times):
             continue
         length = min(length, off_centre + 0.71 * len(times))
-        fresh += _march(times, starts[i], way, 0.0, length, time, old)
-        gap, shorter = abs(way - last_way), min(length, last_length)
-        parts = 1
-        while gap < _WIDEST_GAP and gap * shorter > parts * _STRIDE:
+        _march(times, starts[i], way, 0.0, length, time)
+        gap, shorter, parts = abs(way - last_way), min(length, last_length), 1
+        shorter = shorter if gap < _WIDEST_GAP else min(shorter, _SLIVER / gap)
+        while gap < _WIDEST_SLIVER and gap * shorter > parts * _STRIDE:
             near = parts * _STRIDE / gap  # from here on, the rays so far are too far apart
             for k in range(parts):
                 between = last_way + (way - last_way) * ((k + 0.5) / parts)
-                fresh += _march(times, starts[i], between, near, shorter, time, old)
+                _march(times, starts[i], between, near, shorter, time)
             parts *= 2
         last_way, last_length = way, length
-    return fresh
 
 
 @compiled
-def mark_disc(times: Array, centre: complex, radius: float, time: float, old: float) -> None:
-    """Stamp the cells of a disc, but for those older than `old`."""
+def mark_disc(
+    times: Array, centre: complex, radius: float, facing: complex, time: float, old: float
+) -> None:
+    """Stamp a disc, or of its half `facing` a way, but for those older than `old`."""
     size = len(times)
     for row in range(max(int(centre.imag - radius), 0), min(int(centre.imag + radius) + 1, size)):
-        half = math.sqrt(max(radius**2 - (row + 0.5 - centre.imag) ** 2, 0.0))
+        up = row + 0.5 - centre.imag
+        half = math.sqrt(max(radius**2 - up**2, 0.0))
         for column in range(
             max(int(centre.real - half), 0), min(int(centre.real + half) + 1, size)
         ):
-            if times[row, column] >= old:
+            ahead = (column + 0.5 - centre.real) * facing.real + up * facing.imag
+            if ahead >= 0 and times[row, column] >= old:
                 times[row, column] = max(times[row, column], time)
+
+
+@leaf
+def _slot(keys: Array, x: int, y: int, z: int) -> tuple[int, int]:
+    """A box's key, and its place in a hash table or else the empty one where it would go."""
+    key = (x & 0xFFFFFF) << 38 | (y & 0xFFFFFF) << 14 | (z & 0x3FFF)
+    slot = (x * 73856093 ^ y * 19349663 ^ z * 83492791) & (len(keys) - 1)
+    while keys[slot] >= 0 and keys[slot] != key:
+        slot = (slot + 1) & (len(keys) - 1)
+    return key, slot
+
+
+@compiled
+def _empty_table(count: int) -> Array:
+    size = 16
+    while size < 2 * count:
+        size *= 2
+    return np.full(size, -1)
 
 
 @compiled
 def first_in_cell(points: Array, side: float, height: float) -> Array:
     """Whether each row (x, y, z, ...) is the first in its box of that side and height."""
-    size = 16
-    while size < 2 * len(points):
-        size *= 2
-    table, found = np.full(size, -1), np.empty(len(points), np.bool_)
+    keys, found = _empty_table(len(points)), np.empty(len(points), np.bool_)
     for i in range(len(points)):
         x, y = math.floor(points[i, 0] / side + 0.5), math.floor(points[i, 1] / side + 0.5)
-        z = math.floor(points[i, 2] / height + 0.5)
-        key = (x & 0xFFFFFF) << 38 | (y & 0xFFFFFF) << 14 | (z & 0x3FFF)
-        slot = (x * 73856093 ^ y * 19349663 ^ z * 83492791) & (size - 1)
-        while table[slot] >= 0 and table[slot] != key:
-            slot = (slot + 1) & (size - 1)
-        found[i], table[slot] = table[slot] < 0, key
+        key, slot = _slot(keys, x, y, math.floor(points[i, 2] / height + 0.5))
+        found[i], keys[slot] = keys[slot] < 0, key
+    return found
+
+
+@compiled
+def strongest(old: Array, new: Array, side: float, height: float, column: int) -> Array:
+    """For each new row, the most in that column of the old rows in the four nearest boxes, or 0."""
+    keys = _empty_table(len(old))
+    most, found = np.zeros(len(keys)), np.zeros(len(new))
+    for i in range(len(old)):
+        x, y = math.floor(old[i, 0] / side + 0.5), math.floor(old[i, 1] / side + 0.5)
+        key, slot = _slot(keys, x, y, math.floor(old[i, 2] / height + 0.5))
+        keys[slot], most[slot] = key, max(most[slot], old[i, column])
+    for i in range(len(new)):
+        x, y = math.floor(new[i, 0] / side), math.floor(new[i, 1] / side)
+        for k in range(4):
+            slot = _slot(keys, x + k % 2, y + k // 2, math.floor(new[i, 2] / height + 0.5))[1]
+            found[i] = max(found[i], most[slot])
     return found

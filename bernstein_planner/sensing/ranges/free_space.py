@@ -1,8 +1,11 @@
-"""The floor round the robot that its sensors have seen to be free."""
+"""The floor round the robot that its sensors watch, and the track that it came by."""
 
 from __future__ import annotations
 
+import cmath
+import collections
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +16,15 @@ from ...settings.planner import Settings
 from ..planar import Planar
 from . import _cells
 
+FRESH = 1.0  # for how long floor stays free once it is out of view: a walker is soon on it (s)
 _CELLS_IN_REACH = 10
 _LEAST_CELL = 0.01  # m
 _MOST_CELLS = 300  # from the middle to an edge
 _LOOKAHEAD = 1.0  # of travel that the grid holds beyond a stop (s)
 _SLACK = 8  # cells that the robot moves before the grid follows
 _RIM = 3  # cells round the body's turning circle that count with it
+_FLANKS = 2.5  # in reaches: this near ahead, what stood on floor beside the view would show in it
+_LONGEST_TRACK = 20_000  # places
 
 
 class KnownFreeSpace:
@@ -28,33 +34,53 @@ class KnownFreeSpace:
         self._times = np.full((1, 1), -math.inf)
         self._corner, self._cell = 0j, 1.0
         self._reach = -1.0  # of the largest body that has been stood in
-        self._horizon = -math.inf  # cells seen before this have expired
-        self._grid: Grid | None = None
-        self._drawn_at: Planar | None = None
+        self._horizon = -math.inf  # cells seen before this are stale
+        self._grids: dict[bool, Grid] = {}
+        self._drawn_at: dict[bool, Planar] = {}
+        self.track: collections.deque[complex] = collections.deque(maxlen=_LONGEST_TRACK)
+        """Where the robot has driven forwards and not backed out again, the latest last."""
 
     def look(
         self,
         rays: tuple[Array, Array],
-        here: complex,
+        body: Planar,
         times: tuple[float, float],
+        sees_ahead: bool,
         robot: Robot,
         settings: Settings,
     ) -> bool:
-        """Take in rays, and return whether they show anything new.
+        """Take in rays, and return whether that has changed which cells are free.
 
-        `times` are that of the rays, and that before which cells now expire.
+        `times` are that of the rays, and that before which cells are now stale.
         """
         time, horizon = times
         reach = robot.shape.reach + robot.shape.radius
-        self._follow(here, reach, robot, settings)
-        centre, radius = (here - self._corner) / self._cell, reach / self._cell + _RIM
+        self._follow(body.position, reach, robot, settings)
+        is_retracing = self._keep_track(body, reach)
+        before, centre = self._times >= self._horizon, self._in_cells(body.position)
         # A sensor cannot see under the body, which could not be there if the floor were not free.
-        is_new = reach > self._reach
-        _cells.mark_disc(self._times, centre, radius, time, -math.inf if is_new else self._horizon)
-        starts, ends = ((each - self._corner) / self._cell for each in rays)
+        oldest = -math.inf if reach > self._reach or is_retracing else self._horizon
+        _cells.mark_disc(self._times, centre, reach / self._cell + _RIM, 0j, time, oldest)
+        if sees_ahead:
+            flanks = _FLANKS * reach / self._cell, cmath.rect(1, body.yaw)
+            _cells.mark_disc(self._times, centre, *flanks, time, -np.finfo(float).max)
+        _cells.mark_rays(self._times, self._in_cells(rays[0]), self._in_cells(rays[1]), time)
         self._horizon, self._reach = max(self._horizon, horizon), max(self._reach, reach)
-        self._drawn_at = None
-        return _cells.mark_rays(self._times, starts, ends, time, self._horizon) > 0 or is_new
+        self._drawn_at.clear()
+        return oldest == -math.inf or not np.array_equal(before, self._times >= self._horizon)
+
+    def _in_cells(self, places: Any) -> Any:
+        return (places - self._corner) / self._cell
+
+    def _keep_track(self, body: Planar, reach: float) -> bool:
+        """Returns whether the body has backed along it."""
+        track, inverse, before = self.track, body.inverse(), len(self.track)
+        while track and (last := inverse.apply(track[-1])).real > self._cell and abs(last) < reach:
+            track.pop()
+        has_backed = len(track) < before
+        if not track or abs(track[-1] - body.position) > 3 * self._cell:
+            track.append(body.position)
+        return has_backed
 
     def _follow(self, here: complex, reach: float, robot: Robot, settings: Settings) -> None:
         """Half the side is v²/2a + v (delay + lookahead) + the body."""
@@ -77,16 +103,25 @@ class KnownFreeSpace:
         old = np.pad(self._times, 1, constant_values=-math.inf)
         self._times, self._corner, self._cell = old.take(rows, 0).take(columns, 1), corner, cell
 
-    def grid(self, frame: Planar) -> Grid:
-        """As a map in which all that is unseen is blocked, given the local frame's pose."""
-        if self._grid is None or frame != self._drawn_at:
-            corner, old = frame.apply(self._corner), self._grid
-            cells = (self._times < self._horizon).view(np.int8) * np.int8(BLOCKED)
+    def grid(self, frame: Planar, with_track: bool) -> Grid:
+        """As a map in which all that is stale is blocked, given the local frame's pose."""
+        if frame != self._drawn_at.get(with_track):
+            corner, old = frame.apply(self._corner), self._grids.get(with_track)
+            times = self._with_track() if with_track else self._times
+            cells = (times < self._horizon).view(np.int8) * np.int8(BLOCKED)
             place = self._cell, (corner.real, corner.imag, frame.yaw)
             if not (
                 old and (old.resolution, old.origin) == place and np.array_equal(old.cells, cells)
             ):
-                self._grid = Grid(cells, *place)
-            self._drawn_at = frame
-        assert self._grid is not None
-        return self._grid
+                self._grids[with_track] = Grid(cells, *place)
+            self._drawn_at[with_track] = frame
+        return self._grids[with_track]
+
+    def _with_track(self) -> Array:
+        """Only the last stretch counts, as far back as the grid reaches."""
+        times, radius = self._times.copy(), self._reach / self._cell + _RIM
+        for count, place in enumerate(reversed(self.track)):
+            if count > len(times) // 2:
+                break
+            _cells.mark_disc(times, self._in_cells(place), radius, 0j, math.inf, -math.inf)
+        return times

@@ -14,8 +14,10 @@ from ...errors import ScenarioError
 from ...messages.frames import Transform, TransformError
 from ...messages.reading import frame_of, time_of
 from ...model import checks, size_limits
+from ...settings.sensors import SensorSettings
 from . import _beams, _parts
 from .returns import MOST_REMEMBERED, Band, flat
+from .silence import ERROR, NO_RETURN, RETURN, UNCLEAR
 
 _KNOT_PERIOD = 0.03  # between the poses that a scan's beams are placed between (s)
 _MOST_KNOTS = 16
@@ -29,11 +31,12 @@ class Scan(NamedTuple):
     fan: Array  # the first angle, and the step
     hits: Array  # by beam: the range of its return, or NaN
     free: Array  # by beam: how far it shows empty space, or NaN
-    is_blind: bool
+    codes: Array  # by beam: see silence.py
+    reach: float
 
     @classmethod
-    def of(cls, message: Any) -> Scan:
-        """REP 117: +inf is no return, -inf one that is too near to measure, and NaN an error."""
+    def of(cls, message: Any, settings: SensorSettings) -> Scan:
+        """As yet, only the beams that return show free space."""
         count = len(message.ranges)
         size_limits.at_most(size_limits.MAX_POINTS - MOST_REMEMBERED, count, "ranges")
         first = checks.number("angle_min", message.angle_min)
@@ -41,6 +44,8 @@ class Scan(NamedTuple):
         nearest = checks.number("range_min", message.range_min, at_least=0)
         farthest = min(float(message.range_max), checks.MAX_MAGNITUDE / 2)
         duration = checks.number("time_increment", message.time_increment) * max(count - 1, 0)
+        if not count:
+            raise ScenarioError("there are no ranges")
         if not farthest > nearest:
             raise ScenarioError(f"range_max must be above range_min, not {farthest:g}")
         if not step and count > 1:
@@ -50,14 +55,26 @@ class Scan(NamedTuple):
         if not (frame := frame_of(message.header)):
             raise TransformError("the scan names no frame")
         ranges = np.array(message.ranges, float)
-        is_blind, too_near = bool(np.isnan(ranges).all()), ranges == -math.inf
-        ranges[(ranges < nearest) | (ranges == 0)] = math.nan
-        ranges[too_near] = nearest
-        # Drivers write range_max for no return, and both are float32 on the wire.
-        hits = np.where(ranges < min(farthest, float(np.float32(farthest))), ranges, math.nan)
+        ranges[ranges == -math.inf] = max(nearest, 1e-3)  # REP 117: too near to measure
+        codes = np.full(count, UNCLEAR, np.int8)
+        codes[(ranges != 0) & (ranges < farthest)] = ERROR
+        codes[(ranges > 0) & (ranges >= max(nearest, settings.min_range)) & (codes == ERROR)] = (
+            RETURN
+        )
+        # Drivers write range_max for no return too, and both are float32 on the wire.
+        codes[(ranges == math.inf) | (abs(ranges - farthest) <= 1e-7 * farthest)] = NO_RETURN
+        hits, reach = np.where(codes == RETURN, ranges, math.nan), min(farthest, settings.max_range)
         fan = np.array([first, math.copysign(max(abs(step), 1e-9), step)])
-        free = np.minimum(ranges, farthest)
-        return cls(frame, time_of(message.header), duration, fan, hits, free, is_blind)
+        free = np.minimum(hits, reach)
+        return cls(frame, time_of(message.header), duration, fan, hits, free, codes, reach)
+
+    def opened(self, beams: Array) -> Scan:
+        """With these silent beams taken to show free space."""
+        return self._replace(free=np.where(beams, self.reach, self.free))
+
+    @property
+    def angles(self) -> Array:
+        return np.asarray(self.fan[0] + self.fan[1] * np.arange(len(self.hits)))
 
     @property
     def sector(self) -> tuple[float, float]:
@@ -73,24 +90,27 @@ class Scan(NamedTuple):
         knots = min(math.ceil(abs(self.duration) / _KNOT_PERIOD), _MOST_KNOTS)
         return [self.stamp + self.duration * k / knots for k in range(knots + 1)]
 
-    def placed(self, sensor: Sequence[Transform], band: Band) -> PlacedScan:
-        count = len(self.hits)
+    def placed(self, sensor: Sequence[Transform], band: Band | None) -> PlacedScan:
+        count, angles = len(self.hits), self.angles
         poses = np.array([np.column_stack([pose.rotation, pose.translation]) for pose in sensor])
         at = poses
         if len(poses) > 1:
             along = np.linspace(0, len(poses) - 1, count)
             knot = np.minimum(along.astype(int), len(poses) - 2)
             at = poses[knot] + (along - knot)[:, None, None] * np.diff(poses, axis=0)[knot]
-        angles = self.fan[0] + self.fan[1] * np.arange(count)
         ways = at[:, :, 0] * np.cos(angles)[:, None] + at[:, :, 1] * np.sin(angles)[:, None]
         if len(poses) > 1:
             ways /= np.maximum(np.linalg.norm(ways, axis=1), 1e-9)[:, None]
         origins = np.broadcast_to(at[:, :, 3], ways.shape)
         points = origins + self.hits[:, None] * ways
-        points[~band.holds(points)] = math.nan
-        widths = _parts.widths(flat(points), self.hits, abs(self.fan[1]))
-        ends = origins + band.within(origins, ways, self.free)[:, None] * ways
-        return PlacedScan(self, poses, points, widths, flat(origins), flat(ends))
+        echoes = flat(points)
+        points[self.hits > self.reach] = math.nan
+        if band:
+            points[~band.holds(points, sensor[0].translation)] = math.nan
+        widths = _parts.widths(echoes, self.hits, abs(self.fan[1]))
+        free = band.within(origins, ways, self.free) if band else self.free
+        ends = flat(origins + free[:, None] * ways)
+        return PlacedScan(self, poses, points, widths, echoes, flat(origins), ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +121,18 @@ class PlacedScan:
     poses: Array  # the sensor's [R | t], at `scan.stamps`
     points: Array  # (x, y, z) of the return, or NaN if there is none that is an obstacle
     widths: Array  # of what was hit
+    echoes: Array  # complex: each return, obstacle or not
     starts: Array  # complex: the floor under the line from start to end was seen
     ends: Array
 
-    def reaches(self, returns: Array, tolerance: float) -> Array:
-        """Whether it would have shown each of these earlier returns, were that still there."""
-        return _beams.reached(self.scan.fan, self.scan.free, self.poses, returns, tolerance)
+    @property
+    def origin(self) -> complex:
+        return complex(self.starts[len(self.starts) // 2])
+
+    def verdicts(self, returns: Array, tolerance: float) -> Array:
+        """See `_beams.tested`."""
+        scan = self.scan
+        return _beams.tested(scan.fan, scan.free, scan.hits, self.poses, returns, tolerance)
 
     def shows(self, points: Array, drift: float = 0.0) -> Array:
         """See `_beams.compared`."""

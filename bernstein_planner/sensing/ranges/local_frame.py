@@ -1,4 +1,4 @@
-"""The frame in which sensed things are kept: the odometry's, where the robot never jumps."""
+"""The frame in which sensed things are kept: the odometry's, less its jumps and its drift."""
 
 from __future__ import annotations
 
@@ -31,6 +31,11 @@ class LocalFrame:
             if self.pose is not None and parent != self._parent:
                 self._shift = self.pose.inverse() @ pose
             self._parent, self.pose = parent, pose @ self._shift.inverse()
+
+    def correct(self, error: Planar) -> None:
+        """The odometry has erred: what it puts at p is at error(p) in this frame."""
+        assert self.pose is not None
+        self._shift, self.pose = error @ self._shift, self.pose @ error.inverse()
 
     def _source(self) -> tuple[str | None, Planar]:
         """What gives the motion, and the pose of its frame in the global one."""

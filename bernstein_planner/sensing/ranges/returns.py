@@ -1,21 +1,24 @@
-"""Returns in the local frame: the heights at which they count, and the memory of them."""
+"""Tables of returns in the local frame, and the heights at which a return counts."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...curves.basis import Array
 from ...messages.frames import Transform
-from . import _cells
+from ...settings.sensors import SensorSettings
+from .ground import Ground
 
 MOST_REMEMBERED = 20_000
-X, Y, Z, WIDTH, TIME = range(5)
-"""The columns of a table of returns. WIDTH is that of the thing which was hit."""
-NO_RETURNS = np.zeros((0, 5))
+X, Y, Z, WIDTH, TIME, NORMAL, EVIDENCE, LASTING, GLASS = range(9)
+"""The columns. WIDTH is that of the thing which was hit, and NORMAL the bearing of a glint, or NaN.
+
+memory.py has the others.
+"""
+NO_RETURNS = np.zeros((0, 9))
 LAYER = 0.1  # returns that differ more in height are kept apart (m)
 DENSE, FINE = 5_000, 0.01  # more returns than this are thinned to cells of this side (m)
 
@@ -26,45 +29,35 @@ def flat(points: Array) -> Array:
 
 
 class Band(NamedTuple):
-    """The heights above the body's own floor at which a return is an obstacle."""
+    """The heights in the body's frame at which a return is an obstacle. None is above the floor."""
 
     body: Transform
-    low: float = -math.inf
-    high: float = math.inf
+    ground: Ground
+    low: float | None
+    high: float
 
-    def _heights(self, points: Array) -> Array:
-        return (points - self.body.translation) @ self.body.rotation[:, 2]
+    @classmethod
+    def of(cls, body: Transform, ground: Ground, settings: SensorSettings) -> Band:
+        lift = float(body.translation[2]) * settings.heights_from_floor
+        low, high = settings.min_height, settings.max_height
+        low, high = None if low is None else low - lift, math.inf if high is None else high - lift
+        return cls(body, ground, low, high)
 
-    def holds(self, points: Array) -> Array:
-        heights = self._heights(points)
-        return (heights >= self.low) & (heights <= self.high)
+    def local(self, points: Array) -> Array:
+        return np.asarray((points - self.body.translation) @ self.body.rotation)
+
+    def holds(self, points: Array, origin: Array) -> Array:
+        """For the returns of a sensor at `origin`."""
+        local = self.local(points)
+        if self.low is None:
+            return ~self.ground.holds(local, self.local(origin)) & (local[:, 2] <= self.high)
+        return np.asarray((local[:, 2] >= self.low) & (local[:, 2] <= self.high))
 
     def within(self, origins: Array, ways: Array, ranges: Array) -> Array:
         """The ranges, cut to where each ray rises above the band, which shows nothing of it."""
         if self.high == math.inf:
             return ranges
-        room, climb = self.high - self._heights(origins), ways @ self.body.rotation[:, 2]
+        room, climb = self.high - self.local(origins)[..., 2], ways @ self.body.rotation[:, 2]
         with np.errstate(divide="ignore", invalid="ignore"):
             cut = np.where(climb > 0, np.minimum(ranges, room / climb), ranges)
         return np.where((cut > 0) & (cut * climb <= room + 1e-9), cut, math.nan)
-
-
-class Memory:
-    """What earlier scans saw and later ones could not, newest first, thinned to a grid."""
-
-    def __init__(self) -> None:
-        self.returns = NO_RETURNS
-
-    def add(self, returns: Array) -> None:
-        self.returns = np.concatenate([returns, self.returns])
-
-    def forget(self, gone: Callable[[Array], Array]) -> None:
-        if len(self.returns) and (mask := gone(self.returns)).any():
-            self.returns = self.returns.compress(~mask, axis=0)
-
-    def thin(self, grain: float, here: complex) -> None:
-        """One return to a cell. If they are still too many, those farthest from `here` go."""
-        self.forget(lambda returns: ~_cells.first_in_cell(returns, grain, LAYER))
-        if len(self.returns) > MOST_REMEMBERED:
-            nearest = np.argpartition(abs(flat(self.returns) - here), MOST_REMEMBERED)
-            self.returns = self.returns[np.sort(nearest[:MOST_REMEMBERED])]

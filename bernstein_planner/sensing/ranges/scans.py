@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -19,13 +20,18 @@ from ...settings.planner import Body, Settings
 from ..outlines import Cover, NamedObstacle, Outline, outline_of
 from ..planar import Planar
 from ..pose.locator import Locator
-from .cloud import Cloud, Depths
-from .laser import PlacedScan, Scan
+from .cloud import Cloud
+from .laser import Scan
 from .local_frame import LocalFrame
-from .returns import Band
-from .sensors import Reading, Sensor, Sensors
+from .returns import flat
+from .sensors import Sensor, Sensors
+from .sonar import Cone
 from .surroundings import SKIN, Known, Surroundings
+from .sweeps import Reading, Sweep
 
+_KINDS: dict[str, type[Reading]] = {"scan": Scan, "points": Cloud, "range": Cone}
+_REAR = np.radians(np.arange(140, 221, 5))
+_WORTH_TELLING = 0.1  # the sum of the corrections of odometry (m, or rad)
 _JITTER = 0.012  # a smaller correction of localisation waits for the next scan (m, and rad)
 
 Movers = Callable[[float], Sequence[NamedObstacle]]
@@ -34,10 +40,9 @@ Movers = Callable[[float], Sequence[NamedObstacle]]
 
 class Scanner:
     def __init__(self, body: Body, frames: Frames, locator: Locator, settings: Settings) -> None:
-        self._base = body.base_frame
+        self._name, self._base = body.name, body.base_frame
         self._frames, self._locator = frames, locator
-        self._topics = {named(body.name, each.topic): each.kind for each in settings.sensors}
-        self._required = [t for t, role in self._topics.items() if role in settings.required_inputs]
+        self._topics = {named(body.name, each.topic): each for each in settings.sensors}
         self.version = 0
         self._fixed: Points | None = None  # the fixed returns in the global frame, once asked for
         self.rewind()
@@ -47,27 +52,41 @@ class Scanner:
         self._seen = Surroundings(self._sensors)
         self._local = LocalFrame(self._base, self._frames, self._locator)
         self._here = 0j  # the body in the local frame, at the newest scan
+        self._drift, self._has_drifted = Planar(), False  # of the odometry, as the body sees it
         self._show(Planar())
 
     def receive(self, topic: str, message: Any, now: float, settings: Settings) -> None:
         try:
-            reading = Scan.of(message) if self._topics[topic] == "scan" else Cloud.of(message)
-            if isinstance(reading, Scan) and reading.is_blind:  # which is as good as silent
-                return
-            sensor = self._sensors.sender(topic, reading, topic in self._required)
+            own = self._topics[topic]
+            reading = _KINDS[own.kind].of(message, own)
+            sensor = self._sensors.sender(topic, reading, own)
         except ScenarioError as error:
             self._sensors.refuse(topic, message, Diagnosis.of(topic, error), now)
             raise
+        if isinstance(reading, Scan):
+            reading = self._timed(sensor, reading)
         sensor.waiting.append(
             (sensor.stream.note(reading.stamp, now, settings.scan_timeout), reading)
         )
         sensor.heard = now
+
+    def _timed(self, sensor: Sensor, scan: Scan) -> Scan:
+        with contextlib.suppress(TransformError):  # the scan will be reported when it is placed
+            if sensor.timing.is_learning:
+                mount = self._frames.between(self._base, scan.frame)
+                sensor.timing.learn(scan, mount, self._locator.odometry)
+        return sensor.timing.applied(scan)
 
     def update(self, now: float, robot: Robot, settings: Settings, movers: Movers) -> None:
         """Follow localisation, and take in every message that can be placed."""
         if not self._sensors:
             return
         self._local.update()
+        for each in settings.sensors:  # the heights can be changed
+            self._topics[topic := named(self._name, each.topic)] = each
+            for sensor in self._sensors:
+                if sensor.topic == topic:
+                    sensor.interpreter.settings = each
         changed, placed = False, False
         queue = [(*entry, sensor) for sensor in self._sensors for entry in sensor.waiting]
         for sensor in self._sensors:
@@ -96,26 +115,64 @@ class Scanner:
         movers: Movers,
     ) -> bool:
         bodies, poses = zip(*(self._poses(reading.frame, at) for at in reading.stamps), strict=True)
-        assert self._local.pose is not None
-        body = bodies[len(bodies) // 2]
-        low, high = settings.min_obstacle_height, settings.max_obstacle_height
-        band = Band(
-            body or IDENTITY, -math.inf if low is None else low, math.inf if high is None else high
-        )
-        if isinstance(reading, Scan):
-            sweep: PlacedScan | Depths = reading.placed(poses, band)
-        else:
-            sweep = reading.placed(poses, band, not self._local.is_fixed(reading.frame))
-        self._here = Planar.of(body or poses[0]).position
-        own = Cover.of_body(robot, [Planar.of(each) for each in bodies if each], SKIN)
         robots: list[Outline] = []
         markers: list[Outline] = []
         for thing in movers(time):
             (markers if thing.source == "marker" else robots).append(outline_of(thing.obstacle))
-        margin, to_local = settings.noise_margin + SKIN, self._local.pose.inverse()
-        others = (Cover.of(each, margin, to_local) for each in (robots, markers))
-        known = Known(self._here, own, *others)
+
+        def placed() -> tuple[Sweep, Known]:
+            assert self._local.pose is not None
+            body, margin = bodies[len(bodies) // 2], settings.noise_margin + SKIN
+            own = Cover.of_body(robot, [Planar.of(each) for each in bodies if each], SKIN)
+            others = (
+                Cover.of(each, margin, self._local.pose.inverse()) for each in (robots, markers)
+            )
+            has_origin = not self._local.is_fixed(reading.frame)
+            sweep = sensor.interpreter.sweep(
+                reading, poses, body or IDENTITY, own, robot, has_origin
+            )
+            return sweep, Known(Planar.of(body or poses[0]), own, *others)
+
+        sweep, known = placed()
+        if all(bodies) and (error := self._match(sensor, sweep, known, time)):
+            shift = error.in_space()
+            bodies, poses = (tuple(shift @ pose for pose in each) for each in (bodies, poses))
+            sweep, known = placed()
+        self._here = known.pose.position
         return self._seen.absorb(sensor, sweep, time, known, robot, settings)
+
+    def _match(self, sensor: Sensor, sweep: Sweep, known: Known, time: float) -> Planar | None:
+        """Correct the odometry by what stands still in the sensor's view."""
+        if sweep.view is None or time < (sensor.time or time):
+            return None
+        points = flat(sweep.view.points)
+        unsteady = known.body.joined(known.robots).joined(known.markers).holds(points)
+        for track in self._seen.tracker.heeded:
+            unsteady |= abs(points - track.at(time)) < 2 * track.radius
+        points[unsteady] = math.nan
+        if error := sensor.matcher.correction(points, known.pose, time):
+            self._local.correct(error)
+            self._drift = self._drift @ known.pose.inverse() @ error @ known.pose
+            self._has_drifted |= max(map(abs, self._drift)) > _WORTH_TELLING
+        return error
+
+    @property
+    def remarks(self) -> list[str]:
+        """What has had to be corrected. The words stay the same for as long as that holds."""
+        found = [
+            f"{each.topic}: {each.timing.remark}" for each in self._sensors if each.timing.choice
+        ]
+        lost = "beams that lost their returns all at once show nothing until they return again"
+        found += [
+            f"{each.topic}: {lost}" for each in self._sensors if each.interpreter.trust.has_failed
+        ]
+        drift = "odom: it drifts against the scans, which are used to correct it"
+        twist = "odom: its twist is left at zero, so the rates are taken from its poses"
+        ghosts = (
+            "scan: lone returns come and go, so one counts for plans only from its second sighting"
+        )
+        found += [drift] * self._has_drifted + [twist] * self._locator.odometry.lacks_twist
+        return found + [ghosts] * self._seen.sees_ghosts
 
     def _poses(self, frame: str, stamp: float | None) -> tuple[Transform | None, Transform]:
         """The body, if it is known, and the sensor."""
@@ -156,8 +213,8 @@ class Scanner:
     def problem(self, now: float, settings: Settings) -> Diagnosis | None:
         if problem := self._sensors.silence(now, settings) or self.fault:
             return problem
-        for topic in self._required:
-            if not any(sensor.topic == topic for sensor in self._sensors):
+        for topic, own in self._topics.items():
+            if own.is_required and not any(sensor.topic == topic for sensor in self._sensors):
                 return Diagnosis(INVALID_INPUT, f"{topic}: nothing has arrived, and it is required")
         if settings.stop_in_sight and self._seen.floor is None and not self.awaits_first:
             topics = " or ".join(self._topics)
@@ -179,13 +236,36 @@ class Scanner:
             name = f"mover {track.number} in {topic}"
             yield NamedObstacle(name, circle, True, "track", track.uncertainty(self.time))
 
-    def newest_returns(self) -> Array:
-        """Every sensor's newest returns, movers included, in shape (n, 2)."""
-        return self._in_global(self._seen.newest)
+    def newest_returns(self, all_of_them: bool = True) -> Array:
+        """In shape (n, 2): those that may be ghosts, or with them all of every sensor's newest."""
+        seen = self._seen
+        return self._in_global(
+            np.append(seen.doubtful, seen.newest) if all_of_them else seen.doubtful
+        )
 
-    def free_space(self) -> Grid | None:
-        """Cells are 0 where the floor was seen free within `scan_memory`, and else 100."""
-        return self._seen.floor.grid(self._shown) if self._seen.floor else None
+    def returns_since(self, time: float) -> Array:
+        """The fixed returns that have been seen since then, in shape (n, 2)."""
+        return self._in_global(self._seen.fixed_since(time))
+
+    def free_space(self, with_track: bool = False) -> Grid | None:
+        """Cells are 0 where the floor is known to be free, and else 100."""
+        return self._seen.floor.grid(self._shown, with_track) if self._seen.floor else None
+
+    def track(self) -> Array:
+        """The way that the robot came by, from where it is backwards, as complex numbers."""
+        track = self._seen.floor.track if self._seen.floor else ()
+        return np.asarray(self._shown.apply(np.array(track, complex)[::-1]))
+
+    @property
+    def sees_behind(self) -> bool:
+        return bool(self.watches(_REAR).mean() > 0.75)  # a mast may hide a little of it
+
+    def watches(self, bearings: Array) -> Array:
+        """Whether some sensor shows the floor at each of these angles from the body's heading."""
+        watched = self._seen.watched
+        return np.asarray(
+            watched[np.round(bearings * len(watched) / math.tau).astype(int) % len(watched)]
+        )
 
     def _in_global(self, points: Array) -> Array:
         return np.asarray(self._shown.apply(points)).view(float).reshape(-1, 2)

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import math
 from typing import Any
+
+import numpy as np
 
 from ...curves.basis import Array
 from ...errors import ScenarioError
 from ...messages.reading import turn
 from ...messages.reports import INVALID_INPUT, Diagnosis
 from ...settings.planner import Settings
+from ...settings.sensors import SensorSettings
+from ..matching.matcher import Matcher
+from ..matching.timing import BeamTiming
+from ..movers.detections import Detector
+from ..outlines import Cover
 from ..streams import Stream
-from .cloud import Cloud
-from .detections import Detector
-from .laser import Scan
+from .laser import PlacedScan
 from .returns import NO_RETURNS
+from .sweeps import Interpreter, Reading
 
-Reading = Scan | Cloud
-_MOST_SENSORS = 32
+BEARINGS = 72
+_MOST_SENSORS = 64
 _MOST_WAITING = 64  # of one sensor's messages
 _LONGEST_WAIT = 0.5  # for a pose or a transform (s)
 _GONE = 1.0  # what never worked, and has been silent for this long, has been replaced (s)
@@ -30,7 +37,10 @@ class Sensor:
     topic: str
     frame: str
     sector: tuple[float, float]
-    stream: Stream = dataclasses.field(default_factory=lambda: Stream(required=False))
+    stream: Stream
+    interpreter: Interpreter
+    timing: BeamTiming = dataclasses.field(default_factory=BeamTiming)
+    matcher: Matcher = dataclasses.field(default_factory=Matcher)
     detector: Detector = dataclasses.field(default_factory=Detector)
     waiting: collections.deque[tuple[float, Reading]] = dataclasses.field(
         default_factory=collections.deque
@@ -42,6 +52,34 @@ class Sensor:
     time: float | None = None  # of its newest returns, which are in two tables:
     fixed: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
     moving: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
+    watched: Array = dataclasses.field(default_factory=lambda: np.zeros(BEARINGS, bool))
+    sighted: float = -math.inf  # when it last showed any floor
+
+    @property
+    def settings(self) -> SensorSettings:
+        return self.interpreter.settings
+
+    @property
+    def is_watching(self) -> bool:
+        """Whether it shows floor, and is missed when it falls silent."""
+        return self.sighted > -math.inf and not self.settings.may_be_silent
+
+    def note_view(self, view: PlacedScan, time: float, heading: float, body: Cover) -> None:
+        ways = (view.ends - view.starts)[~(np.isnan(view.ends) | body.holds(view.ends))]
+        self.watched = np.zeros(BEARINGS, bool)
+        self.watched[
+            np.round((np.angle(ways) - heading) * BEARINGS / math.tau).astype(int) % BEARINGS
+        ] = True
+        self.sighted = max(self.sighted, time) if len(ways) else self.sighted
+
+    def complaint(self, now: float, timeout: float) -> str:
+        if self.settings.may_be_silent:
+            return ""
+        is_dark = (
+            self.settings.kind == "scan" and self.time and self.time - self.sighted > timeout > 0
+        )
+        blind = "none of its beams returns, or shows that it could: it may be blind"
+        return self.stream.complaint(now, timeout) or blind * bool(is_dark)
 
     def sent(self, topic: str, reading: Reading) -> bool:
         (middle, width), (own_middle, own_width) = reading.sector, self.sector
@@ -92,18 +130,19 @@ class Sensors(list[Sensor]):
             if each.time is not None or each.topic != sensor.topic or now - each.heard < _GONE
         )
 
-    def sender(self, topic: str, reading: Reading, is_required: bool) -> Sensor:
+    def sender(self, topic: str, reading: Reading, settings: SensorSettings) -> Sensor:
         for sensor in self:
             if sensor.sent(topic, reading):
                 return sensor
         if len(self) >= _MOST_SENSORS:
             raise ScenarioError(f"there are more than {_MOST_SENSORS} frames and sectors")
-        self.append(Sensor(topic, reading.frame, reading.sector, Stream(is_required)))
+        stream, interpreter = Stream(settings.is_required), Interpreter(settings)
+        self.append(Sensor(topic, reading.frame, reading.sector, stream, interpreter))
         return self[-1]
 
     def silence(self, now: float, settings: Settings) -> Diagnosis | None:
         for sensor in self:
-            if complaint := sensor.stream.complaint(now, settings.scan_timeout):
+            if complaint := sensor.complaint(now, settings.scan_timeout):
                 shared = sum(other.topic == sensor.topic for other in self) > 1
                 which = f" (frame {sensor.frame!r:.80}, about {sensor.sector[0]:.2f} rad)" * shared
                 return Diagnosis(INVALID_INPUT, f"{sensor.topic}{which}: {complaint}")

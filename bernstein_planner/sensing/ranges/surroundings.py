@@ -11,14 +11,17 @@ import numpy as np
 from ...curves.basis import Array
 from ...model import Robot
 from ...settings.planner import Settings
+from ..movers.tracks import MoverTracker
 from ..outlines import Cover
+from ..planar import Planar
 from . import _cells
-from .cloud import Depths
-from .free_space import KnownFreeSpace
+from ._beams import UNSEEN
+from .free_space import FRESH, KnownFreeSpace
 from .laser import PlacedScan
-from .returns import DENSE, FINE, TIME, Memory, flat
-from .sensors import Sensor
-from .tracks import MoverTracker
+from .memory import Memory, is_lone
+from .returns import DENSE, FINE, NO_RETURNS, NORMAL, TIME, WIDTH, flat
+from .sensors import BEARINGS, Sensor
+from .sweeps import Sweep
 
 SKIN = 1e-3  # a return this near the body is on it (m)
 
@@ -26,7 +29,7 @@ SKIN = 1e-3  # a return this near the body is on it (m)
 class Known(NamedTuple):
     """What is known without the sensors, when a message was measured."""
 
-    here: complex
+    pose: Planar
     body: Cover
     robots: Cover  # peers, and the rest of the fleet
     markers: Cover  # those that move
@@ -37,80 +40,123 @@ class Surroundings:
         self._sensors, self._memory = sensors, Memory()
         self.tracker = MoverTracker()
         self.floor: KnownFreeSpace | None = None
-        self.fixed = self.newest = np.zeros(0, complex)
+        self.fixed = self.newest = self.doubtful = self._panes = np.zeros(0, complex)
+        """The `doubtful` returns may be ghosts. The robot brakes for them, but plans none round."""
+        self._panes_seen = -math.inf
+
+    @property
+    def sees_ghosts(self) -> bool:
+        return self._memory.sees_ghosts
+
+    @property
+    def watched(self) -> Array:
+        """By bearing from the body's heading, whether some sensor shows the floor there."""
+        return np.any([np.zeros(BEARINGS, bool), *(each.watched for each in self._sensors)], axis=0)
+
+    def fixed_since(self, time: float) -> Array:
+        old = self._memory.returns
+        returns = np.concatenate(
+            [*(each.fixed for each in self._sensors), old[old[:, TIME] >= time]]
+        )
+        return _shadow(returns[~(is_lone(returns) & self.sees_ghosts)])
 
     def absorb(
         self,
         sensor: Sensor,
-        sweep: PlacedScan | Depths,
+        sweep: Sweep,
         time: float,
         known: Known,
         robot: Robot,
         settings: Settings,
     ) -> bool:
         """Take in a placed message, and return whether it changed anything."""
-        memory, movers = self._memory, self.tracker.movers
-        grain = max((robot.shape.reach + robot.shape.radius) / 10, 5 * SKIN)
-        points = flat(sweep.points)
-        returns = np.column_stack([sweep.points, sweep.widths, np.full(len(points), time)])
-        ignored = np.isnan(points) | known.body.holds(points) | known.robots.holds(points)
-        moving = known.markers.holds(points) & ~ignored
-        overtaken = sensor.time is not None and time < sensor.time
-        if isinstance(sweep, PlacedScan) and not overtaken:
-            found = sensor.detector.detect(sweep, time, ignored | moving)
-            others = known.robots.joined(known.markers)
-            moving |= self.tracker.update(sweep, found, time, others.holds) & ~ignored
-        else:
-            for track in movers:
-                moving |= (abs(points - track.at(time)) <= track.radius) & ~ignored
-        if overtaken:  # it may add to what newer ones have shown, but takes nothing away
-            memory.add(returns[~(ignored | moving)])
-        else:
-            memory.add(sensor.fixed)
-            sensor.time, sensor.moving = time, returns[moving]
-            sensor.fixed = returns[~(ignored | moving)]
-            # A marker may overlap a wall, whose new returns then cannot replace the old.
-            memory.forget(
-                lambda old: (
-                    sweep.reaches(old, 2 * grain)
-                    & (old[:, TIME] <= time)
-                    & ~known.markers.holds(flat(old))
-                )
-            )
+        memory, movers, here = self._memory, self.tracker.movers, known.pose.position
+        reach = robot.shape.reach + robot.shape.radius
+        grain, expired = max(reach / 10, 5 * SKIN), time - settings.scan_memory
+        points, returns = flat(sweep.points), np.zeros((len(sweep.points), NO_RETURNS.shape[1]))
+        returns[:, :3], returns[:, WIDTH] = sweep.points, sweep.widths
+        returns[:, TIME], returns[:, NORMAL] = time, sweep.normals
         bodies = known.body.joined(known.robots)
-        memory.forget(
-            lambda old: (time - old[:, TIME] >= settings.scan_memory) | bodies.holds(flat(old))
-        )
+        ignored = np.isnan(points) | bodies.holds(points)
+        overtaken = sensor.time is not None and time < sensor.time
+        moving = ~ignored & self._on_movers(sensor, sweep, time, known, overtaken)
+        if not overtaken:
+            memory.add(sensor.fixed)
+        fixed = memory.weighed(returns[~(ignored | moving)], grain, sweep.verdicts is not None)
+        if overtaken:  # it may add to what newer ones have shown, but takes nothing away
+            memory.add(fixed)
+        else:
+            sensor.time, sensor.fixed, sensor.moving = time, fixed, returns[moving]
+        if sweep.verdicts and not overtaken:
+            verdicts, old = sweep.verdicts(memory.returns, 2 * grain), memory.returns
+            # A marker may overlap a wall, whose new returns then cannot replace the old.
+            verdicts[(old[:, TIME] > time) | known.markers.holds(flat(old))] = UNSEEN
+            origin, glints = (
+                sweep.view.origin if sweep.view else here,
+                fixed[~np.isnan(fixed[:, NORMAL])],
+            )
+            memory.refute(verdicts, origin, glints, sweep.is_alive, expired)
+            panes = memory.panes(glints, grain) if len(glints) else self._panes[:0]
+            if len(panes) or time - self._panes_seen > FRESH / 2:  # a glint flickers
+                self._panes, self._panes_seen = panes, time
+        memory.expire(expired, here, reach)
+        memory.forget(lambda old: bodies.holds(flat(old)))
         for track in self.tracker.movers:
             if track not in movers:
                 memory.forget(track.left)
-        memory.thin(grain, known.here)
-        changed = self._look(sweep, time, known.here, robot, settings)
+                sensor.detector.forget(track.left)
+        memory.thin(grain, here)
+        changed = self._look(sensor, sweep.view, time, known, robot, settings)
         return self._gather() or changed or bool(movers or self.tracker.heeded)
+
+    def _on_movers(
+        self, sensor: Sensor, sweep: Sweep, time: float, known: Known, overtaken: bool
+    ) -> Array:
+        """Follow the movers, and return which of the sweep's points are on one."""
+        points, view, others = flat(sweep.points), sweep.view, known.robots.joined(known.markers)
+        moving = known.markers.holds(points)
+        if view and not overtaken:
+            ignored = known.body.joined(others).holds(flat(view.points))
+            found = sensor.detector.detect(view, time, ignored, ~np.isnan(sweep.normals))
+            on_mover = self.tracker.update(view, found, time, others.holds)
+            standing = flat(view.points)[(found.labels >= 0) & ~on_mover]
+            sensor.detector.note_standing(standing, time)
+            if view.points is sweep.points:
+                return np.asarray(moving | on_mover)
+        for track in self.tracker.movers:
+            moving |= abs(points - track.at(time)) <= track.radius
+        return moving
 
     def _look(
         self,
-        sweep: PlacedScan | Depths,
+        sensor: Sensor,
+        view: PlacedScan | None,
         time: float,
-        here: complex,
+        known: Known,
         robot: Robot,
         settings: Settings,
     ) -> bool:
+        if view:
+            sensor.note_view(view, time, known.pose.yaw, known.body)
         if not settings.stop_in_sight:
             self.floor = None
+        if not (settings.stop_in_sight and view):
             return False
         self.floor = self.floor or KnownFreeSpace()
-        # However short the memory, each sensor's newest view holds.
-        newest = (math.inf if each.time is None else each.time for each in self._sensors)
-        horizon = min(time - settings.scan_memory, *newest)
-        return self.floor.look((sweep.starts, sweep.ends), here, (time, horizon), robot, settings)
+        # However slow a sensor is, its newest view holds.
+        newest = (each.time or math.inf for each in self._sensors if each.is_watching)
+        times = time, min(time - min(FRESH, settings.scan_memory), time, *newest)
+        rays, sees_ahead = (view.starts, view.ends), bool(self.watched[0])
+        return self.floor.look(rays, known.pose, times, sees_ahead, robot, settings)
 
     def _gather(self) -> bool:
         fixed, moving = (
             [getattr(each, kind) for each in self._sensors] for kind in ("fixed", "moving")
         )
-        before = self.fixed, self.newest
-        self.fixed, self.newest = _shadow(*fixed, self._memory.returns), _shadow(*fixed, *moving)
+        before, returns = (self.fixed, self.newest), np.concatenate([*fixed, self._memory.returns])
+        is_doubtful = is_lone(returns) & self.sees_ghosts
+        self.fixed = np.append(_shadow(returns[~is_doubtful]), self._panes)
+        self.newest, self.doubtful = _shadow(*fixed, *moving), _shadow(returns[is_doubtful])
         return not all(map(np.array_equal, before, (self.fixed, self.newest)))
 
 

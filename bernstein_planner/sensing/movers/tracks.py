@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...curves.basis import Array
-from ._beams import EMPTY
-from ._parts import HALF_WIDTH
+from ..ranges._beams import EMPTY
+from ..ranges._parts import HALF_WIDTH
+from ..ranges.laser import PlacedScan
+from ..ranges.returns import TIME, flat
 from .detections import FASTEST, Detections, Sighting
-from .laser import PlacedScan
-from .returns import TIME, flat
 
 _UNCERTAINTY, _MOST_UNCERTAINTY = 0.15, 0.35  # how fast a track may stray from its prediction (m/s)
 _UNCERTAINTY_SHARE = 0.6  # of its velocity's standard deviation, between those
@@ -96,6 +96,12 @@ class Track:
         elif not _STOPS < speed < FASTEST or self.quiet > _QUIET:
             self.is_moving, self._rest = False, (self.position, self.pp)
 
+    @property
+    def is_heeded(self) -> bool:
+        """What has merely appeared, and stands there, is no more than its returns."""
+        is_likely = self.signs > 1 or self.pp < _SHARP**2
+        return self.is_moving or (is_likely and abs(self.velocity) > _STOPS and not self.quiet)
+
     def is_over(self, time: float) -> bool:
         patience = _COASTING if self.is_moving else _MISSING
         return time - self.time > patience or time - self.missed > _MISSING or self.quiet > _QUIET
@@ -119,7 +125,7 @@ class MoverTracker:
     @property
     def heeded(self) -> list[Track]:
         """The movers, and what may prove to be one: to wait for that costs braking distance."""
-        return [track for track in self._tracks if track.signs > 1 or track.pp < _SHARP**2]
+        return [track for track in self._tracks if track.is_heeded]
 
     def update(
         self, sweep: PlacedScan, found: Detections, time: float, is_known: Callable[[Array], Array]

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import collections
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...curves.basis import Array
-from . import _parts
-from ._beams import EMPTY, TAKEN
-from .laser import PlacedScan
-from .returns import flat
+from ..ranges import _cells, _parts
+from ..ranges._beams import EMPTY, TAKEN
+from ..ranges.laser import PlacedScan
+from ..ranges.returns import TIME, flat
 
 FASTEST = 3.0  # of what is tracked (m/s)
 _BRISK = 2.0  # the fastest that a part is followed back at (m/s)
 _AGES = (0.2, 0.5)  # of the scans that a new one is compared with (s)
 _DRIFT = 0.08  # of odometry, as a share of the distance travelled
+_FAMILIAR, _PLACE = (
+    10.0,
+    0.08,
+)  # for how long a place is known to hold a fixed thing (s), and its size
 _LEAST_RETURNS = 3
 _LEAST_SIGNS = 2  # returns that must show a motion
 
@@ -57,16 +62,41 @@ class Detections(NamedTuple):
 
 
 class Detector:
-    """One laser's last half second."""
+    """One sensor's last half second, and the places where it has seen something stand.
+
+    Dark, thin and overhanging things come and go from one scan to the next. They do so in place.
+    """
 
     def __init__(self) -> None:
         self._past: collections.deque[_Scan] = collections.deque(maxlen=128)
+        self._standing: collections.deque[Array] = collections.deque()  # too lately to count yet
+        self._familiar = _rows(np.zeros(0, complex), 0.0)
 
-    def detect(self, sweep: PlacedScan, time: float, ignored: Array) -> Detections:
-        """`ignored` marks the beams that hit something which is known already."""
+    def note_standing(self, points: Array, time: float) -> None:
+        """These returns of the last scan are on nothing that is known to move."""
+        if not (self._standing and time - self._standing[-1][0, TIME] < _AGES[0] / 2) and len(
+            points
+        ):
+            self._standing.append(_rows(points, time))
+        while self._standing and time - self._standing[0][0, TIME] > _AGES[-1]:
+            rows = np.concatenate([self._standing.popleft(), self._familiar])
+            fresh = time - rows[:, TIME] < _FAMILIAR
+            self._familiar = rows[fresh & _cells.first_in_cell(rows, _PLACE, 1.0)]
+
+    def forget(self, was_moving: Callable[[Array], Array]) -> None:
+        """Some of the places that were noted lately turn out to have been a mover's."""
+        self._standing = collections.deque(
+            kept for rows in self._standing if len(kept := rows[~was_moving(rows)])
+        )
+
+    def detect(self, sweep: PlacedScan, time: float, ignored: Array, glints: Array) -> Detections:
+        """`ignored` marks the beams that hit something which is known already.
+
+        A glint keeps abreast of the robot, so is no sign of motion.
+        """
         points, scan = flat(sweep.points), sweep.scan
         points[ignored] = math.nan
-        origin = complex(sweep.starts[len(points) // 2])
+        origin = sweep.origin
         labels = _parts.labelled(points, scan.hits, abs(scan.fan[1]), origin)
         count = int(labels.max()) + 1
         fits = _parts.fitted(points, scan.free, labels, count, origin)
@@ -75,16 +105,20 @@ class Detector:
         def tally(parts: Array) -> Array:
             return np.bincount(parts + 1, minlength=count + 1)[1:]
 
-        earlier = self._earlier(time)
+        earlier, novel = self._earlier(time), (labels >= 0) & ~glints
+        novel[novel] = (
+            _cells.strongest(self._familiar, _rows(points[novel], time), _PLACE, 1.0, TIME) == 0
+        )
         moved, stayed = np.zeros(count, bool), np.full(count, bool(earlier))
         for then, old, _, _ in earlier:
-            drift = _DRIFT * abs(origin - complex(old.starts[len(old.starts) // 2]))
+            drift = _DRIFT * abs(origin - old.origin)
             was = old.shows(sweep.points, drift)[:, 0]
             state, beam, beyond = sweep.shows(old.points, drift).T
             left = (state == EMPTY) & (beam >= 0) & (beyond < FASTEST * (time - then))
             backed = (tally(labels[beam[left].astype(int)]) >= _LEAST_SIGNS) & (hidden_sides < 2)
-            entered, same = tally(labels[was == EMPTY]), tally(labels[was == TAKEN])
-            moved |= (entered >= _LEAST_SIGNS) | (backed & (same < sizes / 4))
+            entered, same = tally(labels[(was == EMPTY) & novel]), tally(labels[was == TAKEN])
+            backed &= (same < sizes / 4) & (tally(labels[novel]) > sizes / 2)
+            moved |= (entered >= _LEAST_SIGNS) | backed
             stayed &= same > 0.75 * sizes
         past = tuple(scan for scan in reversed(self._past) if 0 < time - scan.time < _AGES[-1])
         centres, errors, large = flat(fits), fits[:, 2], sizes >= _LEAST_RETURNS
@@ -99,3 +133,10 @@ class Detector:
         ages = time - np.array([scan.time for scan in past])
         chosen = {int(abs(ages - age).argmin()) for age in _AGES} if past else set()
         return [past[index] for index in sorted(chosen) if ages[index] > 0]
+
+
+def _rows(points: Array, time: float) -> Array:
+    """As in a table of returns."""
+    rows = np.zeros((len(points), TIME + 1))
+    rows[:, 0], rows[:, 1], rows[:, TIME] = points.real, points.imag, time
+    return rows

@@ -1,0 +1,1 @@
+"""Things that move: their detection in a scan, and their tracks."""

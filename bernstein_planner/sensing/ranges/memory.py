@@ -1,0 +1,136 @@
+"""What earlier messages saw, kept by the evidence for it.
+
+Each sighting of a place adds to its EVIDENCE, and each beam that passes through it takes some away.
+A return is LASTING if it has been seen twice, or is part of a surface. It is GLASS if beams pass
+through it aslant while the surface that it lies on still glints.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...curves.basis import Array
+from . import _cells
+from ._beams import PASSED, REPLACED, SILENT
+from .returns import (
+    EVIDENCE,
+    GLASS,
+    LASTING,
+    LAYER,
+    MOST_REMEMBERED,
+    NO_RETURNS,
+    NORMAL,
+    TIME,
+    WIDTH,
+    flat,
+)
+
+_MOST_EVIDENCE = 3.0
+_SILENCE = 0.5  # the evidence of a silent beam, where one that ends beyond the return has 1
+_GHOST = 0.2  # beams that are this far apart, or less, refute a lone first return (m)
+_SQUARE = 0.05  # glass would surely return a beam that is this near to its normal (rad)
+_PANE = 0.06  # how far the returns of one pane may be from its line (m)
+_UNSEEN_PANE = 0.4  # how far glass is taken to go on beside its glint (m)
+_GHOSTS, _GHOST_MEMORY = (
+    5.0,
+    0.98,
+)  # of late, to show a noisy sensor; and what a message leaves of them
+_IN_REACH = 3.0  # a return that is farther from the body will be seen again before it is met (m)
+
+
+class Memory:
+    """Newest first, and thinned to a grid."""
+
+    def __init__(self) -> None:
+        self.returns, self._ghosts = NO_RETURNS, 0.0
+
+    @property
+    def sees_ghosts(self) -> bool:
+        """Whether lone first returns have lately been refuted often, as in sunlight or dust."""
+        return self._ghosts > _GHOSTS
+
+    def weighed(self, returns: Array, grain: float, can_be_refuted: bool) -> Array:
+        """Fill in the evidence for new returns, from what is remembered of their places."""
+        old = _cells.strongest(self.returns, returns, 2 * grain, LAYER, EVIDENCE)
+        returns[:, EVIDENCE] = np.minimum(old + 1, _MOST_EVIDENCE)
+        is_borne_out = (old > 0) | (returns[:, WIDTH] > 0)
+        returns[:, LASTING] = is_borne_out & can_be_refuted
+        returns[~is_borne_out, WIDTH] = _GHOST * can_be_refuted
+        return returns
+
+    def add(self, returns: Array) -> None:
+        self.returns = np.concatenate([returns, self.returns])
+
+    def forget(self, gone: Callable[[Array], Array]) -> None:
+        if len(self.returns) and (mask := gone(self.returns)).any():
+            self.returns = self.returns.compress(~mask, axis=0)
+
+    def refute(
+        self, verdicts: Array, origin: complex, glints: Array, is_alive: bool, expired: float
+    ) -> None:
+        """Take in what a message from `origin` shows at each return.
+
+        A miss is no evidence if the sensor shows nothing at all, or meets glass aslant. It then
+        only ends the keeping of what was last seen before the time `expired`.
+        """
+        table, missed = self.returns, (verdicts == PASSED) | (verdicts == SILENT)
+        lasting = table[:, LASTING] > 0
+        excused = lasting & (verdicts == SILENT) & (not is_alive)
+        if len(rows := np.flatnonzero(missed & ~np.isnan(table[:, NORMAL]))):
+            excused[rows] |= self._is_glass_aslant(rows, origin, glints)
+        weights = np.where(lasting & (verdicts == SILENT), _SILENCE, 1.0)
+        table[:, EVIDENCE] -= weights * (missed & ~excused)
+        gone = (table[:, EVIDENCE] <= 0) | (verdicts == REPLACED)
+        is_near = abs(flat(table[gone & ~lasting]) - origin) < _IN_REACH
+        self._ghosts = self._ghosts * _GHOST_MEMORY + float(is_near.sum())
+        self.forget(lambda old: gone | (excused & (old[:, TIME] <= expired)))
+
+    def _is_glass_aslant(self, rows: Array, origin: complex, glints: Array) -> Array:
+        places, normals = flat(self.returns[rows]), np.exp(1j * self.returns[rows, NORMAL])
+        aslant = abs(np.angle((places - origin) / normals)) > _SQUARE
+        self.returns[rows, GLASS] += aslant & _on_panes(places, normals, glints).any(axis=1)
+        return np.asarray(aslant & (self.returns[rows, GLASS] > 0))
+
+    def panes(self, glints: Array, grain: float) -> Array:
+        """Points on either side of the glints that are known for glass, which shows no more."""
+        known = self.returns[self.returns[:, GLASS] > 0]
+        on_glass = _on_panes(flat(known), np.exp(1j * known[:, NORMAL]), glints).any(axis=0)
+        normals, places = glints[on_glass, NORMAL], flat(glints[on_glass])
+        lines = [np.zeros(0, complex)]
+        for normal in np.unique(normals).tolist():
+            along, own = cmath.rect(1, normal + math.pi / 2), places[normals == normal]
+            half = abs(own[-1] - own[0]) / 2 + _UNSEEN_PANE
+            lines.append(own.mean() + along * np.arange(-half, half, grain))
+        return np.concatenate(lines)
+
+    def expire(self, expired: float, here: complex, reach: float) -> None:
+        """Of what was last seen before that time, keep only what the robot could meet unawares."""
+
+        def is_over(old: Array) -> Array:
+            is_kept = (old[:, LASTING] > 0) & (abs(flat(old) - here) < reach + _IN_REACH)
+            return np.asarray((old[:, TIME] <= expired) & ~is_kept)
+
+        self.forget(is_over)
+
+    def thin(self, grain: float, here: complex) -> None:
+        """One return to a cell. If they are still too many, those farthest from `here` go."""
+        self.forget(lambda returns: ~_cells.first_in_cell(returns, grain, LAYER))
+        if len(self.returns) > MOST_REMEMBERED:
+            nearest = np.argpartition(abs(flat(self.returns) - here), MOST_REMEMBERED)
+            self.returns = self.returns[np.sort(nearest[:MOST_REMEMBERED])]
+
+
+def is_lone(returns: Array) -> Array:
+    """Which have been seen once, by a single beam."""
+    return np.asarray((returns[:, LASTING] == 0) & (returns[:, WIDTH] > 0))
+
+
+def _on_panes(places: Array, normals: Array, glints: Array) -> Array:
+    """By place and glint, whether the two are on one line, with one normal."""
+    offsets = (flat(glints) - places[:, None]) / normals[:, None]
+    parallel = np.cos(glints[:, NORMAL] - np.angle(normals)[:, None]) > math.cos(2 * _SQUARE)
+    return np.asarray(parallel & (abs(offsets.real) < _PANE + _SQUARE * abs(offsets.imag)))
