@@ -1,13 +1,11 @@
 """The planner, the tracker and the simulator: a robot crosses a small warehouse."""
 
-import os
-
-from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
+from launch.actions import DeclareLaunchArgument
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from bernstein_planner.ros.launching import PACKAGE, config
+from bernstein_planner.ros.launching import PACKAGE, config, on_this_machine
 from bernstein_planner.simulation.demo_parameters import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
@@ -15,8 +13,6 @@ from bernstein_planner.simulation.demo_parameters import (
     TRACKER_PARAMETERS,
 )
 from launch import LaunchDescription
-
-ON_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"  # which has no discovery range
 
 
 def generate_launch_description():
@@ -41,8 +37,7 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "send_goal", default_value="true", description="false waits for your own goal"
             ),
-            SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
-            *[SetEnvironmentVariable("ROS_LOCALHOST_ONLY", "1")] * ON_HUMBLE,
+            *on_this_machine(),
             node("planner_node", PLANNER_PARAMETERS),
             node("tracker_node", TRACKER_PARAMETERS),
             node(

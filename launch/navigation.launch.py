@@ -1,108 +1,78 @@
 """In place of nav2_bringup's navigation_launch.py: the planner and the tracker drive the robot.
 
 See docs/nav2.md. `ros2 launch` may run under a Python that lacks the planner's dependencies, so
-the nodes read the parameter file, and only the names of topics are read here.
+the nodes read the parameter file. Only what joins them to Nav2's own nodes is read here.
 """
 
-from pathlib import Path
-
-import yaml
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from bernstein_planner.ros.launching import PACKAGE, arguments, rviz
+from bernstein_planner.ros import launching
+from bernstein_planner.ros.launching import PACKAGE, PLACEHOLDERS, given
+from bernstein_planner.settings.robot_file import leaves_of
 from launch import LaunchDescription
 
 KEPT = ("collision_monitor", "waypoint_follower")  # Nav2's own, if the file has them
-TF = {"/tf": "tf", "/tf_static": "tf_static"}  # as in Nav2, each namespace has its own
-FILTERS = {"KeepoutFilter": "keepout_filter_info", "SpeedFilter": "speed_filter_info"}
-
-
-def section(tree, name):
-    """A node's parameters, in whatever namespace, or None."""
-    for key, value in tree.items() if isinstance(tree, dict) else ():
-        if str(key).rpartition("/")[2] == name and "ros__parameters" in (value or ()):
-            return value["ros__parameters"] or {}
-        if key != "ros__parameters" and (found := section(value, name)) is not None:
-            return found
-    return None
-
-
-def filter_topics(tree):
-    """The planner's topics for the costmap filters and the speed limit, by the file's names."""
-    server = section(tree, "controller_server") or {}
-    topics = {"speed_limit": server.get("speed_limit_topic", "speed_limit")}
-    for costmap in (section(tree, name) or {} for name in ("global_costmap", "local_costmap")):
-        for layer in (each for each in costmap.values() if isinstance(each, dict)):
-            ours = FILTERS.get(str(layer.get("plugin")).replace("/", ":").rpartition(":")[2])
-            if (
-                ours
-                and "filter_info_topic" in layer
-                and str(layer.get("enabled")).lower() != "false"
-            ):
-                theirs = layer["filter_info_topic"].removeprefix("<robot_namespace>/")
-                if topics.setdefault(ours, theirs) != theirs:
-                    raise ValueError(
-                        f"{theirs} is a second {ours}; merge its mask with the first's"
-                    )
-    return topics
-
-
-def footprint_topic(monitor):
-    """Where the collision monitor expects the local costmap's footprint."""
-    polygons = (each for each in monitor.values() if isinstance(each, dict))
-    named = (each["footprint_topic"] for each in polygons if "footprint_topic" in each)
-    return next(named, "local_costmap/published_footprint").removeprefix("<robot_namespace>/")
 
 
 def nodes(context):
-    def given(argument):
-        return LaunchConfiguration(argument).perform(context)
+    namespace = given(context, "namespace")
+    file = launching.substituted(context, "params_file", namespace)
+    context.launch_configurations["params_file"] = file  # for RViz's frames
+    leaves = leaves_of(file)
+    kept = [name for name in KEPT if any(node == name for node, _, _ in leaves)]
+    monitor = {name: value for node, name, value in leaves if node == "collision_monitor"}
+    clock = {"use_sim_time": given(context, "use_sim_time").lower() == "true"}
 
-    file = str(Path(given("params_file")).expanduser().resolve())
-    tree = yaml.load(Path(file).read_bytes(), yaml.BaseLoader)
-    kept = {name: found for name in KEPT if (found := section(tree, name)) is not None}
-    clock = {"use_sim_time": given("use_sim_time").lower() == "true"}
-    topics = TF | {"odom": (section(tree, "bt_navigator") or {}).get("odom_topic", "odom")}
-
-    def start(package, name, parameters, **more):
+    def start(package, name, parameters, **topics):
         return Node(
             package=package,
             executable=name,
             name=name,
-            namespace=given("namespace"),
+            namespace=namespace,
             parameters=[*parameters, clock],
-            remappings=list((topics | more).items()),
+            remappings=[*launching.tf_remappings(context), *topics.items()],
             output="screen",
         )
 
-    ours, commands = [{"nav2_params_file": file, "serve_navigation": True}], "cmd_vel"
-    if "collision_monitor" in kept:
-        commands = kept["collision_monitor"].get("cmd_vel_in_topic", "cmd_vel_smoothed")
-    names = filter_topics(tree) | {
-        "map": given("map_topic"),
-        "published_footprint": footprint_topic(kept.get("collision_monitor", {})),
+    commands = monitor.get("cmd_vel_in_topic", "cmd_vel_smoothed") if monitor else "cmd_vel"
+    outlines = (value for name, value in monitor.items() if name.endswith(".footprint_topic"))
+    topics = {
+        "map": given(context, "map_topic"),
+        "published_footprint": next(outlines, "local_costmap/published_footprint"),
     }
+    ours = [{"nav2_params_file": file, "serve_navigation": True}]
     started = [
-        start(PACKAGE, "planner_node", ours, **names),
-        start(PACKAGE, "tracker_node", ours, cmd_vel=commands, speed_limit=names["speed_limit"]),
+        start(PACKAGE, "planner_node", ours, **topics),
+        start(PACKAGE, "tracker_node", ours, cmd_vel=commands),
     ]
     if kept:
         from nav2_common.launch import RewrittenYaml
 
-        theirs = RewrittenYaml(source_file=file, root_key=given("namespace"), param_rewrites={})
-        started += [start(f"nav2_{name}", name, [theirs]) for name in kept]
-        managed = {"autostart": True, "node_names": list(kept)}
+        theirs = RewrittenYaml(source_file=file, root_key=namespace, param_rewrites={})
+        more = {"collision_monitor": [{"cmd_vel_in_topic": commands}]}  # its default has changed
+        started += [start(f"nav2_{name}", name, [theirs, *more.get(name, ())]) for name in kept]
+        managed = {"autostart": True, "node_names": kept}
         started.append(start("nav2_lifecycle_manager", "lifecycle_manager", [managed]))
     return started
 
 
 def generate_launch_description():
-    shared = [each for each in arguments("") if each.name != "params_file"]
+    shared = [each for each in launching.arguments("") if each.name != "params_file"]
     own = [
         DeclareLaunchArgument("params_file", description="Nav2's parameter file."),
-        DeclareLaunchArgument("map_topic", default_value="map", description="The map."),
+        DeclareLaunchArgument(
+            "map_topic", default_value="map", description="The map, if not the file's."
+        ),
+        *(
+            DeclareLaunchArgument(
+                switch,
+                default_value="",
+                description=f"true or false, for {word}. Unset, it is used if its server is there.",
+            )
+            for word, switch in PLACEHOLDERS.items()
+        ),
     ]
-    viewer = rviz([*TF.items(), ("map", LaunchConfiguration("map_topic"))])
+    viewer = launching.rviz([("map", LaunchConfiguration("map_topic"))])
     return LaunchDescription([*shared, *own, OpaqueFunction(function=nodes), *viewer])

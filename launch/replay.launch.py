@@ -1,18 +1,21 @@
 """The planner on a recording that `ros2 bag play` plays, in the recording's time."""
 
+import os
 from pathlib import Path
 
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
+    LogInfo,
     OpaqueFunction,
+    SetEnvironmentVariable,
     SetLaunchConfiguration,
 )
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
 
 from bernstein_planner.messages.reports import OUTPUTS
-from bernstein_planner.ros.launching import arguments, node, rviz
+from bernstein_planner.ros.launching import absolute, arguments, given, node, on_this_machine, rviz
 from bernstein_planner.settings.robot_file import replay_overrides
 from launch import LaunchDescription
 
@@ -22,19 +25,32 @@ def has_clock(bag):
     return metadata.exists() and "name: /clock\n" in metadata.read_text(errors="replace")
 
 
-def player(context):
-    def given(name):
-        return LaunchConfiguration(name).perform(context)
+def apart(context):
+    """Goals, commands and transforms are recorded under any name. None may reach a robot."""
+    domain, live = int(given(context, "domain_id")), int(os.environ.get("ROS_DOMAIN_ID") or 0)
+    if domain == live:
+        raise ValueError(f"domain_id {domain} is this shell's own, where a robot may be listening")
+    return [
+        SetEnvironmentVariable("ROS_DOMAIN_ID", str(domain)),
+        *(
+            SetEnvironmentVariable(name, "")
+            for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+        ),
+        *on_this_machine(),
+        LogInfo(msg=f"playing on this machine only, with ROS_DOMAIN_ID={domain}"),
+    ]
 
+
+def player(context):
     def wanted(name):
         return evaluate_condition_expression(context, [LaunchConfiguration(name)])
 
-    # The bag's own plans and commands are moved aside: no robot may act on them.
-    space = "/".join(["", *filter(None, given("namespace").split("/"))])
+    # The bag's own plans and commands are moved aside, to be told from the new ones.
+    space, bag = absolute(given(context, "namespace")), given(context, "bag")
     aside = [f"{space}/{topic}:={space}/recorded/{topic}" for topic in (*OUTPUTS, "cmd_vel")]
-    command = ["ros2", "bag", "play", given("bag"), "--rate", given("rate")]
-    command += ["--delay", given("delay"), "--remap", *aside]
-    if not has_clock(Path(given("bag"))) if given("clock") == "auto" else wanted("clock"):
+    command = ["ros2", "bag", "play", bag, "--rate", given(context, "rate")]
+    command += ["--delay", given(context, "delay"), "--remap", *aside]
+    if not has_clock(Path(bag)) if given(context, "clock") == "auto" else wanted("clock"):
         command += ["--clock", "100"]
     command += ["--loop"] if wanted("loop") else []
     return [ExecuteProcess(cmd=command, output="screen")]
@@ -59,6 +75,12 @@ def generate_launch_description():
                 default_value="auto",
                 description="Publish /clock; auto is unless it has one",
             ),
+            DeclareLaunchArgument(
+                "domain_id",
+                default_value="98" if os.environ.get("ROS_DOMAIN_ID") == "99" else "99",
+                description="The DDS domain to play on, which no robot may be on",
+            ),
+            OpaqueFunction(function=apart),
             SetLaunchConfiguration("use_sim_time", "true"),
             *arguments("planner.yaml"),
             OpaqueFunction(function=planner),

@@ -124,9 +124,10 @@ def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     from ..settings.robot_file import replay_overrides
 
     table = {row.name: row for row in PARAMETERS}
+    ours = "robot.", "sensors."
     values = read_parameters(arguments.params_file, "planner_node") if arguments.params_file else {}
     values |= replay_overrides(arguments.params_file) if arguments.params_file else {}
-    for name in [name for name in values if name not in table and not name.startswith("robot.")]:
+    for name in [name for name in values if name not in table and not name.startswith(ours)]:
         del values[name]  # as in the node: a file may hold other nodes' parameters
         if name not in ("use_sim_time", *(row.name for row in follower.PARAMETERS)):
             Field(None, arguments.params_file).warn(f"the planner has no parameter {name!r:.60}")

@@ -7,8 +7,9 @@ import dataclasses
 from ..model import Robot
 from .disk import PathLike
 from .fields import Field, Fields
-from .nav2_body import NO_FOOTPRINT, nav2_body
-from .nav2_limits import nav2_limits
+from .nav2.body import NO_FOOTPRINT, nav2_body
+from .nav2.file import Nav2File
+from .nav2.limits import nav2_limits
 from .parameters import ParameterFile, agreed, group, leaf
 
 ROBOT_KEYS = tuple(field.name for field in dataclasses.fields(Robot))
@@ -18,7 +19,7 @@ _ZERO_IS_NONE = [key.name for key in dataclasses.fields(Robot) if key.metadata["
 
 def read_robot(path: PathLike, given: Fields) -> Fields:
     """Changes to a `given` robot: the file's `robot.*` if it has them, or else what Nav2 has."""
-    file = ParameterFile(path)
+    file = Nav2File(path)
     if own := _own_parameters(file):
         return _own_robot(file.root, own)
     if robot := nav2_body(file, given) | nav2_limits(file, given):

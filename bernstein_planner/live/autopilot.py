@@ -19,11 +19,12 @@ from ..model import checks
 from ..settings.margin import true_limits
 from ..settings.planner import PARAMETERS, ROBOT, Settings, fleet_parameters
 from ..settings.robot_file import planner_overrides
+from ..settings.summary import summary
 from ..settings.tables import NAV2_FILE, SERVE_NAVIGATION
 from . import follower
 from .follower import SILENCE, Follower
 from .offline import TF_TOPICS, OfflineNode
-from .parameters import declared, in_file, warn_of_misspellings, with_nav2
+from .parameters import check_own_sections, declared, in_file, with_nav2
 from .runner import LOG
 
 _PERIODS = 0.01, 0.1  # between steps, within which the tracker takes up the caller's rate (s)
@@ -52,6 +53,7 @@ class _Pilot:
             checks.number("solve_time", solve_time, at_least=0)
         if not callable(cycle_time):
             cycle_time = checks.number("cycle_time", cycle_time, at_least=0).__float__
+        LOG.info(summary(settings))
         self._node = node = OfflineNode(settings, solve_time, cycle_time)
         self._vehicles = {
             name: _Vehicle(Follower(values, node.tree, LOG.warning), values[follower.STAMPED])
@@ -125,11 +127,11 @@ class Autopilot(_Pilot):
         if params_file is not None and nav2_params_file is None:
             planner = read_parameters(params_file, "planner_node") | planner_overrides(params_file)
             tracker = in_file(params_file, "tracker_node")
+            check_own_sections(params_file)
         elif params_file is None and nav2_params_file is not None:
             planner = tracker = {NAV2_FILE.name: str(nav2_params_file), SERVE_NAVIGATION.name: True}
         else:
             raise ScenarioError("give either params_file or nav2_params_file")
-        warn_of_misspellings(planner | tracker)
         settings = Settings.of(declared(PARAMETERS, with_nav2(planner, is_planner=True)))
         tracker = declared(follower.PARAMETERS, with_nav2(tracker, is_planner=False))
         super().__init__(settings, {"": tracker}, solve_time, cycle_time)
@@ -149,7 +151,7 @@ class FleetAutopilot(_Pilot):
         cycle_time: float | Callable[[], float] = 0.0,
     ) -> None:
         given = read_parameters(params_file, "fleet_node")
-        warn_of_misspellings(given)
+        check_own_sections(params_file)
         settings = Settings.of_fleet(declared(fleet_parameters(given), given))
         shared = {"global_frame": settings.global_frame, "command_delay": settings.command_delay}
         shared["grip"] = settings.grip

@@ -91,13 +91,15 @@ class Navigator:
         def add(topic: str, kind: str, reader: _Reader, *robots: LiveRobot) -> None:
             self.inputs[topic], self._readers[topic] = kind, (reader, robots or self._robots)
 
-        add("map", "nav_msgs/msg/OccupancyGrid", lambda message, _: world.map.receive(message))
+        add("map", "nav_msgs/msg/OccupancyGrid", world.map.receive)
         add("map_updates", "map_msgs/msg/OccupancyGridUpdate", lambda m, _: world.map.patch(m))
+        for topic, layer in world.layers.extra.items():
+            add(topic, "nav_msgs/msg/OccupancyGrid", layer.receive)
         add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
         for topic in world.peers.topics:
             add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
         if self.settings.serve_navigation:
-            for name, mask in (("keepout", world.keep_out), ("speed", world.speed_mask)):
+            for name, mask in (("keepout", world.layers.keep_out), ("speed", world.speed_mask)):
                 add(f"{name}_filter_info", "nav2_msgs/msg/CostmapFilterInfo", mask.announce)
                 add(f"{name}_mask", "nav_msgs/msg/OccupancyGrid", mask.receive)
             add("speed_limit", "nav2_msgs/msg/SpeedLimit", world.speed_limit.receive)
@@ -163,6 +165,11 @@ class Navigator:
         self._world.revision += reason != self._world.map.doubt
         self._world.map.doubt = reason
 
+    def offer_filter(self, name: str, is_offered: bool) -> None:
+        """Make no plan without a filter, keepout or speed, whose server is there."""
+        layers = self._world.layers
+        {"keepout": layers.keep_out, "speed": layers.speed_mask}[name].offer(is_offered)
+
     def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)
 
@@ -187,6 +194,8 @@ class Navigator:
     ) -> None:
         self._give_way(robot, now)
         *vias, state = route
+        if self.settings.arrival_angle >= math.pi:  # any heading will do
+            state = dataclasses.replace(state, heading=None)
         robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now, lane))
         waiting = [a for a in self._robots if a.goal and not a.goal.answered]
         for each in waiting:
@@ -332,7 +341,7 @@ class Navigator:
         world, before = self._world, len(self._outbox)
         if (latency := self._latency.at(now)) != self.settings.latency:
             world.settings = dataclasses.replace(self.settings, latency=latency)  # just more delay
-        world.map.update()
+        world.layers.update(self.settings, ((a.model, a.fix.state) for a in self._robots if a.fix))
         self._heed_filters()
         world.markers.update(now)
         for robot in self._robots:
@@ -353,7 +362,6 @@ class Navigator:
         self._complaints.clear()
 
     def _heed_filters(self) -> None:
-        self._world.keep_out.layer.update()
         self._world.speed_mask.update(self._given.robot.max_speed)
         if self.settings.serve_navigation and self._amended(self._given) != self.settings:
             self.configure(self._given)

@@ -12,7 +12,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from .plumbing import Polled, drain, events
+from .plumbing import Polled, drain
+from .releases import events
 
 _BACKLOG = 100  # of messages that each add to the last, and so must not be skipped
 _RECENT, _RECENT_CLOUDS = 16, 4  # several sensors may share a topic, and one must not oust another
@@ -45,8 +46,10 @@ _PROFILES = {
     "odom": [_reliable(_RECENT), _best_effort(_RECENT)],
     "scan": [_best_effort(_RECENT)],
     "points": [_best_effort(_RECENT_CLOUDS)],
+    "range": [_best_effort(_RECENT)],
     "footprint": [_reliable(1), _latched(1)],
     "map": [_reliable(1), _latched(1)],
+    "extra_map": [_reliable(1), _latched(1)],
     "map_updates": [_reliable(_BACKLOG)],
     "keepout_filter_info": [_reliable(1), _latched(1)],
     "keepout_mask": [_reliable(1), _latched(1)],

@@ -13,7 +13,9 @@ from ..errors import ScenarioError
 from ..planning import warm_up
 from ..settings.parameters import Parameter
 from ..settings.planner import Settings
-from .plumbing import declare, forestall_pauses, overrides
+from ..settings.summary import summary
+from .plumbing import declare, forestall_pauses, given_to, topic_names
+from .releases import overrides, refuse_invalid_transitions
 from .session import Session
 from .transforms import lookup_for
 
@@ -33,10 +35,13 @@ class PlanningNode(LifecycleNode):
     ) -> None:
         super().__init__(name)
         self._settle, self._nav2 = settle, nav2
-        self._refuse_invalid_transitions()
+        refuse_invalid_transitions(self)
         self._session: Session | None = None
         self._heartbeat: Any = None
-        self._settings = settle(declare(self, table(overrides(self)), self._on_parameters))
+        given = given_to(self, is_planner=True) if nav2 else overrides(self)
+        self._settings = settle(declare(self, table(given), given, self._on_parameters))
+        self._topics = topic_names(self, is_planner=True) if nav2 else {}
+        self.get_logger().info(summary(self._settings, self._topics))
         self._lookup = lookup_for(self)
         if self._lookup is None:
             self.get_logger().warning(
@@ -48,22 +53,6 @@ class PlanningNode(LifecycleNode):
             raise ScenarioError("the node could not start: see the log above")
         self._managed = True
 
-    def _refuse_invalid_transitions(self) -> None:
-        """Before Kilted, rclpy raises at one, which would end the node."""
-        service = self._service_change_state
-        change = service.callback
-
-        def checked_change(request: Any, response: Any) -> Any:
-            valid = [transition[0] for transition in self._state_machine.available_transitions]
-            if request.transition.label or request.transition.id in valid:
-                return change(request, response)  # rclpy does check a label
-            state = self._state_machine.current_state[1]
-            self.get_logger().warning(f"transition {request.transition.id} is invalid when {state}")
-            response.success = False
-            return response
-
-        service.callback = checked_change
-
     def _on_parameters(self, values: Mapping[str, Any]) -> None:
         self._settings = self._settle(values)
         if self._session:
@@ -74,7 +63,7 @@ class PlanningNode(LifecycleNode):
         try:
             warm_up()
             forestall_pauses()
-            self._session = Session(self, self._settings, self._lookup, self._nav2)
+            self._session = Session(self, self._settings, self._lookup, self._nav2, self._topics)
         except Exception:  # rclpy would swallow it
             self.get_logger().error(traceback.format_exc())
             return TransitionCallbackReturn.FAILURE

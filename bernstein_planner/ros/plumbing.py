@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import importlib
 import inspect
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import rclpy
@@ -22,16 +21,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputWarning, ScenarioError
-from ..live.parameters import declared, with_nav2
+from ..live.parameters import declared, nav2_topics, table_for, with_nav2
 from ..settings.parameters import Parameter, checked
-from ..settings.tables import SERVE_NAVIGATION
 from . import end_at_a_signal
+from .releases import overrides, take_all
 from .transport import udp_only
-
-try:
-    from rclpy import event_handler as events
-except ImportError:  # Humble
-    events = importlib.import_module("rclpy.qos_event")
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -61,20 +55,18 @@ class Polled(ReentrantCallbackGroup):
 
 def drain(subscription: Any, *, newest_only: bool = False) -> None:
     """Deliver all that has arrived. The executor would take one message a turn, and fall behind."""
-    arrived = []
-    with subscription.handle:
-        for _ in range(subscription.qos_profile.depth):
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken is None:
-                break
-            arrived.append(taken[0])
+    arrived = take_all(subscription)
     for message in arrived[-1:] if newest_only else arrived:
         subscription.callback(message)
 
 
-def overrides(node: Node) -> dict[str, Any]:
-    """The values that the node was started with, declared or not."""
-    return {name: given.value for name, given in node._parameter_overrides.items()}
+def topic_names(node: Node, is_planner: bool) -> dict[str, str]:
+    """What the node's Nav2 file calls its inputs, but for those that the user has remapped."""
+    return {
+        ours: theirs
+        for ours, theirs in nav2_topics(overrides(node), is_planner).items()
+        if node.resolve_topic_name(ours) == node.resolve_topic_name(ours, only_expand=True)
+    }
 
 
 @contextlib.contextmanager
@@ -86,9 +78,16 @@ def logged_warnings(node: Node) -> Iterator[None]:
         node.get_logger().warning(str(warning.message))
 
 
+def given_to(node: Node, is_planner: bool) -> dict[str, Any]:
+    """The values that the node was started with, on top of those of its Nav2 file."""
+    with logged_warnings(node):
+        return with_nav2(overrides(node), is_planner)
+
+
 def declare(
     node: Node,
     table: Sequence[Parameter],
+    given: Mapping[str, Any],
     on_change: Callable[[dict[str, Any]], None] | None = None,
 ) -> dict[str, Any]:
     """Declare the parameters and return their checked values.
@@ -96,12 +95,8 @@ def declare(
     `on_change` is given all the values whenever some are set, and refuses them by raising
     ScenarioError. Without it, every parameter is read-only.
     """
+    table, values = table_for(table, given), declared(table, given)
     names = {row.name for row in table}
-    given = overrides(node)
-    if "robot_base_frame" in names:  # the nodes of one real robot: its planner and tracker
-        with logged_warnings(node):
-            given = with_nav2(given, is_planner=SERVE_NAVIGATION in table)
-    values = declared(table, given)
     for row in table:
         # Typing is dynamic so that 2 does for 2.0. `checked` holds values to their types.
         descriptor = ParameterDescriptor(

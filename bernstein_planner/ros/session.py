@@ -6,7 +6,7 @@ import collections
 import contextlib
 import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -62,7 +62,15 @@ class _SolvingThread:
 class Session:
     """Until it is `active` it takes in the world, but accepts no goal and publishes nothing."""
 
-    def __init__(self, node: Node, settings: Settings, lookup: Lookup | None, nav2: bool) -> None:
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        lookup: Lookup | None,
+        nav2: bool,
+        topics: Mapping[str, str],
+    ) -> None:
+        """`topics` has the names on the graph of those inputs that do not go by their own."""
         self._node, self._log, self.active = node, node.get_logger(), False
         self.navigator = Navigator(settings, lookup, node.get_namespace())
         self._messages = Messages(rclpy_class, recycle=True)
@@ -110,11 +118,11 @@ class Session:
 
         self.wake = self._guarded(self._step)
         self._servers = self._nav2_servers(settings) if nav2 else []
-        self._costmap = WholeCostmap(node, self._on_news)
+        self._costmap = WholeCostmap(node, topics.get("map", "map"), self._on_news)
         undo.callback(self._costmap.destroy)
         self._world_inputs: dict[str, Input] = {}
         for topic in self.navigator.inputs:
-            self._subscribe(topic)
+            self._subscribe(topic, topics.get(topic, ""))
 
     def _publisher(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
         publisher = self._node.create_publisher(kind, topic, qos, callback_group=self._polled)
@@ -132,8 +140,8 @@ class Session:
         servers: list[Any] = [planning.PathServer(node, name, *parts) for name in planning.ACTIONS]
         if settings.serve_navigation:
             servers += [driving.DriveServer(node, name, *parts) for name in driving.ACTIONS]
-            state = driving.stand_in_for_bt_navigator(node, self)
-            self._undo.callback(node.destroy_service, state)
+            for service in driving.stand_ins(node, self):
+                self._undo.callback(node.destroy_service, service)
         for server in servers:
             self._undo.callback(server.destroy)
         return servers
@@ -142,6 +150,8 @@ class Session:
         """`name` is the topic's on the graph, where that differs."""
         kind, handler = self.navigator.inputs[topic], self._on_news
         role = _RANGE_ROLES.get(kind) or topic.rpartition("/")[2]
+        if topic in self.navigator.settings.extra_map_topics:
+            role = "extra_map"
         if role == "map_updates":
             try:
                 rclpy_class(kind)
@@ -238,6 +248,8 @@ class Session:
         solved = self._runner.has_solved(now(self._node))
         self._drain()  # what is proven, or stale, goes by the newest
         self.navigator.doubt_map(self._costmap.doubt(self._world_inputs["map"].is_history))
+        for name in ("keepout", "speed") if self.navigator.settings.serve_navigation else ():
+            self.navigator.offer_filter(name, self._world_inputs[f"{name}_filter_info"].is_awaited)
         self._release_requests()
         self._runner.cycle(now(self._node), solved)
         self._publish()

@@ -31,7 +31,7 @@ from ..settings.parameters import Parameter
 from ..simulation.demo_world import demo_world
 from ..simulation.sensors import Sensors
 from ..simulation.simulator import Hardware, Simulation
-from . import plumbing
+from . import plumbing, releases
 
 # fmt: off
 _HARDWARE = (
@@ -73,7 +73,7 @@ _NICENESS = 15  # in lockstep, so that a busy computer slows the world before it
 class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator_node")
-        values = plumbing.declare(self, PARAMETERS)
+        values = plumbing.declare(self, PARAMETERS, releases.overrides(self))
         world = load_scenario(values["scenario"]) if values["scenario"] else demo_world()
         hardware = Hardware(**{row.name: values[row.name] for row in _HARDWARE})
         self._steered = values["command_steering_angle"]

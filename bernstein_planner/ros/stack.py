@@ -19,6 +19,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from ..messages.typestores import rclpy_class
+from .releases import local_only
 from .transport import udp_only
 
 _LATCHED_HISTORY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -40,9 +41,7 @@ class Stack:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
             os.environ.pop(name, None)
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-        if os.environ.get("ROS_DISTRO") == "humble":  # which knows only this older name
-            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        os.environ.update(local_only(os.environ))
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
         os.environ["ROS_LOG_DIR"] = str(self._folder)
         os.environ.update(udp_only(os.environ))

@@ -17,10 +17,10 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from ..control.tracker import Command
 from ..errors import ScenarioError
 from ..live.follower import PARAMETERS, SILENCE, STAMPED, Follower
-from ..live.parameters import warn_of_misspellings
 from ..messages.typestores import rclpy_class
 from . import plumbing
 from .cmd_vel import CmdVel
+from .releases import publisher_count
 from .transforms import lookup_for
 
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -29,23 +29,24 @@ _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 class TrackerNode(Node):
     def __init__(self) -> None:
         super().__init__("tracker_node")
-        values, given = plumbing.declare(self, PARAMETERS, self._retune), plumbing.overrides(self)
-        with plumbing.logged_warnings(self):
-            warn_of_misspellings(given)
+        given = plumbing.given_to(self, is_planner=False)
+        values = plumbing.declare(self, PARAMETERS, given, self._retune)
+        topics = {"odom": "odom", "speed_limit": "speed_limit"}
+        topics |= plumbing.topic_names(self, is_planner=False)
         self._follower = Follower(values, lookup_for(self), self.get_logger().warning)
         self._heard = math.inf, math.inf  # the planner's last sign of life, by each clock
         self._expects_heartbeat = False  # whether one has been on offer since the last trajectory
         chosen = values[STAMPED] if STAMPED in given else None
         self._cmd_vel = CmdVel(self, self._follower.settings.robot_base_frame, stamped=chosen)
         self._error = self.create_publisher(Float64, "tracking_error", 1)
-        self.create_subscription(Odometry, "odom", self._on_odometry, _LATEST)
+        self.create_subscription(Odometry, topics["odom"], self._on_odometry, _LATEST)
         self._trajectories = self.create_subscription(
             MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
         )
         self._heartbeats = self.create_subscription(Empty, "heartbeat", self._on_heartbeat, _LATEST)
         if given.get("serve_navigation"):  # or catching up would break it
             kind = rclpy_class("nav2_msgs/msg/SpeedLimit")
-            self.create_subscription(kind, "speed_limit", self._on_speed_limit, 1)
+            self.create_subscription(kind, topics["speed_limit"], self._on_speed_limit, 1)
         self.create_timer(1 / values["rate"], self._tick)
 
     def destroy_node(self) -> None:
@@ -82,10 +83,10 @@ class TrackerNode(Node):
 
         Both clocks must agree, since a simulation may run far slower or quicker than real time.
         """
-        self._expects_heartbeat |= bool(self._heartbeats.get_publisher_count())
+        self._expects_heartbeat |= bool(publisher_count(self, self._heartbeats))
         silence = min(time.monotonic() - self._heard[0], abs(now - self._heard[1]))
         is_silent = self._expects_heartbeat and silence > SILENCE
-        return bool(self._trajectories.get_publisher_count()) and not is_silent
+        return bool(publisher_count(self, self._trajectories)) and not is_silent
 
     def _tick(self) -> None:
         if self._follower.is_active(now := plumbing.now(self)):

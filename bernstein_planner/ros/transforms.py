@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -31,6 +32,7 @@ class _Listener:
         self._buffer = tf2_ros.Buffer()
         self._kind, self._link = rclpy_class("tf2_msgs/msg/TFMessage"), TransformStamped()
         latched = QoSProfile(depth=_BACKLOG, durability=LATCHED.durability)
+        self._fixed: dict[str, Any] = {}  # the static links, by child frame
         self._subscriptions = [
             node.create_subscription(
                 self._kind,
@@ -41,15 +43,23 @@ class _Listener:
                 callback_group=group,
             )
             for topic, keep, qos, group in (
-                ("/tf_static", self._buffer.set_transform_static, latched, None),
+                ("/tf_static", self._keep_fixed, latched, None),
                 ("/tf", self._buffer.set_transform, QoSProfile(depth=_BACKLOG), Polled()),
             )
         ]
         # After a backward jump the buffer would refuse all that is older than its contents.
         back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1))
-        self._jump = node.get_clock().create_jump_callback(
-            back, post_callback=lambda _: self._buffer.clear()
-        )
+        self._jump = node.get_clock().create_jump_callback(back, post_callback=self._forget_motion)
+
+    def _keep_fixed(self, link: Any, authority: str) -> None:
+        self._fixed[link.child_frame_id] = copy.deepcopy(link)
+        self._buffer.set_transform_static(link, authority)
+
+    def _forget_motion(self, _: Any) -> None:
+        """Static links are sent only once, and a cleared buffer need not keep them."""
+        self._buffer.clear()
+        for link in self._fixed.values():
+            self._buffer.set_transform_static(link, "tf")
 
     def _take(self, keep: Callable[[Any, str], None], data: bytes) -> None:
         if not data.startswith(PLAIN_CDR):

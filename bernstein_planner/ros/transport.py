@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
+from .releases import PROFILE_VARIABLES, profile_variable
+
 _PROFILE = Path(__file__).with_name("udp_only.xml")
-_VARIABLE, _OLD_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
-_OLD_DISTROS = "humble", "iron", "jazzy"  # later ones warn of the old name
 _PROFILE_FILES = "DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml"
 _OTHER_SET_UPS = "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE"
 
@@ -19,10 +19,9 @@ _OTHER_SET_UPS = "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS2_EAS
 def udp_only(environment: Mapping[str, str]) -> dict[str, str]:
     """What to add to the environment before `rclpy.init`. A user's own set-up is left alone."""
     is_set_up = (
-        any(environment.get(name) for name in (_VARIABLE, _OLD_VARIABLE, *_OTHER_SET_UPS))
+        any(environment.get(name) for name in (*PROFILE_VARIABLES, *_OTHER_SET_UPS))
         or any(Path(name).exists() for name in _PROFILE_FILES)
         # Humble keeps traffic on the machine by a transport of its own, which ours would bypass.
         or environment.get("ROS_LOCALHOST_ONLY") == "1"
     )
-    variable = _OLD_VARIABLE if environment.get("ROS_DISTRO") in _OLD_DISTROS else _VARIABLE
-    return {} if is_set_up else {variable: str(_PROFILE)}
+    return {} if is_set_up else {profile_variable(environment): str(_PROFILE)}

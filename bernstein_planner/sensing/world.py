@@ -15,9 +15,8 @@ from ..model.obstacles import moves
 from ..motion.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
 from .footprints import Footprints
-from .layers.maps import Map
-from .layers.masks import KeepOut
-from .layers.speed_limits import SpeedLimit, SpeedMask
+from .layers.speed_limits import SpeedLimit
+from .layers.stack import Layers
 from .markers import Markers
 from .outlines import NamedObstacle, Outline, padded
 from .peers import Peer, Peers, as_obstacle, everyone, leavable
@@ -112,10 +111,10 @@ class Scene:
 class World:
     def __init__(self, frames: Frames, settings: Settings, namespace: str) -> None:
         self.settings = settings
-        self.map, self.markers = Map(frames), Markers(frames)
+        self.layers, self.markers = Layers(frames, settings), Markers(frames)
         self.peers = Peers(frames, settings, namespace)
         self.footprints, self.speed_limit = Footprints(), SpeedLimit()
-        self.keep_out, self.speed_mask = KeepOut(frames), SpeedMask(frames)
+        self.map, self.speed_mask = self.layers.map, self.layers.speed_mask
         self.robots: Sequence[OwnRobot] = ()
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.revision = 0  # counts changes of settings
@@ -125,12 +124,11 @@ class World:
         """A number that grows with every change."""
         own = sum(robot.scanner.version for robot in self.robots)
         own += sum(robot.stops for robot in self.robots) if len(self.robots) > 1 else 0
-        own += self.keep_out.version + self.speed_mask.version
-        return self.revision + self.map.version + self.markers.version + self.peers.version + own
+        own += self.layers.version
+        return self.revision + self.markers.version + self.peers.version + own
 
     def problem(self) -> Diagnosis | None:
-        sources = self.map, self.markers, self.peers, self.footprints
-        for source in (*sources, self.keep_out, self.speed_mask, self.speed_limit):
+        for source in (self.layers, self.markers, self.peers, self.footprints, self.speed_limit):
             if problem := source.problem:
                 return problem
         for topic, arrived in (("map", self.map.version), ("obstacles", self.markers.arrived)):
@@ -159,7 +157,7 @@ class World:
         others = (a for a in self.robots if a not in group and (planned or not a.has_plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
         things += self._vehicles_at(time, others, max(gap, 0.0), group)
-        return Scene(settings, things, self.keep_out.over(self.map.grid), self.speed_mask.zones)
+        return Scene(settings, things, self.layers.grid(settings), self.speed_mask.zones)
 
     def newest_returns(self, all_of_them: bool = True) -> Points | None:
         """Every sensor's newest returns, but for those on our own robots and on peers."""

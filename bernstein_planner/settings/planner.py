@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from ..model.checks import Point
 from .grip import within_grip
 from .margin import PLANNED_SHARE
 from .parameters import Parameter, checked
-from .sensors import RANGE_TYPES, SensorSettings
+from .sensors import RANGE_TYPES, SensorSettings, own_values, refined, sensor_parameters
 from .tables import FLEET_PARAMETERS, LONGEST_DELAY, PARAMETERS, ROBOT, SHARED, VEHICLES
 
 __all__ = [
@@ -28,8 +29,9 @@ __all__ = [
     "fleet_parameters",
 ]
 
-_WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES)
 _SIGHT = "scan", "points"
+_FILTERS = ("keepout_filter", "speed_filter")
+_WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES, *_FILTERS)
 _TAKEN = (
     *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
     *("goal_pose", "waypoints", "speed_limit"),
@@ -71,6 +73,8 @@ class Settings:
     max_deviation: float
     cost_weight: float
     open_edge: bool
+    lethal_threshold: float
+    extra_map_topics: tuple[str, ...]
     max_map_overlap: float
     arrival_distance: float
     arrival_angle: float
@@ -94,6 +98,7 @@ class Settings:
     odom_timeout: float
     scan_timeout: float
     required_inputs: tuple[str, ...]
+    sensor_values: tuple[tuple[str, Any], ...] = ()  # the parameters under `sensors.`
     peers: tuple[str, ...] = ()
     peer_radius: float = 0.0
     serve_navigation: bool = False
@@ -113,7 +118,16 @@ class Settings:
         for sensor in self.sensors:
             low, high = sensor.min_height, sensor.max_height
             if low is not None and high is not None and low > high:
-                raise ScenarioError("min_obstacle_height is above max_obstacle_height")
+                raise ScenarioError(
+                    f"{sensor.topic}: min_obstacle_height is above max_obstacle_height"
+                )
+            if sensor.min_range >= sensor.max_range:
+                raise ScenarioError(f"{sensor.topic}: min_range must be below max_range")
+        for topic in _namespaces("extra_map_topics", self.extra_map_topics):
+            if topic in (*_TAKEN, *(sensor.topic for sensor in self.sensors)):
+                raise ScenarioError(f"{topic} is another input, and cannot be an extra map's topic")
+        if not (self.serve_navigation or set(_FILTERS).isdisjoint(self.required_inputs)):
+            raise ScenarioError("a filter is required, but only serve_navigation hears filters")
         topics = _namespaces("the sensors' topics", tuple(each.topic for each in self.sensors))
         for topic in topics:
             if topic in _TAKEN:
@@ -131,11 +145,14 @@ class Settings:
         """From a look at the robot until its base can act on what was decided (s)."""
         return min(self.command_delay + self.latency, LONGEST_DELAY)
 
-    @property
+    @functools.cached_property
     def sensors(self) -> list[SensorSettings]:
         low, high = self.min_obstacle_height, self.max_obstacle_height
+        own = dict(self.sensor_values)
         return [
-            SensorSettings(topic, kind, kind in self.required_inputs, False, low, high)
+            refined(
+                SensorSettings(topic, kind, kind in self.required_inputs, False, low, high), own
+            )
             for kind in RANGE_TYPES
             for topic in getattr(self, f"{kind}_topics")
         ]
@@ -157,7 +174,7 @@ class Settings:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Settings:
         """The settings of a lone robot, from values named as in PARAMETERS."""
-        given = checked(PARAMETERS, values)
+        given = checked((*PARAMETERS, *sensor_parameters(values)), values)
         body = Body("", _robot(given), _frame(given, "robot_base_frame"))
         peers = _namespaces("peers", given["peers"])
         names = "peer_radius", "serve_navigation", "patience", "max_path_deviation"
@@ -191,7 +208,7 @@ def fleet_parameters(values: Mapping[str, Any]) -> tuple[Parameter, ...]:
         own.append(Parameter(f"{name}.robot_base_frame", frame, "Its body's frame.", fixed=True))
         rows = (row._replace(name=f"{name}.{row.name}") for row in ROBOT)
         own += [row for row in rows if row.name in values]
-    return (*FLEET_PARAMETERS, *own)
+    return (*FLEET_PARAMETERS, *own, *sensor_parameters(values))
 
 
 def _vehicle(name: str, given: Mapping[str, Any]) -> Body:
@@ -231,6 +248,8 @@ def _shared(given: Mapping[str, Any], bodies: Sequence[Body]) -> dict[str, Any]:
     has_sight = any(kind in required for kind in _SIGHT)
     shared["stop_in_sight"] = has_sight if is_open else bool(given["stop_in_sight"])
     shared["awaits_sight"] = is_open
+    topics = [topic for kind in RANGE_TYPES for topic in given[f"{kind}_topics"]]
+    shared["sensor_values"] = own_values(given, topics)
     return shared | {"global_frame": _frame(given, "global_frame")}
 
 

@@ -52,11 +52,16 @@ SHARED = (
               "A metre on a map cell of value c counts as 1 + cost_weight c / 100."),
     Parameter("open_edge", False,
               "Whether all beyond the map is free, as for a rolling costmap."),
+    Parameter("lethal_threshold", 100.0, "A map cell of this value or more is blocked.", 1.0, 100.0,
+              fixed=True),
+    Parameter("extra_map_topics", (), "More maps, whose blocked cells are laid over the first. "
+              "Each is required.", fixed=True),
     Parameter("max_map_overlap", 0.0, "Deepest overlap with the map that the robot backs out "
               "of (m); 0 is none."),
     Parameter("arrival_distance", 0.1, "The robot has arrived within this of the plan's end (m).",
               _SMALL),
-    Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad).", _SMALL),
+    Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad); from pi, any will do.",
+              _SMALL),
     Parameter("stray_distance", 0.25, "Replan when the robot is this far from where it should "
               "be (m).", _SMALL),
     Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),
@@ -87,7 +92,7 @@ SHARED = (
     Parameter("odom_timeout", 1.0, "Age at which odometry or TF is stale (s); 0 is never."),
     Parameter("scan_timeout", 1.0, "Age at which a scan or cloud is stale (s); 0 is never."),
     Parameter("required_inputs", (), "Topics without which no plan is made, of map, obstacles, "
-              "odom, scan, points and range.", fixed=True),
+              "odom, scan, points, range, keepout_filter and speed_filter.", fixed=True),
 )
 NAV2_FILE = Parameter("nav2_params_file", "", "A Nav2 parameter file, for what is not set here.",
                       fixed=True)

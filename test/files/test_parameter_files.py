@@ -37,7 +37,7 @@ def test_the_tighter_of_the_controller_s_and_the_smoother_s_limits_holds(tmp_pat
     )
     assert robot_of(tmp_path, DISC + mppi + SMOOTHER) == Robot(
         radius=0.22, clearance=0.01, max_speed=0.5, min_speed=-0.35, max_turn_rate=1.5,
-        min_turn_rate=-1.5, max_acceleration=2.0, max_turn_acceleration=3.0,
+        min_turn_rate=-1.5, max_acceleration=2.5, max_deceleration=2.0, max_turn_acceleration=3.0,
     )  # fmt: skip
 
 
@@ -51,7 +51,7 @@ def test_the_tighter_of_the_controller_s_and_the_smoother_s_limits_holds(tmp_pat
                 "max_speed": 0.26,
                 "max_turn_rate": 1,
                 "min_turn_rate": -1,
-                "max_acceleration": 1.5,
+                "max_deceleration": 1.5,
             },
         ),
         (
@@ -67,7 +67,7 @@ def test_the_tighter_of_the_controller_s_and_the_smoother_s_limits_holds(tmp_pat
         ("max_vel_x: 0.5, max_speed_xy: -0.1", {"max_speed": 0.5}),
         (
             "max_linear_accel: 0.9, max_linear_decel: -0.7, min_angular_vel: -0.4",
-            {"max_acceleration": 0.7, "min_turn_rate": -0.4},
+            {"max_acceleration": 0.9, "max_deceleration": 0.7, "min_turn_rate": -0.4},
         ),
         (
             "plugin: 'a::RotationShimController', max_vel_x: 0.3, "

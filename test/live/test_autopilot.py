@@ -9,7 +9,6 @@ from judge import Judge
 from rig import TYPES, build
 
 from bernstein_planner import Circle, Robot, Scenario, ScenarioError, State
-from bernstein_planner.errors import InputWarning
 from bernstein_planner.live import Autopilot, FleetAutopilot
 from bernstein_planner.messages.typestores import rclpy_class, typestore_classes
 from bernstein_planner.messages.writing import Messages
@@ -137,7 +136,7 @@ def test_bad_input_names_its_cause(tmp_path):
         Autopilot()
     with pytest.raises(ScenarioError, match=r"did you mean robot\.radius"):
         Autopilot(written(tmp_path, {"/**": ROBOT | {"robot.radios": 1}}))
-    with pytest.warns(InputWarning, match="did you mean stop_in_sight"):
+    with pytest.raises(ScenarioError, match="did you mean stop_in_sight"):
         Autopilot(written(tmp_path, {"/**": ROBOT | {"stop_in_site": True}}))
     with pytest.raises(ScenarioError, match="no input 'goal'"):
         Autopilot(CONFIG / "robot.yaml").receive("goal", build.goal(1, 1), EPOCH)

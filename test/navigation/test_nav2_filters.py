@@ -124,3 +124,44 @@ def test_regions_cover_their_cells_and_little_more(shape):
     cells = shapely.union_all(shapely.box(columns, rows, columns + 1, rows + 1)[chosen])
     whole = shapely.union_all(regions)
     assert cells.difference(whole).area < 1e-9 and cells.buffer(3.1).covers(whole)
+
+
+def test_a_filter_that_is_required_or_on_offer_is_waited_for():
+    required, offered = placed(required_inputs=["keepout_filter"]), placed()
+    offered.navigator.offer_filter("keepout", True)
+    for rig in (required, offered):
+        rig.send("keepout_mask", build.grid(room()))
+        assert rig.send("goal_pose", build.goal(7, 1)) == ["invalid_input"]
+        rig.send("keepout_filter_info", info())
+        assert rig.wait(1) == ["ok"]
+
+
+@pytest.mark.parametrize("map_cells", [None, np.zeros((20, 20), int)])
+def test_a_mask_counts_beyond_the_map_and_with_none(map_cells):
+    rig = Rig({"serve_navigation": True, "open_edge": True})
+    if map_cells is not None:
+        rig.send("map", build.grid(map_cells))
+    rig.send("keepout_mask", build.grid(np.full((4, 1), 100), 0.5, (3, 0, 0)))
+    rig.send("odom", build.odom(1, 1, time=rig.now))
+    rig.send("obstacles", build.markers())
+    assert rig.send("goal_pose", build.goal(7, 1)) == ["ok"]
+    path = positions(rig.plan)
+    assert abs(path.imag[abs(path.real - 3.25) <= 0.25] - 1).min() >= 1.2
+
+
+def test_a_second_map_is_waited_for_and_both_are_blocked_from_the_threshold():
+    first, second = room(), room()
+    first[:15, 30:34], second[:25, 50:54], first[:, 60] = 65, 80, 64
+    rig = placed(first, lethal_threshold=65, extra_map_topics=["fences"])
+    assert rig.send("goal_pose", build.goal(7, 1)) == ["invalid_input"]
+    rig.send("fences", build.grid(second))
+    assert rig.wait(1) == ["ok"]
+    path = positions(rig.plan)
+    for x, top in ((3.2, 1.5), (5.2, 2.5)):
+        assert path.imag[abs(path.real - x) <= 0.2].min() >= top + 0.2
+
+
+def test_with_any_heading_allowed_the_robot_does_not_turn_at_its_goal():
+    rig = placed(arrival_angle=np.pi)
+    assert rig.send("goal_pose", build.goal(3, 1, 3.0)) == ["ok"]
+    assert abs(rig.plan.sample([rig.plan.duration]).heading[0]) < 0.1

@@ -23,7 +23,7 @@ rclpy = pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 
-from bernstein_planner.ros.plumbing import events  # noqa: E402
+from bernstein_planner.ros.releases import events  # noqa: E402
 
 PATIENCE = 600.0  # seconds; a node's first start compiles the planner
 _graphs = itertools.count()

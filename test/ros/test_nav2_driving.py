@@ -16,9 +16,10 @@ from bernstein_planner.files import save_scenario
 from bernstein_planner.messages.typestores import rclpy_class
 
 PARAMETERS = """\
-bt_navigator: {ros__parameters: {odom_topic: wheels}}
+bt_navigator: {ros__parameters: {odom_topic: unused, tree: $(find-pkg-share absent)/tree.xml}}
 controller_server:
   ros__parameters:
+    odom_topic: <robot_namespace>/wheels
     enable_stamped_cmd_vel: false
     progress_checker: {movement_time_allowance: 3.0}
     FollowPath: {plugin: "a::MPPIController", vx_max: 1.0, wz_max: 2.5, ax_max: 2.5, az_max: 5.0}
@@ -26,8 +27,10 @@ global_costmap:
   global_costmap:
     ros__parameters:
       robot_radius: 0.2
-      obstacle_layer: {observation_sources: laser, laser: {topic: front_scan}}
-      lanes: {plugin: "nav2_costmap_2d::KeepoutFilter", filter_info_topic: lanes_info}
+      obstacle_layer: {observation_sources: laser, laser: {topic: $(var laser)}}
+      filters: [lanes, slow]
+      lanes: {plugin: "a::KeepoutFilter", filter_info_topic: info, enabled: KEEPOUT_ZONE_ENABLED}
+      slow: {plugin: "a::SpeedFilter", filter_info_topic: slow, enabled: SPEED_ZONE_ENABLED}
 planner_node: {ros__parameters: {time_limit: 60}}
 """
 
@@ -43,7 +46,9 @@ def graph():
         save_scenario(world, graph.folder / "world.yaml")
         (graph.folder / "nav2.yaml").write_text(PARAMETERS)
         file, clock = f"params_file:={graph.folder}/nav2.yaml", "use_sim_time:=true"
-        process = graph.launch("navigation", file, clock)
+        process = graph.launch(
+            "navigation", file, clock, "laser:=front_scan", "use_speed_zones:=false"
+        )
         simulated = {
             "scenario": f"{graph.folder}/world.yaml",
             "use_sim_time": True,
@@ -107,6 +112,23 @@ def test_to_a_pose_through_poses_and_along_a_path(graph, commander):
     assert abs(truth(graph) - (1 + 1j)) < 0.25
 
 
+def test_rviz_s_panel_finds_it_active_and_a_goal_executing(graph, commander):
+    trigger, status = rclpy_class("std_srvs/srv/Trigger"), rclpy_class("action_msgs/msg/GoalStatus")
+    assert graph.call("lifecycle_manager_navigation/is_active", trigger, trigger.Request()).success
+    commander.goToPose(build.goal(7, 4))
+    graph.wait(
+        lambda: commander.isTaskComplete() or commander.goal_handle.status > status.STATUS_ACCEPTED
+    )
+    assert commander.goal_handle.status == status.STATUS_EXECUTING
+    commander.cancelTask()
+    assert outcome(graph, commander)[0] == "CANCELED"
+
+
+def test_a_filter_that_the_launch_argument_turns_off_is_not_heard(graph, commander):
+    graph.wait(lambda: graph.node.count_subscribers("info"))
+    assert not graph.node.count_subscribers("slow")
+
+
 def test_a_goal_is_replaced_or_cancelled(graph, commander):
     commander.goToPose(build.goal(7, 1))
     first = commander.result_future
@@ -128,7 +150,7 @@ def test_a_hopeless_goal_has_nav2_s_code(graph, commander, goal, code):
 
 def test_the_mask_that_a_filter_names_is_kept_out_of(graph, commander):
     info = rclpy_class("nav2_msgs/msg/CostmapFilterInfo")(filter_mask_topic="lanes")
-    graph.send("lanes_info", info, latched=True)
+    graph.send("info", info, latched=True)
     graph.send("lanes", build.grid(np.full((15, 4), 100), origin=(3, 2, 0)), latched=True)
 
     def goes_round():

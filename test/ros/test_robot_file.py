@@ -46,13 +46,13 @@ def test_the_shipped_file_stops_in_sight_and_leaves_the_tracker_a_fifth():
     }
 
 
-def test_the_tracker_starts_from_the_shipped_file_and_spots_a_misspelling():
+def test_the_tracker_starts_from_the_shipped_file_but_not_with_a_misspelling():
     with Graph() as graph:
         values = read_parameters(SHIPPED, "tracker_node")
-        tracker = graph.start("tracker_node", values | {"comand_delay": 0.2})
+        graph.start("tracker_node", values)
         graph.wait(lambda: graph.node.count_publishers("cmd_vel"))
-        assert "did you mean command_delay" in tracker.output()
-        assert tracker.output().count("no parameter") == 1
+        tracker = graph.start("tracker_node", values | {"comand_delay": 0.2})
+        assert tracker.exit_code() == 2 and "did you mean command_delay" in tracker.output()
 
 
 def test_a_margin_widens_turns(tmp_path):

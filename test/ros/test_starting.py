@@ -11,6 +11,7 @@ from harness import Graph
 # isort: split
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import GetParameters
 
 from bernstein_planner.settings.planner import PARAMETERS
 
@@ -36,3 +37,13 @@ def test_a_node_starts_from_its_dump_and_outlives_invalid_transitions():
             assert not graph.call("planner_node/change_state", ChangeState, request).success
         state = graph.call("planner_node/get_state", GetState, GetState.Request()).current_state
         assert state.id == State.PRIMARY_STATE_UNCONFIGURED
+
+
+def test_a_sensor_s_own_parameters_are_declared_and_summed_up():
+    own = {"points_topics": ["/front/depth"], "sensors": {"front/depth": {"max_range": 4}}}
+    with Graph() as graph:
+        process = graph.start("planner_node", own | {"autostart": False})
+        request = GetParameters.Request(names=["sensors.front/depth.max_range"])
+        graph.wait(lambda: "/front/depth: points, ranges 0 to 4 m" in process.output())
+        answer = graph.call("planner_node/get_parameters", GetParameters, request)
+        assert answer.values[0].double_value == 4

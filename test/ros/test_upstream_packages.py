@@ -11,6 +11,7 @@ from harness import Graph, needs
 
 # isort: split
 from action_msgs.msg import GoalStatus
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Twist
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
@@ -19,6 +20,7 @@ from nav_msgs.msg import OccupancyGrid
 from parts import ROBOT, Outputs, build, least_distance, places
 from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionClient
+from rosgraph_msgs.msg import Clock
 
 CONFIG = Path(__file__).parents[2] / "config"
 INF = math.inf
@@ -55,6 +57,27 @@ def test_the_pose_goal_markers_and_scan_come_through_tf():
         graph.wait(avoided)
         graph.send("goal_pose", build.goal(0, 0, frame="moon"))
         outputs.last("plan_status", lambda status: status.message == "transform_error")
+
+
+def test_static_transforms_outlast_a_jump_back_in_time():
+    needs("tf2_ros")
+    tf = needs("tf2_msgs.msg").TFMessage
+    with Graph() as graph:
+        graph.start("planner_node", ROBOT | {"use_sim_time": True}, remap={"/clock": "clock"})
+        outputs = Outputs(graph).connect()
+        fixed = [link("map", "dock", 5, 0, 0), link("map", "base_link", 1, 0, 0)]
+        graph.send("tf_static", tf(transforms=fixed), latched=True)
+        for second, ahead in ((100, 1), (10, 2)):
+
+            def is_planned(second=second, ahead=ahead):
+                graph.send("clock", Clock(clock=Time(sec=second)))
+                graph.send("goal_pose", build.goal(ahead, 0, frame="dock"))
+                word, values = outputs.next_status()
+                assert word != "transform_error" or second == 100, values
+                return word == "ok" and outputs.last("plan").header.stamp.sec == second
+
+            graph.wait(is_planned)
+            outputs.motion_to(5 + ahead)
 
 
 def test_updates_follow_a_remapped_costmap():
@@ -218,7 +241,17 @@ def test_robot_launch_file():
         plan = outputs.last("plan_status", lambda status: status.message == "ok")
         speed = next(float(pair.value) for pair in plan.values if pair.key == "max_speed")
         assert speed == pytest.approx(0.8 * 0.5, abs=0.01)  # its share of what the file says
+        assert graph.node.count_subscribers("tf_static") == 2  # in the robot's namespace
         assert_ends_cleanly(process, 2)
+
+
+def test_a_replay_is_on_a_domain_of_its_own():
+    with Graph() as graph:
+        refused = graph.launch("replay", "bag:=none", f"domain_id:={graph.domain}")
+        assert refused.exit_code() and "where a robot may be listening" in refused.output()
+        process = graph.launch("replay", "bag:=none", f"domain_id:={graph.domain % 100 + 1}")
+        graph.wait(lambda: "ready for goals" in process.output())
+        assert not graph.node.count_publishers("trajectory")
 
 
 @pytest.mark.parametrize(

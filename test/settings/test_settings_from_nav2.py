@@ -3,6 +3,7 @@
 import pytest
 
 from bernstein_planner import ScenarioError
+from bernstein_planner.live.parameters import declared
 from bernstein_planner.settings.margin import planned_limits
 from bernstein_planner.settings.nav2 import from_nav2
 from bernstein_planner.settings.planner import PARAMETERS, Settings
@@ -41,7 +42,7 @@ def read(folder, text=FILE, is_planner=True, planned=planned_limits):
 
 
 def settings_of(values):
-    return Settings.of({row.name: values[row.name] for row in PARAMETERS if row.name in values})
+    return Settings.of(declared(PARAMETERS, values))
 
 
 def test_when_we_drive_the_plans_leave_the_tracker_a_margin(tmp_path):
@@ -49,18 +50,17 @@ def test_when_we_drive_the_plans_leave_the_tracker_a_margin(tmp_path):
     robot = settings.bodies[0].robot
     assert (robot.max_speed, robot.min_speed, robot.max_acceleration) == (0.8, -0.4, 1.2)
     assert (tracker["robot.max_speed"], tracker["enable_stamped_cmd_vel"]) == (1.0, True)
-    assert robot.clearance == 0.05 and (0.3, 0.2) in robot.footprint
+    assert robot.clearance == 0.1 and (0.3, 0.2) in robot.footprint
     assert settings.robot_base_frame == tracker["robot_base_frame"] == "chassis"
     assert (settings.goal_tolerance, settings.arrival_distance, settings.patience) == (0.3, 0.15, 7)
     assert not settings.allow_unknown
 
 
-def test_when_we_drive_every_marking_source_is_heard_and_required(tmp_path):
+def test_when_we_drive_every_marking_source_is_heard(tmp_path):
     settings = settings_of(read(tmp_path))
-    assert settings.scan_topics == ("/scan", "rear")
-    assert settings.points_topics == ("/camera/points",)
-    assert settings.min_obstacle_height == 0.1 and settings.stop_in_sight
-    assert settings.required_inputs == ("map", "odom", "scan", "points")
+    lows = {sensor.topic: sensor.min_height for sensor in settings.sensors}
+    assert lows == {"/scan": None, "rear": None, "/camera/points": 0.1}
+    assert settings.stop_in_sight and settings.required_inputs == ("map", "odom")
 
 
 def test_beside_nav2_the_limits_are_whole_and_only_the_costmap_is_needed(tmp_path):
@@ -80,7 +80,8 @@ def test_a_file_with_no_body_never_falls_back_on_a_default(tmp_path):
 
 
 def test_costs_count_once_there_is_a_keep_out_filter(tmp_path):
-    lanes = FILE + '      filters: [lanes]\n      lanes: {plugin: "a::KeepoutFilter"}\n'
+    lanes = FILE + '      filters: [lanes]\n      lanes: {plugin: "a::KeepoutFilter", %s}\n'
+    lanes %= "filter_info_topic: info"
     assert "cost_weight" not in read(tmp_path)
     assert read(tmp_path, lanes)["cost_weight"] == 2
     assert read(tmp_path, lanes.replace("tolerance: 0.3", "cost_penalty: 5"))["cost_weight"] == 5

@@ -12,6 +12,7 @@ from ...messages.reports import Diagnosis
 from ...messages.typestores import rclpy_class
 from ...messages.writing import Messages
 from ...navigation.navigator import Navigator
+from .. import releases
 
 # The names of Nav2's error codes, by status. An action takes the first that it has, or UNKNOWN.
 _ERRORS = {
@@ -27,7 +28,6 @@ _ERRORS = {
     "no_poses": ["NO_VIAPOINTS_GIVEN", "INVALID_PATH"],
     "no_progress": ["FAILED_TO_MAKE_PROGRESS"],
 }
-_RESULT_LIFETIME = 10  # for which a client may fetch a result (s); each may hold a whole path
 
 
 def error_code(status: str, *actions: Any) -> int:
@@ -37,13 +37,10 @@ def error_code(status: str, *actions: Any) -> int:
     return next((getattr(k, name) for name in names for k in kinds if hasattr(k, name)), 0)
 
 
-def poses_of(poses: Any) -> tuple[Any, Any]:
-    """The poses of a list or, since Kilted, of a nav_msgs/Goals; and any header that they share."""
-    return (poses.goals, poses.header) if hasattr(poses, "goals") else (poses, None)
-
-
 class Server(abc.ABC):
-    """One action. A goal is only executed once its result is known."""
+    """One action. A goal is EXECUTING at once, but rclpy gets it back only with its result."""
+
+    DURATION: int  # that a goal may well take (s)
 
     def __init__(self, node: Node, kind: Any, name: str, navigator: Navigator, host: Any) -> None:
         """`host` says whether it is `active`, and can be told to `wake` and step the navigator."""
@@ -56,10 +53,14 @@ class Server(abc.ABC):
             name,
             self._execute,
             goal_callback=lambda _: GoalResponse.ACCEPT if host.active else GoalResponse.REJECT,
-            handle_accepted_callback=self._accept,
+            handle_accepted_callback=self._begin,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
-            result_timeout=_RESULT_LIFETIME,
+            result_timeout=releases.result_timeout(self.DURATION),
         )
+
+    def _begin(self, handle: Any) -> None:
+        releases.begin_executing(handle)
+        self._accept(handle)
 
     @abc.abstractmethod
     def _accept(self, handle: Any) -> None: ...
@@ -81,8 +82,9 @@ class Server(abc.ABC):
         if failure:
             fields["error_code"] = error_code(failure.status, *codes or [self._kind])
             fields["error_msg"] = f"{failure.status}: {failure.detail}"
-        self._results[bytes(handle.goal_id.uuid)] = filled(self._kind.Result, fields), not failure
-        handle.execute()
+        result = releases.filled(self._kind.Result, fields)
+        self._results[bytes(handle.goal_id.uuid)] = result, not failure
+        self._server.notify_execute(handle, None)
 
     def _execute(self, handle: Any) -> Any:
         result, succeeded = self._results.pop(bytes(handle.goal_id.uuid))
@@ -96,9 +98,3 @@ class Server(abc.ABC):
 
     def destroy(self) -> None:
         self._server.destroy()
-
-
-def filled(kind: Any, fields: dict[str, Any]) -> Any:
-    """A message with those of the fields that this release of it has."""
-    known = kind.get_fields_and_field_types()
-    return kind(**{name: value for name, value in fields.items() if name in known})

@@ -25,9 +25,9 @@ class WholeCostmap:
     Nav2's service has given the whole.
     """
 
-    def __init__(self, node: Node, deliver: Callable[[str, Any], None]) -> None:
+    def __init__(self, node: Node, topic: str, deliver: Callable[[str, Any], None]) -> None:
         self._node, self._deliver = node, deliver
-        self._topic = node.resolve_topic_name("map")
+        self._topic = node.resolve_topic_name(topic)
         self.patch_topic = node.resolve_topic_name("map_updates")
         if self.patch_topic == node.resolve_topic_name("map_updates", only_expand=True):
             self.patch_topic = f"{self._topic}_updates"  # follow a remapped map

@@ -9,6 +9,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from nav2_msgs import action
 from rclpy.node import Node
+from std_srvs.srv import Trigger
 
 from ...errors import ScenarioError
 from ...messages.reading import route_of, stamped_state
@@ -17,7 +18,8 @@ from ...messages.typestores import rclpy_class
 from ...navigation.missions import Mission, Progress
 from ...navigation.navigator import Navigator
 from ..plumbing import now
-from .actions import Server, filled, poses_of
+from ..releases import filled, poses_of
+from .actions import Server
 
 # Each with the actions whose error codes it passes on, as Nav2's behaviour trees do.
 ACTIONS = {
@@ -35,6 +37,8 @@ _MOST_SETBACKS = 2**15 - 1
 
 class DriveServer(Server):
     """The robot has one goal, so a new one on any action or topic aborts the one in hand."""
+
+    DURATION = 900
 
     def __init__(self, node: Node, name: str, navigator: Navigator, host: Any) -> None:
         kind, *self._codes = ACTIONS[name]
@@ -125,8 +129,12 @@ class DriveServer(Server):
         }
 
 
-def stand_in_for_bt_navigator(node: Node, host: Any) -> Any:
-    """The service by which nav2_simple_commander learns that it may send goals."""
+def stand_ins(node: Node, host: Any) -> list[Any]:
+    """The services that nav2_simple_commander and RViz's Nav2 panel wait for."""
+
+    def is_active(_: Any, response: Any) -> Any:
+        response.success = host.active
+        return response
 
     def answer(_: Any, response: Any) -> Any:
         active = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
@@ -134,4 +142,7 @@ def stand_in_for_bt_navigator(node: Node, host: Any) -> Any:
         response.current_state = active if host.active else inactive
         return response
 
-    return node.create_service(GetState, "bt_navigator/get_state", answer)
+    return [
+        node.create_service(GetState, "bt_navigator/get_state", answer),
+        node.create_service(Trigger, "lifecycle_manager_navigation/is_active", is_active),
+    ]

@@ -13,7 +13,8 @@ from ...messages.reports import BACKING_OUT, Diagnosis
 from ...navigation.navigator import Navigator
 from ...navigation.queries import Query
 from ..plumbing import now
-from .actions import Server, poses_of
+from ..releases import poses_of
+from .actions import Server
 
 ACTIONS = {
     "compute_path_to_pose": ComputePathToPose,
@@ -23,6 +24,8 @@ ACTIONS = {
 
 class PathServer(Server):
     """As in Nav2's planner server, a new goal ends the one in hand."""
+
+    DURATION = 20
 
     def __init__(self, node: Node, name: str, navigator: Navigator, host: Any) -> None:
         super().__init__(node, ACTIONS[name], name, navigator, host)

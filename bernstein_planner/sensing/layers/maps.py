@@ -14,23 +14,28 @@ from ...messages.frames import Frames, Transform
 from ...messages.reading import frame_of, pose_of
 from ...messages.reports import INVALID_INPUT, Diagnosis
 from ...model import Grid, checks, size_limits
+from ...model.grid import BLOCKED
 
 _MOST_TILT = math.radians(2)
 _MOST_SHORTENING = 0.25  # of the whole map as seen from above (cells)
 _UNMOVED = 1e-9
 
 
-def _cells(data: Any, width: int, height: int) -> Array:
+def _cells(data: Any, width: int, height: int, lethal: float) -> Array:
     width, height = int(width), int(height)
     size_limits.at_most(size_limits.MAX_MAP_CELLS, width * height, "cells")
     if len(data) != width * height:
         raise ScenarioError(f"data holds {len(data):,} cells, but the size is {width} by {height}")
-    return np.asarray(data, np.int8).reshape(height, width)
+    cells = np.asarray(data, np.int8).reshape(height, width)
+    if lethal < BLOCKED:  # a value above 100 stays, to be refused
+        return np.where(cells >= lethal, np.maximum(cells, BLOCKED), cells)
+    return cells
 
 
 class Map:
-    def __init__(self, frames: Frames) -> None:
-        self._frames = frames
+    def __init__(self, frames: Frames, lethal: float = BLOCKED) -> None:
+        """A cell of `lethal` or more is blocked."""
+        self._frames, self._lethal = frames, lethal
         self._source: tuple[str, Transform, Grid] | None = None  # frame, origin in it, cells
         self._unreadable: Diagnosis | None = None
         self._unplaced: Diagnosis | None = None
@@ -43,12 +48,12 @@ class Map:
         doubt = Diagnosis(INVALID_INPUT, f"map: {self.doubt}") if self.doubt else None
         return self._unreadable or self._unplaced or doubt
 
-    def receive(self, message: Any) -> Diagnosis | None:
+    def receive(self, message: Any, now: float) -> Diagnosis | None:
         try:
             info = message.info
             # The resolution is a float32. Its shortest decimal form is what the map's file said.
             resolution = float(str(np.float32(info.resolution)))
-            grid = Grid(_cells(message.data, info.width, info.height), resolution)
+            grid = Grid(_cells(message.data, info.width, info.height, self._lethal), resolution)
             self._source = frame_of(message.header), pose_of(info.origin), grid
             self._unreadable = None
             self.update()
@@ -64,7 +69,7 @@ class Map:
         try:
             if frame_of(message.header) not in ("", frame or self._frames.name):
                 raise ScenarioError(f"frame {frame_of(message.header)!r:.80} is not the map's")
-            patch = _cells(message.data, message.width, message.height)
+            patch = _cells(message.data, message.width, message.height, self._lethal)
             self._source = frame, origin, grid.patched(int(message.y), int(message.x), patch)
             self.update()
         except ScenarioError as error:

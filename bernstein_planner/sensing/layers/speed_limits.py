@@ -59,8 +59,8 @@ class SpeedLimit:
 class SpeedMask(Mask):
     """A speed filter's mask, as the zones of a scenario."""
 
-    def __init__(self, frames: Frames) -> None:
-        super().__init__("speed", frames)
+    def __init__(self, frames: Frames, is_required: bool = False) -> None:
+        super().__init__("speed", frames, is_required)
         self.zones: tuple[Zone, ...] = ()
         self._made_for: tuple[int, float] | None = None
         self._regions: tuple[Array | None, dict[int, list[Array]]] = None, {}

@@ -1,4 +1,4 @@
-"""The body in a Nav2 parameter file, which may state it in three places."""
+"""The body in a Nav2 parameter file, which may state it in several places."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import shapely
 
-from ..model import size_limits
-from ..model.checks import MAX_MAGNITUDE
-from .fields import Field, Fields
-from .nav2_limits import controller_of
-from .parameters import ParameterFile, group
+from ...model import size_limits
+from ...model.checks import MAX_MAGNITUDE
+from ..fields import Field, Fields
+from ..parameters import group
+from .file import Nav2File
 
 NO_FOOTPRINT: tuple[Any, ...] = ("", "[]", "[ ]", [])
 
@@ -39,13 +39,16 @@ class _Body(NamedTuple):
         return self.core.buffer(self.radius / math.cos(math.pi / _SIDES), _SIDES // 4) | self.core
 
 
-def nav2_body(file: ParameterFile, given: Fields) -> Fields:
+def nav2_body(file: Nav2File, given: Fields) -> Fields:
     """A body that holds every one that the file states, and the widest padding as clearance."""
     costmaps = [file.of(name) for name in ("global_costmap", "local_costmap")]
     stated = [(body, costmap) for costmap in costmaps if (body := _of_costmap(costmap))]
     if not stated:
         return {}
-    bodies = [*(body for body, _ in stated), *_of_teb(controller_of(file))]
+    bodies = [*(body for body, _ in stated), *_of_teb(file.controller)]
+    for costmap in costmaps:  # Lyrical's inflation layer can widen the body
+        cores = (f for key, f in costmap.items() if key.endswith(".custom_inscribed_radius"))
+        bodies += [_disc(core) for core in cores if core.number() > 0]
     paddings = [c.get("footprint_padding", b.source._replace(value=_PADDING)) for b, c in stated]
     if "clearance" in given and given["clearance"].value is not None:
         paddings.append(given["clearance"])
