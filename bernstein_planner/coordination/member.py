@@ -7,6 +7,7 @@ from typing import Protocol
 from ..safety.gate import Gate
 from ..safety.horizons import Timing
 from ..safety.snapshot import Snapshot
+from ..safety.tracking import Tracking
 from ..sensing.world import OwnRobot
 
 
@@ -16,3 +17,5 @@ class Member(OwnRobot, Protocol):
 
     @property
     def timing(self) -> Timing: ...
+    @property
+    def tracking(self) -> Tracking: ...

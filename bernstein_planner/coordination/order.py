@@ -1,9 +1,8 @@
-"""The passing order: a temporal plan graph.
+"""The passing order, for the robots of one node and their peers.
 
 Plans that are apart in time say who is first wherever their paths meet. A robot that goes on only
-when those before it have been *measured* to pass is safe however late any of them is, and the one
-that is expected earliest can always go on. New plans are made against when the others are now
-expected, and so join the same order.
+when those before it have been *measured* to pass is safe however late any of them is. New plans are
+made against when the others are now expected, and so join the same order.
 """
 
 from __future__ import annotations
@@ -11,145 +10,197 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..certify.peers import are_separated, swept
 from ..certify.sweep import Sweep
-from ..curves.basis import Array
-from ..model import State, Trajectory
-from ..model.obstacles import frozen
+from ..messages.peer_state import PeerState
+from ..model import Separation, State, Trajectory, Vehicle
 from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory, standing
 from ..sensing.outlines import NamedObstacle
 from ..sensing.peers import as_obstacle
-from ..sensing.pose.locator import Fix
 from ..sensing.world import World
 from ..settings import tuning
+from .authority import Authority, Stretch, is_clear, lookahead
+from .graph import Entry, Graph
 from .member import Member
-from .peers import horizon_among
-from .tracks import WAIT, Track, meetings, waits
+from .peers import Exchange
+from .tracks import Track
 
-_ON_TIME = 3 * tuning.CYCLE
-_MOST_PASSES = 200
-
-
-@dataclass
-class _Entry:
-    key: object  # what the track was made from
-    track: Track
-    clock: Array  # when the robot is expected at each sample; before all, if it has no plan
-    waits: Array
-    passed: int = 0  # the sample that it has been measured to reach
-    fix: Fix | None = None  # by which
-    held_since: float = math.inf
-    expected: TimedTrajectory | None = None
-    delays: Array | None = None  # at each sample, that `expected` was made with
+_HALVINGS = 3  # of a stretch that cannot be proven
 
 
 class Order:
     def __init__(self, world: World, robots: Sequence[Member]) -> None:
         self._world, self.robots, self.peers = world, robots, world.peers
         self._index = {robot: index for index, robot in enumerate(robots)}
-        self._entries: dict[int, _Entry] = {}
-        self._passed = np.zeros(len(robots), int)
+        self._graph = Graph(len(robots) + len(self.peers.names))
+        self._exchange = Exchange(self.peers, robots[0], self._graph)
+        self._authorities = {robot: Authority(robot) for robot in robots}
         self._sizes: object = None
         self._resized: set[Member] = set()  # whose plans are yet to be proven apart again
         self.configure()
 
     def configure(self) -> None:
         """Take up new settings. Only new bodies or gaps make paths meet in other places."""
-        settings = self._world.settings
+        settings, graph = self._world.settings, self._graph
         # Whole paths that are apart need no order, and what cannot stop cannot keep one.
-        several = len(self.robots) > 1 or bool(settings.peers)
+        several = len(self.robots) > 1 or bool(self.peers.names)
         can_stop = all(body.robot.can_stop for body in settings.bodies)
         self.applies = several and can_stop and settings.separation.kind == "temporal"
         sizes = settings.separation, [(a.model.radius, a.model.footprint) for a in self.robots]
         if sizes == self._sizes:
             return
         self._resized = {robot for robot in self.robots if robot.has_plan}
-        self._sizes, old, self._entries = sizes, self._entries, {}
+        self._sizes, graph.separation = sizes, settings.separation.distance
+        old, graph.entries = graph.entries, {}
         for index, entry in old.items():
-            track = replace(entry.track, body=self.robots[index].model)
-            self._enter(self._entries, index, entry.key, track, entry.clock)
-            self._entries[index] = replace(entry, track=track, waits=self._entries[index].waits)
+            body = self.robots[index].model if index < len(self.robots) else entry.track.body
+            graph.enter(index, replace(entry, track=replace(entry.track, body=body)))
 
     def update(self, now: float, only: Member | None = None) -> None:
         """Take in new motions, and how far each robot has come."""
-        for robot in ([only] if only else self.robots) if self.applies else ():
-            index, motion = self._index[robot], robot.motion
-            entry = self._entries.get(index)
-            if motion is None:
-                self._remove(self._entries, index)
-            elif not robot.has_plan:
-                key = motion, now > motion.end
-                if not entry or entry.key != key:
-                    track = Track.of(robot.model, motion.since(now).trajectory)
-                    self._enter(self._entries, index, key, track, track.times - math.inf)
-            elif not entry or entry.key is not robot.timing.expected.path:
-                self._enter_plan(self._entries, robot, robot.timing.expected)
-            elif robot.snapshot.fix != entry.fix:
-                _advance(entry, robot)
-            self._passed[index] = self._entries[index].passed if motion else 0
+        if self.applies and self.peers.names and not only:
+            self._exchange.update(now)
+        for robot in [only] if only else self.robots:
+            self._authorities[robot].update(now)
+            if self.applies:
+                self._take_in(self._index[robot], robot, now)
 
-    def _enter_plan(self, entries: dict[int, _Entry], robot: Member, plan: ScaledPath) -> None:
-        track = Track.of(robot.model, plan.path)
-        self._enter(entries, self._index[robot], plan.path, track, plan.time_of(0.0) + track.times)
+    def _take_in(self, index: int, robot: Member, now: float) -> None:
+        graph, motion = self._graph, robot.motion
+        entry = graph.entries.get(index)
+        if motion is None or robot.name in self._world.held:
+            graph.remove(index)
+        elif not robot.has_plan:
+            key = motion, now > motion.end
+            if not entry or entry.key != key:
+                track = Track.of(robot.model, motion.since(now).trajectory)
+                graph.enter(index, Entry(robot.name, key, track, track.times - math.inf, False))
+        elif not entry or entry.key is not robot.timing.expected.path:
+            self._enter_plan(graph, robot, robot.timing.expected, now)
+            self._exchange.asked = 0.0
+        elif robot.snapshot.fix != entry.fix and (passed := _found(entry, robot)) > entry.passed:
+            graph.advance(index, passed)
+            entry.moved_at = now
+            entry.held_since = entry.held_since if robot.snapshot.at_rest else math.inf
 
-    def _enter(
-        self, entries: dict[int, _Entry], index: int, key: object, track: Track, clock: Array
-    ) -> None:
-        self._remove(entries, index)
-        gap = self._world.settings.separation.distance
-        mine = [np.empty(0, WAIT)]
-        for other, entry in entries.items():
-            a, b = meetings(track, entry.track, gap)
-            a, b = a[b >= entry.passed], b[b >= entry.passed]
-            if len(a):
-                mine.append(waits(track, (a, b), (clock, entry.clock), other, gap))
-                theirs = waits(entry.track, (b, a), (entry.clock, clock), index, gap)
-                entry.waits = np.concatenate([entry.waits, theirs])
-        entries[index] = _Entry(key, track, clock, np.concatenate(mine))
+    def _enter_plan(self, graph: Graph, robot: Member, plan: ScaledPath, now: float) -> None:
+        track, start = Track.of(robot.model, plan.path), plan.time_of(0.0)
+        entry = Entry(robot.name, plan.path, track, start + track.times, True, moved_at=now)
+        if (old := graph.entries.get(self._index[robot])) and old.refused_since < now:
+            entry.moved_at, entry.refused_since = old.moved_at, old.refused_since
+        graph.remove(self._index[robot])
+        if self.peers.names:
+            entry.name = self.peers.own
+            entry.ticket = graph.ticket(self._exchange.plan_id(plan.path, start), start)
+        graph.enter(self._index[robot], entry)
 
-    @staticmethod
-    def _remove(entries: dict[int, _Entry], index: int) -> None:
-        if entries.pop(index, None):
-            for entry in entries.values():
-                if (gone := entry.waits["other"] == index).any():
-                    entry.waits = entry.waits[~gone]
-
-    def _entry(self, robot: Member) -> _Entry | None:
+    def _entry(self, robot: Member) -> Entry | None:
         """That of a robot's plan."""
-        entry = self._entries.get(self._index[robot]) if self.applies and robot.has_plan else None
-        return entry if entry and entry.key is robot.timing.expected.path else None
+        entry = self._graph.entries.get(self._index[robot]) if self.applies else None
+        return (
+            entry if entry and robot.has_plan and entry.key is robot.timing.expected.path else None
+        )
+
+    def stretches(self, robot: Member) -> list[Stretch]:
+        """All that it may be driving on."""
+        authority = self._authorities[robot]
+        return authority.newest(self.reached(robot)) + authority.replaced()
 
     # One robot on its plan.
 
     def horizon(self, robot: Member, now: float) -> float:
-        """The time of its plan that it must not go beyond, until others have passed."""
+        """The time of its plan that it must not go beyond."""
         if (entry := self._entry(robot)) is None:
             return math.inf
-        return self._horizon(robot, entry, self._passed, robot.timing.expected, now)
+        (committed, _, steady_until), snapshot = robot.timing, robot.snapshot
+        end, wanted = committed.end[0], self._graph.first_wait(entry)
+        wanted = min(wanted, max(self._farthest(robot, committed), end))
+        self._exchange.asked = end if self.loses_to(robot) else wanted
+        horizon = min(wanted, self._granted(robot, committed))
+        if min(horizon, committed.path.duration) > end + 1e-6:
+            if steady_until - snapshot.acts_at >= tuning.RENEWAL:
+                return end  # the gate has no use for more yet, so that need not be proven
+            horizon = self._proven(robot, committed.path, entry.reached, end, horizon)
+        is_refused = horizon < end + tuning.HORIZON_MARGIN < min(wanted, committed.path.duration)
+        entry.refused_since = min(entry.refused_since, now) if is_refused else math.inf
+        return horizon
 
-    def _horizon(
-        self, robot: Member, entry: _Entry, passed: Array, plan: ScaledPath, now: float
+    def _farthest(self, robot: Member, plan: ScaledPath) -> float:
+        """All of its authority is held if it falls silent, so it gets no more than it needs."""
+        snapshot = robot.snapshot
+        if not (snapshot.fix and snapshot.is_measured):
+            return math.inf
+        notice = tuning.PEER_NOTICE if self.peers.names else 0.0
+        farthest = plan.progress_at(snapshot.fix.time) + lookahead(snapshot) + notice
+        return farthest if farthest < plan.path.duration else math.inf
+
+    def _granted(self, robot: Member, plan: ScaledPath) -> float:
+        """By its peers. Nothing is driving a robot that is not measured."""
+        if not (self.peers.names and robot.snapshot.is_measured):
+            return math.inf
+        granted = self._exchange.granted(plan.path)
+        return granted if granted < plan.path.duration else math.inf
+
+    def _proven(
+        self,
+        robot: Member,
+        path: Trajectory,
+        first: float,
+        least: float,
+        wanted: float,
+        instead: Mapping[Member, Stretch] | None = None,
     ) -> float:
-        among_peers = horizon_among(self.peers, robot, entry.track, entry.passed, plan, now)
-        return min(_first_wait(entry, passed), among_peers)
+        """The `wanted` time of the path or an earlier, up to which it is clear of all the others.
+
+        The gate keeps it clear of those that have no plan. Some may have a new plan `instead`.
+        """
+        others = self._exchange.stretches()
+        for other, authority in self._authorities.items():
+            if instead and other in instead:
+                others += [instead[other]] * (other is not robot)
+            elif other is not robot and other.name not in self._world.held:
+                others += self.stretches(other) if other.has_plan else authority.replaced()
+        for _ in range(_HALVINGS):
+            last = min(wanted, path.duration)
+            if is_clear(Stretch(robot.model, path, first, last), others, self._graph.separation):
+                return wanted
+            wanted = (least + last) / 2
+        return least
 
     def reached(self, robot: Member) -> float | None:
         """The time of its plan that it has been measured to reach."""
         entry = self._entry(robot)
-        return float(entry.track.times[entry.passed]) if entry else None
+        return entry.reached if entry else None
 
     def is_overrunning(self, robot: Member) -> bool:
         """Whether the stop that it has been given is in the way of one that goes first."""
         if (entry := self._entry(robot)) is None:
             return False
-        rows = _pending(entry, self._passed)
-        times = entry.track.times[rows["sample"][rows["hard"]]]
-        return bool((times <= robot.timing.committed.end[0]).any())
+        last = self._graph.first_wait(entry, hard=True) + entry.track.times[1]
+        return bool(last <= robot.timing.committed.end[0] + 1e-9)
+
+    def is_deadlocked(self, robot: Member, now: float) -> bool:
+        """Whether it has long waited for what may never come. The order alone cannot cause that."""
+        entry, patience = self._entry(robot), tuning.DEADLOCK * robot.snapshot.settings.retry_period
+        if entry is None or now - entry.moved_at < patience or not robot.snapshot.is_measured:
+            return False
+        return now - entry.refused_since > patience or self._graph.is_in_a_ring(self._index[robot])
+
+    def loses_to(self, robot: Member) -> str:
+        """A peer with priority, whose plan was made at the same moment and meets this one's."""
+        rivals = self._graph.rivals(0) if self.peers.names and self._entry(robot) else []
+        return next((name for name in rivals if name < self.peers.own), "")
+
+    @property
+    def binds(self) -> bool:
+        """Whether any of this node's robots has yet to wait for another."""
+        entries = filter(None, map(self._entry, self.robots))
+        return any(len(self._graph.pending(entry)) for entry in entries)
 
     def is_short(self, robot: Member) -> bool:
         """Whether it stands short of where it was to wait, so that others may wait for its tail."""
@@ -185,27 +236,39 @@ class Order:
         return time, min(max(share, 0.0), 1.0)
 
     def note_held(self, robot: Member, now: float) -> None:
-        entry = self._entries[self._index[robot]]
+        entry = self._graph.entries[self._index[robot]]
         entry.held_since = min(entry.held_since, now)
 
-    def too_near(self, robot: Member, now: float) -> Member | None:
+    def too_near(self, robot: Member, now: float) -> Entry | None:
         """After a change of size, another whose plan is no longer proven apart from this one's."""
         if robot not in self._resized:
             return None
 
-        def sweep(each: Member) -> Sweep:
-            motion = self.expected(each) or each.timing.expected.motion
+        def sweep(entry: Entry) -> Sweep:
+            motion = entry.expected
+            assert motion is not None
             rest = motion.between(now, max(motion.end, now + tuning.PAUSE))
             wait = (
                 [standing(motion.state_at(now), motion.start - now)] if motion.start > now else []
             )
-            return swept(Trajectory((*wait, *rest)), each.model)
+            return swept(Trajectory((*wait, *rest)), entry.track.body)
 
         self._resized.remove(robot)
         self.foresee(now)
-        mine, separation = sweep(robot), self._world.settings.separation
-        others = (each for each in self.robots if each is not robot and each.has_plan)
-        return next((a for a in others if not are_separated(separation, mine, sweep(a))), None)
+        if (mine := self._entry(robot)) is None:
+            return None
+        for entry in self._graph.entries.values():
+            gap = Separation("temporal", self._graph.gap(mine.track, entry.track))
+            if (
+                entry.is_plan
+                and entry is not mine
+                and not are_separated(gap, sweep(mine), sweep(entry))
+            ):
+                return entry
+        return None
+
+    def state_for_peers(self, now: float, request: Vehicle | None) -> PeerState | None:
+        return self._exchange.state(now, self._entry(self.robots[0]), request)
 
     # New plans.
 
@@ -218,79 +281,48 @@ class Order:
         """
         if not self.applies:
             return dict.fromkeys(plans, math.inf)
-        entries = {index: replace(entry) for index, entry in self._entries.items()}
-        passed, new = self._passed.copy(), [self._index[robot] for robot in plans]
-        passed[new] = 0
+        self.update(now)
+        graph, new = self._graph.copy(), [self._index[robot] for robot in plans]
         for index in new:
-            self._remove(entries, index)
+            graph.remove(index)
         for robot, plan in plans.items():
-            self._enter_plan(entries, robot, plan)
+            self._enter_plan(graph, robot, plan, now)
         acts_at = now + self._world.settings.delay + tuning.REACTION
-        for index, entry in entries.items():
-            robot = self.robots[index]
-            driven = plans.get(robot) or (robot.timing.committed if robot.has_plan else None)
-            if driven is None or not robot.snapshot.is_measured:
+        stops = {}
+        for robot, index in self._index.items():
+            driven = plans.get(robot) or (robot.timing.committed if self._entry(robot) else None)
+            if not (driven and robot.snapshot.is_measured) or (
+                index in new and robot.snapshot.at_rest
+            ):
                 continue
-            fresh = entry.waits["hard"] & (np.isin(entry.waits["other"], new) | (index in new))
-            wait = _first_wait(replace(entry, waits=entry.waits[fresh]), passed)
-            from_rest = robot in plans and robot.snapshot.at_rest
-            if wait < math.inf and not from_rest and wait < driven.stops_at(acts_at):
-                return None
-        return {
-            robot: self._horizon(robot, entries[self._index[robot]], passed, plan, now)
-            for robot, plan in plans.items()
+            entry = graph.entries[index]
+            fresh = entry.waits[np.isin(entry.waits["other"], new) | (index in new)]
+            wait = graph.first_wait(replace(entry, waits=fresh), hard=True)
+            if wait < math.inf or index in new:
+                stops[robot] = driven.stops_at(acts_at)
+                if wait < stops[robot]:
+                    return None
+        if self._exchange.could_not_wait(graph, now):
+            return None
+        horizons: dict[Member, float] = {}
+        taken = {
+            a: Stretch(a.model, plan.path, 0.0, stops.get(a, 0.0)) for a, plan in plans.items()
         }
+        for robot, plan in plans.items():
+            wait, least = graph.first_wait(graph.entries[self._index[robot]]), taken[robot].last
+            wanted = min(wait, self._farthest(robot, plan), self._granted(robot, plan))
+            proven = self._proven(robot, plan.path, 0.0, 0.0, max(wanted, least), taken)
+            if proven < least:
+                return None
+            horizons[robot] = min(proven, wanted)
+            taken[robot] = taken[robot]._replace(last=min(proven, plan.path.duration))
+        return horizons
 
     def foresee(self, now: float) -> None:
         """Work out when each robot is expected where, given who is late and who must wait."""
-        planned = {i: e for i, e in self._entries.items() if e.clock[0] > -math.inf}
-        if not (self.applies and planned):
-            return
-        sizes = [len(entry.clock) for entry in planned.values()]
-        firsts, lasts = np.full((2, len(self.robots)), -1)
-        firsts[list(planned)], lasts[list(planned)] = np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1
-        starts = {i: self._start(self.robots[i], entry, now) for i, entry in planned.items()}
-        free = np.concatenate([starts[i] + entry.track.times for i, entry in planned.items()])
-        delays, pairs = np.zeros(len(free)), []
-        for index, entry in planned.items():
-            rows = _pending(entry, self._passed)
-            rows = rows[firsts[rows["other"]] >= 0]
-            # The other must be *beyond* its sample, at which it may itself stand for long.
-            beyond = np.minimum(firsts[rows["other"]] + rows["passed"] + 1, lasts[rows["other"]])
-            pairs.append([firsts[index] + rows["sample"], beyond])
-            if entry.held_since < now and entry.passed + 1 < len(entry.clock):
-                delays[firsts[index] + entry.passed + 1] = tuning.HELD_LONGER * (
-                    now - entry.held_since
-                )
-        waiting, awaited = np.concatenate(pairs, axis=1)
-        parts = np.split(delays, firsts[list(planned)][1:])
-        for _ in range(_MOST_PASSES):
-            for part in parts:
-                np.maximum.accumulate(part, out=part)
-            needed = (free + delays)[awaited] - free[waiting] + 1e-4
-            if not (short := needed > delays[waiting]).any():
-                break
-            np.maximum.at(
-                delays,
-                waiting[short],
-                np.ceil(needed[short] / tuning.DELAY_GRAIN) * tuning.DELAY_GRAIN,
-            )
-        for (index, entry), part in zip(planned.items(), parts, strict=True):
-            entry.clock = starts[index] + entry.track.times + part
-            if entry.expected and entry.delays is not None and np.array_equal(part, entry.delays):
-                delayed = entry.expected.trajectory
-            else:
-                delayed = frozen(_delayed(entry.track, part))
-            entry.expected, entry.delays = TimedTrajectory(starts[index], delayed), part
-
-    def _start(self, robot: Member, entry: _Entry, now: float) -> float:
-        """When its plan would have begun, had it been on time to where it is."""
-        reached = float(entry.track.times[entry.passed])
-        if not robot.snapshot.is_measured:
-            return float(entry.clock[0])
-        commanded = robot.timing.committed.progress_at(now)
-        start = now - (commanded if commanded < reached + 2 * _ON_TIME else reached)
-        return float(entry.clock[0]) if abs(start - entry.clock[0]) < _ON_TIME else start
+        measured = (a for a in self.robots if a.has_plan and a.snapshot.is_measured)
+        commanded = {self._index[a]: a.timing.committed.progress_at(now) for a in measured}
+        self._graph.foresee(now, self._exchange.commanded(now) | commanded)
 
     def expected(self, robot: Member) -> TimedTrajectory | None:
         """Its motion as last foreseen, if it has a plan."""
@@ -300,57 +332,34 @@ class Order:
     def ahead_of_the_held(self, group: Collection[Member], now: float) -> Iterator[NamedObstacle]:
         """Where each would come to if it were let go just now. A way round must leave it that."""
         gap = self._world.settings.separation.distance
-        for index, entry in self._entries.items():
-            if entry.held_since < now and self.robots[index] not in group:
-                robot, track = self.robots[index], entry.track
+        for index, entry in self._graph.entries.items():
+            if entry.held_since < now and index not in map(self._index.get, group):
+                track = entry.track
                 reach = (
                     track.lengths[entry.passed] + track.stride + self._world.settings.stray_distance
                 )
                 time = float(np.interp(reach, track.lengths, track.times))
                 there = TimedTrajectory(0.0, track.trajectory).state_at(time)
-                extra = max(gap - robot.model.clearance, 0.0)
-                body = as_obstacle(robot.model, TimedTrajectory.standing(now, there), now, extra)
-                yield NamedObstacle(f"the way of {robot.name}", body, False, "vehicle")
+                extra = max(gap - track.body.clearance, 0.0)
+                body = as_obstacle(track.body, TimedTrajectory.standing(now, there), now, extra)
+                yield NamedObstacle(f"the way of {entry.name}", body, False, "vehicle")
 
     @contextlib.contextmanager
     def as_foreseen(self) -> Iterator[None]:
         """Within this, the world shows each robot with a plan on the motion that is expected."""
-        found = ((robot.name, self.expected(robot)) for robot in self.robots)
-        self._world.foreseen = {name: motion for name, motion in found if motion}
+        entries = [*map(self._entry, self.robots)]
+        entries += map(self._graph.entries.get, self._exchange.indices.values())
+        self._world.foreseen = {e.name: e.expected for e in entries if e and e.expected}
         try:
             yield
         finally:
             self._world.foreseen = {}
 
 
-def _advance(entry: _Entry, robot: Member) -> None:
+def _found(entry: Entry, robot: Member) -> int:
+    """The sample that the robot has now come to."""
     snapshot, committed = robot.snapshot, robot.timing.committed
     if (fix := snapshot.fix) is None or fix.time <= committed.motion.start:
-        return
-    gap = max(snapshot.settings.separation.distance, robot.model.clearance)
-    passed = entry.track.found(fix.state, entry.passed, committed.progress_at(fix.time), gap)
-    if passed > entry.passed and not snapshot.at_rest:
-        entry.held_since = math.inf
-    entry.passed, entry.fix = passed, fix
-
-
-def _pending(entry: _Entry, passed: Array) -> Array:
-    rows = entry.waits
-    return rows[(rows["sample"] > entry.passed) & (passed[rows["other"]] <= rows["passed"])]
-
-
-def _first_wait(entry: _Entry, passed: Array) -> float:
-    samples = _pending(entry, passed)["sample"]
-    return float(entry.track.times[samples.min() - 1]) if len(samples) else math.inf
-
-
-def _delayed(track: Track, delays: Array) -> Trajectory:
-    """The trajectory with a wait wherever the delay grows. It is an obstacle, and never driven."""
-    if not delays.any():
-        return track.trajectory
-    motion, pieces, since = TimedTrajectory(0.0, track.trajectory), [], 0.0
-    for sample in np.flatnonzero(np.diff(delays)):
-        time, wait = float(track.times[sample]), float(delays[sample + 1] - delays[sample])
-        pieces += [*motion.between(since, time), standing(motion.state_at(time), wait)]
-        since = time
-    return Trajectory((*pieces, *motion.between(since, motion.end)))
+        return entry.passed
+    gap, entry.fix = max(snapshot.settings.separation.distance, robot.model.clearance), fix
+    return entry.track.found(fix.state, entry.passed, committed.progress_at(fix.time), gap)

@@ -17,6 +17,7 @@ from ..settings import tuning
 
 _STEP = 0.1  # of the plan between samples, unless that is farther than...
 _STRIDE = 0.4  # ...this share of the body's size
+_MEETING = 0.8  # of the gap. Half of it is to be proven, between the samples too
 _MOST_SAMPLES = 20_000
 _SAME_PLACE = 0.12  # of its size, and at most a quarter of the gap
 _BEHIND = 30  # samples that it has passed, among which a robot is still sought
@@ -37,6 +38,7 @@ class Track:
     headings: Array
 
     @classmethod
+    @functools.lru_cache(maxsize=64)  # a new plan is tried, and then entered
     def of(cls, body: Robot, trajectory: Trajectory) -> Track:
         size, shape = _size(body), body.shape
         speed = tuning.top_speed(body) + shape.reach * body.max_turn_rate
@@ -68,10 +70,6 @@ class Track:
         outline = np.array(self.body.footprint) @ [1, 1j]
         corners = self.points[:, None] + np.exp(1j * self.headings)[:, None] * outline
         return shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
-
-    def standoff(self, gap: float) -> float:
-        """How far short of another's path the robot waits, where it can."""
-        return gap + tuning.STANDOFF * _size(self.body)
 
     def found(self, state: State, passed: int, until: float, gap: float) -> int:
         """The last sample that a measured robot has come to, from `passed` to a time of the plan.
@@ -110,16 +108,16 @@ def _size(body: Robot) -> float:
 
 
 def meetings(a: Track, b: Track, gap: float) -> tuple[Array, Array]:
-    """The pairs of samples at which the bodies have less than half of the gap that plans keep.
+    """The pairs of samples at which the bodies have well under the gap that plans keep.
 
     Two plans that are proven apart are never so near at one instant, so one of each pair is first.
     """
-    reach = _size(a.body) + _size(b.body) + gap / 2
+    reach = _size(a.body) + _size(b.body) + _MEETING * gap
     pairs = a.tree.sparse_distance_matrix(b.tree, reach, output_type="ndarray")
     mine, theirs = pairs["i"], pairs["j"]
     if len(pairs) and (a.body.footprint or b.body.footprint):
         radii = a.body.shape.radius + b.body.shape.radius
-        near = shapely.distance(a.cores[mine], b.cores[theirs]) <= radii + gap / 2
+        near = shapely.distance(a.cores[mine], b.cores[theirs]) <= radii + _MEETING * gap
         mine, theirs = mine[near], theirs[near]
     return mine, theirs
 
@@ -137,8 +135,8 @@ def waits(
         return np.empty(0, WAIT)
     hard = np.full(len(track.times), -1)
     np.maximum.at(hard, mine[later], theirs[later])
-    ahead = np.searchsorted(track.lengths, track.lengths + track.standoff(gap))
-    ahead = ahead.clip(max=len(hard) - 1)
+    standoff = (1.5 - _MEETING) * gap + tuning.STANDOFF * _size(track.body)
+    ahead = np.searchsorted(track.lengths, track.lengths + standoff).clip(max=len(hard) - 1)
     due = (
         np.searchsorted(clocks[1], clocks[0] - tuning.COURTESY) - 2
     )  # the last that it will be beyond

@@ -48,13 +48,14 @@ class _Pilot:
         trackers: Mapping[str, Mapping[str, Any]],
         solve_time: float | None,
         cycle_time: float | Callable[[], float],
+        namespace: str = "/",
     ) -> None:
         if solve_time is not None:
             checks.number("solve_time", solve_time, at_least=0)
         if not callable(cycle_time):
             cycle_time = checks.number("cycle_time", cycle_time, at_least=0).__float__
         LOG.info(summary(settings))
-        self._node = node = OfflineNode(settings, solve_time, cycle_time)
+        self._node = node = OfflineNode(settings, solve_time, cycle_time, namespace)
         self._vehicles = {
             name: _Vehicle(Follower(values, node.tree, LOG.warning), values[follower.STAMPED])
             for name, values in trackers.items()
@@ -113,7 +114,8 @@ class Autopilot(_Pilot):
     """planner_node and tracker_node, as robot.launch.py or navigation.launch.py starts them.
 
     Each solve takes `solve_time` of the caller's time, or with None as long as it really did. Each
-    control cycle takes `cycle_time`, a number or a function, to publish what it decides.
+    control cycle takes `cycle_time`, a number or a function, to publish what it decides. Peers
+    know it by its `namespace`.
     """
 
     def __init__(
@@ -123,6 +125,7 @@ class Autopilot(_Pilot):
         nav2_params_file: PathLike | None = None,
         solve_time: float | None = 0.1,
         cycle_time: float | Callable[[], float] = 0.0,
+        namespace: str = "/",
     ) -> None:
         if params_file is not None and nav2_params_file is None:
             planner = read_parameters(params_file, "planner_node") | planner_overrides(params_file)
@@ -134,7 +137,7 @@ class Autopilot(_Pilot):
             raise ScenarioError("give either params_file or nav2_params_file")
         settings = Settings.of(declared(PARAMETERS, with_nav2(planner, is_planner=True)))
         tracker = declared(follower.PARAMETERS, with_nav2(tracker, is_planner=False))
-        super().__init__(settings, {"": tracker}, solve_time, cycle_time)
+        super().__init__(settings, {"": tracker}, solve_time, cycle_time, namespace)
 
 
 class FleetAutopilot(_Pilot):

@@ -14,6 +14,7 @@ from ..motion.timed_trajectory import TimedTrajectory
 from .control_points import control_poses
 from .display import Figure, figures, outline
 from .marker_shapes import ADD, DELETE_ALL
+from .peer_state import PEER_STATE
 from .reports import BACKING_OUT, REPORTED, Report
 from .sampling import spaced, timed
 
@@ -40,7 +41,7 @@ class Messages:
 
     def of(self, report: Report) -> Iterator[tuple[str, Any]]:
         """The topic, without the vehicle's prefix, and the message of each output to update."""
-        for topic in REPORTED:
+        for topic in (*REPORTED, PEER_STATE):
             if topic in report.topics:
                 yield topic, getattr(self, topic)(report)
 
@@ -106,6 +107,9 @@ class Messages:
             for stamp, *pose in control_poses(report.motion)
         ]
         return self.make("nav_msgs/Path", header=self._header_of(report), poses=self._poses(rows))
+
+    def peer_state(self, report: Report) -> Any:
+        return self.make("std_msgs/String", data=report.detail)
 
     def trajectory(self, motion: TimedTrajectory | None, header: Any, base_frame: str) -> Any:
         """For the gate's commands alone: test_import_rules.py holds that."""

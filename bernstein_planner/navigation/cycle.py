@@ -6,13 +6,16 @@ import math
 
 from ..coordination.order import Order
 from ..coordination.peers import announcement
+from ..coordination.presence import Presence
 from ..errors import ScenarioError
+from ..messages.peer_state import PEER_STATE
 from ..messages.reports import ARRIVED, BLOCKED, CANCELLED, INVALID_INPUT, Diagnosis
 from ..motion.timed_trajectory import TimedTrajectory
 from ..sensing.world import World
 from ..settings import tuning
 from .behaviours import BEHAVIOURS
 from .inputs import unseen_world
+from .replanning.joint import request_of
 from .replanning.replanner import Replanner
 from .robot import LiveRobot
 
@@ -23,24 +26,27 @@ class ControlCycle:
     ) -> None:
         self._world, self._robots, self._order, self._replanner = world, robots, order, replanner
         self._behaviours = {a: [each(a, order, replanner) for each in BEHAVIOURS] for a in robots}
-        self._told = -math.inf
-        self._headway: tuple[object, float] = None, -math.inf  # a peer's progress, and since when
+        self._told, self._is_located = -math.inf, False
+        self.presence = Presence(world, robots, order)
 
     def run(self, now: float) -> None:
-        shared, settings = self._world.problem(), self._world.settings
+        world, settings = self._world, self._world.settings
+        world.peers.update(now)
+        problems = {}
         for robot in self._robots:
             unlocated = robot.locate(now)
-            robot.problem = shared or unlocated or robot.scanner.problem(now, settings)
-            robot.problem = robot.problem or unseen_world(self._world, robot)
-            if not (robot.plan or unlocated) and (len(self._robots) > 1 or settings.peers):
+            problems[robot] = absent = self.presence.update(robot, not unlocated) or unlocated
+            if not (robot.plan or absent) and (len(self._robots) > 1 or settings.peers):
                 self._keep_place(robot, now)
+        shared, unknown = world.problem(), self.presence.problem()
+        for robot, absent in problems.items():
+            robot.problem = shared or absent or unknown or robot.scanner.problem(now, settings)
+            robot.problem = robot.problem or unseen_world(world, robot)
         self._order.update(now)
         for robot in self._robots:
             self._drive(robot, now)
             self._order.update(now, robot)
-        if settings.peers:
-            self._yield_if_stalled(self._robots[0], now)
-            self._tell_peers(self._robots[0], now)
+        self._is_located = not problems[self._robots[0]]
 
     def _drive(self, robot: LiveRobot, now: float) -> None:
         robot.observe(now)
@@ -52,7 +58,8 @@ class ControlCycle:
                 self._replanner.interrupt(robot, now, reason, had_plan=had_plan)
             if robot.goal and not robot.problem and _is_at_goal(robot):
                 self._arrive(robot, now)
-            may_move = robot.goal and not robot.problem
+            if may_move := robot.goal and not robot.problem:
+                self._settle_disputes(robot, now)
             is_driven = may_move and any(each.step(now) for each in self._behaviours[robot])
         except ScenarioError as error:  # together, the obstacles are past a limit on size
             robot.problem, is_driven = Diagnosis(INVALID_INPUT, str(error)), False
@@ -64,6 +71,16 @@ class ControlCycle:
             if robot.gate.is_emergency:
                 robot.report_stop(now, Diagnosis(BLOCKED, "it has no safe move"))
         self._replanner.review(robot, now)
+
+    def _settle_disputes(self, robot: LiveRobot, now: float) -> None:
+        replanner, offer = self._replanner, self._world.peers.offer
+        if robot.plan and not robot.plan.off_plan and (peer := self._order.loses_to(robot)):
+            replanner.leave_plan(robot, f"{peer} planned at the same moment, and has priority")
+        if offer and robot.needs_plan:
+            replanner.take_up_offer(robot, now)
+        if self._order.is_deadlocked(robot, now):
+            reason = "it has waited too long for other robots to let it go on"
+            replanner.interrupt(robot, now, reason, had_plan=True)
 
     def _arrive(self, robot: LiveRobot, now: float) -> None:
         cause = Diagnosis(ARRIVED, "the robot is at its goal")
@@ -86,31 +103,24 @@ class ControlCycle:
     def _keep_place(self, robot: LiveRobot, now: float) -> None:
         """Let the others know where a robot with no plan stands."""
         motion, snapshot = robot.motion, robot.snapshot
-        if robot.goal and robot.goal.claims.is_open(motion):
-            holds = now < robot.goal.claims.until
-        elif motion:
-            holds = now < motion.start + robot.settings.retry_period or robot.tracking.on_track
-            holds = holds or snapshot.near(motion.state_at(motion.end), tuning.ON_TIME)
-        if not (motion and holds):
-            robot.announce(TimedTrajectory.standing(now, snapshot.start))
-            self._told = -math.inf
+        if motion and (
+            now < motion.start + robot.settings.retry_period
+            or robot.tracking.on_track
+            or snapshot.near(motion.state_at(motion.end), tuning.ON_TIME)
+        ):
+            return
+        robot.announce(TimedTrajectory.standing(now, snapshot.start))
+        self._told = -math.inf
 
-    def _yield_if_stalled(self, robot: LiveRobot, now: float) -> None:
-        """Each peer works out the order for itself, so only this bounds a ring of waits."""
-        progress, period = self._order.reached(robot), robot.settings.retry_period
-        if progress is None or not robot.snapshot.is_measured or progress != self._headway[0]:
-            self._headway = progress, now
-        elif now - self._headway[1] > tuning.PEER_STALL * period:
-            reason = "it has made no headway, and gives up its turn among its peers"
-            self._replanner.interrupt(robot, now, reason, had_plan=True)
-            self._replanner.schedule.set(robot, now + tuning.PEER_PATIENCE * period)
-
-    def _tell_peers(self, robot: LiveRobot, now: float) -> None:
-        """Say again where the robot will be, from where it is: peers wait until they have heard."""
-        is_due = self._told == -math.inf or (
-            robot.snapshot.is_measured and not 0 <= now - self._told < tuning.PEER_REPEAT
-        )
-        if is_due and robot.motion:
+    def tell_peers(self, now: float) -> None:
+        """Say where the robot is, and where it will be. One that does not know falls silent."""
+        robot = self._robots[0]
+        if not (self._world.settings.peers and robot.motion and self._is_located):
+            return
+        if state := self._order.state_for_peers(now, request_of(robot, now)):
+            robot.report(now, "", state.text(), topics=[PEER_STATE])
+        is_due = robot.snapshot.is_measured and not 0 <= now - self._told < tuning.PEER_REPEAT
+        if is_due or self._told == -math.inf:
             self._told, motion = now, announcement(robot, self._order.reached(robot))
             status = CANCELLED if robot.needs_plan or not robot.plan else "ok"
             robot.report(now, status, "", topics=["control_points"], motion=motion)
@@ -124,7 +134,7 @@ class ControlCycle:
             robot.rewind(now)
             if (goal := robot.goal) is None:
                 continue
-            goal.last_plan, goal.claims.until, robot.is_recovering = None, -math.inf, False
+            goal.last_plan, robot.is_recovering = None, False
             robot.goal = goal if goal.received <= now else None
             robot.report(now, BLOCKED if robot.goal else CANCELLED, "the clock jumped back")
             if robot.goal:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..coordination.claims import Claims
 from ..model import Points, State, Trajectory
 from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory
@@ -53,7 +52,6 @@ class Goal:
     last_plan: ScaledPath | None = None
     margin: float = 1.0  # the share of noise_margin that it was made with
     reached: float = 0.0  # the time of that plan which the robot has come to
-    claims: Claims = field(default_factory=Claims)
     reference: ReferencePath | None = None
     guess: InitialGuess | None = None
     blindness: Blindness | None = None

@@ -18,6 +18,7 @@ from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Rep
 from ..model import State
 from ..motion import braking
 from ..safety.gate import Command
+from ..sensing.peers import PEER_TOPICS, place_of
 from ..sensing.world import World
 from ..settings import tuning
 from ..settings.planner import Settings
@@ -96,8 +97,12 @@ class Navigator:
         for topic, layer in world.layers.extra.items():
             add(topic, "nav_msgs/msg/OccupancyGrid", layer.receive)
         add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
-        for topic in world.peers.topics:
-            add(topic, "nav_msgs/msg/Path", functools.partial(self._on_peer, topic))
+        for name in world.peers.names:
+            for role, kind in PEER_TOPICS.items():
+                add(f"{name}/{role}", kind, functools.partial(self._on_peer, name, role))
+        for robot in self._robots if len(self._robots) > 1 else ():
+            gone = functools.partial(self._on_gone, robot)
+            add(named(robot.name, "gone"), "std_msgs/msg/Empty", gone, robot)
         if self.settings.serve_navigation:
             for name, mask in (("keepout", world.layers.keep_out), ("speed", world.speed_mask)):
                 add(f"{name}_filter_info", "nav2_msgs/msg/CostmapFilterInfo", mask.announce)
@@ -131,11 +136,15 @@ class Navigator:
         else:
             self._complain(topic, problem, robots, now)
 
-    def _on_peer(self, topic: str, message: Any, now: float) -> Diagnosis | None:
-        return self._world.peers.receive(topic, message, now, self.settings)
+    def _on_peer(self, name: str, role: str, message: Any, now: float) -> Diagnosis | None:
+        return self._world.peers.receive(name, role, message, now, self.settings)
+
+    def _on_gone(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._cycle.presence.vouch(robot, None)
 
     def _on_initial_pose(self, robot: LiveRobot, message: Any, now: float) -> None:
         robot.locator.receive_initial_pose(message)
+        self._cycle.presence.vouch(robot, place_of(message, self.frames))
 
     def _on_odometry(self, robot: LiveRobot, message: Any, now: float) -> None:
         robot.locator.receive_odometry(message, now, self.settings)
@@ -150,7 +159,7 @@ class Navigator:
     def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
         problem = self._world.footprints.receive(robot.body, message)
         if self._amended(self._given) != self.settings:
-            self.configure(self._given)
+            self.configure(self._given, robot)
         return problem
 
     def _amended(self, settings: Settings) -> Settings:
@@ -246,12 +255,12 @@ class Navigator:
         self._watch_mission(now)
         return bool(busy or waiting)
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: Settings, only: LiveRobot | None = None) -> None:
         """Change the settings that are not fixed. The next step checks each plan against them."""
         self._world.footprints.note_parameters(self.settings, settings)
         self._given, settings = settings, self._amended(settings)
         self._world.revision += 1
-        self._replanner.drop()
+        self._replanner.drop(only)
         self._world.settings = settings
         self._order.configure()
 
@@ -265,6 +274,7 @@ class Navigator:
         self._solved |= solved is not None and solved is self._job
         self._run_cycle(now)
         self._conclude(now)
+        self._cycle.tell_peers(now)
         self._watch_mission(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
@@ -297,7 +307,10 @@ class Navigator:
 
     @property
     def _awaits_scans(self) -> bool:
-        return any(robot.scanner.awaits_first for robot in self._robots)
+        """In a fleet, one robot's scans must not hold up the others' plans."""
+        request, is_alone = self._replanner.request, len(self._robots) == 1
+        robots = self._robots if is_alone else request.group if request else []
+        return any(robot.scanner.awaits_first for robot in robots)
 
     def _conclude(self, now: float) -> None:
         """Nothing is called ok while a scan that has arrived is yet to be placed."""

@@ -57,6 +57,9 @@ _PROFILES = {
     "speed_mask": [_reliable(1), _latched(1)],
     "speed_limit": [_reliable(1)],
     "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],
+    "here": [_reliable(1)],
+    "gone": [_reliable(1)],
+    "peer_state": [_reliable(1)],
     "control_points": [_reliable(1), _latched(1)],
 }
 

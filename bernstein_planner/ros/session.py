@@ -16,12 +16,13 @@ from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, String
 from std_srvs.srv import Trigger
 
 from ..errors import ScenarioError
 from ..live.runner import Output, Runner
 from ..messages.frames import Lookup
+from ..messages.peer_state import PEER_STATE
 from ..messages.reports import CANCELLED, OUTPUTS, Report, named
 from ..messages.typestores import rclpy_class
 from ..messages.writing import Messages
@@ -95,6 +96,8 @@ class Session:
                     rclpy_class(kind), named(body.name, topic), qos
                 )
             self._heartbeats.append(self._publisher(Empty, named(body.name, "heartbeat"), 1))
+        if settings.peers:
+            self._publishers[PEER_STATE] = self._publisher(String, PEER_STATE, LATCHED)
         self._diagnostics = self._publisher(DiagnosticArray, "/diagnostics", 10)
         self._footprint = (
             self._publisher(PolygonStamped, "published_footprint", 1) if nav2 else None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
+import shapely
 
 from ..messages.frames import Frames
 from ..messages.reports import INVALID_INPUT, Diagnosis
-from ..model import Grid, MovingBody, Obstacle, Points, Robot, Scenario, Vehicle, Zone
+from ..model import Grid, MovingBody, Obstacle, Points, Robot, Scenario, State, Vehicle, Zone
 from ..model.obstacles import moves
 from ..motion.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
@@ -18,8 +20,8 @@ from .footprints import Footprints
 from .layers.speed_limits import SpeedLimit
 from .layers.stack import Layers
 from .markers import Markers
-from .outlines import NamedObstacle, Outline, padded
-from .peers import Peer, Peers, as_obstacle, everyone, leavable
+from .outlines import NamedObstacle, Outline, body_at, outline_of, padded
+from .peers import Peer, Peers, as_obstacle, everyone
 from .ranges.scans import Scanner
 
 
@@ -117,7 +119,8 @@ class World:
         self.map, self.speed_mask = self.layers.map, self.layers.speed_mask
         self.robots: Sequence[OwnRobot] = ()
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
-        self.revision = 0  # counts changes of settings
+        self.held: dict[str, list[Obstacle]] = {}  # by name: where a silent vehicle may be
+        self.revision = 0  # counts changes of those, and of settings
 
     @property
     def version(self) -> int:
@@ -146,14 +149,14 @@ class World:
     ) -> Scene:
         """What the group must avoid, for a plan that starts at `time`.
 
-        That includes the peers chosen, and the rest of our own fleet: all of it, or unless
-        `planned`, only those that are on no plan.
+        That includes the peers chosen, and the rest of our own fleet: all of them, or unless
+        `planned`, only those that the passing order does not keep it from.
         """
         settings = self.settings
         things = [*self.markers.standing(), *self.markers.moving(time, settings.obstacle_growth)]
         for robot in self.robots:
             things += robot.scanner.obstacles(time)
-        things += self._peers_at(time, peers)
+        things += self._peers_at(time, peers, planned or not settings.robot.can_stop)
         others = (a for a in self.robots if a not in group and (planned or not a.has_plan))
         gap = settings.separation.distance - min(robot.model.clearance for robot in group)
         things += self._vehicles_at(time, others, max(gap, 0.0), group)
@@ -168,16 +171,26 @@ class World:
 
     def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
-        others = (robot for robot in self.robots if robot is not observer)
-        markers = self.markers.moving(time, 0.0, surely=True)
-        return [*markers, *self._peers_at(time), *self._vehicles_at(time, others)]
+        others = (a for a in self.robots if a is not observer and a.name not in self.held)
+        things = [*self.markers.moving(time, 0.0, surely=True), *self._vehicles_at(time, others)]
+        for peer in self.peers.heard.values():
+            state = peer.state
+            motion = TimedTrajectory(state.time, state.soon) if state else peer.motion
+            things.append(
+                NamedObstacle(peer.label, as_obstacle(peer.body, motion, time), True, "peer")
+            )
+        return things
 
     def _peers_at(
-        self, time: float, chosen: Callable[[Peer], bool] = everyone
+        self, time: float, chosen: Callable[[Peer], bool], planned: bool
     ) -> Iterator[NamedObstacle]:
-        for peer in filter(chosen, self.peers.heard.values()):
-            obstacle = as_obstacle(self.peers.body(self.settings), peer.motion, time)
-            yield NamedObstacle(peer.label, obstacle, True, "peer")
+        for peer in self.peers.present():
+            if chosen(peer) and (planned or not peer.ticket):
+                obstacle = as_obstacle(peer.body, self.foreseen.get(peer.name, peer.motion), time)
+                yield NamedObstacle(peer.label, obstacle, True, "peer")
+        for name, floor in self.peers.held.items():
+            label = f"the floor held by the silent peer {name}"
+            yield from (NamedObstacle(label, part, True, "peer") for part in floor)
 
     def _vehicles_at(
         self,
@@ -188,9 +201,32 @@ class World:
     ) -> Iterator[NamedObstacle]:
         stopped = [(a.model, a.motion.state_at(time)) for a in group if a.motion and not a.has_plan]
         for robot in robots:
-            if motion := self.foreseen.get(robot.name, robot.motion):
-                grown = (
-                    extra if robot.has_plan else leavable(extra, robot.model, motion, time, stopped)
-                )
+            name = f"the vehicle {robot.name}"
+            if robot.name in self.held:
+                name = f"the floor held by the silent vehicle {robot.name}"
+                for part in self.held[robot.name]:
+                    grown = _leavable(extra, outline_of(part), stopped) if stopped else extra
+                    yield NamedObstacle(name, _grown(part, grown), False, "vehicle")
+            elif motion := self.foreseen.get(robot.name, robot.motion):
+                grown = extra
+                if stopped and not robot.has_plan:
+                    grown = _leavable(extra, body_at(robot.model, motion.state_at(time)), stopped)
                 obstacle = as_obstacle(robot.model, motion, time, grown)
-                yield NamedObstacle(f"the vehicle {robot.name}", obstacle, False, "vehicle")
+                yield NamedObstacle(name, obstacle, False, "vehicle")
+
+
+@functools.lru_cache(maxsize=256)
+def _grown(obstacle: Obstacle, extra: float) -> Obstacle:
+    return dataclasses.replace(obstacle, radius=obstacle.radius + extra)
+
+
+def _leavable(extra: float, outline: Outline, stopped: Sequence[tuple[Robot, State]]) -> float:
+    """As much of a vehicle's extra gap as does not swallow one that has stopped within it.
+
+    That one is then too near, but outside, and so may leave without coming nearer.
+    """
+    for other, there in stopped:
+        core, radius = body_at(other, there)
+        gap = shapely.distance(outline.core, core) - outline.radius - radius
+        extra = min(extra, max(gap - other.clearance / 2, gap / 2, 0.0))
+    return extra

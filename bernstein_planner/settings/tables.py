@@ -103,8 +103,8 @@ PARAMETERS = (
     Parameter("robot_base_frame", "base_link", "The frame of the robot's body.", fixed=True),
     *SHARED,
     Parameter("peers", (), "Namespaces of the other robots' planners.", fixed=True),
-    Parameter("peer_radius", 0.0, "Radius that holds any peer's body (m); 0 is a body like "
-              "this robot's."),
+    Parameter("peer_radius", 0.0, "Radius of a peer that does not tell its body (m); 0 is a body "
+              "like this robot's."),
     NAV2_FILE,
     SERVE_NAVIGATION,
     Parameter("patience", 10.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),

@@ -101,10 +101,11 @@ LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearan
 # Fleets and peers.
 PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 PEER_PATIENCE = 4  # retry periods for which a peer is left to give way
-PEER_STALL = 12  # retry periods without headway, after which a peer gives up its plan
-CLAIM_PERIODS, LONGEST_CLAIM = 4, 16  # retry periods, and how many times that it may grow to
+DEADLOCK = 12  # retry periods in a ring of waits, or without authority, before a plan is given up
+AUTHORITY = 0.8  # of its plan, beyond its delay and its stop: what a robot is committed to
 PEER_REPEAT = 0.25  # between reports to peers of how far the robot has come
-PEER_SILENCE = 10.0  # after which a peer is believed to have kept to its plan
+PEER_NOTICE = 1.2  # for a peer to hear a report, and to answer it or to stop
+PEER_SILENCE = 2.0  # after which a peer holds its floor, and is gone round
 STANDOFF = 0.5  # of its size, beyond the gap: how far short of another's path a robot waits
 COURTESY = 0.3  # by which the other must be earlier, for a wait that is only such a standoff
 DELAY_GRAIN = 0.25  # expected delays are multiples of this, so that a motion has few waits

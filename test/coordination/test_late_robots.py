@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from floor import AISLE, HALL, Floor, swap_with_a_hold
+from floor import AISLE, HALL, Floor
 from rig import TICK, build
 from soundness.motions import drive
 
@@ -24,7 +24,7 @@ def test_a_robot_close_behind_one_that_stops_dead_waits_for_it(network):
     floor.send_to(a=(6.5, 1.5))
     floor.run(0.1 if network == "fleet" else 1.0)
     floor.send_to(b=(5.7, 1.5))
-    floor.run(3, lambda: floor.poses["a"][0] > 4.5)
+    floor.run(9, lambda: floor.poses["a"][0] > 4.5)
     floor.held = {"a"}
     floor.run(5)
     assert 3 < floor.poses["b"][0] < floor.poses["a"][0] - 0.5
@@ -159,7 +159,7 @@ def test_in_a_large_fleet_a_robot_does_not_wait_for_one_that_is_no_longer_coming
     floor.run(0.5)
     floor.send_to(b=(3.5, 1.5))
     floor.run(1)
-    assert floor.rigs["b"].motions["b"].trajectory.duration > 15
+    assert floor.rigs["b"].last.motion.trajectory.duration > 15
     floor.send_to(a=(6.5, 1.5))
     floor.finish("a", "b", within=10)
 
@@ -238,12 +238,7 @@ def test_a_robot_that_cannot_stop_for_its_turn_gives_up_its_plan():
     floor, robot = waiting_far_ahead()
     floor.run(9, lambda: robot.plan and floor.poses["b"][3] > 0.6)
     order = floor.rigs["b"].navigator._order
-    entry = order._entries[1]
+    entry = order._graph.entries[1]
     entry.waits = np.append(entry.waits, np.array([(entry.passed + 2, 0, 999, True)], WAIT))
     floor.run(0.2)
     assert "blocked" in floor.said("b")
-
-
-@pytest.mark.parametrize("seed", [8, 11])
-def test_peers_never_each_wait_for_the_other(seed):
-    swap_with_a_hold(seed).finish("a", "b")

@@ -94,7 +94,7 @@ def test_when_one_vehicle_stops_the_others_plan_round_it():
 
 
 class Network:
-    """Peers whose control points take a while to reach each other."""
+    """Peers whose states take a while to reach each other."""
 
     def __init__(self, places, delay=0.1):
         self.rigs = {name: Rig({"peers": list(places)}, namespace=f"/{name}") for name in places}
@@ -108,12 +108,12 @@ class Network:
             for name, rig in self.rigs.items():
                 rig.drive(TICK)
                 news, self._read[name] = rig.log[self._read[name] :], len(rig.log)
-                paths = [build.control_points(r) for r in news if "control_points" in r.topics]
+                paths = [build.peer_state(r) for r in news if "peer_state" in r.topics]
                 self._in_flight += [(rig.now + self._delay, name, path) for path in paths]
             while self._in_flight and self._in_flight[0][0] <= rig.now:
                 _, sender, path = self._in_flight.pop(0)
                 for name in self.rigs.keys() - {sender}:
-                    self.rigs[name].navigator.receive(f"/{sender}/control_points", path, rig.now)
+                    self.rigs[name].navigator.receive(f"/{sender}/peer_state", path, rig.now)
 
     def said(self):
         return {name: words(rig.log) for name, rig in self.rigs.items()}
@@ -139,7 +139,7 @@ def test_peers_that_stand_on_each_others_goals_swap(pause):
     network = Network({"a": -2, "b": 2})
     network.rigs["a"].send("goal_pose", build.goal(2, 0, None))
     network.run(pause)
-    assert network.said()["a"] == (["goal_occupied"] if pause else [])
+    assert network.said()["a"] == ["goal_occupied"]
     network.rigs["b"].send("goal_pose", build.goal(-2, 0, None))
     network.run(22)
     assert [said[-1] for said in network.said().values()] == ["arrived"] * 2
@@ -147,7 +147,8 @@ def test_peers_that_stand_on_each_others_goals_swap(pause):
 
 
 def heard_once():
-    peer, rig = (Rig({"peers": ["/a", "/b"]}, namespace=name) for name in ("/b", "/a"))
+    """From a robot that publishes only its control points."""
+    peer, rig = Rig(), Rig({"peers": ["/a", "/b"]}, namespace="/a")
     peer.send("initialpose", build.initial_pose(2, -2, math.pi / 2))
     peer.send("goal_pose", build.goal(2, 0.05, None))
     rig.send("initialpose", build.initial_pose(0, 0))
@@ -156,11 +157,12 @@ def heard_once():
     return rig, peer.last.motion
 
 
-def test_a_peer_that_goes_silent_stays_an_obstacle():
+def test_a_peer_that_goes_silent_holds_all_of_its_last_curve():
     rig, _ = heard_once()
     rig.now += 3600
     assert rig.send("goal_pose", build.goal(4, 0)) == ["ok"]
-    assert abs(positions(rig.plan) - (2 + 0.05j)).min() >= 0.45
+    its_path = 2 + 1j * np.linspace(-2, 0.05, 50)
+    assert abs(positions(rig.plan)[:, None] - its_path).min() >= 0.45
 
 
 def test_a_peer_that_withdraws_its_plan_is_taken_to_stop_where_it_is():

@@ -25,6 +25,8 @@ class Chaos:
         self.names = parameters.get("vehicles", [""])
         self.rig = Rig(parameters | {"time_limit": 2}, fleet="vehicles" in parameters)
         self.posts, self.shove, self.silent_until = {}, 0j, 0.0
+        if "peers" in parameters:
+            self.rig.send("/other/gone", build.make("std_msgs/Empty"))
         for k, name in enumerate(self.names):
             self.rig.send(named(name, "odom"), build.odom(2 * k, 0))
             self.rig.send(named(name, "goal_pose"), self.somewhere())

@@ -1,5 +1,6 @@
 """Two planner_nodes over DDS swap ends of a one-lane aisle by its bay, while one is held."""
 
+import json
 import math
 import time
 
@@ -14,7 +15,7 @@ from bernstein_planner.messages.typestores import rclpy_class
 
 AISLE = ["###.###", ".......", "#######"]
 ENDS = {"a": (0.5, 1.5, 0.0), "b": (6.5, 1.5, math.pi)}
-TICK, HOLD = 0.1, 4.0
+TICK, HOLD, STANDSTILL = 0.1, 4.0, 50.0  # the last, of both robots, fails the test
 RADIUS, CLEARANCE = 0.25, 0.15  # two cannot pass in the lane; the clearance covers late messages
 
 
@@ -23,8 +24,8 @@ class Driven:
 
     def __init__(self, graph, name):
         self.graph, self.name, self.pose = graph, name, ENDS[name]
-        self.outputs = Outputs(graph, name, ["trajectory", "control_points", "plan_status"])
-        self.reports, self.heard_at = 0, -math.inf
+        self.outputs = Outputs(graph, name, ["trajectory", "plan_status"])
+        self.states = graph.listen(f"{name}/peer_state", rclpy_class("std_msgs/msg/String"))
 
     def move(self, now, held):
         rates, sent = (0.0, 0.0), self.outputs.heard["trajectory"]
@@ -33,16 +34,23 @@ class Driven:
             self.pose, rates = (at.position.real, at.position.imag, at.heading), at[3:]
         self.graph.send(f"{self.name}/odom", build.odom(*self.pose, *rates, time=now))
 
-    def keeps_up(self, now):
-        """A peer reports four times a second, so a longer silence means a busy machine."""
-        if (count := len(self.outputs.heard["control_points"])) > self.reports:
-            self.reports, self.heard_at = count, now
-        return now - self.heard_at < 0.35
+    @property
+    def state(self):
+        return json.loads(self.states[-1].data) if self.states else {"time": 0, "heard": {}}
+
+
+def wait_for(graph, robots, now):
+    """A peer reports four times a second. On a busy machine, the clock waits for that."""
+    began = time.monotonic()
+    while (waited := time.monotonic() - began) < 10:
+        graph.executor.spin_once(0.01)
+        if waited > TICK / 2 and all(now - robot.state["time"] < 0.35 for robot in robots):
+            return
 
 
 def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
     with Graph() as graph:
-        own = {"peers": list(ENDS), "use_sim_time": True, "time_limit": 3.0, "odom_timeout": 0.0}
+        own = {"peers": list(ENDS), "use_sim_time": True, "time_limit": 5.0, "odom_timeout": 0.0}
         own |= {"robot.radius": RADIUS, "robot.clearance": CLEARANCE}
         shared = {"map": f"{graph.namespace}/map", "/clock": f"{graph.namespace}/clock"}
         for name in ENDS:
@@ -52,20 +60,21 @@ def test_peers_swap_in_a_lane_with_a_bay_while_one_is_held():
         graph.send("map", build.grid(cells, 1.0), latched=True)
         clock, held_from, least, deepest = rclpy_class("rosgraph_msgs/msg/Clock"), math.inf, 9, 9
 
+        moved_at = math.inf
+
         for tick in range(round(180 / TICK)):
-            now = 1000 + tick * TICK
+            now, before = 1000 + tick * TICK, (a.pose, b.pose)
             graph.send("clock", clock(clock=build.header("map", now).stamp))
             held_from = min(held_from, now) if b.pose[0] < 5.5 else held_from
             a.move(now, held=False)
             b.move(now, held=held_from <= now < held_from + HOLD)
-            if tick == 10:
+            if moved_at == math.inf and a.state["heard"] and b.state["heard"]:
+                moved_at = now
                 for robot, other in (robots, robots[::-1]):
                     graph.send(f"{robot.name}/goal_pose", build.goal(*ENDS[other.name][:2], None))
-            began = time.monotonic()
-            while (waited := time.monotonic() - began) < 10:
-                graph.executor.spin_once(0.01)
-                if all([robot.keeps_up(now) for robot in robots]) and waited > TICK / 2:
-                    break
+            wait_for(graph, robots, now)
+            moved_at = now if (a.pose, b.pose) != before else moved_at
+            assert now - moved_at < STANDSTILL, [robot.outputs.words for robot in robots]
             least = min(least, math.dist(a.pose[:2], b.pose[:2]))
             deepest = min(deepest, a.pose[1], b.pose[1])
             if all(robot.outputs.words[-1:] == ["arrived"] for robot in robots):

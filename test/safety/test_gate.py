@@ -11,7 +11,7 @@ from message_builders import room
 from rig import TICK, Rig, build, under_way
 from tight_places import turning_out
 
-from bernstein_planner.coordination import order
+from bernstein_planner.coordination import graph
 from bernstein_planner.model import State
 from bernstein_planner.motion.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.navigation.behaviours import recover
@@ -146,7 +146,7 @@ def test_a_change_of_latency_is_only_more_delay_and_rebuilds_no_order(monkeypatc
         rig.send(f"{name}/odom", build.odom(x, y, yaw))
         rig.send(f"{name}/goal_pose", build.goal(-x, -y, None))
     rig.drive(0.5)
-    monkeypatch.setattr(order, "meetings", None)
+    monkeypatch.setattr(graph, "_meetings", None)
     delays = set()
     for span in (0.2, 0.21, 0.22, 0.23):
         rig.navigator.note_sent(rig.now - span, rig.now)

@@ -40,7 +40,7 @@ class Evade(Behaviour):
         assert robot.goal is not None
         if not (robot.goal.answered and snapshot.is_measured and robot.model.can_stop):
             return False
-        if robot.max_deviation or robot.goal.claims.is_open(robot.motion):
+        if robot.max_deviation:
             return False
         if 0 <= now - self._chosen < 1.5 * tuning.CYCLE:
             return self.is_driving

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from ...model import MovingBody, Vehicle
 from ...planning.fleet.planner import FEW
+from ...sensing.peers import Peers
 from ...sensing.world import Scene, World
 from ...settings import tuning
 from ..robot import LiveRobot
@@ -52,6 +53,20 @@ def _stuck_with(robot: LiveRobot, needy: list[LiveRobot]) -> list[LiveRobot]:
         random.Random(f"{robot.name} {failures}"),
     )
     return [each for each in stuck if each is robot or failures % 2 == 0 or dice.random() < 0.5]
+
+
+def company_for(robot: LiveRobot, peers: Peers) -> list[Vehicle]:
+    """The stuck peers that a stuck robot plans for too, at every other try.
+
+    The first of them by name tries first. Later tries draw some, since a goal may be hopeless.
+    """
+    stuck, failures = peers.requests(), _failures(robot)
+    turn = failures - 1 - 2 * sum(each.name < peers.own for each in stuck)
+    if not (stuck and robot.is_stuck) or turn < 0 or turn % 2:
+        return []
+    here, dice = robot.snapshot.pose.position, random.Random(f"{peers.own} {failures}")
+    nearest = sorted(stuck, key=lambda each: abs(each.start.position - here))[: FEW - 1]
+    return dice.sample(nearest, dice.randint(1, len(nearest))) if turn % 4 else nearest
 
 
 def effort_for(group: Sequence[LiveRobot], vehicles: Sequence[Vehicle], scene: Scene) -> float:

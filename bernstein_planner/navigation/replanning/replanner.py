@@ -25,8 +25,9 @@ from ..goal import Blindness, Goal, Plan, ReferencePath
 from ..people import crowding
 from ..robot import LiveRobot
 from .departure import can_depart
-from .groups import groups_of
+from .groups import company_for, groups_of
 from .jobs import Job
+from .joint import JointRequest, prove_offer
 from .request import Proof, Rejection, Request
 from .schedule import Schedule
 
@@ -42,7 +43,6 @@ class Replanner:
         self.schedule = Schedule(world, robots)
         self.request: Request | None = None
         self._fallbacks: list[list[LiveRobot]] = []  # groups to try if the one in hand fails
-        self._claim_after: Diagnosis | None = None
         self._lengths = {True: 0.0, False: 0.0}  # of the last solve, by whether it was warm
         self._warm = False  # whether the one in hand is
         self._rejections: list[float] = []
@@ -76,11 +76,10 @@ class Replanner:
 
     def drop(self, robot: LiveRobot | None = None) -> None:
         """Cancel the work in hand, if it concerns this robot or any."""
-        if self.request and robot and robot not in self.request.group:
-            return
-        if self.request:
+        if self.request and (robot is None or robot in self.request.group):
             self.request.job.cancelled, self.request = True, None
-        self._fallbacks, self._claim_after = [], None
+        # The others keep their places, or a robot that is always in trouble would starve them.
+        self._fallbacks = [each for each in self._fallbacks if robot and robot not in each]
 
     def forget(self, robot: LiveRobot) -> None:
         """It needs no plan for now."""
@@ -136,7 +135,7 @@ class Replanner:
         if optional:
             if any(a.needs_plan and a.plan for a in ready):
                 return None
-            self._fallbacks = [self.schedule.hopeful(ready, now, self._order.applies)]
+            self._fallbacks = [self.schedule.hopeful(ready, now, self._order.binds)]
         elif not self._fallbacks and any(self.schedule.is_pressing(a, now) for a in ready):
             self._fallbacks = groups_of(self._world, ready, self.schedule, now)
         while self._fallbacks:
@@ -160,9 +159,9 @@ class Replanner:
     def _pose(self, group: list[LiveRobot], now: float, optional: bool) -> Request:
         goal, world = group[0].goal, self._world
         assert goal is not None
-        if self._claim_after:
-            lead = goal.claims.notice(world.settings.retry_period + self._lead(warm=False))
-            return Request(world, group, now, lead, peers=lambda peer: not peer.is_parked(now))
+        if company := company_for(group[0], world.peers):
+            self._warm = False
+            return JointRequest(world, group[0], company, now, self._lead(warm=False))
         self._warm = not optional and len(group) == 1 and bool(goal.last_plan)
         lead, least = self._lead(self._warm), self.least_lead
         while lead > least and any(self.must_brake(a, now + lead + tuning.TRANSIT) for a in group):
@@ -192,7 +191,7 @@ class Replanner:
         if isinstance(job.outcome, Result):
             self._lengths[self._warm] = length
             early = request.time - now > tuning.EARLY_FACTOR * self._lead(self._warm)
-            if early and not (request.is_claim or request.optional or self._rejections):
+            if early and not (request.optional or self._rejections):
                 # One slow solve has put this splice far off. A second try is quicker than the wait.
                 self._rejected(request, Rejection("it was ready long before it was due"), now)
                 return
@@ -200,17 +199,28 @@ class Replanner:
             self._improve(request, now, length)
             return
         proof = self._proof_of(request, now)
-        if request.is_claim:
-            self._claim(request, proof, now)
-            return
         refusal = self._adopt(request, proof, now) if isinstance(proof, Proof) else proof
+        if refusal and isinstance(request, JointRequest):
+            self._world.peers.consider(None)
+            refusal = request.blame(refusal) if isinstance(refusal, Diagnosis) else refusal
         if isinstance(refusal, Rejection):
             self._rejected(request, refusal, now)
         elif refusal:
             if len(request.group) == 1 and (goal := request.group[0].goal):
                 goal.reference = job.reference
-            if not (self._make_room(job, now) or self._may_claim(request.group[0], refusal, now)):
+            if not self._make_room(job, now):
                 self._failed(request.group, refusal, now, job.planning_time, timed=request.timed)
+
+    def take_up_offer(self, robot: LiveRobot, now: float) -> None:
+        """Adopt its part of a peer's joint plan, or else forget that plan."""
+        self._order.foresee(now)
+        with self._order.as_foreseen():
+            proof = prove_offer(self._world, robot, now)
+        request = Request(self._world, [robot], now, self.least_lead)
+        if isinstance(proof, Proof) and not self._adopt(request, proof, now):
+            self.drop(robot)
+        else:
+            self._world.peers.consider(None)
 
     def _proof_of(self, request: Request, now: float) -> Proof | Rejection | Diagnosis:
         outcome = request.job.outcome
@@ -288,7 +298,7 @@ class Replanner:
 
     def _rejected(self, request: Request, rejection: Rejection, now: float) -> None:
         """The inputs moved on. Try again at once, but do not leave a goal waiting for ever."""
-        self._fallbacks = []
+        self._fallbacks = [each for each in self._fallbacks if not set(each) & set(request.group)]
         self._rejections.append(now)
         for robot in request.group:
             self.schedule.set(robot, now)
@@ -307,11 +317,10 @@ class Replanner:
                 continue
             if len(group) > 1 and self._fallbacks and robot.needs_plan:
                 continue  # it only came along, and the fault may be another's
-            assert robot.goal is not None
             self.schedule.clear(robot)
-            if timed or problem.status == Status.TIMEOUT or robot.goal.claims.count:
+            if timed or problem.status == Status.TIMEOUT:
                 self.schedule.forget_try(robot)
-            if robot.needs_plan and now >= robot.goal.claims.until:
+            if robot.needs_plan:
                 self._fail(robot, now, problem, spent)
 
     def _fail(self, robot: LiveRobot, now: float, cause: Diagnosis, spent: float = 0.0) -> None:
@@ -335,28 +344,6 @@ class Replanner:
             self.schedule.set(robot, now)
             self._fallbacks = []
         return bool(moved)
-
-    def _may_claim(self, robot: LiveRobot, problem: Diagnosis, now: float) -> bool:
-        assert robot.goal is not None
-        peers, period = self._world.peers.heard.values(), robot.settings.retry_period
-        is_blocked = problem.status in (Status.GOAL_OCCUPIED, Status.NO_PATH)
-        stands = robot.snapshot.at_rest and not robot.plan
-        if is_blocked and stands and robot.goal.claims.may_make(peers, now, period):
-            self._claim_after, self._fallbacks = problem, [[robot]]
-        return self._claim_after is not None
-
-    def _claim(self, request: Request, proof: object, now: float) -> None:
-        robot, problem, self._claim_after = request.group[0], self._claim_after, None
-        assert robot.goal is not None and problem is not None
-        if not isinstance(proof, Proof):
-            robot.goal.claims.note(None, now)
-            self._failed([robot], problem, now, request.job.planning_time, timed=request.timed)
-            return
-        robot.goal.claims.note(motion := proof.plans[robot][0], request.time)
-        robot.announce(motion)
-        self.schedule.clear(robot)
-        self.schedule.forget_try(robot)
-        robot.report(now, *problem, topics=["control_points"])
 
 
 def _has_lost_its_margin(robot: LiveRobot, splice: float) -> bool:

@@ -69,7 +69,7 @@ class Request:
         An `optional` one looks afresh for a quicker plan.
         """
         self._world, self.group, self.began, self.optional = world, list(group), now, optional
-        self.is_claim, self._peers = peers is not everyone, peers
+        self._peers = peers
         unforced = "a quicker plan" if optional else "to make way for another vehicle"
         self.causes = {robot: robot.replan_reason or unforced for robot in group}
         self._departures = [Departure(robot) for robot in group]
@@ -78,7 +78,7 @@ class Request:
         self.timed = scene.is_moving
         self.time = self._origin = _measured_at(group[0], now) if self._coasts else now
         spliced = any(departure.spliced for departure in self._departures)
-        if spliced or self.is_claim or (self.timed and not self._coasts):
+        if spliced or (self.timed and not self._coasts):
             self.time = _splice_time(group, now + lead, lead)
         elif self._coasts and (delay := world.settings.delay):
             self.time = now + delay + tuning.TRANSIT

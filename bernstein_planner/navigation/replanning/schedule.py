@@ -77,12 +77,17 @@ class Schedule:
         return self._world.version, None if robot.plan or not robot.fix else robot.fix.state
 
     def review(self, robot: LiveRobot, now: float) -> None:
-        """After a change, try again for a plan, or look for a quicker one."""
+        """After a change, try again for a plan, or look for a quicker one.
+
+        Robots that are stuck together need no change, since each try has other company.
+        """
         settings = self._world.settings
         if robot in self._due:
             return
-        failures = robot.goal.failures if robot.goal and len(self._robots) > FEW else 0
-        in_company = failures and sum(each.is_stuck for each in self._robots) > 1  # see groups.py
+        failures = robot.goal.failures if robot.goal else 0
+        with_peers = failures and self._world.peers.requests()
+        failures = failures if with_peers or len(self._robots) > FEW else 0
+        in_company = failures and (with_peers or sum(each.is_stuck for each in self._robots) > 1)
         if robot.needs_plan and robot.plan:
             self.set(robot, now)
         elif not in_company and self._tried.get(robot) == self._circumstances(robot):
