@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
@@ -230,7 +230,16 @@ def _with_dead_band(model: _Model, plain: _Fit) -> _Fit:
             errors.append(model.error(best.values))
         model.dead_band = float(bands[np.argmax(np.array(errors) <= 1.01 * min(errors))])
         best = model.fit(best.values)
-    if _CLEARLY * best.error < plain.error:
-        return best
-    model.dead_band = 0.0
-    return plain
+    band, model.dead_band = model.dead_band, 0.0
+    if _CLEARLY * best.error >= plain.error or not _ignores(model, best, band):
+        return plain
+    model.dead_band = band
+    return best
+
+
+def _ignores(model: _Model, fit: _Fit, band: float) -> bool:
+    """Whether it was seen to stand under commands that dwelt in the band. Haste can hide a lag."""
+    rows, delay = round(_SUSTAINED / _STEP), round(fit.values["dead_time"] / _STEP)
+    told = abs(model.rates(fit.values))[: len(model.seen) - delay]
+    dwells = minimum_filter1d((band / 4 < told) & (told < band), rows)
+    return bool(dwells.any() and abs(model.seen[delay:][dwells]).mean() < told[dwells].mean() / 2)

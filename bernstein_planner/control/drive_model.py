@@ -49,6 +49,7 @@ class DriveModel:
         self.given_delay = delay
         self.dead_time, self.lag = 0.0, 0.0
         self.gains, self.pull = (1.0, 1.0), 0.0
+        self.tailwind = 0.0  # what a current adds to the speed (m/s); it is told, and not learned
         self._shifts = np.arange(round(max(_LONGEST_DEAD_TIME, delay) / STEP) + 1)
         # The commands through each lag, newest first: by age, lag and rate.
         rows = self._top = len(self._shifts) + round(_OLDEST_FIX / STEP)
@@ -75,6 +76,9 @@ class DriveModel:
     @property
     def delay(self) -> float:
         return self.dead_time + self.lag
+
+    def speed_for(self, command: float) -> float:
+        return self.gains[0] * command + self.tailwind
 
     def restart(self, now: float, command: Command) -> None:
         """Forget the commands so far, as if this one had always been given."""
@@ -103,7 +107,7 @@ class DriveModel:
             return
         self._fix, step = fix, fix.time - last.time if last else 0.0
         speed, turn_rate = self._history[self._age(fix.time) + self._shift, self._column].tolist()
-        speed, turn_rate = self.gains[0] * speed, self.gains[1] * turn_rate + self.pull * fix.speed
+        speed, turn_rate = self.speed_for(speed), self.gains[1] * turn_rate + self.pull * fix.speed
         share, (faster, tighter) = -math.expm1(-abs(step) / _SMOOTHING), self._surprise
         self._surprise = (
             faster + share * (fix.speed - speed - faster),
@@ -123,7 +127,7 @@ class DriveModel:
     def rates(self, fix: StampedState) -> tuple[float, float]:
         """The measured rates, with less noise."""
         speed, turn_rate = self._history[self._age(fix.time) + self._shift, self._column].tolist()
-        speed = self.gains[0] * speed + self._surprise[0]
+        speed = self.speed_for(speed) + self._surprise[0]
         return speed, self.gains[1] * turn_rate + self.pull * speed + self._surprise[1]
 
     def predict(self, fix: StampedState, time: float) -> StampedState:
@@ -132,7 +136,7 @@ class DriveModel:
         (speed_gain, turn_gain), (faster, tighter) = self.gains, self._surprise
         position, heading, before = fix.position, fix.heading, None
         for speed, turn_rate in rows:
-            speed = speed_gain * speed + faster
+            speed = speed_gain * speed + self.tailwind + faster
             turn_rate = turn_gain * turn_rate + self.pull * speed + tighter
             if before:
                 turn = STEP * (turn_rate + before[1]) / 2
@@ -164,6 +168,7 @@ class DriveModel:
         if not stirred.any():
             return
         y = np.array([(fix.speed, fix.turn_rate - self.pull * fix.speed) for fix in batch])
+        y[:, 0] -= self.tailwind
         sums = np.empty_like(self._evidence)
         sums[0], sums[1] = (x * x).sum(0), (x * y[:, None, None]).sum(0)
         sums[2], sums[3] = (y * y).sum(0), len(batch)

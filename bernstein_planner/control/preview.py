@@ -28,7 +28,9 @@ _STEEPEST = 0.5  # rad, about, at which the path is approached
 _SMOOTH = 0.3  # the weight of an error in acceleration, in units of the loop's frequency
 _CALM = 0.01  # s, the weight of any change of command
 _STEADY = 0.05  # the weight of a change of steering
+_SLIGHT_TURN, _SLIGHT_ERROR = 0.3, 0.04  # rad/s and m, within which it steers gently
 _INSTANT = 10.0  # rad/s, for steering with no limit
+_OVERSPEED = 1.2  # times the reference's speed, which is 80% of any zone's limit
 _ONES = np.ones(KNOTS)
 _TRAPEZOID = SUM - np.eye(KNOTS) / 2
 
@@ -75,12 +77,13 @@ class Preview:
     def keeping_time(self, time_scale: float, measured: float) -> Array:
         """Changes of speed that follow the reference, played at `time_scale` times its own."""
         robot, ahead, target = self._robot, self.horizon, self._target
-        gain = self._drive.gains[0]
+        gain, tailwind = self._drive.gains[0], self._drive.tailwind
         times = (target.time + time_scale * ahead.times).tolist()
         share = time_scale * max(math.cos(self._errors.turn), 0.0)
-        speeds = share * np.array([self._reference.course(time)[1] for time in times])
+        planned = np.array([self._reference.course(time)[1] for time in times])
+        speeds = share * planned
         travel = self._errors.along + ahead.step * (_TRAPEZOID @ speeds + share * target.speed / 2)
-        rate, covered = ahead.unforced(self._rates[0], gain * self._last.speed)
+        rate, covered = ahead.unforced(self._rates[0], self._drive.speed_for(self._last.speed))
         frequency = self._tuning.response(self._drive, target.speed)[0]
         effect, wanted = self._rate_terms(
             ahead.rate, speeds - rate, share * target.speed - self._rates[0], frequency
@@ -90,11 +93,18 @@ class Preview:
         gaining, braking = robot.accelerations
         is_forward = (self._last.speed or speeds.sum()) >= 0
         changes = (braking, gaining) if is_forward else (gaining, braking)
+        most, low, high = self._bounds(span, changes, (measured - tailwind) / gain)
+        # The reference may be slow for a zone. A lagging drive is told each speed early.
+        early = np.interp(ahead.times + ahead.lag + ahead.step, ahead.times, planned)
+        least = max(CREEP, abs(planned[-1]) * (abs(target.speed) < CREEP))  # for setting off
+        cap = np.maximum(_OVERSPEED * np.maximum(abs(planned), abs(early)), least)
         return best_changes(
             gain * np.concatenate([ahead.travel, effect]),
             np.concatenate([travel - covered, wanted]),
             self._last.speed,
-            *self._bounds(span, changes, measured / gain),
+            most,
+            np.maximum(low, (-cap - tailwind) / gain),
+            np.minimum(high, (cap - tailwind) / gain),
         )
 
     def stopping(self) -> Array:
@@ -150,12 +160,14 @@ class Preview:
 
     def _path(self, changes: Array, time_scale: float) -> _Path:
         ahead, drive = self.horizon, self._drive
-        speeds, travel = ahead.unforced(self._rates[0], drive.gains[0] * self._last.speed)
+        speeds, travel = ahead.unforced(self._rates[0], drive.speed_for(self._last.speed))
         speeds = speeds + drive.gains[0] * ahead.rate @ changes
         travel = travel + drive.gains[0] * ahead.travel @ changes
         times, headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), time_scale)
         headings[1:] -= drive.pull * travel
-        response = self._tuning.response(drive, float(abs(speeds).max()))
+        unrest = abs(turn_rates).max() / _SLIGHT_TURN, self._errors.across / _SLIGHT_ERROR
+        calm = 1 / (1 + math.hypot(*unrest) ** 4)
+        response = self._tuning.response(drive, float(abs(speeds).max()), calm)
         return _Path(speeds, times, headings, turn_rates, *response)
 
     def _steer(

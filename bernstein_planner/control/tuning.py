@@ -9,6 +9,7 @@ from .drive_model import DriveModel
 
 _PHASE = 0.8  # rad that the lateness may cost at the loop's natural frequency
 _UNMODELLED = 0.04  # s of lateness that no model catches
+_CALM_LATENESS = 0.35  # s that are allowed for on a straight, while the error is slight
 _SHORTEST = 0.1  # m of convergence distance; less would steer at the noise in the pose
 _LONGEST, _SLOWEST = 2.0, 1.0  # m and rad/s; beyond these, the robot would wander off
 
@@ -31,13 +32,15 @@ class Tuning:
             self, "command_delay", "dead_band_speed", "dead_band_turn_rate", at_least=0
         )
 
-    def response(self, drive: DriveModel, speed: float) -> tuple[float, float]:
+    def response(self, drive: DriveModel, speed: float, calm: float = 0.0) -> tuple[float, float]:
         """The frequency f (rad/s) at which errors are closed, and the convergence distance d (m).
 
             d = max(convergence_distance, |v| / most),    f = min(gain + |v| / d, most)
 
         `most` falls with the lateness, so that the loop stays damped when the prediction is off.
+        It falls further with `calm`, from 0 to 1, since tyres answer slight turns late and weakly.
         """
-        most = _PHASE / (drive.dead_time + drive.lag / 3 + 1.5 / self.rate + _UNMODELLED)
+        lateness = drive.dead_time + drive.lag / 3 + 1.5 / self.rate + _UNMODELLED
+        most = _PHASE / (lateness + calm * max(_CALM_LATENESS - lateness, 0.0))
         distance = max(min(self.convergence_distance, _LONGEST), _SHORTEST, abs(speed) / most)
         return min(max(self.gain + abs(speed) / distance, _SLOWEST), most), distance

@@ -6,12 +6,15 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..control.localisation import SmoothedPose
 from ..control.tracker import Command, Reference, StampedState, Tracker, Tuning
 from ..errors import ScenarioError
-from ..messages.frames import Frames, Lookup
+from ..messages.frames import Frames, Lookup, TransformError
 from ..messages.reports import Diagnosis
 from ..sensing.layers.speed_limits import SpeedLimit
-from ..sensing.pose.locator import Locator
+from ..sensing.planar import Planar
+from ..sensing.pose.course import Course
+from ..sensing.pose.locator import Fix, Locator
 from ..settings import planner as settings
 from ..settings.margin import PLANNED_SHARE
 from ..settings.parameters import Parameter
@@ -61,6 +64,7 @@ class Follower:
         self.tracker = Tracker(self.settings.robot, tuning)
         frames = Frames(self.settings.global_frame, lookup)
         self._locator = Locator(self.settings.bodies[0], frames, self.settings)
+        self._course, self._smoothed = Course(), SmoothedPose()
         self._steers = values["command_steering_angle"]
         self._busy_at, self._fault = -math.inf, ""
 
@@ -98,14 +102,26 @@ class Follower:
             tracker.follow(None)
         found = self._locator.locate(now, self.settings)
         lost = found.detail if isinstance(found, Diagnosis) else ""
-        tracker.observe(
-            None if isinstance(found, Diagnosis) else StampedState.of(found.time, found.state)
-        )
+        tracker.observe(None if isinstance(found, Diagnosis) else self._steered_by(found))
         command = tracker.command(now)
         if tracker.fault and tracker.fault != self._fault:
             self._warn(f"stopping: {lost or tracker.fault}")
         self._fault = tracker.fault
         return self.as_sent(command)
+
+    def _steered_by(self, fix: Fix) -> StampedState:
+        odometry = self._locator.odometry
+        fix = self._course.of(fix, odometry.newest, self.settings.robot)
+        self.tracker.drive.tailwind = (fix.state.speed or 0.0) * (
+            1 - math.cos(fix.crab)
+        ) + fix.current.real
+        state = StampedState.of(fix.time, fix.state)
+        try:
+            place, yaw = Planar.of(odometry.at(fix.time))
+        except TransformError:  # the pose is from long after the odometry
+            return state
+        body = self._smoothed.of(state._replace(heading=state.heading - fix.crab), place, yaw)
+        return body._replace(heading=body.heading + fix.crab)
 
     def as_sent(self, command: Command) -> Command:
         return command._replace(turn_rate=self.tracker.steering_angle) if self._steers else command

@@ -107,6 +107,12 @@ class ScaledPath:
             self.scaler, motion, np.append(self.progress, progress), np.append(self.scales, scales)
         )
 
+    def pauses(self, window: float) -> float:
+        """How long the path stands, in pieces that begin within that time after the motion."""
+        path, begin = self.path, self.end[0]
+        stands = ~path.coefficients["speed"].any(axis=1) & (path.knots[:-1] < begin + window)
+        return float((path.knots[1:] - np.maximum(path.knots[:-1], begin)).clip(0.0) @ stands)
+
     def stopped(self, time: float) -> ScaledPath:
         """The motion until that time, and then the quickest stop on the path."""
         head = self.until(time)

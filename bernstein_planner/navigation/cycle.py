@@ -145,6 +145,9 @@ def _is_at_goal(robot: LiveRobot) -> bool:
     goal, snapshot, tracking, settings = robot.goal, robot.snapshot, robot.tracking, robot.settings
     assert goal is not None and snapshot.fix is not None
     angle = math.inf if goal.state.heading is None else settings.arrival_angle
+    is_adrift = abs(snapshot.pose.speed or 0.0) < abs(snapshot.fix.current)
+    if is_adrift and not goal.waypoints:  # a current never lets it come to rest
+        return snapshot.within(goal.state, settings.arrival_distance, angle)
     if not (robot.plan and goal.answered):
         idle = snapshot.at_rest and not (goal.waypoints or tracking.on_track)
         return idle and snapshot.within(goal.state, settings.arrival_distance, angle)

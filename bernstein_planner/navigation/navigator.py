@@ -26,6 +26,7 @@ from ..settings.sensors import RANGE_TYPES
 from .behaviours import evade, manoeuvres
 from .cycle import ControlCycle
 from .goal import Goal
+from .goal_stream import GoalStreams
 from .health import health_of
 from .inputs import with_sight
 from .latency import Latency
@@ -68,6 +69,7 @@ class Navigator:
         self._order = Order(world, self._robots)
         self._replanner = Replanner(world, self._robots, self._order)
         self._cycle = ControlCycle(world, self._robots, self._order, self._replanner)
+        self._streams = GoalStreams(self._replanner, self._set_goal)
         self._queries: collections.deque[Query] = collections.deque()
         self._mission: Mission | None = None
         self._job: Job | None = None
@@ -152,22 +154,22 @@ class Navigator:
     def _on_ranges(self, topic: str, robot: LiveRobot, message: Any, now: float) -> None:
         if not self._has_sight and topic not in self.settings.range_topics:
             self._has_sight = True
-            if self._amended(self._given) != self.settings:
-                self.configure(self._given)
+            self._amend()
         robot.scanner.receive(named(robot.name, topic), message, now, self.settings)
 
     def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
         problem = self._world.footprints.receive(robot.body, message)
-        if self._amended(self._given) != self.settings:
-            self.configure(self._given, robot)
+        self._amend(robot)
         return problem
 
+    def _amend(self, robot: LiveRobot | None = None) -> None:
+        if self._amended(self._given) != self.settings:
+            self.configure(self._given, robot)
+
     def _amended(self, settings: Settings) -> Settings:
-        settings = with_sight(settings, self._has_sight)
-        settings = self._world.speed_limit.applied(self._world.footprints.applied(settings))
-        if latency := self.settings.latency:
-            return dataclasses.replace(settings, latency=latency)
-        return settings
+        settings = self._world.footprints.applied(with_sight(settings, self._has_sight))
+        settings, latency = self._world.speed_limit.applied(settings), self.settings.latency
+        return dataclasses.replace(settings, latency=latency) if latency else settings
 
     def doubt_map(self, reason: str) -> None:
         """Make no plan on the map, which may be out of date. An empty reason lifts that."""
@@ -187,7 +189,7 @@ class Navigator:
 
     def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
         try:
-            self._set_goal(robot, route_of(poses, self.frames, header), now)
+            self._streams.offer(robot, route_of(poses, self.frames, header), now)
         except ScenarioError as error:
             self._give_way(robot, now)
             self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
@@ -275,6 +277,7 @@ class Navigator:
         self._run_cycle(now)
         self._conclude(now)
         self._cycle.tell_peers(now)
+        self._streams.release(now)
         self._watch_mission(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
@@ -376,8 +379,8 @@ class Navigator:
 
     def _heed_filters(self) -> None:
         self._world.speed_mask.update(self._given.robot.max_speed)
-        if self.settings.serve_navigation and self._amended(self._given) != self.settings:
-            self.configure(self._given)
+        if self.settings.serve_navigation:
+            self._amend()
 
     def _complain(
         self, topic: str, problem: Diagnosis, robots: Sequence[LiveRobot], now: float

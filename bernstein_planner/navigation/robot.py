@@ -15,6 +15,7 @@ from ..safety.gate import Gate
 from ..safety.horizons import Timing
 from ..safety.snapshot import Snapshot
 from ..safety.tracking import Tracking
+from ..sensing.pose.course import Course
 from ..sensing.pose.locator import Fix, Locator
 from ..sensing.ranges.scans import Scanner
 from ..sensing.world import World
@@ -28,6 +29,7 @@ class LiveRobot:
         self._index, self._world, self._outbox = index, world, outbox
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
+        self._course = Course()
         self.gate = Gate(self.name)
         self.fix: Fix | None = None  # the last one known
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
@@ -61,6 +63,8 @@ class LiveRobot:
     def locate(self, now: float) -> Diagnosis | None:
         """Bring the pose, and the progress towards the goal, up to date."""
         found = self.locator.locate(now, self.settings)
+        if not isinstance(found, Diagnosis):
+            found = self._course.of(found, self.locator.odometry.newest, self.model)
         self._is_located = not isinstance(found, Diagnosis)
         self.fix = self.fix if isinstance(found, Diagnosis) else found
         self.observe(now)

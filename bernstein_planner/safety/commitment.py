@@ -74,7 +74,7 @@ def rescaled(
     """
     head, run, fault = old.timing.committed.until(cut), math.inf, None
     if snapshot.settings.stop_in_sight:
-        crawl, run = old.terms.contract.crawl, tuning.RUN
+        crawl, run = old.terms.contract.crawl, horizons.run_after(snapshot, head)
         horizon = horizons.free_space_horizon(snapshot, head, horizon, crawl)
     for _ in range(_TRIES):
         if horizon <= beyond + HAIR:

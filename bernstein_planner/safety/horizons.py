@@ -58,11 +58,16 @@ def _first_fault(check: Callable[[float], Fault | None], time: float) -> tuple[F
     return first, clear
 
 
+def run_after(snapshot: Snapshot, head: ScaledPath) -> float:
+    """For how long it may drive on in sight. A car that stands to steer must see the next bend."""
+    return tuning.RUN + (head.pauses(tuning.RUN) if snapshot.robot.max_steering_rate else 0.0)
+
+
 def free_space_horizon(snapshot: Snapshot, head: ScaledPath, horizon: float, crawl: bool) -> float:
     """For going on from the end of `head`. It looks only as far as one commitment can reach."""
     robot, begin = snapshot.robot, head.end[0]
     braking = stopping_time(robot, tuning.top_speed(robot), robot.max_turn_rate)
-    horizon = min(begin + tuning.RUN + 2 * braking, horizon)
+    horizon = min(begin + run_after(snapshot, head) + 2 * braking, horizon)
     space = FreeSpace(snapshot, head.motion.state_at(head.motion.end), crawl)
     frontier = space.frontier(head.path, begin, horizon)
     # A surface may hide just past the frontier, and a late node would not brake for it in time.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..certify import Fault
-from ..model import Segment, State
+from ..model import Segment, State, Trajectory
 from ..motion.braking import Rates, braking, ramped, slowing_down
 from ..motion.timed_trajectory import SLIVER, TimedTrajectory, driven, joined
 from ..settings import tuning
@@ -144,7 +144,9 @@ class Tracking:
     def braking_check(self, terms: Terms) -> Danger | None:
         """Prove that the robot, as measured, could go on until the next check and still stop."""
         snapshot, loose = self.snapshot, terms.for_a_stop(self.snapshot.robot)
-        stops = (each.trajectory for each in self.stops(snapshot.acts_at + tuning.REACTION))
+        assert snapshot.fix is not None
+        motions, crab = self.stops(snapshot.acts_at + tuning.REACTION), snapshot.fix.crab
+        stops = (_turned(each.trajectory, -crab) for each in motions)
         first = next(stops)
         cramping = loose.gap_fault(snapshot, first, KEPT * terms.least_gap(snapshot.robot))
         if not (cramping or snapshot.newest_returns.fault(first, 0.0)):
@@ -156,3 +158,9 @@ class Tracking:
                 return Danger(cramping, touches=False) if cramping else None
             touches.append(touch)
         return Danger(touches[0], touches=True)
+
+
+def _turned(way: Trajectory, angle: float) -> Trajectory:
+    """The same path, with the body turned on it."""
+    pieces = (piece._replace(heading=np.add(piece.heading, angle)) for piece in way.segments)
+    return Trajectory(tuple(pieces)) if angle else way

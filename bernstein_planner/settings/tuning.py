@@ -60,6 +60,8 @@ IDLE_FACTOR = 10.0  # the search for quicker plans rests this many times as long
 REJECTIONS = 3  # of solved plans in a row, before that is called a timeout
 LONGEST_RETRY = 32  # retry periods
 QUERIES, QUERY_TRIES = 16, 5
+STREAM_PERIOD, STREAM_STEP = 0.5, 1.0  # goals that are nearer in time and place (m) are one target
+TURN_ONLY = 0.95  # of the arrival distance: a goal within this needs only its heading
 
 # Steps of the solver, which unlike its time are the same on every machine.
 REPAIR_STEPS = 25  # enough to shift a plan, and too few to search for another

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 from ...errors import ScenarioError
@@ -70,10 +71,23 @@ class Departure:
             waypoints = rejoining(self.state.position, corner, ahead) + waypoints
         # A path's corners may be cut within its lane.
         route = settings.goal_tolerance, goal.lane or settings.waypoint_tolerance
-        ends = self.state, goal.state, waypoints
+        ends = self.state, goal.state if waypoints else self._goal_in_place(), waypoints
         return Vehicle(
             robot.name or "robot", robot.model, *ends, *route, robot.max_deviation or None
         )
+
+    def _goal_in_place(self) -> State:
+        """A robot that stands within the arrival distance only turns, unless that has failed."""
+        robot, goal, start = self.robot, self.robot.goal, self.state
+        assert goal is not None
+        model, reach = robot.model, tuning.TURN_ONLY * robot.settings.arrival_distance
+        can_spin = model.can_stop and not (model.min_turning_radius or model.wheelbase)
+        is_there = abs(goal.state.position - start.position) <= reach and not goal.failures
+        stands = abs(start.speed or 0.0) <= (1e-6 if self.motion else tuning.REST * model.max_speed)
+        if not (can_spin and is_there and stands and goal.state.heading is not None):
+            return goal.state
+        self.state = dataclasses.replace(start, speed=0.0)
+        return dataclasses.replace(goal.state, x=start.x, y=start.y)
 
     def _skip_waypoints_at_hand(self) -> None:
         """A robot that is off its plan does not turn back for a waypoint that it is beside."""

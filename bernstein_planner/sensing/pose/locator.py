@@ -26,6 +26,8 @@ class Fix(NamedTuple):
 
     state: State
     time: float
+    crab: float = 0.0  # by which the state's heading is turned from the body's: see course.py
+    current: complex = 0j  # that carries the robot, in the body's frame (m/s)
 
 
 class Locator:

@@ -1,0 +1,74 @@
+"""Goals that are at hand, goals that come in a stream, and a car that stands to steer."""
+
+import math
+
+import numpy as np
+import pytest
+from rig import Rig, build
+
+
+def standing(parameters=None):
+    rig = Rig(parameters)
+    rig.send("odom", build.odom(0, 0, time=rig.now))
+    return rig
+
+
+def idle(rig):
+    """Odometry, until there is a motion for the rig to report."""
+    if not rig.motions:
+        rig.navigator.receive("odom", build.odom(0, 0, time=rig.now), rig.now)
+
+
+@pytest.mark.parametrize("place", [(-0.002, 0.001), (0.0, 0.09)])
+@pytest.mark.parametrize("heading", [0.6, -2.5])
+def test_a_goal_within_the_arrival_distance_is_reached_by_the_short_turn(place, heading):
+    rig = standing()
+    assert rig.send("goal_pose", build.goal(*place, heading)) == ["ok"]
+    at = rig.plan.sample(np.linspace(0, rig.plan.duration, 200))
+    assert abs(np.diff(at.heading)).sum() == pytest.approx(abs(heading), abs=1e-3)
+    assert not at.speed.any()
+    assert rig.drive(4) == ["arrived"]
+
+
+def streamed(rig, period, seconds):
+    said = []
+    for count in range(round(seconds / period)):
+        said += rig.send("goal_pose", build.goal(2 + 0.3 * period * count, 0))
+        said += rig.drive(period, lambda: idle(rig))
+    return said, count + 1
+
+
+@pytest.mark.parametrize(("period", "solve"), [(0.05, 0.2), (0.2, 0.1)])
+def test_goals_that_come_faster_than_plans_move_the_robot_and_are_all_answered(period, solve):
+    rig = standing({"command_delay": 0.2})
+    rig.delay = solve
+    said, count = streamed(rig, period, 3)
+    assert rig.trails[""][-1].x > 0.6
+    said += rig.drive(7)
+    assert said[-1] == "arrived" and len(said) == count + 1
+    assert rig.trails[""][-1].x == pytest.approx(2 + 0.3 * (3 - period), abs=1e-3)
+
+
+def test_a_goal_that_waits_its_turn_is_cancelled_with_the_rest():
+    rig = standing()
+    rig.delay = 0.4
+    streamed(rig, 0.05, 0.2)
+    rig.navigator.cancel(rig.now)
+    assert set(rig.drive(2, lambda: idle(rig))) == {"cancelled"} and not rig.robot.goal
+
+
+def test_a_car_that_stands_to_steer_is_told_the_bend_that_follows():
+    car = {"robot.min_speed": -0.5, "robot.min_turning_radius": 1.0, "robot.wheelbase": 0.6}
+    rig = standing(car | {"robot.max_steering_rate": 0.4, "stop_in_sight": True})
+
+    def look():
+        scan = build.scan([6.0] * 180, -math.pi, math.tau / 180, time=rig.now)
+        rig.navigator.receive("scan", scan, rig.now)
+
+    look()
+    assert rig.send("goal_pose", build.goal(0, 0.6, 2.0)) == ["ok"]
+    stands = ~rig.plan.coefficients["speed"].any(axis=1) & (rig.plan.durations > 1)
+    begin, end = rig.plan.knots[stands.argmax() :][:2]
+    assert stands.any() and begin > 0
+    rig.drive(begin + 0.1, look)
+    assert rig.robot.timing.committed.end[0] > end
