@@ -2,9 +2,12 @@
 
 Each run is a new room and a new robot. The room has mapped blocks, crates that only the laser
 shows, and in about a fifth of the runs people, who never give way. The drive is 0.1 to 0.45 s late,
-and slips. The nodes are told its limits and its lateness, and nothing is tuned. Every solve takes
-`--solve-time` simulated seconds, so the figures do not depend on the machine. For a starved
-planner, each control cycle takes about `--cycle-time`, and what it decides is sent only then.
+has a limit of its own on braking, and slides on a floor whose friction is 0.3 to 0.8. Odometry
+follows the wheels, and drifts. The nodes are told its limits and lateness, and nothing is tuned.
+Every solve takes `--solve-time` simulated seconds, so the figures do not depend on the machine.
+
+For a starved planner, each control cycle takes about `--cycle-time`, and what it decides is sent
+only then.
 
 It exits 1 if a run touches something fixed, or does not arrive. Needs the `bags` extra.
 """
@@ -110,6 +113,8 @@ def drive(case: Case, seed: int, solve_time: float, cycle_time: float, verbose: 
 
 def run_seed(seed: int, arguments: argparse.Namespace) -> Run:
     began, case = time.process_time(), case_of(seed, arguments.noise)
+    if arguments.grip is not None:
+        case.tracker["grip"] = arguments.grip
     if arguments.verbose:
         print(f"seed {seed}: {case.world.robot}\n{case.hardware}")
     run = drive(case, seed, arguments.solve_time, arguments.cycle_time, arguments.verbose)
@@ -147,6 +152,7 @@ def main() -> int:
     parser.add_argument("--solve-time", type=float, default=0.1, metavar="SECONDS")
     parser.add_argument("--cycle-time", type=float, default=0.0, metavar="SECONDS")
     parser.add_argument("--noise", type=float, default=1.0, help="times the noise that is drawn")
+    parser.add_argument("--grip", type=float, help="the nodes' parameter; 0 ignores the tyres")
     parser.add_argument("--verbose", action="store_true", help="print every status")
     arguments = parser.parse_args()
     if min(arguments.runs, arguments.jobs) < 1:

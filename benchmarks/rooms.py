@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import contextlib
+import dataclasses
 import itertools
 import json
 import math
@@ -50,6 +51,9 @@ def parameter_file(sections: dict[str, dict[str, Any]]) -> Iterator[Path]:
 def case_of(seed: int, noise: float = 1.0) -> Case:
     random = np.random.default_rng(seed)
     hardware, limits = _hardware(random, noise), _limits(random)
+    tyres = np.random.default_rng([seed, 1]).uniform
+    hardware = dataclasses.replace(hardware, grip=tyres(0.3, 0.8), turn_drift=tyres(-0.02, 0.08))
+    limits["max_deceleration"] = limits["max_acceleration"] * tyres(0.6, 2.0)
     start, goal, blocks, crates = _room(random)
     count = int(random.choice([0, 1, 2], p=[0.8, 0.1, 0.1]))
     speed = min(PLANNED_SHARE * limits["max_speed"], 1.0)

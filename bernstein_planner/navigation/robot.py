@@ -22,6 +22,7 @@ from ..sensing.world import World
 from ..settings.planner import Body, Settings
 from ..settings.tables import LONGEST_DELAY
 from .goal import Goal, Plan
+from .traction import Traction
 
 
 class LiveRobot:
@@ -29,7 +30,7 @@ class LiveRobot:
         self._index, self._world, self._outbox = index, world, outbox
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
-        self._course = Course()
+        self._course, self.traction = Course(), Traction()
         self.gate = Gate(self.name)
         self.fix: Fix | None = None  # the last one known
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
@@ -70,6 +71,7 @@ class LiveRobot:
         self.observe(now)
         if isinstance(found, Diagnosis):
             return found
+        self.traction.note(self.scanner.drift, found.state, now)
         if not self.snapshot.at_rest and (speed := found.state.speed):
             self.curvature = (found.state.turn_rate or 0.0) / speed
         goal, plan, tracking = self.goal, self.plan, self.tracking

@@ -63,6 +63,11 @@ QUERIES, QUERY_TRIES = 16, 5
 STREAM_PERIOD, STREAM_STEP = 0.5, 1.0  # goals that are nearer in time and place (m) are one target
 TURN_ONLY = 0.95  # of the arrival distance: a goal within this needs only its heading
 
+# Easing off after the wheels have slid.
+SLIP_WINDOW, SLIP_MEMORY = 0.5, 10.0
+USUAL_SLIP, LEAST_SLIP = 0.15, 0.2  # of the speed, and in m/s: skid steering slips less than both
+EASED_SHARE = 0.6  # of each acceleration
+
 # Steps of the solver, which unlike its time are the same on every machine.
 REPAIR_STEPS = 25  # enough to shift a plan, and too few to search for another
 BRIEF_STEPS = 40  # where the next scan would not bear out a long search

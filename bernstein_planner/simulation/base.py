@@ -1,4 +1,4 @@
-"""The simulated base: command, delay, limits, dead band, motor lag, slip, and then motion.
+"""The simulated base: command, delay, limits, dead band, motor lag, slip, grip, and then motion.
 
 It shares no code with the tracker, so that a mistake in one is not forgiven by the other.
 """
@@ -16,6 +16,7 @@ from .hardware import Hardware
 
 STEP = 0.01  # seconds between updates, at most
 COMMAND_TIMEOUT = 0.5  # a base that hears nothing for this long stops
+_GRAVITY = 9.81
 _STEERABLE = 1e-4  # m/s; a twist with less speed names no steering angle, so the wheels stay
 
 
@@ -43,6 +44,9 @@ class Base:
         self._orders, self._order = deque[_Order](), _Order(motion.time)
         self._limited = self._motors = 0.0, 0.0
         self._aim = 0.0
+        self._velocity = 0j  # of the body, over the floor
+        self.sliding = 0j  # the wheels' velocity less that, which odometry takes for motion (m/s)
+        self.slid = 0j  # the same, summed over time (m)
 
     def drive(self, speed: float, turn: float, *, steered: bool = False) -> None:
         """`turn` is a turn rate, or if `steered` a steering angle."""
@@ -79,7 +83,11 @@ class Base:
         else:
             turn_rate *= 1 - hardware.slip
         turn_rate = hardware.turn_gain * turn_rate + hardware.pull * speed
-        position += cmath.rect(speed * step, heading + turn_rate * step / 2)
+        ahead = cmath.rect(1, heading + turn_rate * step / 2)
+        change, most = speed * ahead - self._velocity, hardware.grip * _GRAVITY * step
+        self.sliding = change * (1 - most / abs(change)) if 0 < most < abs(change) else 0j
+        self._velocity, self.slid = speed * ahead - self.sliding, self.slid + self.sliding * step
+        position, speed = position + self._velocity * step, speed - (self.sliding / ahead).real
         self.motion = BaseState(time, position, heading + turn_rate * step, speed, turn_rate)
 
     def _limit(self, step: float) -> tuple[float, float]:

@@ -17,10 +17,12 @@ class Hardware:
     dead_band: float = 0.02  # m/s below which the motors do nothing
     turn_dead_band: float = 0.05  # rad/s
     slip: float = 0.02  # the share of speed and turn rate that is lost
+    grip: float = 0.6  # the coefficient of friction, beyond which the body slides; 0 is never
     speed_gain: float = 1.0
     turn_gain: float = 0.92
     pull: float = 0.01  # rad/m to the left, as from wheels of unequal size
     drift: float = 0.01  # m of error in the pose for each metre driven
+    turn_drift: float = 0.0  # the share by which odometry overstates each turn
     correction_distance: float = 2.0  # m driven before that error goes, in one jump
     position_noise: float = 0.003
     heading_noise: float = 0.003
@@ -31,9 +33,9 @@ class Hardware:
     scan_range: float = 6.0
 
     def __post_init__(self) -> None:
-        others = "pull", "scan_beams"
+        others = "pull", "turn_drift", "scan_beams"
         checks.numbers_of(self, *(f.name for f in fields(self) if f.name not in others), at_least=0)
-        checks.numbers_of(self, "pull")
+        checks.numbers_of(self, "pull", "turn_drift")
         checks.number("scan_beams", self.scan_beams, at_least=1)
         checks.numbers_of(self, "correction_distance", "scan_span", "scan_range", above=0)
 

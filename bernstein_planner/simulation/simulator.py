@@ -17,6 +17,8 @@ from .scenery import ranges, solids_of
 
 __all__ = ["BaseState", "Contact", "Hardware", "Simulation"]
 
+_MOST_VEER = 0.02  # rad of error from turning, at which localisation corrects it early
+
 
 class Contact(NamedTuple):
     """The first touch of one moving thing."""
@@ -75,13 +77,14 @@ class Simulation:
             self._began = self.truth.time
 
     def advance(self, time: float) -> None:
-        before = self.truth
+        before, slid = self.truth, self.base.slid
         self.base.advance(time)
         move = self.truth.position - before.position
         self._leeway -= abs(move) + self._reach * abs(self.truth.heading - before.heading)
-        self._error += self._skew * move
+        self._veer += self.hardware.turn_drift * (self.truth.heading - before.heading)
+        self._error += (self._skew + 1j * self._veer) * move + self.base.slid - slid
         self._travel += abs(move)
-        if self._travel > self.hardware.correction_distance:
+        if self._travel > self.hardware.correction_distance or abs(self._veer) > _MOST_VEER:
             self._correct()
         if self._began is not None:
             self._measure()
@@ -89,12 +92,13 @@ class Simulation:
     def odometry(self) -> BaseState:
         hardware, truth = self.hardware, self.truth
         x, y, heading, speed, turn_rate = self._random.standard_normal(5).tolist()
+        spin = (self.base.sliding * cmath.rect(1, -truth.heading)).real
         return BaseState(
             truth.time,
             truth.position + self._error + hardware.position_noise * complex(x, y),
-            truth.heading + self._skew.imag + hardware.heading_noise * heading,
-            truth.speed + hardware.speed_noise * speed,
-            truth.turn_rate + hardware.speed_noise * turn_rate,
+            truth.heading + self._skew.imag + self._veer + hardware.heading_noise * heading,
+            truth.speed + spin + hardware.speed_noise * speed,
+            truth.turn_rate * (1 + hardware.turn_drift) + hardware.speed_noise * turn_rate,
         )
 
     def scan(self) -> Array:
@@ -120,7 +124,7 @@ class Simulation:
 
     def _correct(self) -> None:
         """Localisation snaps to the truth, and sets off with a new error of scale and heading."""
-        self._error, self._travel = 0j, 0.0
+        self._error, self._travel, self._veer = 0j, 0.0, 0.0
         self._skew = cmath.rect(self.hardware.drift, self._random.uniform(0, math.tau))
 
     def _measure(self) -> None:

@@ -1,4 +1,4 @@
-"""Goals that are at hand, goals that come in a stream, and a car that stands to steer."""
+"""Goals at hand or in a stream, a car that stands to steer, and wheels that have slid."""
 
 import math
 
@@ -72,3 +72,15 @@ def test_a_car_that_stands_to_steer_is_told_the_bend_that_follows():
     assert stands.any() and begin > 0
     rig.drive(begin + 0.1, look)
     assert rig.robot.timing.committed.end[0] > end
+
+
+@pytest.mark.parametrize(("sliding", "wait", "share"), [(0.1, 0, 1), (0.4, 0, 0.6), (0.4, 11, 1)])
+def test_plans_ease_off_for_a_while_after_the_wheels_have_slid(sliding, wait, share):
+    rig = standing()
+    for _ in range(10):
+        rig.robot.scanner._slid += 0.05j * sliding  # as matching the scans finds it
+        rig.wait(0.05, lambda: idle(rig))
+    rig.wait(wait, lambda: idle(rig))
+    assert rig.send("goal_pose", build.goal(4, 0)) == ["ok"]
+    changes = np.diff(rig.plan.coefficients["speed"])[:, 0] / rig.plan.durations
+    assert (changes.min(), changes.max()) == pytest.approx((-share, share), rel=0.02)

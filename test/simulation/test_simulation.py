@@ -10,7 +10,7 @@ from bernstein_planner.model import Circle, Grid, Polygon, Robot, Scenario, Stat
 from bernstein_planner.simulation.demo_parameters import TRACKER_PARAMETERS
 from bernstein_planner.simulation.simulator import Hardware, Simulation
 
-FLAWS = "position_noise heading_noise speed_noise range_noise delay lag slip pull drift"
+FLAWS = "position_noise heading_noise speed_noise range_noise delay lag slip grip pull drift"
 PERFECT = dict.fromkeys([*FLAWS.split(), "dead_band", "turn_dead_band"], 0) | {"turn_gain": 1}
 
 
@@ -76,6 +76,32 @@ def test_a_step_comes_late_lags_and_falls_short():
     hold(world, (1, 0), 0.3)
     assert world.truth.speed == pytest.approx(0.9 * (1 - 1 / math.e), abs=1e-3)
     assert world.truth.turn_rate == pytest.approx(0.05 * world.truth.speed)
+
+
+def test_the_body_slides_past_its_grip_and_odometry_follows_the_wheels():
+    world = simulation(flaws={"grip": 0.1, "correction_distance": 9})
+    hold(world, (1, 0), 0.5)
+    assert (world.truth.speed, world.odometry().speed) == pytest.approx((0.981 / 2, 1))
+    hold(world, (1, 0), 1.5)
+    assert world.truth.position == pytest.approx(2 - 1 / (2 * 0.981), abs=0.01)
+    assert world.odometry().position == pytest.approx(2)
+    hold(world, (1, 0.9), 1)
+    assert not world.base.sliding
+    hold(world, (1, 1.1), 1)
+    assert abs(world.base.sliding) > 0.05
+
+
+def test_the_base_brakes_at_its_own_limit():
+    world = simulation(body={"radius": 0.2, "max_acceleration": 0.5, "max_deceleration": 2})
+    hold(world, (1, 0), 2)
+    hold(world, (0, 0), 1)
+    assert world.truth.position == pytest.approx(1 + 0.25, abs=0.01)
+
+
+def test_odometry_overstates_a_turn():
+    world = simulation(flaws={"turn_drift": 0.05})
+    hold(world, (0, 1), 0.3)
+    assert world.odometry().heading == pytest.approx(0.315)
 
 
 def test_the_demo_tells_its_nodes_how_late_the_base_is():

@@ -72,9 +72,9 @@ class Departure:
         # A path's corners may be cut within its lane.
         route = settings.goal_tolerance, goal.lane or settings.waypoint_tolerance
         ends = self.state, goal.state if waypoints else self._goal_in_place(), waypoints
-        return Vehicle(
-            robot.name or "robot", robot.model, *ends, *route, robot.max_deviation or None
-        )
+        is_urgent = bool(robot.replan_reason) or self.coasts
+        model = robot.traction.eased(robot.model, self.state, now, is_urgent=is_urgent)
+        return Vehicle(robot.name or "robot", model, *ends, *route, robot.max_deviation or None)
 
     def _goal_in_place(self) -> State:
         """A robot that stands within the arrival distance only turns, unless that has failed."""

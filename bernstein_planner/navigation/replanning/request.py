@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,8 +158,10 @@ class Request:
             wholes.append(whole := joined(departure.lead_in(start, splice), new))
             if departure.has_left(TimedTrajectory(start, whole)):
                 return _MOVED_ON
-            first = start_of(whole, departure.robot.model)  # each part has kept to its own lines
-            vehicles.append(dataclasses.replace(vehicle, start=first, max_deviation=None))
+            # Each part has kept to its own lines, and only the new one may have been eased.
+            model = departure.robot.model
+            changes: dict[str, Any] = {"robot": model, "start": start_of(whole, model)}
+            vehicles.append(dataclasses.replace(vehicle, **changes, max_deviation=None))
         scene = self._world.at(start, self.group, peers=self._peers)
         if not (verdict := verify(scene.scenario(vehicles), wholes)).ok:
             if len(self.group) == 1 and (goal := self.group[0].goal) and not self.optional:

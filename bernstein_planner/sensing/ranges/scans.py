@@ -43,7 +43,7 @@ class Scanner:
         self._name, self._base = body.name, body.base_frame
         self._frames, self._locator = frames, locator
         self._topics = {named(body.name, each.topic): each for each in settings.sensors}
-        self.version = 0
+        self.version, self._slid = 0, 0j
         self._fixed: Points | None = None  # the fixed returns in the global frame, once asked for
         self.rewind()
 
@@ -153,8 +153,14 @@ class Scanner:
         if error := sensor.matcher.correction(points, known.pose, time):
             self._local.correct(error)
             self._drift = self._drift @ known.pose.inverse() @ error @ known.pose
+            self._slid += (known.pose.inverse() @ error @ known.pose).position
             self._has_drifted |= max(map(abs, self._drift)) > _WORTH_TELLING
         return error
+
+    @property
+    def drift(self) -> complex:
+        """The sum of the corrections to odometry, each in the body's frame (m)."""
+        return self._slid
 
     @property
     def remarks(self) -> list[str]:
