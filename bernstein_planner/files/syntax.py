@@ -195,7 +195,7 @@ class _Builder:
             if not isinstance(key, str):
                 raise _refusal(event, "a key must be a word")
             value = self._value(next(self._events), depth)
-            if value == "" and key[:1].isdigit():
+            if value == "" and key[:1].isdigit() and "." not in key:
                 raise _refusal(event, f"',{key:.20}' looks like a decimal comma; use a point")
             if key in mapping:
                 repeat = _refusal(event, f"the key {key!r:.40} is repeated")

@@ -130,6 +130,9 @@ def _drive(file: Nav2File) -> dict[str, Any]:
 
 def _frames(file: Nav2File) -> dict[str, Any]:
     stated = file.of("bt_navigator") | file.of("global_costmap")
+    ours, local = (each.get("robot_base_frame") for each in (stated, file.of("local_costmap")))
+    if ours and local and ours.value != local.value:
+        local.warn(f"is taken to be directly above or below {ours.value}, the robot's frame")
     names = ("global_frame", "robot_base_frame")
     return {name: stated[name].text() for name in names if name in stated}
 

@@ -55,6 +55,7 @@ def graph():
             "lockstep": True,
         }
         graph.start("simulator_node", simulated, remap={"odom": "wheels", "scan": "front_scan"})
+        graph.wait(lambda: "ready for goals" in process.output())
         yield graph
         assert process.stop() == 0 and "Traceback" not in process.output()
 
@@ -64,7 +65,7 @@ def commander(graph):
     navigator = needs("nav2_simple_commander.robot_navigator")
     rclpy.init(args=[], domain_id=graph.domain)
     commander = navigator.BasicNavigator(namespace=graph.namespace)
-    commander.waitUntilNav2Active(localizer="robot_localization")
+    commander.waitUntilNav2Active(localizer="bt_navigator")  # there is no localiser
     yield commander
     commander.destroy_node()
     rclpy.try_shutdown()

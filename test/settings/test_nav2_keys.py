@@ -269,7 +269,7 @@ KEEP_OUT = layer("KeepoutFilter", filter_info_topic="one")
         ({"controller": {"plugin": MPPI, "motion_model": "Legs"}}, "not a known motion model"),
         (
             {"controller": DWB | {"plugin": "acme::Glide", "top_speed_limit": 0.1}},
-            "top_speed_limit: may be a limit",
+            "Glide is not a known .*top_speed_limit",
         ),
         ({"planner_node": {"delay": 0.2}}, "planner_node.delay: is no parameter"),
         ({"planner_node": {"sensors.scan.min_rang": 0.2}}, "did you mean sensors.scan.min_range"),

@@ -73,13 +73,14 @@ def _check_controller(controller: Fields, may_guess: bool) -> list[Field]:
     if kind in table.CONTROLLERS:
         return _check(controller, table.CONTROLLERS[kind], *common)
     unread = _check(controller, table.OTHER_CONTROLLERS.get(kind, Keys()), *common)
-    for field in unread if kind and kind not in table.OTHER_CONTROLLERS and not may_guess else ():
-        name = field.key.rpartition(".")[2]
-        if _LIMIT_LIKE.match(name) and not _SIDEWAYS.search(name):
-            raise field.error(
-                f"may be a limit, but {controller['plugin'].value} is not a known controller; "
-                "give planner_node a robot.max_speed and a robot.max_turn_rate in this file"
-            )
+    names = (field.key.rpartition(".")[2] for field in unread)
+    limits = [name for name in names if _LIMIT_LIKE.match(name) and not _SIDEWAYS.search(name)]
+    if limits and kind and kind not in table.OTHER_CONTROLLERS and not may_guess:
+        raise controller["plugin"].error(
+            f"{controller['plugin'].value} is not a known controller, and what may be its limits "
+            f"cannot be read ({', '.join(limits[:_MOST_NAMED])}); give planner_node a "
+            "robot.max_speed and a robot.max_turn_rate in this file"
+        )
     return []
 
 
