@@ -69,6 +69,8 @@ def _sensor_of(layer: Layer, source: Fields, sight: float) -> SensorSettings:
     """
     kind, is_temporal = _KINDS[layer.data_type(source)], layer.kind == "SpatioTemporalVoxelLayer"
     low = max(number(each, "min_obstacle_height", 0.0) for each in (layer.fields, source))
+    if kind == "scan":  # a level laser below the band would see nothing, and call all floor free
+        low = 0.0
     top = number(source, "max_obstacle_height", 0.0) or (_TEMPORAL_TOP if is_temporal else math.inf)
     high = min(top, number(layer.fields, "max_obstacle_height", math.inf if is_temporal else _TOP))
     near = number(source, "obstacle_min_range", 0.0)

@@ -189,6 +189,11 @@ def test_repeats_merge_as_in_rcl_with_a_warning(tmp_path, text):
         assert parameters_of(tmp_path, text) == {"a.b": 2, "c": 3}
 
 
+def test_bare_numbers_in_another_node_s_braces_are_no_decimal_commas(tmp_path):
+    amcl = "amcl: {ros__parameters: {initial_pose: {1.0,2.0, 0.5}}}\n"
+    assert robot_of(tmp_path, amcl + DISC + SMOOTHER).radius == 0.22
+
+
 def test_what_ros2_param_dump_writes(tmp_path):
     dump = """\
 /velocity_smoother:

@@ -85,6 +85,11 @@ def test_a_source_s_band_is_within_its_layer_s_and_is_its_own(read):
     assert sensor(settings, "/scan")[4:] == (None, 2.0, True, 0.0, 2.5)
 
 
+def test_a_layer_s_lower_edge_never_blinds_a_laser(read):
+    raised = BASE["global_costmap"]["obstacle_layer"] | {"min_obstacle_height": 0.3}
+    assert sensor(read(costmap={"obstacle_layer": raised}), "/scan").min_height is None
+
+
 def test_what_either_costmap_would_mark_is_an_obstacle(read):
     near = camera(min_obstacle_height=0.1, max_obstacle_height=1, obstacle_min_range=0.2)
     far = camera(min_obstacle_height=0.3, obstacle_min_range=0.4, obstacle_max_range=6)
