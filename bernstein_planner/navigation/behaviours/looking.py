@@ -40,17 +40,18 @@ def turn_to_see(
     return float(turns[seen.argmax()]) if seen.max() > watches(bearings).sum() else 0.0
 
 
-def leads_back(way: Trajectory, pose: State, size: float) -> bool:
-    """Whether it sets off towards the robot's rear."""
-    at = way.sample(np.linspace(0.0, way.duration, 256))
-    offsets = (at.x + 1j * at.y - pose.position) * cmath.rect(1, -(pose.heading or 0.0))
-    return bool(offsets[(abs(offsets) > size).argmax() or -1].real < 0)
+def retracing(snapshot: Snapshot, robot: Robot, track: Array, way: Trajectory) -> Trajectory | None:
+    """In reverse along the track, for a robot whose `way` to its goal sets off to the rear.
 
-
-def retracing(snapshot: Snapshot, robot: Robot, track: Array) -> Trajectory | None:
-    """In reverse along the track, as far as the first place with room to turn, or else its end."""
+    It ends at the first place with room to turn, or with a good run-up if the way is that short.
+    """
     size, start = tuning.size(robot), snapshot.start
-    breaks = np.flatnonzero(abs(np.diff(track, prepend=start.position)) > size)
+    at = way.sample(np.linspace(0.0, way.duration, 256))
+    offsets = (at.x + 1j * at.y - start.position) * cmath.rect(1, -(start.heading or 0.0))
+    if offsets[(abs(offsets) > size).argmax() or offsets.real.argmin()].real >= 0:
+        return None
+    is_far = abs(track - start.position) > abs(offsets).max() + 2 * size
+    breaks = np.flatnonzero(is_far | (abs(np.diff(track, prepend=start.position)) > size))
     track = track[: breaks[0]] if len(breaks) else track
     room = size + robot.clearance + robot.min_turning_radius + 2 * snapshot.settings.noise_margin
     terrain, point = snapshot.fixed.scenario.terrain, shape_of(None)

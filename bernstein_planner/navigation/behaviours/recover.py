@@ -14,7 +14,7 @@ from ...safety.contracts import RECOVERY
 from ...settings import tuning
 from ..goal import Goal, InitialGuess
 from .behaviour import Behaviour
-from .looking import leads_back, retracing
+from .looking import retracing
 from .manoeuvres import Manoeuvre, manoeuvres, turning
 
 _LOOKS = "it turns to look at floor that it does not see"
@@ -69,9 +69,8 @@ class Recover(Behaviour):
         if reference and boxed_in:
             goal.reference, facing = None, float(reference.trajectory.segments[0].heading[0])
             goal.guess = InitialGuess(reference.trajectory, tuning.NOISE_MARGINS)
-        is_behind = reference and leads_back(reference.trajectory, start, tuning.size(limits))
-        if is_behind and robot.reverses_blind:
-            way = retracing(snapshot, limits, robot.scanner.track())
+        if reference and robot.reverses_blind:
+            way = retracing(snapshot, limits, robot.scanner.track(), reference.trajectory)
             yield from [Manoeuvre(way, _RETRACES)] if way else []
         if is_occupied or (boxed_in and not limits.min_turning_radius):
             found = manoeuvres(snapshot.scene, limits, start, facing)

@@ -23,7 +23,7 @@ from . import _icp
 from .matcher import odometry_error
 
 # The duration as a share of a sweep's, and the middle beam's time from the stamp in sweeps.
-_MIDDLES = (0.5, 0.0, -0.5, -1.0, -1.5)
+_MIDDLES = (0.5, 0.0, -0.5, -1.0, -1.5, -2.0, -2.5, -3.0)
 _Timing = tuple[float, float] | None  # None is as the messages say
 _TIMINGS: list[_Timing] = [None, *itertools.product((1.0, -1.0, 0.0), _MIDDLES)]
 _BASELINE = 0.25  # between the scans that are compared (s)
@@ -83,7 +83,7 @@ class BeamTiming:
 
     def _compare(self, first: Scan, second: Scan, mount: Transform, odometry: Odometry) -> None:
         sweep, (begin, end) = self._sweep(second), (first.stamp or 0.0, second.stamp or 0.0)
-        times, places, yaws = odometry.between(begin - 2.5 * sweep, end + 1.5 * sweep)
+        times, places, yaws = odometry.between(begin - 3.5 * sweep, end + sweep)
         turned, elapsed = float(np.ptp(yaws)), float(times[-1] - times[0])
         if turned * sweep <= _TELLING * elapsed:
             return

@@ -17,7 +17,7 @@ from ...model import checks, size_limits
 from ...settings.sensors import SensorSettings
 from . import _beams, _parts
 from .returns import MOST_REMEMBERED, Band, flat
-from .silence import ERROR, NO_RETURN, RETURN, UNCLEAR
+from .silence import BEYOND, ERROR, NAN, NO_RETURN, RETURN, ZERO
 
 _KNOT_PERIOD = 0.03  # between the poses that a scan's beams are placed between (s)
 _MOST_KNOTS = 16
@@ -56,13 +56,15 @@ class Scan(NamedTuple):
             raise TransformError("the scan names no frame")
         ranges = np.array(message.ranges, float)
         ranges[ranges == -math.inf] = max(nearest, 1e-3)  # REP 117: too near to measure
-        codes = np.full(count, UNCLEAR, np.int8)
-        codes[(ranges != 0) & (ranges < farthest)] = ERROR
-        codes[(ranges > 0) & (ranges >= max(nearest, settings.min_range)) & (codes == ERROR)] = (
-            RETURN
-        )
-        # Drivers write range_max for no return too, and both are float32 on the wire.
-        codes[(ranges == math.inf) | (abs(ranges - farthest) <= 1e-7 * farthest)] = NO_RETURN
+        kinds = {
+            # Drivers write range_max for no return too, and both are float32 on the wire.
+            NO_RETURN: (ranges == math.inf) | (abs(ranges - farthest) <= 1e-7 * farthest),
+            ZERO: ranges == 0,
+            NAN: np.isnan(ranges),
+            BEYOND: ranges > farthest,
+            ERROR: ranges < max(nearest, settings.min_range),
+        }
+        codes = np.select(list(kinds.values()), list(kinds), RETURN)
         hits, reach = np.where(codes == RETURN, ranges, math.nan), min(farthest, settings.max_range)
         fan = np.array([first, math.copysign(max(abs(step), 1e-9), step)])
         free = np.minimum(hits, reach)

@@ -12,12 +12,13 @@ import numpy as np
 
 from ...curves.basis import Array
 
-RETURN, NO_RETURN, UNCLEAR, ERROR = range(4)
-"""What a range says. UNCLEAR is 0, NaN or beyond range_max: some drivers' word for no return."""
+RETURN, ERROR, NO_RETURN, ZERO, NAN, BEYOND = range(6)
+"""What a range says. NO_RETURN is REP 117's word for it; other drivers use one of the last three."""
 
 _BINS = 360
 _UNKNOWN, _WORKS, _FAILED = range(3)
 _WIDE = 0.25  # of a sensor's beams: so many do not lose their returns at once, if they work
+_FEW = 3  # fewer silent directions may be the edges of a mask, and do not show the driver's word
 _DROPOUT = 0.06  # a narrower silence between two returns is a failure to measure (rad)
 
 
@@ -25,7 +26,7 @@ class BeamTrust:
     def __init__(self) -> None:
         self._states = np.full(_BINS, _UNKNOWN, np.int8)
         self._last = np.zeros(_BINS, bool)  # which returned in the last message
-        self._writes_no_return = False
+        self._tally = np.zeros(BEYOND + 1, int)  # of how working beams have been silent, by code
 
     @property
     def has_failed(self) -> bool:
@@ -34,20 +35,24 @@ class BeamTrust:
     def open_beams(self, angles: Array, codes: Array, ahead: Array, is_laser: bool) -> Array:
         """Which silent beams show free space. `ahead` are those that nobody would mask.
 
-        An untried beam is taken at its word, if that is REP 117's, when it looks ahead or the laser
-        is in the open. A cloud does not tell where its sensor looks, so only the first applies.
+        The driver's word for no return is the one that its working beams mostly use.
+        An untried beam is believed if it looks ahead, or if a laser that keeps to REP 117 is in the
+        open. A cloud does not tell where its sensor looks, so only the first applies to it.
         """
         bins, returned = _bins(angles), codes == RETURN
         before = self._last[bins]
         if np.count_nonzero(before) - np.count_nonzero(returned) > _WIDE * len(bins) > 1:
             self._states[bins[before & ~returned]] = _FAILED
-        self._writes_no_return |= bool((codes == NO_RETURN).any())
-        states, word = self._states[bins], NO_RETURN if self._writes_no_return else UNCLEAR
-        believed = states == _WORKS
-        if word == NO_RETURN:
-            in_the_open = is_laser and np.count_nonzero(states) < _WIDE * len(bins)
-            believed |= (states == _UNKNOWN) & (ahead | in_the_open)
-        return believed & (codes == word) & ~_dropouts(angles, returned)
+        states = self._states[bins]
+        fell_silent = (states == _WORKS) & (np.bincount(bins[returned], minlength=_BINS) == 0)[bins]
+        if len(np.unique(bins[fell_silent])) >= _FEW:
+            self._tally += np.bincount(codes[fell_silent & (codes > ERROR)], minlength=BEYOND + 1)
+        word = int(self._tally.argmax()) if self._tally.any() else NO_RETURN
+        is_plain = (codes == NO_RETURN) | (codes == word)
+        is_open = is_laser and np.count_nonzero(states) < _WIDE * len(bins)
+        believed = (states == _WORKS) & (is_plain | (codes == BEYOND))
+        believed |= (states == _UNKNOWN) & ((ahead & is_plain) | (is_open & (codes == NO_RETURN)))
+        return np.asarray(believed & ~_dropouts(angles, returned))
 
     def note(self, angles: Array, works: Array) -> None:
         """`works` marks the beams that met a surface beyond the robot's own body."""
