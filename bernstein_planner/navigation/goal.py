@@ -55,7 +55,7 @@ class Goal:
     reference: ReferencePath | None = None
     guess: InitialGuess | None = None
     blindness: Blindness | None = None
-    look: float = 0.0  # the turn on the spot that would show floor which the last plan needed
+    look: list[float] = field(default_factory=list)  # turns that would show the floor it needs
     looks: list[complex] = field(default_factory=list)  # where it has made such turns
     failures: int = 0  # of solves in a row, while the robot stood
 

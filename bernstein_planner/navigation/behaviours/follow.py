@@ -10,7 +10,7 @@ from ...settings import tuning
 from ..goal import Blindness, Plan
 from ..people import crowding
 from .behaviour import Behaviour
-from .looking import turn_to_see
+from .looking import glance
 
 _STRAYED = "the robot is not where its plan has it"
 
@@ -66,7 +66,7 @@ class Follow(Behaviour):
         size, frontier = tuning.size(robot.model), self._frontier()
         goal.looks = [place for place in goal.looks if abs(place - pose.position) < size]
         if frontier and len(goal.looks) < tuning.LOOKS:
-            goal.look = turn_to_see(robot.model, pose, frontier.unseen, robot.scanner.watches)
+            goal.look = glance(robot.model, pose, frontier.unseen, robot.scanner.watches)
             goal.looks += [pose.position] * bool(goal.look)
         return bool(goal.look)
 

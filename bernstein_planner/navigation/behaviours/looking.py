@@ -21,23 +21,32 @@ from ...safety.contracts import crawl_speed
 from ...safety.snapshot import Snapshot
 from ...settings import tuning
 
-_TURNS = np.radians(np.arange(10, 181, 5))
-_MARGINS = np.radians([-10, 0, 10])  # by which what is looked at lies within the view
+_TURNS = np.radians(np.outer(np.arange(10, 181, 5), [1, -1]).ravel())
+_MARGINS = np.radians([-15, 0, 15])  # by which what is looked at lies within the view
+_FLANK = 1.2  # a turn that shows all the floor beside the front of the body (rad)
 _STEP = 0.2  # s
 _GENTLY = 0.5  # of each limit of acceleration
 
 
-def turn_to_see(
+def glance(
     robot: Robot, pose: State, unseen: Array, watches: Callable[[Array], Array]
-) -> float:
-    """The least turn on the spot that brings these points into view; 0 if none would help."""
-    bearings = np.angle(unseen @ [1, 1j] - pose.position) - (pose.heading or 0.0)
-    bearings = (bearings[:, None] + _MARGINS).ravel()
-    if robot.min_turning_radius or watches(bearings).all():
-        return 0.0  # what is in view and yet unseen is behind something
-    turns = np.outer(_TURNS, [1, -1][: 1 + bool(robot.turn_rates[0])]).ravel()
-    seen = watches(bearings - turns[:, None]).sum(axis=1)
-    return float(turns[seen.argmax()]) if seen.max() > watches(bearings).sum() else 0.0
+) -> list[float]:
+    """Turns on the spot that bring these points into view, and end as they began, if any would help.
+
+    A view that is too narrow for one flank is so for the other, which is looked at too.
+    """
+    places = (unseen @ [1, 1j] - pose.position) * cmath.rect(1, -(pose.heading or 0.0))
+    places = np.outer(places, np.exp(1j * _MARGINS)).ravel()
+    if robot.min_turning_radius or not robot.turn_rates[0] or watches(places).all():
+        return []  # what is in view and yet unseen is behind something
+    seen = watches(np.outer(np.exp(-1j * _TURNS), places)).sum(axis=1)
+    if seen.max() <= watches(places).sum():
+        return []
+    turn = float(_TURNS[seen.argmax()])
+    if (places.imag * turn > 0).all() and not watches(places.conjugate()).all():
+        turn = math.copysign(max(abs(turn), _FLANK), turn)
+        return [turn, -2 * turn, turn]
+    return [turn, -turn]
 
 
 def retracing(snapshot: Snapshot, robot: Robot, track: Array, way: Trajectory) -> Trajectory | None:

@@ -52,8 +52,8 @@ def manoeuvres(
         yield Manoeuvre(_driven(robot, start, legs, search.speed), detail)
 
 
-def turning(robot: Robot, start: State, angle: float) -> Trajectory:
-    return _driven(robot, start, [(0.0, angle)], crawl_speed(robot))
+def turning(robot: Robot, start: State, angles: list[float]) -> Trajectory:
+    return _driven(robot, start, [(0.0, angle) for angle in angles], crawl_speed(robot))
 
 
 class _Search:

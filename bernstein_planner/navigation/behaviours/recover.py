@@ -58,9 +58,9 @@ class Recover(Behaviour):
     def _moves(self, goal: Goal, now: float) -> Iterator[Manoeuvre]:
         robot, snapshot, reference = self.robot, self.robot.snapshot, goal.reference
         start, boxed_in = snapshot.start, bool(reference and reference.boxed_in)
-        if angle := goal.look:
-            goal.look = 0.0
-            yield Manoeuvre(turning(robot.model, start, angle), _LOOKS)
+        if angles := goal.look:
+            goal.look = []
+            yield Manoeuvre(turning(robot.model, start, angles), _LOOKS)
         is_occupied = robot.status.status == Status.START_OCCUPIED
         is_rested = not 0 <= now - self._tried < robot.settings.retry_period
         if not (boxed_in or (is_rested and (is_occupied or reference))):

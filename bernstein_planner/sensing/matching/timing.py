@@ -29,7 +29,7 @@ _TIMINGS: list[_Timing] = [None, *itertools.product((1.0, -1.0, 0.0), _MIDDLES)]
 _BASELINE = 0.25  # between the scans that are compared (s)
 _TELLING = 0.02  # the least turn in one sweep that shows its timing (rad)
 _ENOUGH = 60  # comparisons
-_CLEARLY, _SHARE = 10.0, 0.03  # by which another timing must fit better: points, and of all points
+_CLEARLY, _SHARE = 10.0, 0.08  # by which another timing must fit better: points, and of all points
 _TRUST = 0.25  # of the usual error of odometry, or it would pass for an error of time
 
 

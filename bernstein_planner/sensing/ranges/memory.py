@@ -71,15 +71,17 @@ class Memory:
 
     def refute(
         self, verdicts: Array, origin: complex, glints: Array, is_alive: bool, expired: float
-    ) -> None:
+    ) -> bool:
         """Take in what a message from `origin` shows at each return.
 
         A miss is no evidence if the sensor shows nothing at all, or meets glass aslant. It then
-        only ends the keeping of what was last seen before the time `expired`.
+        only ends the keeping of what was last seen before the time `expired`. Returns whether the
+        sensor seems blind: it shows nothing, where it should have shown something.
         """
         table, missed = self.returns, (verdicts == PASSED) | (verdicts == SILENT)
         lasting = table[:, LASTING] > 0
         excused = lasting & (verdicts == SILENT) & (not is_alive)
+        seems_blind = bool(excused.any())
         if len(rows := np.flatnonzero(missed & ~np.isnan(table[:, NORMAL]))):
             excused[rows] |= self._is_glass_aslant(rows, origin, glints)
         weights = np.where(lasting & (verdicts == SILENT), _SILENCE, 1.0)
@@ -88,6 +90,7 @@ class Memory:
         is_near = abs(flat(table[gone & ~lasting]) - origin) < _IN_REACH
         self._ghosts = self._ghosts * _GHOST_MEMORY + float(is_near.sum())
         self.forget(lambda old: gone | (excused & (old[:, TIME] <= expired)))
+        return seems_blind
 
     def _is_glass_aslant(self, rows: Array, origin: complex, glints: Array) -> Array:
         places, normals = flat(self.returns[rows]), np.exp(1j * self.returns[rows, NORMAL])

@@ -26,11 +26,11 @@ from .local_frame import LocalFrame
 from .returns import flat
 from .sensors import Sensor, Sensors
 from .sonar import Cone
-from .surroundings import SKIN, Known, Surroundings
+from .surroundings import FAR, SKIN, Known, Surroundings
 from .sweeps import Reading, Sweep
 
 _KINDS: dict[str, type[Reading]] = {"scan": Scan, "points": Cloud, "range": Cone}
-_REAR = np.radians(np.arange(140, 221, 5))
+_REAR = FAR * np.exp(1j * np.radians(np.arange(140, 221, 5)))
 _WORTH_TELLING = 0.1  # the sum of the corrections of odometry (m, or rad)
 _JITTER = 0.012  # a smaller correction of localisation waits for the next scan (m, and rad)
 
@@ -266,12 +266,9 @@ class Scanner:
     def sees_behind(self) -> bool:
         return bool(self.watches(_REAR).mean() > 0.75)  # a mast may hide a little of it
 
-    def watches(self, bearings: Array) -> Array:
-        """Whether some sensor shows the floor at each of these angles from the body's heading."""
-        watched = self._seen.watched
-        return np.asarray(
-            watched[np.round(bearings * len(watched) / math.tau).astype(int) % len(watched)]
-        )
+    def watches(self, places: Array) -> Array:
+        """Whether some sensor looks towards each place, given in the body's frame."""
+        return self._seen.watches(places)
 
     def _in_global(self, points: Array) -> Array:
         return np.asarray(self._shown.apply(points)).view(float).reshape(-1, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import collections
 import dataclasses
 import math
@@ -19,12 +20,13 @@ from ..matching.matcher import Matcher
 from ..matching.timing import BeamTiming
 from ..movers.detections import Detector
 from ..outlines import Cover
+from ..planar import Planar
 from ..streams import Stream
 from .laser import PlacedScan
 from .returns import NO_RETURNS
 from .sweeps import Interpreter, Reading
 
-BEARINGS = 72
+_BEARINGS = 72
 _MOST_SENSORS = 64
 _MOST_WAITING = 64  # of one sensor's messages
 _LONGEST_WAIT = 0.5  # for a pose or a transform (s)
@@ -52,7 +54,8 @@ class Sensor:
     time: float | None = None  # of its newest returns, which are in two tables:
     fixed: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
     moving: Array = dataclasses.field(default_factory=lambda: NO_RETURNS)
-    watched: Array = dataclasses.field(default_factory=lambda: np.zeros(BEARINGS, bool))
+    mount: complex = 0j  # in the body's frame, as are the bearings in which it shows the floor:
+    watched: Array = dataclasses.field(default_factory=lambda: np.zeros(_BEARINGS, bool))
     sighted: float = -math.inf  # when it last showed any floor
 
     @property
@@ -64,12 +67,13 @@ class Sensor:
         """Whether it shows floor, and is missed when it falls silent."""
         return self.sighted > -math.inf and not self.settings.may_be_silent
 
-    def note_view(self, view: PlacedScan, time: float, heading: float, body: Cover) -> None:
+    def watches(self, places: Array) -> Array:
+        return np.asarray(self.watched[_bearings(places - self.mount)])
+
+    def note_view(self, view: PlacedScan, time: float, pose: Planar, body: Cover) -> None:
         ways = (view.ends - view.starts)[~(np.isnan(view.ends) | body.holds(view.ends))]
-        self.watched = np.zeros(BEARINGS, bool)
-        self.watched[
-            np.round((np.angle(ways) - heading) * BEARINGS / math.tau).astype(int) % BEARINGS
-        ] = True
+        self.mount, self.watched = pose.inverse().apply(view.origin), np.zeros(_BEARINGS, bool)
+        self.watched[_bearings(ways * cmath.rect(1, -pose.yaw))] = True
         self.sighted = max(self.sighted, time) if len(ways) else self.sighted
 
     def complaint(self, now: float, timeout: float) -> str:
@@ -98,6 +102,10 @@ class Sensor:
         while len(self.waiting) > _MOST_WAITING:
             self.waiting.popleft()
             self.fault = self.failure
+
+
+def _bearings(ways: Array) -> Array:
+    return np.asarray(np.round(np.angle(ways) * _BEARINGS / math.tau).astype(int) % _BEARINGS)
 
 
 class Sensors(list[Sensor]):

@@ -18,7 +18,7 @@ RETURN, ERROR, NO_RETURN, ZERO, NAN, BEYOND = range(6)
 _BINS = 360
 _UNKNOWN, _WORKS, _FAILED = range(3)
 _WIDE = 0.25  # of a sensor's beams: so many do not lose their returns at once, if they work
-_FEW = 3  # fewer silent directions may be the edges of a mask, and do not show the driver's word
+_FEW = 3  # fewer silent directions may be the edges of a mask
 _DROPOUT = 0.06  # a narrower silence between two returns is a failure to measure (rad)
 
 

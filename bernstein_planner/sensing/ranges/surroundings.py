@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,10 +21,11 @@ from .free_space import FRESH, KnownFreeSpace
 from .laser import PlacedScan
 from .memory import Memory, is_lone
 from .returns import DENSE, FINE, NO_RETURNS, NORMAL, TIME, WIDTH, flat
-from .sensors import BEARINGS, Sensor
+from .sensors import Sensor
 from .sweeps import Sweep
 
 SKIN = 1e-3  # a return this near the body is on it (m)
+FAR = 1e3 + 0j  # from where it makes no difference where a sensor is mounted (m)
 
 
 class Known(NamedTuple):
@@ -48,10 +50,9 @@ class Surroundings:
     def sees_ghosts(self) -> bool:
         return self._memory.sees_ghosts
 
-    @property
-    def watched(self) -> Array:
-        """By bearing from the body's heading, whether some sensor shows the floor there."""
-        return np.any([np.zeros(BEARINGS, bool), *(each.watched for each in self._sensors)], axis=0)
+    def watches(self, places: Array) -> Array:
+        """Whether some sensor looks towards each place in the body's frame."""
+        return np.any([abs(places) < 0, *(each.watches(places) for each in self._sensors)], axis=0)
 
     def fixed_since(self, time: float) -> Array:
         old = self._memory.returns
@@ -95,7 +96,9 @@ class Surroundings:
                 sweep.view.origin if sweep.view else here,
                 fixed[~np.isnan(fixed[:, NORMAL])],
             )
-            memory.refute(verdicts, origin, glints, sweep.is_alive, expired)
+            if memory.refute(verdicts, origin, glints, sweep.is_alive, expired) and sweep.view:
+                nothing = np.full_like(sweep.view.ends, math.nan)
+                sweep = sweep._replace(view=dataclasses.replace(sweep.view, ends=nothing))
             panes = memory.panes(glints, grain) if len(glints) else self._panes[:0]
             if len(panes) or time - self._panes_seen > FRESH / 2:  # a glint flickers
                 self._panes, self._panes_seen = panes, time
@@ -137,7 +140,7 @@ class Surroundings:
         settings: Settings,
     ) -> bool:
         if view:
-            sensor.note_view(view, time, known.pose.yaw, known.body)
+            sensor.note_view(view, time, known.pose, known.body)
         if not settings.stop_in_sight:
             self.floor = None
         if not (settings.stop_in_sight and view):
@@ -146,7 +149,7 @@ class Surroundings:
         # However slow a sensor is, its newest view holds.
         newest = (each.time or math.inf for each in self._sensors if each.is_watching)
         times = time, min(time - min(FRESH, settings.scan_memory), time, *newest)
-        rays, sees_ahead = (view.starts, view.ends), bool(self.watched[0])
+        rays, sees_ahead = (view.starts, view.ends), bool(self.watches(np.array([FAR]))[0])
         return self.floor.look(rays, known.pose, times, sees_ahead, robot, settings)
 
     def _gather(self) -> bool:
