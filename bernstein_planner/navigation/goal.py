@@ -20,6 +20,7 @@ class ReferencePath(NamedTuple):
     trajectory: Trajectory
     short: float = 0.0  # of its end, where something stands there (m)
     boxed_in: bool = False  # whether it begins in a direction that the robot has no room to face
+    is_unconfirmed: bool = False  # whether it leads through returns that are only remembered
 
 
 class InitialGuess(NamedTuple):
@@ -56,7 +57,7 @@ class Goal:
     guess: InitialGuess | None = None
     blindness: Blindness | None = None
     look: list[float] = field(default_factory=list)  # turns that would show the floor it needs
-    looks: list[complex] = field(default_factory=list)  # where it has made such turns
+    looks: list[complex] = field(default_factory=list)  # where it has stopped to look
     failures: int = 0  # of solves in a row, while the robot stood
 
 

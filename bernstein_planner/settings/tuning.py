@@ -103,6 +103,7 @@ RECOVERY_RANGE = 4.0  # in sizes: a move that goes farther is no recovery, but a
 RECOVERY_MARGIN = 1.2  # times the gap that the gate needs, so that noise does not stop it at once
 LOOKS = 3  # turns to look from one place, before it plans round what it cannot see
 UNCONFIRMED = 2.0  # a return that has not been seen for this long is worth going to look at
+VIEWING_DISTANCE = 1.2  # from which a camera sees the floor (m)
 LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearance
 
 # Fleets and peers.

@@ -20,6 +20,7 @@ from ...motion.timed_trajectory import TimedTrajectory, driven
 from ...safety.contracts import crawl_speed
 from ...safety.snapshot import Snapshot
 from ...settings import tuning
+from .manoeuvres import along_legs
 
 _TURNS = np.radians(np.outer(np.arange(10, 181, 5), [1, -1]).ravel())
 _MARGINS = np.radians([-15, 0, 15])  # by which what is looked at lies within the view
@@ -31,7 +32,7 @@ _GENTLY = 0.5  # of each limit of acceleration
 def glance(
     robot: Robot, pose: State, unseen: Array, watches: Callable[[Array], Array]
 ) -> list[float]:
-    """Turns on the spot that bring these points into view, and end as they began, if any would help.
+    """Turns on the spot that bring these points into view and back, if any would help.
 
     A view that is too narrow for one flank is so for the other, which is looked at too.
     """
@@ -59,15 +60,33 @@ def retracing(snapshot: Snapshot, robot: Robot, track: Array, way: Trajectory) -
     offsets = (at.x + 1j * at.y - start.position) * cmath.rect(1, -(start.heading or 0.0))
     if offsets[(abs(offsets) > size).argmax() or offsets.real.argmin()].real >= 0:
         return None
-    is_far = abs(track - start.position) > abs(offsets).max() + 2 * size
-    breaks = np.flatnonzero(is_far | (abs(np.diff(track, prepend=start.position)) > size))
-    track = track[: breaks[0]] if len(breaks) else track
+    track = _within(track, start.position, abs(offsets).max() + 2 * size, size)
     room = size + robot.clearance + robot.min_turning_radius + 2 * snapshot.settings.noise_margin
     terrain, point = snapshot.fixed.scenario.terrain, shape_of(None)
     roomy = (k for k, at in enumerate(track) if outline_gap(terrain, point, at, 0.0, room) >= room)
-    track = track[: next(roomy, len(track)) + 1]
+    return _reversing(robot, start, track[: next(roomy, len(track)) + 1])
+
+
+def stepping_back(robot: Robot, start: State, track: Array) -> Trajectory | None:
+    """To a place on the track from which it sees what is now too near, and facing that again."""
+    size = tuning.size(robot)
+    track = _within(track, start.position, size + tuning.VIEWING_DISTANCE, size)
+    if robot.min_speed < 0 or robot.min_turning_radius:
+        return _reversing(robot, start, track) if robot.min_speed < 0 else None
+    way = (track[-1] - start.position) * cmath.rect(1, -(start.heading or 0.0)) if len(track) else 0
+    legs = [(0.0, cmath.phase(way)), (abs(way), 0.0), (0.0, math.pi)]
+    return along_legs(robot, start, legs, crawl_speed(robot)) if abs(way) > size else None
+
+
+def _within(track: Array, place: complex, distance: float, size: float) -> Array:
+    """Its first stretch, as far as that distance or a break."""
+    ends = (abs(track - place) > distance) | (abs(np.diff(track, prepend=place)) > size)
+    return track[: ends.argmax()] if ends.any() else track
+
+
+def _reversing(robot: Robot, start: State, track: Array) -> Trajectory | None:
     lengths = np.cumsum(abs(np.diff(track, prepend=start.position)))
-    if len(track) < 2 or lengths[-1] < size / 4:
+    if len(track) < 2 or lengths[-1] < tuning.size(robot) / 4:
         return None
     rates = _pursuit(robot, start, track, lengths)
     return driven(start, _STEP, rates) if len(rates) > 2 else None

@@ -49,11 +49,7 @@ def manoeuvres(
     search = _Search(scene.fixed(), robot, start, facing)
     for _, gap, legs in sorted(search.moves()) if search.cause else ():
         detail = search.cause if search.overlap else f"{search.cause} with a gap of {gap:.2g} m"
-        yield Manoeuvre(_driven(robot, start, legs, search.speed), detail)
-
-
-def turning(robot: Robot, start: State, angles: list[float]) -> Trajectory:
-    return _driven(robot, start, [(0.0, angle) for angle in angles], crawl_speed(robot))
+        yield Manoeuvre(along_legs(robot, start, legs, search.speed), detail)
 
 
 class _Search:
@@ -190,7 +186,7 @@ def _gaps_along(
     return gaps
 
 
-def _driven(robot: Robot, start: State, legs: list[_Leg], speed: float) -> Trajectory:
+def along_legs(robot: Robot, start: State, legs: list[_Leg], speed: float) -> Trajectory:
     """No point of the body is much faster than a crawl."""
     pieces: tuple[Segment, ...] = ()
     for length, angle in legs:

@@ -14,11 +14,12 @@ from ...safety.contracts import RECOVERY
 from ...settings import tuning
 from ..goal import Goal, InitialGuess
 from .behaviour import Behaviour
-from .looking import retracing
-from .manoeuvres import Manoeuvre, manoeuvres, turning
+from .looking import retracing, stepping_back
+from .manoeuvres import Manoeuvre, along_legs, manoeuvres
 
 _LOOKS = "it turns to look at floor that it does not see"
 _RETRACES = "it cannot turn or see behind, and backs out slowly along its own track"
+_STEPS_BACK = "only something that it remembers is in the way, and it backs off to look at that"
 
 
 class Recover(Behaviour):
@@ -48,7 +49,9 @@ class Recover(Behaviour):
         wait = standing(snapshot.start, snapshot.settings.delay + 2 * tuning.TRANSIT)
         for trajectory, detail in self._moves(goal, now):
             motion = TimedTrajectory(now, joined([wait], trajectory))
-            if self.submit(Proposal(motion, RECOVERY, in_full=detail is not _RETRACES)):
+            if self.submit(
+                Proposal(motion, RECOVERY, in_full=detail not in (_RETRACES, _STEPS_BACK))
+            ):
                 self._goal, goal.reference = goal, None
                 self.replanner.forget(robot)
                 robot.report(now, BACKING_OUT, detail, topics=["plan_status"])
@@ -60,7 +63,9 @@ class Recover(Behaviour):
         start, boxed_in = snapshot.start, bool(reference and reference.boxed_in)
         if angles := goal.look:
             goal.look = []
-            yield Manoeuvre(turning(robot.model, start, angles), _LOOKS)
+            yield Manoeuvre(
+                along_legs(robot.model, start, [(0.0, each) for each in angles], 1.0), _LOOKS
+            )
         is_occupied = robot.status.status == Status.START_OCCUPIED
         is_rested = not 0 <= now - self._tried < robot.settings.retry_period
         if not (boxed_in or (is_rested and (is_occupied or reference))):
@@ -72,6 +77,11 @@ class Recover(Behaviour):
         if reference and robot.reverses_blind:
             way = retracing(snapshot, limits, robot.scanner.track(), reference.trajectory)
             yield from [Manoeuvre(way, _RETRACES)] if way else []
+        is_new = all(abs(place - start.position) > tuning.size(limits) for place in goal.looks)
+        if reference and reference.is_unconfirmed and goal.failures >= tuning.STUCK and is_new:
+            goal.looks.append(start.position)
+            way = stepping_back(limits, start, robot.scanner.track())
+            yield from [Manoeuvre(way, _STEPS_BACK)] if way else []
         if is_occupied or (boxed_in and not limits.min_turning_radius):
             found = manoeuvres(snapshot.scene, limits, start, facing)
             yield from itertools.islice(found, tuning.MOVE_TRIES)

@@ -21,6 +21,7 @@ class ReferenceRequest(NamedTuple):
     attempts: list[Scenario]
     short: float  # of the goal, where the robot should wait (m)
     boxed_in: bool
+    is_unconfirmed: bool = False
 
 
 def is_boxed_in(scene: Scene, posed: Scenario) -> bool:
@@ -36,18 +37,16 @@ def is_boxed_in(scene: Scene, posed: Scenario) -> bool:
 
 
 def reference_requests(
-    scene: Scene, vehicle: Vehicle, boxed_in: bool, recent: Array
+    scene: Scene, vehicle: Vehicle, boxed_in: bool, recent: Array | None
 ) -> Iterator[ReferenceRequest]:
     """To try in turn. The last heeds only `recent` returns, so leads to what may be gone."""
     if request := _easier(scene, vehicle, boxed_in):
         yield request
-    others = [thing for thing in scene.things if thing.source != "returns"]
-    if sum(len(t.obstacle.points) for t in scene.things if isinstance(t.obstacle, Points)) > len(
-        recent
-    ):
+    if recent is not None:
+        others = [thing for thing in scene.things if thing.source != "returns"]
         kept = [NamedObstacle("a return", Points(recent), True, "returns")] if len(recent) else []
         still = scene.with_things(thing for thing in (*others, *kept) if not is_person(thing))
-        yield ReferenceRequest([still.scenario([vehicle])], 0.0, False)
+        yield ReferenceRequest([still.scenario([vehicle])], 0.0, False, True)
 
 
 def _easier(scene: Scene, vehicle: Vehicle, boxed_in: bool) -> ReferenceRequest | None:

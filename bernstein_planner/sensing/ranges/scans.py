@@ -249,9 +249,10 @@ class Scanner:
             np.append(seen.doubtful, seen.newest) if all_of_them else seen.doubtful
         )
 
-    def returns_since(self, time: float) -> Array:
-        """The fixed returns that have been seen since then, in shape (n, 2)."""
-        return self._in_global(self._seen.fixed_since(time))
+    def returns_since(self, time: float) -> Array | None:
+        """The fixed returns that have been seen since then, or None if that is all of them."""
+        recent = self._seen.fixed_since(time)
+        return None if recent is None else self._in_global(recent)
 
     def free_space(self, with_track: bool = False) -> Grid | None:
         """Cells are 0 where the floor is known to be free, and else 100."""

@@ -13,7 +13,7 @@ import numpy as np
 from ...curves.basis import Array
 
 RETURN, ERROR, NO_RETURN, ZERO, NAN, BEYOND = range(6)
-"""What a range says. NO_RETURN is REP 117's word for it; other drivers use one of the last three."""
+"""What a range says. NO_RETURN is REP 117's word; other drivers use one of the last three."""
 
 _BINS = 360
 _UNKNOWN, _WORKS, _FAILED = range(3)

@@ -54,8 +54,9 @@ class Surroundings:
         """Whether some sensor looks towards each place in the body's frame."""
         return np.any([abs(places) < 0, *(each.watches(places) for each in self._sensors)], axis=0)
 
-    def fixed_since(self, time: float) -> Array:
-        old = self._memory.returns
+    def fixed_since(self, time: float) -> Array | None:
+        if ((old := self._memory.returns)[:, TIME] >= time).all():
+            return None
         returns = np.concatenate(
             [*(each.fixed for each in self._sensors), old[old[:, TIME] >= time]]
         )
