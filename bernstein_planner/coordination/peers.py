@@ -116,13 +116,15 @@ class Exchange:
         robot, peers, motion = self._robot, self._peers, self._robot.motion
         assert motion is not None and robot.snapshot.fix is not None
         path = entry.track.trajectory if entry else motion.trajectory
+        if self._sent and now < self._sent[-1].time:
+            self._sent.clear()  # the clock has jumped back
         last = self._sent[-1] if self._sent else None
         if not (last and last.path is path):
             self._paths += 1
             self._serial = f"{now:.6f} {self._paths}"  # the count alone would recur at a restart
         states = [peer.state for peer in peers.heard.values() if peer.state]
         gist = path, robot.model, request is None, [each.serial for each in states if each.ticket]
-        if last and gist == self._gist and 0 <= now - last.time < tuning.PEER_REPEAT - 1e-3:
+        if last and gist == self._gist and now - last.time < tuning.PEER_REPEAT - 1e-3:
             return None
         if entry:
             passed, reach = entry.reached, max(robot.timing.committed.end[0], self.asked)
@@ -147,7 +149,7 @@ class Exchange:
             held=now - entry.held_since if entry and entry.held_since <= now else None,
             soon=soon,
             heard={each.name: each.time for each in states},
-            is_cut_off=peers.is_cut_off,
+            is_cut_off=peers.problem is not None,
             request=request,
             parts=offer.parts if offer and leads else {},
         )

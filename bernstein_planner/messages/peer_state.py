@@ -12,7 +12,7 @@ import numpy as np
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..model import Robot, Segment, State, Trajectory, Vehicle, checks, size_limits
+from ..model import Robot, Segment, State, Trajectory, Vehicle, Waypoint, checks, size_limits
 from ..model.obstacles import frozen
 from ..model.trajectory import CURVES
 
@@ -48,7 +48,7 @@ class PeerState:
     held: float | None  # for how long it has been held back on its plan
     soon: Trajectory  # what it expects to do from `time`
     heard: Mapping[str, float]  # the `time` of each peer's newest state
-    is_cut_off: bool  # whether it stands because it hears too few
+    is_cut_off: bool  # whether it stands because it does not hear enough of them
     request: Vehicle | None  # if it stands, and has found no plan
     parts: Mapping[str, Trajectory]  # of a joint plan that it has just made, for the others
 
@@ -85,7 +85,8 @@ def _state(given: dict[str, Any], last: PeerState | None) -> PeerState:
     robot, request, held = Robot(**given["robot"]), given["request"], given["held"]
     if request is not None:
         ends = {end: State(**request[end]) for end in ("start", "goal")}
-        request = Vehicle(**request | ends | {"robot": robot})
+        vias = [Waypoint(**via) if isinstance(via, dict) else via for via in request["waypoints"]]
+        request = Vehicle(**request | ends | {"robot": robot, "waypoints": vias})
     passed, reach = (checks.number(key, given[key], at_least=0) for key in ("passed", "reach"))
     return PeerState(
         name=str(given["name"]),

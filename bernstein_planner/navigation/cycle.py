@@ -40,8 +40,8 @@ class ControlCycle:
                 self._keep_place(robot, now)
         shared, unknown = world.problem(), self.presence.problem()
         for robot, absent in problems.items():
-            robot.problem = shared or absent or unknown or robot.scanner.problem(now, settings)
-            robot.problem = robot.problem or unseen_world(world, robot)
+            problem = shared or absent or unknown or robot.scanner.problem(now, robot.settings)
+            robot.problem = problem or unseen_world(world, robot)
         self._order.update(now)
         for robot in self._robots:
             self._drive(robot, now)

@@ -74,7 +74,6 @@ class Navigator:
         self._mission: Mission | None = None
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
-        self._has_sight = False  # whether a laser or a cloud has been heard
         self._now, self._latency = -math.inf, Latency()
         self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
@@ -152,8 +151,8 @@ class Navigator:
         robot.locator.receive_odometry(message, now, self.settings)
 
     def _on_ranges(self, topic: str, robot: LiveRobot, message: Any, now: float) -> None:
-        if not self._has_sight and topic not in self.settings.range_topics:
-            self._has_sight = True
+        if not robot.has_sight and topic not in self.settings.range_topics:
+            robot.has_sight = True
             self._amend()
         robot.scanner.receive(named(robot.name, topic), message, now, self.settings)
 
@@ -167,7 +166,8 @@ class Navigator:
             self.configure(self._given, robot)
 
     def _amended(self, settings: Settings) -> Settings:
-        settings = self._world.footprints.applied(with_sight(settings, self._has_sight))
+        settings = with_sight(settings, any(robot.has_sight for robot in self._robots))
+        settings = self._world.footprints.applied(settings)
         settings, latency = self._world.speed_limit.applied(settings), self.settings.latency
         return dataclasses.replace(settings, latency=latency) if latency else settings
 

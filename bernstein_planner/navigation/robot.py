@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import dataclasses
 import functools
 from collections.abc import Sequence
 
@@ -28,6 +29,8 @@ from .traction import Traction
 class LiveRobot:
     def __init__(self, index: int, frames: Frames, world: World, outbox: list[Report]) -> None:
         self._index, self._world, self._outbox = index, world, outbox
+        self.has_sight = False  # whether its laser or cloud has been heard
+        self._unsighted: tuple[Settings | None, Settings] = None, world.settings
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
         self._course, self.traction = Course(), Traction()
@@ -45,7 +48,13 @@ class LiveRobot:
 
     @property
     def settings(self) -> Settings:
-        return self._world.settings
+        """An unset `stop_in_sight` that one vehicle's laser has turned on binds no other."""
+        shared = self._world.settings
+        if self.has_sight or not (shared.awaits_sight and shared.stop_in_sight):
+            return shared
+        if self._unsighted[0] is not shared:
+            self._unsighted = shared, dataclasses.replace(shared, stop_in_sight=False)
+        return self._unsighted[1]
 
     @property
     def body(self) -> Body:

@@ -108,6 +108,15 @@ def test_robots_that_stop_in_sight_keep_the_order_too():
     floor.finish("a", "b", within=20)
 
 
+def test_one_vehicles_laser_does_not_blind_those_that_have_none():
+    floor = Floor({"a": (0, 0, 0), "b": (0, 3, 0)}, stop_in_sight=None)
+    rig = floor.rigs["a"]
+    rig.send("a/scan", build.scan(np.full(90, 2.0), frame="a/base_link", time=rig.now))
+    assert rig.navigator.settings.stop_in_sight
+    floor.send_to(b=(2, 3))
+    floor.finish("b", within=5)
+
+
 @pytest.mark.parametrize("gap", [0.05, 0.27])
 def test_vehicles_that_stand_too_near_each_other_part(gap):
     floor = Floor({"a": (0, 0, 0), "b": (0, 0.5 + gap, 0)}, **{"separation.distance": 0.3})

@@ -2,12 +2,15 @@
 
 import json
 import math
+from dataclasses import replace
 
 import pytest
 from floor import Floor, swap_with_a_hold, three_in_an_aisle
 from rig import build
 
 from bernstein_planner.coordination.peers import Exchange
+from bernstein_planner.messages.peer_state import read_peer_state
+from bernstein_planner.model import State, Vehicle, Waypoint
 
 
 @pytest.mark.parametrize("seed", [2, 8])
@@ -37,6 +40,15 @@ def test_peers_tell_each_other_their_loads():
     floor.send_to(a=(2, 0))
     floor.finish("a", within=15)
     assert floor.least > 1.25
+
+
+def test_a_request_reaches_a_peer_whole():
+    floor = Floor({"a": (0, 0, 0), "b": (0, 3, 0)}, peers=True)
+    state = floor.rigs["a"].navigator._world.peers.heard["/b"].state
+    vias = (1.0, 2.0), Waypoint(2.0, 2.0, tolerance=0.1)
+    request = Vehicle("robot", state.robot, State(0, 3, 0), State(4, 4), vias, max_deviation=0.3)
+    message = build.make("std_msgs/String", data=replace(state, request=request).text())
+    assert read_peer_state(message, None).request == request
 
 
 def test_a_peer_that_is_never_let_go_on_gives_up_its_plan(monkeypatch):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 
 from ...certify import verify
-from ...messages.reports import Diagnosis
+from ...messages.reports import INTERNAL_ERROR, Diagnosis
 from ...model import Result, Separation, Status, Vehicle
 from ...motion.timed_trajectory import TimedTrajectory, joined, standing
 from ...safety.contracts import start_of
@@ -59,7 +59,8 @@ class JointRequest(Request):
 
     def blame(self, refusal: Diagnosis) -> Diagnosis:
         """Its own failure stands, since this may be another's fault. Those too near must part."""
-        return refusal if refusal.status == Status.START_OCCUPIED else self.group[0].status
+        is_its_own = refusal.status in (Status.START_OCCUPIED, INTERNAL_ERROR)
+        return refusal if is_its_own else self.group[0].status
 
 
 def prove_offer(world: World, robot: LiveRobot, now: float) -> Proof | Rejection:

@@ -45,7 +45,7 @@ class Replanner:
         self._fallbacks: list[list[LiveRobot]] = []  # groups to try if the one in hand fails
         self._lengths = {True: 0.0, False: 0.0}  # of the last solve, by whether it was warm
         self._warm = False  # whether the one in hand is
-        self._rejections: list[float] = []
+        self._rejections: dict[LiveRobot, list[float]] = {}  # in a row, by the first of each group
 
     @property
     def least_lead(self) -> float:
@@ -191,7 +191,7 @@ class Replanner:
         if isinstance(job.outcome, Result):
             self._lengths[self._warm] = length
             early = request.time - now > tuning.EARLY_FACTOR * self._lead(self._warm)
-            if early and not (request.optional or self._rejections):
+            if early and not (request.optional or request.group[0] in self._rejections):
                 # One slow solve has put this splice far off. A second try is quicker than the wait.
                 self._rejected(request, Rejection("it was ready long before it was due"), now)
                 return
@@ -263,8 +263,8 @@ class Replanner:
             robot.report(now, "ok", detail, planning_time=spent, motion=proposal.motion)
             self.schedule.clear(robot)
             self.schedule.note_try(robot)
+            self._rejections.pop(robot, None)
         self._order.update(now)
-        self._rejections.clear()
 
         # The rest of the fleet may now have a way through; and those served need no fallback.
         for other in self._robots:
@@ -299,11 +299,11 @@ class Replanner:
     def _rejected(self, request: Request, rejection: Rejection, now: float) -> None:
         """The inputs moved on. Try again at once, but do not leave a goal waiting for ever."""
         self._fallbacks = [each for each in self._fallbacks if not set(each) & set(request.group)]
-        self._rejections.append(now)
+        (times := self._rejections.setdefault(request.group[0], [])).append(now)
         for robot in request.group:
             self.schedule.set(robot, now)
-        waited = now - self._rejections[0] >= self._world.settings.time_limit
-        if len(self._rejections) >= tuning.REJECTIONS * (1 if waited else tuning.REJECTIONS):
+        waited = now - times[0] >= self._world.settings.time_limit
+        if len(times) >= tuning.REJECTIONS * (1 if waited else tuning.REJECTIONS):
             problem = overtaken(rejection.reason)
             self._failed(request.group, problem, now, request.job.planning_time, timed=True)
 
@@ -311,8 +311,8 @@ class Replanner:
         self, group: list[LiveRobot], problem: Diagnosis, now: float, spent: float, *, timed: bool
     ) -> None:
         """`timed` is whether the same inputs might do later."""
-        self._rejections.clear()
         for robot in group:
+            self._rejections.pop(robot, None)
             if any(robot in later for later in self._fallbacks):
                 continue
             if len(group) > 1 and self._fallbacks and robot.needs_plan:
