@@ -78,9 +78,16 @@ class Authority:
         self._robot = robot
         self._newest: ScaledPath | None = None
         self._replaced: list[tuple[float, ScaledPath]] = []  # and when
+        self._heard, self._usual_age = -math.inf, math.inf  # of a pose, when the next comes
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether the robot may have just fallen silent."""
+        return now - self._heard > 2 * self._usual_age + tuning.CYCLE
 
     def update(self, now: float) -> None:
         commitment, snapshot = self._robot.gate.commitment, self._robot.snapshot
+        if snapshot.fix and snapshot.fix.time != self._heard:
+            self._heard, self._usual_age = snapshot.fix.time, abs(now - self._heard)
         newest = commitment.timing.committed if commitment else None
         if (old := self._newest) and newest and newest is not old:
             extends = newest.path is old.path and newest.end[0] >= old.end[0]

@@ -119,7 +119,8 @@ class Order:
             return math.inf
         (committed, _, steady_until), snapshot = robot.timing, robot.snapshot
         end, wanted = committed.end[0], self._graph.first_wait(entry)
-        wanted = min(wanted, max(self._farthest(robot, committed), end))
+        is_overdue = snapshot.is_measured and self._authorities[robot].is_overdue(now)
+        wanted = min(wanted, end if is_overdue else max(self._farthest(robot, committed), end))
         self._exchange.asked = end if self.loses_to(robot) else wanted
         horizon = min(wanted, self._granted(robot, committed))
         if min(horizon, committed.path.duration) > end + 1e-6:

@@ -89,9 +89,12 @@ class ControlCycle:
             self.abandon(robot, cause, now)
             return
         self._replanner.forget(robot)
-        robot.goal, robot.is_recovering = None, False
+        robot.goal, robot.is_recovering = robot.goal.resumes, False
         robot.gate.finish(robot.snapshot)
-        robot.report(now, *cause, topics=["plan_status"])
+        if robot.goal:  # it has only made way
+            self._replanner.schedule.set(robot, now)
+        else:
+            robot.report(now, *cause, topics=["plan_status"])
 
     def abandon(self, robot: LiveRobot, cause: Diagnosis, now: float) -> None:
         """Drop the goal, stop, and say why."""

@@ -58,6 +58,7 @@ class Goal:
     blindness: Blindness | None = None
     look: list[float] = field(default_factory=list)  # turns that would show the floor it needs
     looks: list[complex] = field(default_factory=list)  # where it has stopped to look
+    resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
 
 

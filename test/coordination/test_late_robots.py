@@ -65,6 +65,18 @@ def test_an_idle_robot_is_moved_aside_only_if_that_is_allowed(allowed):
         assert floor.said("a") == ["no_path"] and floor.said("b") == []
 
 
+def test_a_robot_that_waits_for_its_goal_to_be_free_makes_way_meanwhile():
+    floor = Floor({"a": (0.5, 1.5, 0), "b": (4.5, 1.5, 0)}, [*AISLE, "......."])
+    rig = floor.rigs["a"]
+    rig.send("obstacles", build.markers(build.cylinder(1.5, 3.5, 0.1)))
+    floor.send_to(b=(1.5, 3.5))
+    floor.run(1)
+    floor.send_to(a=(6.5, 1.5))
+    floor.finish("a")
+    assert floor.said("b") == ["goal_occupied", "backing_out", "goal_occupied"]
+    assert floor.poses["b"][1] < 1 and rig.navigator._robots[1].goal.state.y == 3.5
+
+
 def test_a_robot_that_takes_time_to_stop_when_held_keeps_its_plan():
     floor = Floor({"a": (0.5, 1.5, 0), "b": (3.5, 0.5, 0)}, AISLE)
     floor.send_to(a=(6.5, 1.5))

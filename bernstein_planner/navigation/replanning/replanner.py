@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
 
 from ...coordination.member import Member
 from ...coordination.order import Order
 from ...errors import ScenarioError
-from ...messages.reports import BLOCKED, INVALID_INPUT, Diagnosis, overtaken
+from ...messages.reports import BACKING_OUT, BLOCKED, INVALID_INPUT, Diagnosis, overtaken
 from ...model import Result, State, Status, Vehicle
 from ...motion.scaled_path import ScaledPath
 from ...motion.timed_trajectory import TimedTrajectory
-from ...planning.fleet.aside import places_aside
 from ...safety.commitment import Proposal
 from ...safety.contracts import NOMINAL
 from ...safety.free_space import FreeSpace
@@ -21,17 +18,19 @@ from ...safety.snapshot import Snapshot
 from ...sensing.outlines import stops_of
 from ...sensing.world import World
 from ...settings import tuning
-from ..goal import Blindness, Goal, Plan, ReferencePath
+from ..goal import Blindness, Plan, ReferencePath
 from ..people import crowding
 from ..robot import LiveRobot
 from .departure import can_depart
 from .groups import company_for, groups_of
 from .jobs import Job
 from .joint import JointRequest, prove_offer
+from .making_way import may_be_moved, search_for_room, send_aside
 from .request import Proof, Rejection, Request
 from .schedule import Schedule
 
 _OUT_OF_TURN = Rejection("a vehicle could not stop in time to let another by")
+_MAKING_WAY = "it makes way for another vehicle, and keeps its goal"
 _BLIND = "; no plan may reverse, since no sensor watches the floor behind"
 
 
@@ -146,8 +145,9 @@ class Replanner:
                 self._order.foresee(now)
                 with self._order.as_foreseen():
                     self.request = self._pose(group, now, optional)
-                if len(group) == 1 and not optional and self._world.settings.move_idle:
-                    self.request.job.find_room = self._search_for_room(group[0], now)
+                if len(group) == 1 and not optional:
+                    search = search_for_room(self._world, self._robots, group[0], now)
+                    self.request.job.find_room = search
             except ScenarioError as error:
                 self._failed(group, Diagnosis(INVALID_INPUT, str(error)), now, 0.0, timed=True)
                 continue
@@ -168,18 +168,6 @@ class Replanner:
             lead = max(lead / 2, least)  # a splice must come before the blockage
         shunned = self._order.ahead_of_the_held(group, now) if optional else ()
         return Request(world, group, now, lead, optional=optional, shunned=shunned)
-
-    def _search_for_room(self, robot: LiveRobot, now: float) -> Callable[[], dict[str, State]]:
-        """Work for any thread, that gives goals off the robot's route to idle vehicles."""
-
-        def vehicle(each: LiveRobot) -> Vehicle:
-            pose = each.snapshot.pose
-            here = State(pose.x, pose.y, pose.heading)
-            return Vehicle(each.name, each.model, here, each.goal.state if each.goal else here)
-
-        idle = [vehicle(a) for a in self._robots if a.goal is None and a.fix and not a.problem]
-        scenario = self._world.at(now, self._robots).fixed().scenario([vehicle(robot)])
-        return functools.partial(places_aside, scenario, idle) if idle else dict
 
     # Answers.
 
@@ -260,7 +248,8 @@ class Replanner:
             robot.gate.commit_admitted(snapshot)
             robot.adopt(Plan(proposal, passes, proposal.motion), request.job.margin)
             detail, spent = "; ".join(filter(None, notes)), request.job.planning_time
-            robot.report(now, "ok", detail, planning_time=spent, motion=proposal.motion)
+            news = (BACKING_OUT, _MAKING_WAY) if robot.goal.resumes else ("ok", detail)
+            robot.report(now, *news, planning_time=spent, motion=proposal.motion)
             self.schedule.clear(robot)
             self.schedule.note_try(robot)
             self._rejections.pop(robot, None)
@@ -328,6 +317,9 @@ class Replanner:
         goal = robot.goal
         assert goal is not None
         self.schedule.clear(robot)
+        if goal.resumes:  # it cannot make way, which is nothing to its own goal
+            robot.take_goal(goal := goal.resumes)
+            cause = cause if robot.plan or robot.problem else robot.status
         is_news = not goal.answered or cause.status != robot.status.status
         if robot.plan or (is_news and not robot.gate.proposal):
             robot.withdraw(now, cause, spent)
@@ -337,13 +329,17 @@ class Replanner:
         goal.failures = goal.failures + 1 if robot.snapshot.at_rest else 0
 
     def _make_room(self, job: Job, now: float) -> bool:
-        """Send idle robots to the places that the job has found, and plan them with the others."""
-        moved = [each for each in self._robots if each.goal is None and each.name in job.aside]
-        for robot in moved:
-            robot.take_goal(Goal(job.aside[robot.name], [], now))
-            self.schedule.set(robot, now)
+        """Send robots to the places that the job has found. Returns whether any was idle.
+
+        Those are then planned with the others, and so no failure need be reported.
+        """
+        moved = [each for each in self._robots if each.name in job.aside and may_be_moved(each)]
+        if any_idle := any(robot.goal is None for robot in moved):
             self._fallbacks = []
-        return bool(moved)
+        for robot in moved:
+            send_aside(robot, job.aside[robot.name], now)
+            self.schedule.set(robot, now)
+        return any_idle
 
 
 def _has_lost_its_margin(robot: LiveRobot, splice: float) -> bool:
