@@ -44,7 +44,8 @@ def glance(
     if seen.max() <= watches(places).sum():
         return []
     turn = float(_TURNS[seen.argmax()])
-    if (places.imag * turn > 0).all() and not watches(places.conjugate()).all():
+    is_flank = (places.imag * turn > 0).all() and (places.real > 0).any()
+    if is_flank and not watches(places.conjugate()).all():
         turn = math.copysign(max(abs(turn), _FLANK), turn)
         return [turn, -2 * turn, turn]
     return [turn, -turn]

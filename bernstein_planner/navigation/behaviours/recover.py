@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 
 from ...messages.reports import BACKING_OUT
-from ...model import Status
+from ...model import State, Status
 from ...motion.timed_trajectory import TimedTrajectory, joined, standing
 from ...safety.commitment import Proposal
 from ...safety.contracts import RECOVERY
@@ -25,6 +25,7 @@ _STEPS_BACK = "only something that it remembers is in the way, and it backs off 
 class Recover(Behaviour):
     _goal: Goal | None = None  # that the move is for
     _tried = -math.inf
+    _stood: tuple[State, float] | None = None  # where it has got no further from, and since when
 
     def step(self, now: float) -> bool:
         robot, was = self.robot, self.robot.is_recovering
@@ -77,8 +78,19 @@ class Recover(Behaviour):
         if reference and robot.reverses_blind:
             way = retracing(snapshot, limits, robot.scanner.track(), reference.trajectory)
             yield from [Manoeuvre(way, _RETRACES)] if way else []
+        if not (
+            self._stood
+            and self._stood[1] >= goal.received
+            and snapshot.near(self._stood[0], tuning.ON_PATH)
+        ):
+            self._stood = start, now
         is_new = all(abs(place - start.position) > tuning.size(limits) for place in goal.looks)
-        if reference and reference.is_unconfirmed and goal.failures >= tuning.STUCK and is_new:
+        if (
+            reference
+            and reference.is_unconfirmed
+            and is_new
+            and now - self._stood[1] > tuning.UNCONFIRMED
+        ):
             goal.looks.append(start.position)
             way = stepping_back(limits, start, robot.scanner.track())
             yield from [Manoeuvre(way, _STEPS_BACK)] if way else []

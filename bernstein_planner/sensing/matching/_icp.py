@@ -14,15 +14,21 @@ Array = Any
 _PITCH = 0.08  # between the points of an outline, so that each stands for as much surface (m)
 _LINK = 0.3  # farther apart than this, two returns are not on one surface (m)
 _NOISE, _NOISE_SHARE = 0.02, 0.004  # of a point about its surface: m, and m per m of range
+_WALL, _SMALL = 12, 1.5  # a surface of fewer points may be a person, and counts as only so many
 _ITERATIONS = 8
 
 
-@compiled
 def outline(points: Array) -> Array:
-    """Rows of (point, unit normal) along the surfaces that a scan shows, in order of x.
+    """Rows of (point, unit normal, weight) along the surfaces that a scan shows, in order of x.
 
     `points` go by beam, and are NaN where there is none. A lone return has no normal.
     """
+    rows = surfaces(points)
+    return rows[np.argsort(rows[:, 0].real)]
+
+
+@compiled
+def surfaces(points: Array) -> Array:
     means, count, total, size, first = np.empty(len(points), np.complex128), 0, 0j, 0, 0j
     for i in range(len(points)):
         if math.isnan(points[i].real):
@@ -32,17 +38,17 @@ def outline(points: Array) -> Array:
         if not size:
             first = points[i]
         total, size = total + points[i], size + 1
-    rows, used = np.empty((count, 2), np.complex128), 0
-    for i in range(count):
-        before = means[i - 1] if i and abs(means[i - 1] - means[i]) < _LINK else means[i]
-        linked = i + 1 < count and abs(means[i + 1] - means[i]) < _LINK
-        chord = (means[i + 1] if linked else means[i]) - before
-        if chord:
-            k = used  # neighbours are mostly in order already
-            while k and rows[k - 1, 0].real > means[i].real:
-                rows[k, 0], rows[k, 1], k = rows[k - 1, 0], rows[k - 1, 1], k - 1
-            rows[k, 0], rows[k, 1], used = means[i], chord * (1j / abs(chord)), used + 1
-    return rows[:used].copy()
+    rows, used, begin = np.empty((count, 3), np.complex128), 0, 0
+    for end in range(1, count + 1):
+        if end < count and abs(means[end] - means[end - 1]) < _LINK:
+            continue
+        weight = 1.0 if end - begin >= _WALL else _SMALL / (end - begin)
+        for i in range(begin, end if end - begin > 1 else begin):
+            chord = means[min(i + 1, end - 1)] - means[max(i - 1, begin)]
+            rows[used, 0], rows[used, 1] = means[i], chord * (1j / (abs(chord) + 1e-12))
+            rows[used, 2], used = weight, used + 1
+        begin = end
+    return rows[:used]
 
 
 @leaf
@@ -78,7 +84,7 @@ def _fit(
             continue
         normal = reference[k, 1]
         error = ((reference[k, 0] - centre - shift - arm) * normal.conjugate()).real
-        weight = math.exp(-((error / width) ** 2) / 2)
+        weight = points[i, 2].real * math.exp(-((error / width) ** 2) / 2)
         row = (normal.real, normal.imag, (1j * arm * normal.conjugate()).real, error)
         score += weight
         for a in range(3):

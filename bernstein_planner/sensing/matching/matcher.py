@@ -12,11 +12,12 @@ from ..planar import Planar
 from . import _icp
 
 _KEY_DISTANCE, _KEY_TURN, _KEY_AGE = 0.3, 0.3, 1.0  # after which a new keyframe is taken
-_SLIP = 0.2  # the standard error of odometry, as a share of the motion
+_SLIP = 0.3  # the standard error of odometry, as a share of the motion
 _CROSS = 0.05  # the same of a turn for each metre (rad), and of a position for each radian (m)
 _JITTER = 0.05  # the standard error of a stamp (s)
+_SLIDING = 0.3  # for which a body may go on moving after its wheels have locked (s)
 _STILL = 0.003  # of odometry at rest (m, and rad)
-_CLEARLY = 4.0  # points that a correction must gain, beyond its cost: more than a person shows
+_CLEARLY = 4.0  # points that a correction must gain, beyond its cost: more than two people show
 
 
 class _Frame(NamedTuple):
@@ -25,11 +26,10 @@ class _Frame(NamedTuple):
     outline: Array
 
 
-def odometry_error(travel: float, turned: float, elapsed: float) -> complex:
+def odometry_error(travel: float, turned: float) -> complex:
     """The standard error of a motion: m as the real part, and rad as the imaginary."""
-    share = _SLIP + _JITTER / max(elapsed, _JITTER)
     return complex(
-        _STILL + share * travel + _CROSS * turned, _STILL + share * turned + _CROSS * travel
+        _STILL + _SLIP * travel + _CROSS * turned, _STILL + _SLIP * turned + _CROSS * travel
     )
 
 
@@ -42,18 +42,21 @@ class Matcher:
     def __init__(self) -> None:
         self._key: _Frame | None = None
         self._last = -math.inf, Planar()
-        self._error = 0j  # that odometry may have made since the keyframe, or the last correction
+        self._speed = self._turn_rate = 0.0  # the most that it may have
 
     def correction(self, points: Array, body: Planar, time: float) -> Planar | None:
         """The map from where odometry puts a scan to where it belongs, if those clearly differ."""
         (then, before), key, outline = self._last, self._key, _icp.outline(points)
-        travel, turned = abs(body.position - before.position), abs(turn(body.yaw - before.yaw))
-        # A wheel that locks slides on, so the error of the last steps is kept for a while.
-        self._error = self._error * math.exp(min(then - time, 0.0) / _KEY_AGE * 3)
-        self._error += _SLIP * complex(travel, turned)
-        found = None
-        if key and 0 < time - then < _KEY_AGE:
-            spread = odometry_error(travel, turned, time - then) + self._error
+        found, elapsed = None, time - then
+        if key and 0 < elapsed < _KEY_AGE:
+            left, step = math.exp(-elapsed / _SLIDING), before.inverse() @ body
+            self._speed = max(left * self._speed, abs(step.position) / max(elapsed, _JITTER))
+            self._turn_rate = max(
+                left * self._turn_rate, abs(turn(step.yaw)) / max(elapsed, _JITTER)
+            )
+            span = max(elapsed, _JITTER)
+            spread = odometry_error(self._speed * span, self._turn_rate * span)
+            spread += 1j * _JITTER * self._turn_rate
             x, y, yaw, before_it, after = _icp.aligned(
                 key.outline, outline, body.position, spread
             ).tolist()

@@ -30,7 +30,7 @@ _BASELINE = 0.25  # between the scans that are compared (s)
 _TELLING = 0.02  # the least turn in one sweep that shows its timing (rad)
 _ENOUGH = 60  # comparisons
 _CLEARLY, _SHARE = 10.0, 0.08  # by which another timing must fit better: points, and of all points
-_TRUST = 0.25  # of the usual error of odometry, or it would pass for an error of time
+_TRUST = 0.2  # of the usual error of odometry, or it would pass for an error of time
 
 
 class BeamTiming:
@@ -89,7 +89,7 @@ class BeamTiming:
             return
         share = (end - begin) / elapsed
         travel = float(abs(places[-1] - places[0]))
-        spread = _TRUST * odometry_error(share * travel, share * turned, math.inf)
+        spread = _TRUST * odometry_error(share * travel, share * turned)
         centre = complex(np.interp(end, times, places))
 
         def outline(scan: Scan, local: Array, choice: _Timing) -> Array:

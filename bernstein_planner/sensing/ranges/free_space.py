@@ -35,6 +35,7 @@ class KnownFreeSpace:
         self._corner, self._cell = 0j, 1.0
         self._reach = -1.0  # of the largest body that has been stood in
         self._horizon = -math.inf  # cells seen before this are stale
+        self._is_retracing = False
         self._grids: dict[bool, Grid] = {}
         self._drawn_at: dict[bool, Planar] = {}
         self.track: collections.deque[complex] = collections.deque(maxlen=_LONGEST_TRACK)
@@ -56,10 +57,10 @@ class KnownFreeSpace:
         time, horizon = times
         reach = robot.shape.reach + robot.shape.radius
         self._follow(body.position, reach, robot, settings)
-        is_retracing = self._keep_track(body, reach)
+        self._keep_track(body, reach)
         before, centre = self._times >= self._horizon, self._in_cells(body.position)
         # A sensor cannot see under the body, which could not be there if the floor were not free.
-        oldest = -math.inf if reach > self._reach or is_retracing else self._horizon
+        oldest = -math.inf if reach > self._reach or self._is_retracing else self._horizon
         _cells.mark_disc(self._times, centre, reach / self._cell + _RIM, 0j, time, oldest)
         if sees_ahead:
             flanks = _FLANKS * reach / self._cell, cmath.rect(1, body.yaw)
@@ -72,15 +73,14 @@ class KnownFreeSpace:
     def _in_cells(self, places: Any) -> Any:
         return (places - self._corner) / self._cell
 
-    def _keep_track(self, body: Planar, reach: float) -> bool:
-        """Returns whether the body has backed along it."""
-        track, inverse, before = self.track, body.inverse(), len(self.track)
+    def _keep_track(self, body: Planar, reach: float) -> None:
+        track, inverse = self.track, body.inverse()
         while track and (last := inverse.apply(track[-1])).real > self._cell and abs(last) < reach:
             track.pop()
-        has_backed = len(track) < before
-        if not track or abs(track[-1] - body.position) > 3 * self._cell:
+            self._is_retracing = True
+        if not track or abs(track[-1] - body.position) > (2 + 3 * self._is_retracing) * self._cell:
+            self._is_retracing = False
             track.append(body.position)
-        return has_backed
 
     def _follow(self, here: complex, reach: float, robot: Robot, settings: Settings) -> None:
         """Half the side is v²/2a + v (delay + lookahead) + the body."""

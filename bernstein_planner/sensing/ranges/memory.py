@@ -85,6 +85,7 @@ class Memory:
         if len(rows := np.flatnonzero(missed & ~np.isnan(table[:, NORMAL]))):
             excused[rows] |= self._is_glass_aslant(rows, origin, glints)
         weights = np.where(lasting & (verdicts == SILENT), _SILENCE, 1.0)
+        weights[table[:, GLASS] > 0] = _MOST_EVIDENCE  # it is seldom met squarely
         table[:, EVIDENCE] -= weights * (missed & ~excused)
         gone = (table[:, EVIDENCE] <= 0) | (verdicts == REPLACED)
         is_near = abs(flat(table[gone & ~lasting]) - origin) < _IN_REACH

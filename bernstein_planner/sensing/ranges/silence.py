@@ -49,7 +49,7 @@ class BeamTrust:
             self._tally += np.bincount(codes[fell_silent & (codes > ERROR)], minlength=BEYOND + 1)
         word = int(self._tally.argmax()) if self._tally.any() else NO_RETURN
         is_plain = (codes == NO_RETURN) | (codes == word)
-        is_open = is_laser and np.count_nonzero(states) < _WIDE * len(bins)
+        is_open = is_laser and np.count_nonzero(states | returned) < _WIDE * len(bins)
         believed = (states == _WORKS) & (is_plain | (codes == BEYOND))
         believed |= (states == _UNKNOWN) & ((ahead & is_plain) | (is_open & (codes == NO_RETURN)))
         return np.asarray(believed & ~_dropouts(angles, returned))

@@ -128,7 +128,7 @@ class Surroundings:
             if view.points is sweep.points:
                 return np.asarray(moving | on_mover)
         for track in self.tracker.movers:
-            moving |= abs(points - track.at(time)) <= track.radius
+            moving |= abs(points - track.at(time)) <= track.radius + 2 * FINE
         return moving
 
     def _look(

@@ -1,0 +1,125 @@
+"""What is remembered, and what silence is worth: ghosts, glass, masks and a blinded laser."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from message_builders import ranges_along
+from rig import build
+from sensor_bench import Bench
+
+ROOM = list(itertools.pairwise([-3 - 3j, 4 - 3j, 4 + 3j, -3 + 3j, -3 - 3j]))
+ANGLES = np.arange(360) * math.tau / 360 - math.pi
+SIGHT = {"stop_in_sight": True, "robot.max_speed": 1.5}
+WORDS = [math.inf, 0.0, math.nan, 11.0]
+
+
+def sees(bench, circles=(), walls=ROOM, change=lambda ranges: ranges, **motion):
+    bench.move(0.1, **motion)
+    ranges = ranges_along(bench.place, bench.yaw + ANGLES, circles, walls)
+    bench.send("scan", build.scan(change(ranges), time=bench.now))
+
+
+def is_free(bench, place):
+    grid = bench.scanner.free_space()
+    return grid.cells[grid.cell_at(place)] == 0
+
+
+def test_a_first_return_counts_and_ghosts_are_soon_only_braked_for():
+    bench, random = Bench(), np.random.default_rng(0)
+
+    def haunted(ranges):
+        ranges[random.integers(360, size=2)] = random.uniform(0.5, 2.5, 2)
+        return ranges
+
+    sees(bench, change=haunted)
+    assert (abs(bench.returns) < 2.6).sum() == 2
+    for _ in range(30):
+        sees(bench, change=haunted, turn_rate=0.3)
+    assert not (abs(bench.returns) < 2.6).any()
+    assert len(bench.robot.snapshot.newest_returns.scene.things[0].obstacle.points) in (2, 3, 4)
+    for _ in range(2):
+        sees(bench, [(1.5 * np.exp(1j * bench.yaw), 0.01)], change=haunted)
+    assert bench.gap_to(1.5 * np.exp(1j * bench.yaw)) < 0.02
+
+
+def test_what_was_seen_often_outlasts_a_miss_but_not_three():
+    bench, kept = Bench(), []
+    for circles in [[(2, 0.2)]] * 4 + [[]] * 3:
+        sees(bench, circles)
+        kept.append(bench.gap_to(1.8) < 0.03)
+    assert kept == [True] * 6 + [False]
+
+
+def test_glass_that_glints_stays_a_wall_and_is_no_mover():
+    bench = Bench()
+
+    def glinting(ranges):
+        square = abs(ANGLES - math.pi / 2) < math.radians(5)
+        return np.where(square, 1 / np.sin(ANGLES + 1e-9), ranges) + bench.random.normal(
+            0, 5e-3, 360
+        )
+
+    for _ in range(40):
+        sees(bench, change=glinting, speed=0.5)
+        assert bench.things("track") == []
+    assert max(bench.gap_to(x + 1j) for x in np.linspace(0.2, 2.4, 23)) < 0.06
+    for _ in range(60):  # it has been taken away, as beams that meet it squarely show
+        sees(bench, speed=-0.35)
+    assert bench.gap_to(1 + 1j) > 0.9
+
+
+def test_a_return_near_the_robot_is_not_forgotten_by_the_clock_and_a_far_one_is():
+    bench = Bench({"scan_memory": 1})
+    bench.move(0.1)
+    bench.look([(1, 0.2), (6j, 0.3)], first=-1, span=3)
+    bench.move(1, turn_rate=3)
+    for _ in range(15):
+        bench.move(0.1)
+        bench.look([(-2, 0.3)], first=-1, span=3)
+    assert bench.gap_to(0.8) < 0.02 and bench.gap_to(6j) > 2
+
+
+@pytest.mark.parametrize("word", WORDS)
+def test_a_masked_sector_is_no_free_floor(word):
+    bench = Bench(SIGHT)
+    for _ in range(5):
+        sees(bench, change=lambda ranges: np.where(abs(ANGLES) > 2.1, word, ranges), turn_rate=0.1)
+    assert is_free(bench, 1) and is_free(bench, 1j) and not is_free(bench, -1)
+    assert not bench.scanner.sees_behind
+
+
+@pytest.mark.parametrize("word", WORDS)
+def test_silence_is_free_floor_once_those_beams_have_returned(word):
+    bench, walls = Bench(SIGHT), ROOM[:1] + ROOM[2:]
+
+    def written(ranges):
+        return np.where(ranges > 9, word, ranges)
+
+    sees(bench, walls=walls, change=written)
+    assert is_free(bench, 1.5) == (word == math.inf)
+    for turn_rate in [2.0] * 8 + [-2.0] * 8 + [0.0] * 12:
+        sees(bench, walls=walls, change=written, turn_rate=turn_rate)
+    assert is_free(bench, 1.5) and bench.problem is None
+
+
+@pytest.mark.parametrize("walls", [ROOM, []])
+@pytest.mark.parametrize("word", WORDS)
+def test_a_blinded_laser_forgets_nothing_and_says_so_until_it_sees_again(word, walls):
+    bench = Bench(SIGHT)
+    for k in range(16):
+        sees(bench, [(2, 0.3)], walls, lambda ranges, k=k: ranges if k < 3 else np.full(360, word))
+    assert bench.gap_to(1.7) < 0.02 and not is_free(bench, 1j)
+    assert "it may be blind" in bench.problem.detail
+    sees(bench, [(2, 0.3)], walls)
+    assert bench.problem is None and is_free(bench, 1j)
+
+
+def test_something_that_comes_and_goes_in_place_is_no_mover():
+    bench = Bench(noise=0.01)
+    for k in range(60):
+        bench.move(0.1, 0.2)
+        legs = [(3 + 1.2j * (n - 1), 0.1) for n in range(3) if (k // (2 + n)) % 2]
+        bench.look(legs, ROOM)
+        assert k < 15 or bench.things("track") == []
