@@ -68,7 +68,8 @@ def lowest(
     found = list[Optimum]()
     for start in rivals:
         optimum = attempt(system, meshes, start._replace(is_rugged=True), optimiser)
-        if optimum.is_unfinished or not optimum.failure:
+        # Where it stopped short, it may be cheap only because it breaks the dynamics.
+        if not optimum.failure or (optimum.is_unfinished and drift(optimum) <= DOUBTFUL_DRIFT):
             found.append(optimum)
         if optimiser.is_out_of_time:
             break
@@ -78,8 +79,10 @@ def lowest(
 def attempt(
     system: System, meshes: Sequence[Mesh], start: Start, optimiser: Optimiser, unwindings: int = 2
 ) -> Optimum:
-    """One solve, and more if it leaves an angle wound."""
+    """One solve, and more if it leaves an angle wound or meets a constraint that was left out."""
     optimum = Transcription(system, meshes, start).solve(optimiser)
+    if any(phase.oversteps for phase in optimum.phases):
+        return attempt(system, meshes, start._replace(is_refined=False), optimiser, unwindings)
     is_any_wound = any(is_wound(phase.equations, phase.control) for phase in optimum.phases)
     if optimum.failure or not (unwindings and is_any_wound):
         return optimum
@@ -89,7 +92,7 @@ def attempt(
 
 def _roughed_out(system: System, start: Start, optimiser: Optimiser) -> Start:
     """The start after a cheap pass that prefers smooth controls, and finds the unknowns' sizes."""
-    if start.informed:
+    if start.informed or all(phase.is_linear for phase in system.phases):
         return start
     rough = Transcription(system, [_ROUGH_MESH] * len(system.phases), start).solve(optimiser)
     # It may have failed only because the mesh is rough.

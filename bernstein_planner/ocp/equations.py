@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 MAX_VARIABLES = 1000  # states, controls, and parameters
+_MOST_RESTS = 3
 _SHORTEST = 1e-9  # stands in for a duration's lower bound of 0
 
 
@@ -105,20 +106,84 @@ class Equations:
         return np.flatnonzero(np.logical_not(is_curved))
 
     @functools.cached_property
-    def angles(self) -> list[int]:
-        """The controls that a whole turn seems not to change. Only guesses rely on this."""
+    def is_linear(self) -> bool:
+        """Whether the dynamics and path constraints are, over a fixed duration."""
+        rows = casadi.vertcat(self.rates.outputs[: self.states], self.path.outputs)
+        return not (self.has_free_duration or any(casadi.which_depends(rows, self.z, 2, True)))
+
+    @functools.cached_property
+    def trends(self) -> list[int]:
+        """For each state, 1 if it can only rise and -1 if it can only fall, as a budget does."""
+        return list(map(self.trend_of, casadi.vertsplit(self.x)))
+
+    @functools.cached_property
+    def rests(self) -> Array:
+        """[end, state]: how many derivatives the fixed ends make 0, for a state on its bound."""
+        count, rests = self.states, np.zeros(self.pins.shape, int)
+        ends = np.hstack([self.pins, np.full((2, self.z.numel() - count), np.nan)])
+        is_on = (self.pins == self.low[:count]) | (self.pins == self.high[:count])
+        for end, i in np.argwhere(is_on).tolist():
+            rate = self.rates.outputs[i]
+            while rests[end, i] < _MOST_RESTS and Kernel(self.z, rate)(ends[end]) == 0:
+                rate = casadi.jtimes(rate, self.x, self.rates.outputs[:count])
+                rests[end, i] += 1
+        return rests
+
+    @functools.cached_property
+    def chains(self) -> list[tuple[Kernel, Array]]:
+        """Each linear constraint h <= 0 on the states whose derivatives are sums of states too.
+
+        With it come those sums, one a row. They are 0 for as long as the constraint binds.
+        """
+        limits = [row.kernel.outputs for row in self.rows if not row.is_equality]
+        for x, low, high in zip(casadi.vertsplit(self.x), self.low, self.high, strict=False):
+            limits += [low - x] * bool(low > -math.inf) + [x - high] * bool(high < math.inf)
+        found = []
+        for limit in limits:
+            sums, rate = list[Array](), limit
+            while len(sums) <= _MOST_RESTS:
+                slopes = casadi.jacobian(rate, self.z)
+                if not (slopes.is_constant() and 0 < slopes.nnz() == slopes[: self.states].nnz()):
+                    break
+                sums.append(casadi.evalf(slopes).full()[0, : self.states])
+                rate = slopes[: self.states] @ self.rates.outputs[: self.states]
+            if len(sums) > 1:
+                found.append((Kernel(self.z, limit), np.array(sums[1:])))
+        return found
+
+    def trend_of(self, expression: Any) -> int:
+        """As `trends`. It is 0 unless this is linear in states whose rates are in the controls."""
+        slopes = casadi.jacobian(expression, self.z)
+        if not slopes.is_constant() or slopes[self.states :].nnz():
+            return 0
+        rate = slopes[: self.states] @ self.rates.outputs[: self.states]
+        gains, controls = casadi.jacobian(rate, self.z), slice(self.states, len(self.low))
+        if not gains.is_constant() or not 0 < gains.nnz() == gains[controls].nnz():
+            return 0
+        gains = casadi.evalf(gains[controls]).full()[0]
+        ranges = np.c_[self.low, self.high][controls][gains != 0] * gains[gains != 0, None]
+        offset = float(casadi.evalf(casadi.substitute(rate, self.u, 0 * self.u)))
+        least, most = offset + np.sort(ranges).sum(axis=0)
+        return int(least >= 0) - int(most <= 0)
+
+    @functools.cached_property
+    def angles(self) -> dict[int, float]:
+        """The controls that a whole turn seems not to change, and the size of that turn.
+
+        Only guesses rely on this.
+        """
         z = np.random.default_rng(0).uniform(0.5, 1.5, (3, self.z.numel()))
         z[:, : len(self.low)] = z[:, : len(self.low)].clip(self.low, self.high)
-
-        def is_periodic(i: int) -> bool:
-            turned = z + math.tau * (np.arange(z.shape[1]) == i)
-            return all(
+        both, found = casadi.vertcat(self.rates.outputs, self.path.outputs), {}
+        for i, turn in _turns(both, self.u):
+            entry = self.states + i
+            turned = z + turn * (np.arange(z.shape[1]) == entry)
+            if self.high[entry] - self.low[entry] >= turn and all(
                 np.allclose(kernel(turned), kernel(z), 1e-9, 1e-12, equal_nan=True)
                 for kernel in (self.rates, self.path)
-            )
-
-        wide = np.flatnonzero((self.high - self.low)[self.states :] >= math.tau)
-        return [int(i) for i in wide if is_periodic(self.states + int(i))]
+            ):
+                found[i] = turn
+        return found
 
     def _pair_opposite_rows(self) -> None:
         """h <= 0 and -c h <= 0 leave an optimiser no room between them: they are one equality."""
@@ -154,6 +219,7 @@ class PathRow:
         self.has_control = bool(self.controls.any())
         self.is_mixed = self.has_control and bool(casadi.depends_on(h, equations.x))
         self.polynomial = Polynomial.of(h, equations.z)
+        self.trend = equations.trend_of(h)
         self.is_equality, self.is_paired = is_equality, False
         # The row that is imposed in place of this one, and the ratio of their multipliers.
         self.opposite: tuple[int, float] | None = None
@@ -168,6 +234,18 @@ class PathRow:
             coefficients = curve.elevated(max(curve.degree, least_degree))
             self._compositions[key] = Kernel(casadi.vertcat(*z), coefficients)
         return self._compositions[key]
+
+
+def _turns(expressions: Any, u: Any) -> list[tuple[int, float]]:
+    """Each control that is scaled into a sine or cosine with that one's period, shortest first."""
+    steps, found = casadi.Function("steps", casadi.symvar(expressions), [expressions]), set()
+    for node in casadi.vertsplit(steps.instructions_sx()):
+        if node.op() in (casadi.OP_SIN, casadi.OP_COS):
+            slopes = casadi.jacobian(node.dep(0), u)
+            if slopes.nnz() and slopes.is_constant():
+                factors = abs(casadi.evalf(slopes).full()[0]).tolist()
+                found |= {(i, math.tau / factor) for i, factor in enumerate(factors) if factor}
+    return sorted(found)
 
 
 def _opposites(values: Array) -> list[tuple[int, int]]:

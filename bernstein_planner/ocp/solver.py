@@ -1,4 +1,4 @@
-"""Solve a problem: transcribe, optimise, refine if asked, and audit."""
+"""Solve a problem: transcribe, optimise, refine and audit."""
 
 from __future__ import annotations
 
@@ -62,7 +62,8 @@ def solve(  # type: ignore[misc]
         scheme: "gauss", "coefficients" or "nodes".
         tolerance: Move joints and split pieces until the estimated relative error in the cost,
             the states, the duration and any unproven path constraint is below this. `gauss` only;
-            `order` and `pieces` say where to begin.
+            `order` and `pieces` say where to begin. With none of the three it aims at 1e-4, and
+            warns if it falls short. Those two without a tolerance fix the mesh.
         guess: Where to start, which decides between local optima. An earlier solution will do.
             For phases, a list of one for each.
         subdivisions: Into how many parts each piece is cut for the hulls of path
@@ -78,7 +79,8 @@ def solve(  # type: ignore[misc]
     system = problem._system
     if tolerance is not None:
         tolerance = positive_number("tolerance", tolerance)
-    mesh = _first_mesh(scheme, order, pieces, subdivisions, relaxation, tolerance is not None)
+    is_adaptive = tolerance is not None or (scheme == "gauss" and order is None and pieces is None)
+    mesh = _first_mesh(scheme, order, pieces, subdivisions, relaxation, is_adaptive)
     guesses = as_guesses(guess, len(system.phases))
     optimiser = _optimiser(ipopt, time_limit, progress)
     for equations in system.phases:
@@ -105,12 +107,12 @@ def solve(  # type: ignore[misc]
         with np.errstate(all="ignore"):
             last = audited(problem, optimum, optimum, None)
         raise SolveError(f"no solution: {optimum.failure}", last)
-    if tolerance is None:
+    if not is_adaptive:
         duals = with_unique_multipliers(optimum, optimiser)
         error, failure, doubt = _judged(optimum)
     else:
         # A guess has chosen between the local optima already.
-        rivals = () if any(guess.has_curves for guess in guesses) else starts(system, guesses)
+        rivals = () if any(guess.has_bends for guess in guesses) else starts(system, guesses)
         optimum, error, failure, doubt = refine(optimum, start, rivals, tolerance, optimiser)
         duals = optimum if failure else with_unique_multipliers(optimum, optimiser)
     solution = audited(problem, optimum, duals, error)
@@ -165,7 +167,7 @@ def _first_mesh(
     if subdivisions is not None:
         subdivisions = whole_number("subdivisions", subdivisions, 1, MAX_SUBDIVISIONS)
     knots = np.linspace(0, 1, pieces + 1)
-    mesh = Mesh(SCHEMES[scheme](order), knots, (), subdivisions, relaxation)
+    mesh = Mesh(SCHEMES[scheme](order), knots, (), subdivisions, relaxation=relaxation)
     return replace(mesh, is_adaptive=True, stage="draft") if is_adaptive else mesh
 
 

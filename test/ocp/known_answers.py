@@ -16,7 +16,7 @@ class Known(NamedTuple):
 
 
 def true_error(known, solution):
-    """The greatest of what a tolerance promises: the errors in cost, duration and mean state."""
+    """The greatest of the errors in cost, duration and mean state."""
     shares = (np.arange(20000) + 0.5) / 20000
     exact = np.transpose(known.state(shares * known.duration))
     mean = abs(solution.state(shares * solution.duration) - exact).mean(axis=0)
@@ -25,6 +25,14 @@ def true_error(known, solution):
         abs(solution.duration / known.duration - 1),
         *(mean / np.maximum(abs(exact).max(axis=0), 1)),
     )
+
+
+def worst_error(known, solution):
+    """That, or the greatest error in a state at any instant."""
+    shares = np.linspace(0, 1, 20001)
+    exact = np.transpose(known.state(shares * known.duration))
+    peak = abs(solution.state(shares * solution.duration) - exact).max(axis=0)
+    return max(true_error(known, solution), *(peak / np.maximum(abs(exact).max(axis=0), 1)))
 
 
 def cost_error(known, solution):
@@ -54,6 +62,19 @@ def _pushed(first, jumps):
 def switch_at(time):
     problem = _integrator(running_cost=lambda x, u, t: (t - time) * u[0], control_bounds=[(0, 1)])
     return Known(problem, -(time**2) / 2, 1, lambda t: [t.clip(0, time)])
+
+
+def ramp_at(time, width):
+    """A small cost on the control spreads that switch over the `width` before it."""
+    problem = _integrator(
+        running_cost=lambda x, u, t: (t - time) * u[0] + width * u[0] ** 2 / 2,
+        control_bounds=[(0, 1)],
+    )
+
+    def state(t):
+        return [t.clip(0, time) - (t - time + width).clip(0, width) ** 2 / (2 * width)]
+
+    return Known(problem, -(time**2) / 2 + width * time / 2 - width**2 / 6, 1, state)
 
 
 def switch(rng):

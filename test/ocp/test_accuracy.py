@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 casadi = pytest.importorskip("casadi", reason="needs the ocp extra")
 
-from known_answers import FAMILIES, cost_error, switch_at, true_error  # noqa: E402
+from known_answers import FAMILIES, cost_error, ramp_at, switch_at, true_error, worst_error  # noqa: E402
 
 from bernstein_planner import ocp  # noqa: E402
 from bernstein_planner.ocp.attempts import lowest  # noqa: E402
@@ -24,6 +24,62 @@ def test_the_true_error_is_within_ten_times_the_estimate(family):
     known = FAMILIES[family](np.random.default_rng(1))
     solution = ocp.solve(known.problem, guess=known.guess, tolerance=1e-6)
     assert true_error(known, solution) <= 10 * solution.error_estimate <= 1e-5
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_with_no_options_the_estimate_covers_the_states_at_every_instant(family):
+    known = FAMILIES[family](np.random.default_rng(2))
+    solution = ocp.solve(known.problem, guess=known.guess)
+    assert worst_error(known, solution) <= 10 * solution.error_estimate <= 1e-3
+
+
+def test_a_steep_ramp_is_not_taken_for_a_switch():
+    known = ramp_at(0.37, 0.004)
+    solution = ocp.solve(known.problem)
+    assert worst_error(known, solution) <= 3 * solution.error_estimate <= 3e-4
+
+
+def test_a_long_horizon_needs_no_options():
+    problem = ocp.Problem(
+        states=1,
+        controls=1,
+        dynamics=lambda x, u: u - 2 * x,
+        running_cost=lambda x, u: 5 * x @ x + u @ u,
+        boundary=lambda x0, xf: x0 - 1,
+        duration=5000,
+    )
+    solution, times = ocp.solve(problem), np.geomspace(1e-4, 5000, 500)
+    assert_allclose(solution.state(times)[:, 0], np.exp(-3 * times), atol=solution.error_estimate)
+    assert solution.cost == pytest.approx(1, abs=1e-6)
+
+
+def test_with_no_options_a_refinement_that_stops_short_warns(monkeypatch):
+    monkeypatch.setattr("bernstein_planner.ocp.accuracy.refinement.MAX_PIECES", 12)
+    known = FAMILIES["speed_limit"](np.random.default_rng(0))
+    with pytest.warns(ocp.AccuracyWarning, match="refinement stopped"):
+        solution = ocp.solve(known.problem)
+    assert solution.proven
+    assert 1e-4 < worst_error(known, solution) <= 10 * solution.error_estimate
+    with pytest.raises(ocp.SolveError, match="no solution to within"):
+        ocp.solve(known.problem, tolerance=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:the states are within")
+def test_an_acceleration_does_not_ring_along_a_speed_limit():
+    problem = ocp.Problem(
+        states=3,
+        controls=1,
+        dynamics=lambda x, u: [x[1], x[2], u[0]],
+        running_cost=lambda x, u: 1 + 0.01 * u @ u,
+        boundary=lambda x0, xf: [x0, xf - [10, 0, 0]],
+        state_bounds=[None, (0, 1), None],
+        control_bounds=[(-0.5, 0.5)],
+        duration=(5, 40),
+    )
+    solution = ocp.solve(problem)
+    assert abs(solution.state(np.linspace(3, 9.5, 500))[:, 2]).max() < 1e-5
+    assert solution.duration == pytest.approx(10 + 2 * 2**0.5, abs=1e-3)
+    assert abs(solution.costate(0)).max() < 10  # it starts at rest, on its least speed
 
 
 @pytest.mark.parametrize("time", [0.51, 0.5001, 0.002, 3e-5])
@@ -112,7 +168,8 @@ def test_an_optimum_that_is_not_unique_is_not_refined_for_ever():
         dynamics=lambda x, u: [x[1], u[0]],
         terminal_cost=lambda x0, xf: xf @ xf,
         boundary=lambda x0, xf: x0 - [1, 0],
-        path=lambda x, u: [u[0] <= 1, x[1] >= -0.5, u[0] >= -1],
+        state_bounds=[(None, 1), (-0.5, None)],
+        control_bounds=[(-1, 1)],
         duration=3.1,
     )
     with pytest.warns(ocp.AccuracyWarning, match="not to be unique"):
@@ -122,7 +179,7 @@ def test_an_optimum_that_is_not_unique_is_not_refined_for_ever():
 
 def test_a_failure_leaves_its_last_iterate_to_go_on_from():
     with pytest.raises(ocp.SolveError, match="Maximum_Iterations") as caught:
-        ocp.solve(SMOOTH, ipopt={"max_iter": 1})
+        ocp.solve(SMOOTH, pieces=6, ipopt={"max_iter": 1})
     last = caught.value.last_iterate
     assert last.residuals.dynamics > 1e-3
     assert ocp.solve(SMOOTH, guess=last).cost == pytest.approx(2.617926, abs=1e-6)

@@ -47,7 +47,8 @@ class Activity:
         equations = phase.equations
         controls = slice(equations.states, len(equations.low))
         u, spans = phase.at(np.array([0.0, 1.0]))[..., controls], equations.high - equations.low
-        jumps = abs(u[1:, 0] - u[:-1, 1]) > _JUMP * np.minimum(sizes(u), spans[controls])
+        size = np.minimum(sizes(u, phase.layout.units[controls]), spans[controls])
+        jumps = abs(u[1:, 0] - u[:-1, 1]) > _JUMP * size
         self.switches: Array = (jumps & (is_limited[:-1] | is_limited[1:])).any(axis=1)
         self.bangs: Array = (jumps & is_limited[:-1] & is_limited[1:]).any(axis=1)  # limit to limit
 

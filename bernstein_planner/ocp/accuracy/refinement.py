@@ -11,24 +11,32 @@ import numpy as np
 
 from ...curves.basis import Array
 from ..attempts import attempt, lowest
-from ..discrete.ipopt import Optimiser
+from ..discrete.ipopt import UNFINISHED, Optimiser
 from ..discrete.mesh import Mesh
-from ..discrete.optimum import Optimum, PhaseOptimum
+from ..discrete.optimum import Optimum
+from ..discrete.schemes import SCHEMES
 from ..guess import Start
 from ..system import System
+from .activity import Activity
+from .comparison import Changes, changes
 from .estimate import Errors, PhaseErrors, estimate
 from .junctions import Junctions, junctions
 from .remeshing import MOST_PARTS, halved, remeshed
-from .samples import Samples
 
 MAX_PIECES = 512  # in a phase
+USUAL_TOLERANCE = 1e-4
+_SMOOTH_ORDER = 10
 _MAX_ROUNDS = 30
 _NARROWEST = 1e-7  # of the duration; the optimiser cannot resolve what a shorter piece costs
 _KINKED_ORDER = 3  # the power of a piece's length by which its error falls, at a junction
 _WORST_SHARE = 0.2  # a piece is split if it accounts for this much of what the worst one does
 _HALVING_GAIN = 8.0  # the least by which halving smooth pieces is expected to cut their drift
+_TIGHTNESS = 16
 _MEANINGLESS = 0.3
 _ACCURATE = 0.01  # an optimum with less error is so near the next that the barrier can begin small
+# Beside a junction, the states' worst error falls far more slowly than their mean. It is pursued
+# on a mesh that is still small, in pieces times states and controls, or while it is far out.
+_SMALL, _WORST_PEAK = 250, 1e-3
 _PATIENCE = 4  # rounds without progress, after which joints are no longer moved
 
 
@@ -40,17 +48,46 @@ class Refined(NamedTuple):
 
 
 def refine(
-    first: Optimum, origin: Start, rivals: Iterable[Start], tolerance: float, optimiser: Optimiser
+    first: Optimum,
+    origin: Start,
+    rivals: Iterable[Start],
+    tolerance: float | None,
+    optimiser: Optimiser,
 ) -> Refined:
+    """With no tolerance it aims at the usual one, and a proven optimum that misses that will do."""
+    search = _Search(first, origin, rivals, tolerance or USUAL_TOLERANCE, optimiser)
+    found = _adapted(search, first, tolerance or USUAL_TOLERANCE, optimiser)
+    if tolerance:
+        return found
+    return (search.settled() or found) if found.failure else _polished(found, optimiser)
+
+
+def _polished(found: Refined, optimiser: Optimiser) -> Refined:
+    """Where no constraint binds, a higher order gains many digits for a step or two."""
+    coarse = found.optimum
+    if found.doubt or any(Activity(phase).inequalities for phase in coarse.phases):
+        return found
+    scheme = SCHEMES["gauss"](_SMOOTH_ORDER)
+    meshes = [replace(mesh, scheme=scheme, stage="final") for mesh in coarse.meshes]
+    fine = attempt(coarse.system, meshes, coarse.as_start()._replace(is_refined=True), optimiser)
+    error = math.inf if fine.failure else estimate(fine).if_smooth
+    return Refined(fine, error) if error < found.estimate else found
+
+
+def _adapted(search: _Search, first: Optimum, tolerance: float, optimiser: Optimiser) -> Refined:
     """Adapt until the optimality conditions are met, then check on pieces half as long.
 
     The conditions see what both meshes would get wrong alike. The comparison sees the states'
-    errors, on which the cost may hardly depend. If the problem proves rugged, the `rivals` are
-    tried once, on the first mesh that can tell their optima apart.
+    errors, on which the cost may hardly depend. If the problem proves rugged, the rival starts are
+    tried once, on the first mesh that can tell their optima apart. A smooth optimum shows its
+    states' errors by itself, and needs no check.
     """
-    search, coarse = _Search(first, origin, rivals, tolerance, optimiser), first
+    coarse = first
     for _ in range(_MAX_ROUNDS):
         errors, nearest = estimate(coarse), coarse
+        if errors.if_smooth <= tolerance and not coarse.is_unfinished:
+            optimiser.report(coarse.cost, errors.if_smooth)
+            return Refined(coarse, errors.if_smooth)
         parts = [_parts(each, errors, tolerance, first.meshes[0]) for each in errors.phases]
         found = search.junctions(coarse, errors, parts)
         unresolved = max(each.unresolved for each in found)
@@ -63,18 +100,19 @@ def refine(
             nearest = search.solved([halved(mesh, each.switches) for mesh, each in pairs], coarse)
             if nearest.failure:
                 return search.failed(nearest.failure)
-            verdict, blamed = search.compared(coarse, nearest)
+            verdict, blamed = search.compared(coarse, nearest, errors)
             if verdict:
                 return verdict
             parts = list(map(np.maximum, parts, blamed))
             found = search.junctions(coarse, errors, parts)
         meshes = list(map(remeshed, coarse.meshes, parts, found))
+        meshes = [replace(mesh, tightness=search.tightness) for mesh in meshes]
         if any(2 * m.pieces > MAX_PIECES or np.diff(m.knots).min() < _NARROWEST for m in meshes):
             break
         coarse = search.solved(meshes, nearest)
         if coarse.failure:
             return search.failed(coarse.failure)
-    return search.failed("ask for less, or give pieces")
+    return search.failed(UNFINISHED if coarse.is_unfinished else "ask for less, or give pieces")
 
 
 class _Search:
@@ -94,11 +132,14 @@ class _Search:
         self._rivals: Iterable[Start] | None = rivals
         self._is_rugged = False  # a draft ran out of iterations, as among many local optima
         self._is_meaningless = False
+        self._peak_rounds, self.tightness = 0, 1
+        self._best = self._last  # of the drafts
 
     def note(self, optimum: Optimum, errors: Errors, unresolved: float) -> None:
         error = max(errors.greatest, errors.corners, unresolved)
         self._is_meaningless = errors.greatest > _MEANINGLESS
         self._last = Refined(optimum, error)
+        self._best = min(self._last, self._best, key=lambda each: each.estimate)
         self._optimiser.report(optimum.cost, error)
         if self._tolerance < error < _ACCURATE:
             self._setbacks += error > self._least / 2
@@ -116,7 +157,8 @@ class _Search:
         system, optimiser, error = near.system, self._optimiser, self._last.estimate
         start = near.as_start()
         if self._is_rugged and self._rivals and not self._is_meaningless:
-            start = lowest(system, meshes, [start, *self._rivals], optimiser) or start
+            surveyed = near.meshes if error < _ACCURATE else meshes  # the coarsest that can tell
+            start = lowest(system, surveyed, [start, *self._rivals], optimiser) or start
             self._rivals = None
         tries = [(meshes, start._replace(is_refined=error < _ACCURATE))]
         if self._is_meaningless:  # so poor an answer may have led into a poor local optimum
@@ -139,39 +181,66 @@ class _Search:
             return attempt(system, held, start, self._optimiser)
         return optimum
 
-    def compared(self, coarse: Optimum, fine: Optimum) -> tuple[Refined | None, list[Array]]:
+    def compared(
+        self, coarse: Optimum, fine: Optimum, earlier: Errors
+    ) -> tuple[Refined | None, list[Array]]:
         """The result if the two agree, and into how many parts to cut each coarse piece if not."""
         tolerance, errors = self._tolerance, estimate(fine)
-        (change, blames), previous = difference(coarse, fine), self._state_change
-        error = max(abs(coarse.cost - fine.cost) / max(abs(fine.cost), 1.0), errors.greatest)
+        found, previous = changes(coarse, fine, errors), self._state_change
+        error, change = max(found.cost, errors.greatest), found.mean
         self._state_change = change
-        self._last = Refined(fine, max(error, change, errors.corners))
+        self._last = Refined(fine, max(error, change, found.peak, errors.corners))
         self._optimiser.report(fine.cost, self._last.estimate)
         if self._last.estimate <= tolerance:
             return self._last, []
+        # If the optimiser has been creeping along a valley, more pieces will not settle the states.
+        if self._is_rugged and error <= tolerance:
+            doubt = (
+                f"the cost is within {tolerance:g}, but hardly depends on the states, which may be "
+                f"out by the error estimate of {self._last.estimate:.0e}"
+            )
+            return self._last._replace(doubt=doubt), []
+        if max(error, change, errors.corners) <= tolerance:
+            self._peak_rounds += 1
+            size = sum(phase.mesh.pieces * len(phase.layout.z) for phase in fine.phases)
+            is_worth_more = size <= _SMALL or found.peak > _WORST_PEAK
+            if not is_worth_more or self._peak_rounds > _PATIENCE:
+                doubt = (
+                    f"the states are within {tolerance:g} on average, but may briefly be out by "
+                    f"{found.peak:.0e}, which is the error estimate"
+                )
+                return self._last._replace(doubt=doubt), []
+            return None, _blamed(found, found.peak, errors, tolerance)
         self._stalls = self._stalls + 1 if change > previous / 2 else 0
         # A cost varies as the square of a change that it resists. One that does not is indifferent.
         is_indifferent = errors.cost < change**2 / 10 and change > 10 * tolerance
         is_flat = self._stalls >= (1 if is_indifferent else _PATIENCE)
-        # If the optimiser has been creeping along a valley, a large change needs no second look.
-        if error <= tolerance and (is_flat or (self._is_rugged and change > 100 * tolerance)):
+        if error <= tolerance and is_flat:
             doubt = (
                 f"the optimum seems not to be unique: its states change by {change:.0e} from one "
                 "mesh to the next, at the same cost. The error estimate leaves that out"
             )
             return Refined(fine, error, doubt=doubt), []
-        worst = max(blame.max() for blame in blames)
-        over = max(4 * self._last.estimate / tolerance, 1 / _WORST_SHARE) / (worst or 1.0)
-        over = min(over, 100 / (worst or 1.0))  # what is far from the worst may be its doing
-        over *= max(error, change) > tolerance
-        parts = [_cuts(blame * over, _KINKED_ORDER).astype(int) for blame in blames]
-        if errors.corners > tolerance:
-            sharpest = max(each.corners.max() for each in errors.phases)
-            for own, each in zip(parts, errors.phases, strict=True):
-                # A joint of the fine mesh is between two coarse pieces, or in the middle of one.
-                joints = np.flatnonzero(each.corners > min(tolerance, sharpest / 2)) + 1
-                own[np.r_[joints - 1, joints] // 2] = MOST_PARTS
-        return None, parts
+        # A touch sticks to a joint, where its hull wastes nothing. That costs little, but moves the
+        # states far and wide, so that blame alone would cut every piece.
+        if change > 2 * tolerance and earlier.waste > change**2 and self.tightness == 1:
+            self.tightness = _TIGHTNESS
+            return None, _blamed(found, error, errors, tolerance)
+        return None, _blamed(found, max(error, change), errors, tolerance)
+
+    def settled(self) -> Refined | None:
+        """The best draft, checked and proven, with the error that it is then found to have."""
+        coarse = self._best.optimum
+        if self._best.estimate > _MEANINGLESS or self._optimiser.is_out_of_time:
+            return None
+        meshes = [halved(mesh, []) for mesh in coarse.meshes]
+        fine = attempt(coarse.system, meshes, coarse.as_start(), self._optimiser)
+        if fine.failure:
+            return None
+        self.compared(coarse, fine, estimate(coarse))
+        error = self._last.estimate
+        doubt = f"refinement stopped at an estimated error of {error:.1g}"
+        return Refined(fine, error, doubt=doubt if error > self._tolerance else None)
 
     def failed(self, reason: str) -> Refined:
         optimum, error, *_ = self._last
@@ -208,26 +277,18 @@ def _cuts(ratios: Array, power: int) -> Array:
     return np.ceil(ratios ** (1 / power)).clip(1, MOST_PARTS)
 
 
-def difference(coarse: Optimum, fine: Optimum) -> tuple[float, Sequence[Array]]:
-    """The error in the states, durations and parameters, and how much arises in each piece."""
-    changes, blames = zip(*map(_difference, coarse.phases, fine.phases), strict=True)
-    moved = abs(coarse.parameters - fine.parameters) / np.maximum(abs(fine.parameters), 1.0)
-    return float(max([*changes, *moved])), blames
-
-
-def _difference(coarse: PhaseOptimum, fine: PhaseOptimum) -> tuple[float, Array]:
-    """The relative change in the states or duration, and how much arises in each coarse piece."""
-    samples, count = Samples(fine), fine.equations.states
-    shares = (samples.times - fine.knots[0]) / fine.duration
-    earlier = coarse.state(coarse.knots[0] + shares * coarse.duration)
-    change = (earlier - samples.z[..., :count]) / samples.state_sizes
-    # A lasting change may be a switch that is off on both meshes. A brief one falls at least as the
-    # square of a piece's length, which leaves a third of it in the finer mesh.
-    mean = np.einsum("ks,ksi->i", samples.weights, abs(change)).max() / fine.duration
-    # What a piece only inherits from elsewhere is nearly straight across it.
-    by_piece = change.reshape(coarse.mesh.pieces, -1, count)
-    at = shares.reshape(coarse.mesh.pieces, -1, 1)
-    along = (at - at[:, :1]) / (at[:, -1:] - at[:, :1])
-    bends = by_piece - (1 - along) * by_piece[:, :1] - along * by_piece[:, -1:]
-    blame = abs(bends).max(axis=(1, 2)) * np.sqrt(np.diff(coarse.mesh.knots))
-    return float(max(mean, abs(change).max() / 3, abs(coarse.duration / fine.duration - 1))), blame
+def _blamed(found: Changes, error: float, fine: Errors, tolerance: float) -> list[Array]:
+    """Into how many parts to cut each coarse piece, when the check has found this error."""
+    worst = max(blame.max() for blame in found.blames) or 1.0
+    # What is far from the worst may be its doing.
+    over = np.clip(4 * error / tolerance, 1 / _WORST_SHARE, 100) * (error > tolerance)
+    parts = [_cuts(blame * over / worst, _KINKED_ORDER).astype(int) for blame in found.blames]
+    sharpest = max(each.corners.max(initial=0) for each in fine.phases)
+    for own, after in zip(parts, fine.phases, strict=True):
+        own[np.flatnonzero(after.lags > max(tolerance, found.peak / 10)) // 2] = 2 * MOST_PARTS
+        is_sharp = (after.corners > min(tolerance, sharpest / 2)) & (fine.corners > tolerance)
+        # A joint of the fine mesh is between two coarse pieces, or in the middle of one.
+        joints = np.flatnonzero(is_sharp | (after.kinks > max(tolerance, found.peak / 10))) + 1
+        beside = np.r_[joints - 1, joints] // 2
+        own[beside] = own[beside].clip(MOST_PARTS)
+    return parts

@@ -17,7 +17,7 @@ _LAYER = (
 )  # trouble at an end is often a boundary layer, so one more cut goes there
 _CLOSE = 0.15  # the share of a piece that is cut off beside a junction, to close in on it
 _MOVED = 0.25  # a joint within this share of a piece from a junction is moved, else one is added
-_SLIVER = 0.02  # a piece this much shorter than its neighbour is a leftover
+_SLIVER = 0.02  # a piece this much shorter than both its neighbours is a leftover
 
 
 def remeshed(mesh: Mesh, parts: Array, found: Junctions) -> Mesh:
@@ -37,12 +37,13 @@ def remeshed(mesh: Mesh, parts: Array, found: Junctions) -> Mesh:
         if 0 < nearest < mesh.pieces and abs(place - nearest) <= _MOVED and not places.get(nearest):
             places.pop(nearest, None)
         places[place] = is_free
+    slivers = steps < _SLIVER * np.minimum(np.r_[np.inf, steps[:-1]], np.r_[steps[1:], np.inf])
     for joint in range(1, mesh.pieces):
         beside = steps[joint - 1 : joint + 1]
         near_junction = places.get(joint - 1) or places.get(joint + 1)
         is_spare = not parts[joint - 1 : joint + 1].any() and beside.max() <= 2.5 * beside.min()
         is_leftover = (
-            beside.min() < _SLIVER * beside.max() and parts[joint - 1 : joint + 1].max() < 2
+            slivers[joint - 1 : joint + 1].any() and parts[joint - 1 : joint + 1].max() < 2
         )
         if (
             places.get(joint) is False
@@ -60,7 +61,7 @@ def remeshed(mesh: Mesh, parts: Array, found: Junctions) -> Mesh:
             if min(abs(cut - other) for other in places) > _CLOSE / 4:
                 places[cut] = False
     for piece, cut in (0, _LAYER), (-1, mesh.pieces - _LAYER):
-        if parts[piece] == MOST_PARTS:
+        if parts[piece] >= MOST_PARTS:
             places.setdefault(cut, False)
     ordered = sorted(places)
     knots = np.interp(ordered, np.arange(mesh.pieces + 1), mesh.knots)

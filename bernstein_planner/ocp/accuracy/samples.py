@@ -22,7 +22,7 @@ class Samples:
         self.times = self.z[..., len(phase.layout.z)]
         self.rates = phase.equations.rates(self.z)
         self.defects = phase.state_rates(self.nodes) - self.rates[..., :count]  # x' - f
-        self.state_sizes = sizes(self.z[..., :count])
+        self.state_sizes = sizes(self.z[..., :count], phase.layout.units[:count].clip(max=1))
 
     @functools.cached_property
     def path(self) -> Array:
@@ -40,9 +40,9 @@ def drift(optimum: Optimum) -> float:
     return max(Samples(phase).drifts()[0] for phase in optimum.phases)
 
 
-def sizes(values: Array) -> Array:
+def sizes(values: Array, least: Array | float = 1.0) -> Array:
     """What errors in each entry are measured against: relative if it is large, else absolute."""
-    return np.fmax.reduce(abs(values), axis=tuple(range(values.ndim - 1)), initial=1.0)
+    return np.fmax(np.fmax.reduce(abs(values), tuple(range(values.ndim - 1)), initial=0.0), least)
 
 
 def magnitude(values: Array) -> Array:

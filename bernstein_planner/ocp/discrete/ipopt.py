@@ -96,6 +96,7 @@ _REASONS = {
     "Maximum_WallTime_Exceeded": "the time limit was reached",
 }
 _OTHER_REASON = "the optimiser did not converge. Check that the cost has a minimum, or give a guess"
+UNFINISHED = f"{_OTHER_REASON} (IPOPT: {_OUT_OF_ITERATIONS})"
 
 
 class Minimum(NamedTuple):
@@ -103,7 +104,6 @@ class Minimum(NamedTuple):
 
     cost: float
     unknowns: Array
-    rows: Array
     bound_multipliers: Array  # positive at an upper bound
     row_multipliers: Array
     failure: str | None
@@ -164,7 +164,6 @@ class Optimiser:
         return Minimum(
             (found["f"].item() - programme.penalty(unknowns)) * sizes[COST],
             unknowns,
-            np.append(found["f"], found["g"]) * sizes,
             found["lam_x"] * sizes[COST] / scales,
             np.append(1.0, found["lam_g"]) * sizes[COST] / sizes,
             None if run.has_converged else failure,

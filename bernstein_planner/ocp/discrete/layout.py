@@ -50,10 +50,12 @@ class Layout:
         )
         self.offsets = np.cumsum([0, *self.widths])
 
-        samples = self._samples(start)
-        self.sizes: Array = np.maximum(abs(samples).max(axis=0), 1.0)
+        self.samples = samples = self._samples(start)
+        self.units = start.units
+        least = np.append(self.units, np.ones(1 + equations.parameters))
+        self.sizes: Array = np.maximum(abs(samples).max(axis=0), least)
         shares = np.outer(np.diff(mesh.knots), scheme.weights).ravel()
-        self.usual: Array = np.maximum(shares @ abs(samples), 1.0)  # a brief peak hardly counts
+        self.usual: Array = np.maximum(shares @ abs(samples), least)  # a brief peak hardly counts
         self.sizes[len(equations.low)] = start.duration if equations.has_free_duration else 0.0
         # Functions are sized a little way from the start, which may be where they are flat.
         self._nearby, varying = samples.copy(), slice(len(equations.low))
@@ -75,13 +77,15 @@ class Layout:
         slacks = len(scheme.nodes) if mesh.relaxation else int(scheme.name == "coefficients")
         self.slacks = programme.unknowns(np.zeros((mesh.pieces, slacks, count)), 1.0)
 
-    def each_piece(self, matrix: Array) -> Any:
+    def each_piece(self, matrix: Array, chosen: Array | slice = slice(None)) -> Any:
         """Takes the unknowns to `matrix` times the local vector, for one piece after another."""
         matrix, time = matrix.copy(), self.offsets[len(self.z)]
         for first, last, change in zip(self.offsets, self.offsets[1:], self._changes, strict=False):
             matrix[:, first:last] = matrix[:, first:last] @ change
         matrix[abs(matrix) < _ROUNDING] = 0
-        (indices, clocks, shares), pieces = self._columns, self.mesh.pieces
+        indices, clocks, shares = self._columns
+        indices, shares = indices[chosen], shares[chosen]
+        pieces = len(indices)
         by_clock = matrix[:, time : time + 2] @ shares  # [piece, row, clock]
         matrix[:, time : time + 2] = 0
         (i, j), (piece, row, clock) = np.nonzero(matrix), np.nonzero(abs(by_clock) > 1e-15)
@@ -184,12 +188,27 @@ class Layout:
             rows = np.linalg.solve(self._changes[i], rows.T).T
             first = np.append(rows[:, :-1], rows[-1, -1])
             low, high = (np.full(len(first), each[i]) for each in (equations.low, equations.high))
+            if np.isfinite([low[0], high[0]]).any() and self.mesh.scheme.name == "gauss":
+                self._drop_implied_bounds(i, low, high)
             for end, pin in zip((0, -1), equations.pins[:, i], strict=True):
                 if np.isfinite(pin):  # a bound as well would make the multipliers ambiguous
                     first[end], low[end], high[end] = pin, -np.inf, np.inf
             index = programme.unknowns(first, self.sizes[i], low, high)
             claimed.append(index[order * np.arange(len(rows))[:, None] + np.arange(order + 1)])
         return claimed
+
+    def _drop_implied_bounds(self, state: int, low: Array, high: Array) -> None:
+        """A bound that other conditions imply makes multipliers ambiguous, and the optimiser slow.
+
+        The optimum's coefficients are clipped to every bound in any case.
+        """
+        if trend := self.equations.trends[state]:  # a budget is nearest to its limit at one end
+            low[::trend][1:], high[::trend][:-1] = -np.inf, np.inf
+        for way, rests in zip((1, -1), self.equations.rests[:, state], strict=True):
+            still = slice(
+                1, 1 + min(rests, self.mesh.scheme.order - 2)
+            )  # as when it starts at rest
+            low[::way][still], high[::way][still] = -np.inf, np.inf
 
     def _claim_controls(self, start: PhaseStart) -> list[Array]:
         equations, nodes, claimed = self.equations, self.mesh.scheme.nodes, []

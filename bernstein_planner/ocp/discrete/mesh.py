@@ -18,6 +18,7 @@ class Mesh:
     knots: Array  # as shares of the duration
     free: tuple[int, ...] = ()  # the knots that the optimiser may move, onto switches and junctions
     subdivisions: int | None = None  # of each piece, for the hulls of path constraints
+    tightness: int = 1  # a further factor on that, where a constraint on the state nearly binds
     relaxation: float = 0.0  # the paper's bound delta
     smoothing: float = 0.0  # a cost on the controls' rates, for a rough first pass only
     is_adaptive: bool = False  # one of a series that closes in on a tolerance

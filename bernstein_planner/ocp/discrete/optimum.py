@@ -46,10 +46,16 @@ class PhaseOptimum:
         # integral, so it is divided by its node's weight. The paper's weight is 1 / (N + 1).
         self.costates = scheme.fit @ (duals[transcription.defects] / scheme.weights[:, None])
         self.integral_multipliers: Array = duals[transcription.integrals]
-        self.path_values = [found.rows[each.rows] for each in self.constraints]
-        self.path_multipliers = [duals[each.rows] for each in self.constraints]
+        self.path_values = [each.values(self.local) for each in self.constraints]
+        self.path_multipliers = [each.multipliers(duals) for each in self.constraints]
         uses = np.bincount(np.concatenate(layout.z, axis=None))  # twice at a joint
         self.bound_multipliers = [found.bound_multipliers[i] / uses[i] for i in layout.z]
+
+    @property
+    def oversteps(self) -> bool:
+        """Whether it breaks a condition that was left out as far from binding."""
+        pairs = zip(self.constraints, self.path_values, strict=True)
+        return any((values[~c.imposed] > 0).any() for c, values in pairs if not c.row.trend)
 
     @functools.cached_property
     def state(self) -> PiecewiseCurve:
@@ -100,8 +106,8 @@ class Optimum:
 
     def as_start(self) -> Start:
         phases = [
-            resumed(phase.equations, phase.state, phase.control, phase.mesh.scheme.nodes)
-            for phase in self.phases
+            resumed(p.equations, p.state, p.control, p.mesh.scheme.nodes, p.layout.units)
+            for p in self.phases
         ]
         return Start(phases, self.parameters, informed=True)
 

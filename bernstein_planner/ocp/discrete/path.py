@@ -17,6 +17,7 @@ from .programme import Programme, repeated
 # Conditions are kept this far inside, as a share of their size, so that what the optimiser
 # leaves unconverged cannot break them.
 MARGIN = 1e-9
+_NEAR = 1e-2  # of its size
 _MAX_COMPOSED_DEGREE = 400  # the work grows with its square; beyond this, samples must do
 _MAX_INTERPOLATED_ORDER = 20
 
@@ -38,7 +39,10 @@ class PathConstraint:
     between those, so an inequality on one takes the coefficients of the polynomial through them.
     """
 
-    def __init__(self, programme: Programme, layout: Layout, row: PathRow) -> None:
+    def __init__(
+        self, programme: Programme, layout: Layout, row: PathRow, is_refined: bool = False
+    ) -> None:
+        """From a refined start, the conditions that are far from binding are left out."""
         mesh, scheme = layout.mesh, layout.mesh.scheme
         self.row, self._layout, self.size = row, layout, layout.size_of(row.kernel) or 1.0
         self.polynomial = row.polynomial
@@ -56,15 +60,47 @@ class PathConstraint:
         )
         is_exact = is_simple or (self.polynomial is not None and mesh.stage == "final")
         self.is_composed = is_exact and not at_nodes
-        self._blocks = [] if row.opposite else self._conditions(at_nodes)
+        is_lazy = is_refined and not (row.is_equality or row.trend)
+        tightness = mesh.tightness if is_lazy and self.is_composed and not row.has_control else 1
+        parts = mesh.parts(row.has_control) * tightness
+        self._blocks = [] if row.opposite else self._conditions(at_nodes, parts)
+
+        # By piece and condition.
+        self.imposed = np.ones((mesh.pieces, sum(len(block.mix) for block in self._blocks)), bool)
+        if is_lazy:
+            slack = -self.values(np.hstack(layout.local(programme.first))) / self.size
+            self.imposed = slack < _NEAR / tightness**2
+            self.imposed[:, ::tightness] |= slack.min(axis=1, keepdims=True) < _NEAR
+            if row.has_control:  # a switch may move anywhere
+                self.imposed[:] = self.imposed.any()
+        elif (
+            self.is_composed and row.trend and scheme.name == "gauss"
+        ):  # as for a bound on a budget
+            self.imposed.reshape(-1)[:: row.trend][:-1] = False
 
         least = -mesh.relaxation if row.is_equality else -np.inf
         margin = 0.0 if row.is_equality or self._is_touched_at_an_end() else MARGIN
-        shape = mesh.pieces, sum(len(block.mix) for block in self._blocks)
-        self.rows = programme.rows(shape, least, mesh.relaxation, self.size, margin)
-        for block, rows in zip(self._blocks, self._by_block(self.rows), strict=False):
-            mix = repeated(block.mix, mesh.pieces)
-            programme.add(rows, layout.each_piece(block.inputs), block.kernel, mix)
+        self.margin, self._rows = margin * self.size, np.zeros(self.imposed.shape, int)
+        shape = (int(self.imposed.sum()),)
+        self._rows[self.imposed] = programme.rows(shape, least, mesh.relaxation, self.size, margin)
+        blocks = self._blocks, self._by_block(self._rows), self._by_block(self.imposed)
+        for block, rows, imposed in zip(*blocks, strict=False):
+            pieces = np.flatnonzero(imposed.any(axis=1))
+            mix = repeated(block.mix, len(pieces))
+            if not imposed[pieces].all():
+                mix = mix.tocsr()[imposed[pieces].ravel()]
+            programme.add(rows[imposed], layout.each_piece(block.inputs, pieces), block.kernel, mix)
+
+    def values(self, local: Array) -> Array:
+        """The conditions on every piece, with those that were left out."""
+        found = [np.zeros((len(local), 0))]
+        for block in self._blocks:
+            points = (local @ block.inputs.T).reshape(len(local), -1, block.kernel.shape[1])
+            found.append(block.kernel(points).reshape(len(local), -1) @ block.mix.T)
+        return np.nan_to_num(np.hstack(found), posinf=0, neginf=0)
+
+    def multipliers(self, duals: Array) -> Array:
+        return duals[self._rows] * self.imposed
 
     def moments(self, pushes: Array) -> Array:
         """The work that multipliers of the conditions do on each basis polynomial of a control."""
@@ -93,9 +129,9 @@ class PathConstraint:
     def _by_block(self, conditions: Array) -> list[Array]:
         return np.split(conditions, np.cumsum([len(block.mix) for block in self._blocks]), axis=1)
 
-    def _conditions(self, at_nodes: bool) -> list[_Block]:
+    def _conditions(self, at_nodes: bool, parts: int) -> list[_Block]:
         row, layout, mesh = self.row, self._layout, self._layout.mesh
-        scheme, parts, blocks = mesh.scheme, mesh.parts(row.has_control), []
+        scheme, blocks = mesh.scheme, []
         if self.is_composed:
             kernel = row.composition(layout.widths, scheme.control_degree)
             mix = hulls(kernel.outputs.numel() - 1, parts)

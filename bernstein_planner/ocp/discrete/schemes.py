@@ -48,6 +48,13 @@ class Scheme:
         return (2 * self.control_degree + 1) * (self.weights * legendre) @ self.control
 
     @functools.cached_property
+    def state_modes(self) -> Array:
+        """Takes a state's coefficients to those of its Legendre polynomials."""
+        points = chebyshev_points(self.order)
+        legendre = np.polynomial.legendre.legvander(2 * points - 1, self.order)
+        return np.linalg.solve(legendre, basis.basis(self.order, points))
+
+    @functools.cached_property
     def condition(self) -> float:
         return float(np.linalg.cond(self.control))
 

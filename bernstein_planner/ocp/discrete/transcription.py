@@ -33,6 +33,10 @@ from .programme import COST, Programme, entries
 # a singular arc the control's highest mode is free to ring. This much of its square is added to
 # the cost. On a smooth control that mode is as small as the error, so no order is lost.
 _DAMPING = 1e-4
+# The same mode lets a speed reach its limit while the acceleration is not yet 0, and rings from
+# there on. That saves cost, so it takes a far greater weight, on the pieces where the limit binds.
+_ARC_DAMPING = 1e4
+_ON_AN_ARC = 1e-4  # the slack of such a piece at most, as a share of the constraint's size
 _TETHER = (
     1e-8  # the cost of moving a joint by a piece's length; it holds one that nothing else does
 )
@@ -71,7 +75,9 @@ class Transcription:
             layouts.append(Layout(programme, equations, mesh, own, self._parameters, earlier))
         if further:
             further(programme, layouts[0])
-        self._phases = [PhaseTranscription(programme, layout) for layout in layouts]
+        self._phases = [
+            PhaseTranscription(programme, layout, start.is_refined) for layout in layouts
+        ]
 
         self._ends = sparse.vstack(
             [*(phase.ends() for phase in self._phases), programme.taken(self._parameters)]
@@ -105,7 +111,7 @@ class Transcription:
 class PhaseTranscription:
     """The rows of one phase. Their indices have one piece a row, like the layout's."""
 
-    def __init__(self, programme: Programme, layout: Layout) -> None:
+    def __init__(self, programme: Programme, layout: Layout, is_refined: bool) -> None:
         self._programme, self.layout = programme, layout
         equations, mesh = layout.equations, layout.mesh
         shape = mesh.pieces, len(mesh.scheme.nodes), equations.states
@@ -114,12 +120,16 @@ class PhaseTranscription:
             layout.integrals.shape, 0.0, 0.0, programme.scales[layout.integrals]
         )
         self._collocate()
-        self.constraints = [PathConstraint(programme, layout, row) for row in equations.rows]
+        self.constraints = [
+            PathConstraint(programme, layout, row, is_refined) for row in equations.rows
+        ]
         if layout.slacks.size:
             self._relax()
         self.moves = self._restrain_joints() if mesh.free else np.zeros(0, int)
         if equations.controls and (mesh.smoothing or mesh.is_adaptive):
             self._calm_controls()
+        if mesh.is_adaptive and mesh.scheme.order > 2:
+            self._calm_arcs()
 
     def ends(self) -> Any:
         """The matrix that takes the unknowns to (x0, xf, t0, tf, q)."""
@@ -182,6 +192,15 @@ class PhaseTranscription:
         programme.held = np.append(programme.held, rows)
         programme.penalise(moves, _TETHER**0.5)
         return rows
+
+    def _calm_arcs(self) -> None:
+        layout, mesh, count = self.layout, self.layout.mesh, self.layout.equations.states
+        for limit, sums in layout.equations.chains:
+            excess = limit(layout.samples).reshape(mesh.pieces, -1).min(axis=1)
+            if (binds := excess >= -_ON_AN_ARC * layout.size_of(limit)).any():
+                modes = sums @ layout.spread(mesh.scheme.state_modes[-1:], range(count))
+                weights = np.outer(binds, _ARC_DAMPING**0.5 / (abs(sums) @ layout.sizes[:count]))
+                self._programme.penalise(layout.each_piece(modes), weights)
 
     def _calm_controls(self) -> None:
         programme, layout, mesh = self._programme, self.layout, self.layout.mesh

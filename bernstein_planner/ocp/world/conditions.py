@@ -8,7 +8,6 @@ Nothing here is trusted: the certifier proves the result afresh.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -136,25 +135,16 @@ def keep_linear_rates(programme: Programme, layout: Layout) -> None:
     `verify` reads.
     """
     equations, order = layout.equations, layout.mesh.scheme.order
-    count, rows, linear = equations.states, [], []
+    count, rows = equations.states, []
     for i in range(count):
         slopes = casadi.jacobian(equations.rates.outputs[i], equations.z)
         if slopes.is_constant():
-            linear.append(i)
             rows.append(casadi.evalf(slopes).full()[0, :count] * layout.sizes[:count])
     if order > 2 and np.any(rows):
         sums = linalg.orth(np.transpose(rows)).T / layout.sizes[:count]
         top = np.diff(np.eye(order + 1), order, axis=0) / 2**order
         own = layout.each_piece(sums @ layout.spread(top, range(count)))
         programme.add(programme.rows(own.shape[:1], 0.0, 0.0), own)
-        # A state that is fixed at rest has its next coefficient fixed too. A bound on that would
-        # leave the optimiser no room, as for a speed that starts at its least.
-        unknown = np.full((2, equations.z.numel() - count), np.nan)
-        rates = equations.rates(np.hstack([equations.pins, unknown]))
-        for i, (end, place) in itertools.product(linear, [(0, 1), (-1, -2)]):
-            if rates[end, i] == 0 and np.isfinite(equations.pins[end, i]):
-                index = layout.z[i][end, place]
-                programme.low[index], programme.high[index] = -np.inf, np.inf
 
 
 def _sampled(layout: Layout, parts: int) -> list[Any]:

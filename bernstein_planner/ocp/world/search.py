@@ -13,8 +13,9 @@ from ...curves.basis import Array
 from ...model import State
 from ...planning import plan
 from ..accuracy.audit import audited, broken_constraint
+from ..accuracy.comparison import changes
 from ..accuracy.estimate import estimate
-from ..accuracy.refinement import MAX_PIECES, Refined, difference
+from ..accuracy.refinement import MAX_PIECES, Refined
 from ..accuracy.remeshing import halved
 from ..accuracy.samples import Samples
 from ..discrete.ipopt import AMONG_OBSTACLES, DRAFT_AMONG_OBSTACLES, Optimiser
@@ -229,8 +230,7 @@ class _Search:
 
 
 def _error(coarse: Optimum | None, fine: Optimum) -> float:
-    error = estimate(fine).greatest
+    errors = estimate(fine)
     if coarse is None:
-        return error
-    change = abs(coarse.cost - fine.cost) / max(abs(fine.cost), 1.0)
-    return max(error, change, difference(coarse, fine)[0])
+        return errors.greatest
+    return max(errors.greatest, *changes(coarse, fine, errors)[:3])
