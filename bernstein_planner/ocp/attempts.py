@@ -92,7 +92,7 @@ def attempt(
 
 def _roughed_out(system: System, start: Start, optimiser: Optimiser) -> Start:
     """The start after a cheap pass that prefers smooth controls, and finds the unknowns' sizes."""
-    if start.informed or all(phase.is_linear for phase in system.phases):
+    if start.informed or all(phase.is_linear or not phase.controls for phase in system.phases):
         return start
     rough = Transcription(system, [_ROUGH_MESH] * len(system.phases), start).solve(optimiser)
     # It may have failed only because the mesh is rough.

@@ -187,6 +187,8 @@ class Equations:
 
     def _pair_opposite_rows(self) -> None:
         """h <= 0 and -c h <= 0 leave an optimiser no room between them: they are one equality."""
+        if len(self.rows) < 2:
+            return
         rng = np.random.default_rng(0)
         z = rng.normal(size=(48, self.z.numel())) * np.geomspace(1e-2, 1e5, 48)[:, None]
         values = self.path(np.vstack([z, abs(z)])).T

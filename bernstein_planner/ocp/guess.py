@@ -241,7 +241,13 @@ def _usual_duration(equations: Equations, guess: Guess) -> float:
 def _through(rows: Array) -> Callable[[Array], Array]:
     """Straight lines through rows that are evenly spaced from 0 to 1."""
     rows = rows if len(rows) > 1 else np.repeat(rows, 2, axis=0)
-    return PiecewiseCurve(np.stack([rows[:-1], rows[1:]], axis=1), np.linspace(0, 1, len(rows)))
+
+    def at(shares: Array) -> Array:
+        places = shares.clip(0, 1) * (len(rows) - 1)
+        first = places.astype(int).clip(max=len(rows) - 2)
+        return rows[first] + (places - first)[..., None] * (rows[first + 1] - rows[first])
+
+    return at
 
 
 def _rows(name: str, rows: Any, count: int) -> Array:

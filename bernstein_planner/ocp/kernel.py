@@ -22,7 +22,7 @@ class Kernel:
         self.value = casadi.Function("value", [inputs], [self.outputs])
         # Asking CasADi for these each time takes longer than most evaluations.
         self.shape: tuple[int, int] = self.outputs.numel(), inputs.numel()
-        self._mapped = functools.lru_cache(8)(self.value.map)
+        self.mapped = functools.lru_cache(8)(self.value.map)
 
     def __call__(self, points: Array) -> Array:
         """The outputs at each point. Inputs and outputs run along the last axis."""
@@ -30,7 +30,7 @@ class Kernel:
         if found.size:
             # CasADi's own conversions to and from NumPy take longer than most evaluations.
             points = np.ascontiguousarray(points, float)
-            mapped: Any = self._mapped(found.size // found.shape[-1])
+            mapped: Any = self.mapped(found.size // found.shape[-1])
             buffer, evaluate = mapped.buffer()
             buffer.set_arg(0, points.reshape(-1).data)
             buffer.set_res(0, found.reshape(-1).data)
@@ -42,14 +42,17 @@ class Kernel:
         return self._slopes(points).reshape(*points.shape[:-1], *self.shape)
 
     @functools.cached_property
+    def _matrix(self) -> Any:
+        return casadi.jacobian(self.outputs, self.inputs)
+
+    @functools.cached_property
     def _slopes(self) -> Kernel:
-        return Kernel(self.inputs, casadi.jacobian(self.outputs, self.inputs).T)
+        return Kernel(self.inputs, self._matrix.T)
 
     @functools.cached_property
     def jacobian(self) -> Any:
         """A function of the inputs, with a sparse result."""
-        matrix = casadi.jacobian(self.outputs, self.inputs)
-        return casadi.Function("jacobian", [self.inputs], [matrix])
+        return casadi.Function("jacobian", [self.inputs], [self._matrix])
 
     @functools.cached_property
     def hessian(self) -> Any:

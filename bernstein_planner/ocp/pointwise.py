@@ -65,9 +65,11 @@ def quadratic_minimum(
     """
     scale = np.maximum(abs(gradient).max(axis=1), abs(hessian).max(axis=(1, 2)))[:, None] + 1e-300
     g, w, across = gradient / scale, hessian / scale[..., None], rows.transpose(0, 2, 1)
-    d, s, y = np.zeros_like(g), np.maximum(room, 0.3), np.ones_like(room)
     same, length = np.eye(g.shape[1]), np.full((len(g), 1), 0.7)
-    for _ in range(_ITERATIONS):
+    d = np.linalg.solve(w + _COMPLEMENTARITY * same, -g[..., None])[..., 0]
+    is_inside = (_times(rows, d) <= room).all()  # then Newton's one step was all that it took
+    d, s, y = d * is_inside, np.maximum(room, 0.3), np.ones_like(room)
+    for _ in range(0 if is_inside else _ITERATIONS):
         mean = (s * y).mean(axis=1, keepdims=True)
         if mean.max() <= 2 * _COMPLEMENTARITY:
             break

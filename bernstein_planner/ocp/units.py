@@ -8,6 +8,7 @@ from ..curves.basis import Array
 from .equations import Equations
 
 _ROUNDS = 7
+_SETTLED = 0.3
 _DOUBT = 10.0  # the factor by which a size may be out; within it, 1 is as good a guess
 
 
@@ -44,7 +45,10 @@ def units_of(equations: Equations, z: Array, known: Array, duration: float) -> A
             needed = np.minimum(needed, driven)
             is_found = np.isfinite(needed)
             needed = np.where(known > 0, needed.clip(known, np.maximum(known, 1.0)), needed)
+            earlier = units
             units = np.where(is_found, np.sqrt(units * needed), units).clip(least, widest)
+            if (abs(np.log(units / earlier)) < _SETTLED).all():
+                break
     # What is known to be large needs no help, and may be far smaller later on.
     units = np.where(known > 0, np.minimum(units, 1.0), units)
     return np.clip(1.0, units / _DOUBT, units * _DOUBT)

@@ -81,6 +81,8 @@ class _Densities:
         self._steps = np.diff(phase.knots)[:, None]
 
     def of_bound(self, pushes: Array) -> Array:
+        if not pushes.any():
+            return np.zeros((len(pushes), len(self._scheme.nodes)))
         moments = self._lowered(pushes)
         return self._choose(self._at_nodes(moments), moments)
 

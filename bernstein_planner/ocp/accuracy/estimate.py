@@ -277,6 +277,8 @@ def _corners(samples: Samples, activity: Activity) -> tuple[Array, Array]:
     junction's distance from the joint. With that comes the share of the duration for which it lasts.
     """
     phase, count = samples.phase, samples.phase.equations.states
+    if not activity.inequalities:
+        return np.zeros(phase.mesh.pieces - 1), np.ones(phase.mesh.pieces - 1)
     steps, nodes = np.diff(phase.knots), np.array([0.0, _STICKING, 1 - _STICKING, 1.0])
     rates, reach = phase.state_rates(nodes) / samples.state_sizes, _STICKING * steps[:, None]
     jumps = abs(rates[1:, 0] - rates[:-1, 3])

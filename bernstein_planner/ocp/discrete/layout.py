@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...curves import basis
 from ...curves.basis import Array
 from ..equations import Equations
 from ..guess import PhaseStart
 from ..kernel import Kernel
 from .mesh import Mesh
 from .programme import Programme, entries
-from .schemes import chebyshev_points
+from .schemes import basis_at, chebyshev_points
 
 _MAX_FITTED_ORDER = 20  # above this, interpolation in the Bernstein basis is too ill-conditioned
 _MAX_NODAL_ORDER = 12  # up to this, a change of basis loses less than the rounding below
@@ -133,7 +132,7 @@ class Layout:
 
         With `as_values`, coefficient j stands for the value at node j.
         """
-        at = {width: basis.basis(width - 1, nodes) for width in set(self.widths)}
+        at = {width: basis_at(width - 1, nodes) for width in set(self.widths)}
         found = np.zeros((len(nodes), len(self.widths) + with_step, self.offsets[-1]))
         for i, (first, width) in enumerate(zip(self.offsets, self.widths, strict=False)):
             is_value = as_values and i < len(self.z)
@@ -238,6 +237,6 @@ class Layout:
         values, scheme = at(rough), self.mesh.scheme
         if not is_optimum or scheme.name != "gauss" or scheme.order > _MAX_FITTED_ORDER:
             return values
-        fitted = at(exact) @ np.linalg.inv(basis.basis(len(exact) - 1, exact)).T
+        fitted = at(exact) @ np.linalg.inv(basis_at(len(exact) - 1, exact)).T
         is_tame = np.ptp(fitted, axis=2, keepdims=True) <= 4 * np.ptp(values, axis=2, keepdims=True)
         return np.where(is_tame, fitted, values)

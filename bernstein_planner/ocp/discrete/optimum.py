@@ -15,6 +15,7 @@ from ..guess import Start, resumed
 from ..system import System
 from .ipopt import Minimum
 from .mesh import Mesh
+from .schemes import basis_at
 
 if TYPE_CHECKING:
     from .transcription import PhaseTranscription
@@ -67,7 +68,7 @@ class PhaseOptimum:
 
     def at(self, nodes: Array) -> Array:
         """z at these shares of each piece, as [piece, node, entry]."""
-        bases = {width: basis.basis(width - 1, nodes).T for width in set(self.layout.widths)}
+        bases = {width: basis_at(width - 1, nodes).T for width in set(self.layout.widths)}
         return np.stack([rows @ bases[rows.shape[1]] for rows in self.z], axis=-1)
 
     def at_nodes(self) -> Array:
@@ -78,12 +79,12 @@ class PhaseOptimum:
 
     def state_rates(self, nodes: Array) -> Array:
         slopes = basis.derivative(np.array(self.z[: self.equations.states]))
-        rates = slopes @ basis.basis(slopes.shape[-1] - 1, nodes).T / np.diff(self.knots)[:, None]
+        rates = slopes @ basis_at(slopes.shape[-1] - 1, nodes).T / np.diff(self.knots)[:, None]
         return np.moveaxis(rates, 0, -1)
 
     def factors(self, nodes: Array) -> Array:
         """(costate, 1, the integrals' multipliers): the Hamiltonian is this times the rates."""
-        costates = basis.basis(self.mesh.scheme.control_degree, nodes) @ self.costates
+        costates = basis_at(self.mesh.scheme.control_degree, nodes) @ self.costates
         constants = np.append(1.0, self.integral_multipliers)
         return np.dstack([costates, np.tile(constants, (*costates.shape[:2], 1))])
 

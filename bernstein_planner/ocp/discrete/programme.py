@@ -104,7 +104,7 @@ class Programme:
             repeats = points.size2()
             outer = _matrix(rows, columns, factors, height, repeats * kernel.shape[0])
             to_cost, to_rows = casadi.vertsplit(outer, [0, 1, height])
-            outputs = casadi.vec(kernel.value.map(repeats)(points))
+            outputs = casadi.vec(kernel.mapped(repeats)(points))
             slopes = _block_diagonal(kernel.jacobian, repeats, points)
             if to_cost.nnz():
                 cost, gradient = cost + to_cost @ outputs, gradient + to_cost @ slopes @ inner

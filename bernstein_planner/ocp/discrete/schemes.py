@@ -66,6 +66,18 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+def basis_at(degree: int, nodes: Array) -> Array:
+    """`basis.basis`, kept for the few sets of nodes that every mesh asks for again. Read only."""
+    return _basis_at(degree, np.asarray(nodes, float).tobytes())
+
+
+@functools.lru_cache(256)
+def _basis_at(degree: int, nodes: bytes) -> Array:
+    values = basis.basis(degree, np.frombuffer(nodes))
+    values.flags.writeable = False
+    return values
+
+
 def chebyshev_points(degree: int) -> Array:
     """The `degree` + 1 points of [0, 1], with both ends, at which to interpolate a polynomial."""
     return (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2

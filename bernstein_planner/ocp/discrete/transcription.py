@@ -126,7 +126,9 @@ class PhaseTranscription:
         if layout.slacks.size:
             self._relax()
         self.moves = self._restrain_joints() if mesh.free else np.zeros(0, int)
-        if equations.controls and (mesh.smoothing or mesh.is_adaptive):
+        is_limited = equations.rows or np.isfinite([equations.low, equations.high]).any()
+        may_ring = mesh.is_adaptive and (is_limited or equations.linear_controls.size)
+        if equations.controls and (mesh.smoothing or may_ring):
             self._calm_controls()
         if mesh.is_adaptive and mesh.scheme.order > 2:
             self._calm_arcs()
