@@ -10,6 +10,11 @@ import numpy as np
 
 from ..curves.basis import Array
 
+_AFFINE = {
+    *(casadi.OP_INPUT, casadi.OP_OUTPUT, casadi.OP_CONST, casadi.OP_NEG, casadi.OP_TWICE),
+    *(casadi.OP_ADD, casadi.OP_SUB, casadi.OP_MUL, casadi.OP_DIV),
+}
+
 
 class Kernel:
     """A column of `outputs` that depends on a column of `inputs`, with its derivatives.
@@ -40,6 +45,13 @@ class Kernel:
     def slopes(self, points: Array) -> Array:
         """The Jacobian at each point, as [..., output, input]."""
         return self._slopes(points).reshape(*points.shape[:-1], *self.shape)
+
+    @property
+    def is_affine(self) -> bool:
+        """A step has a constant slope too, so the operations are read as well."""
+        return bool(self._matrix.is_constant()) and all(
+            self.value.instruction_id(i) in _AFFINE for i in range(self.value.n_instructions())
+        )
 
     @functools.cached_property
     def _matrix(self) -> Any:

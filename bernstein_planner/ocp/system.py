@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from scipy import sparse
 
+from ..curves.basis import Array
 from .equations import Equations
 from .errors import ProblemError
 from .kernel import Kernel
@@ -60,6 +63,15 @@ class System:
         # Where each phase's inputs and rows begin. The last are the parameters' and the linkage's.
         self.first_inputs = np.cumsum([0, *(ends.numel() for ends in own)])
         self.first_rows = np.cumsum([0, *(phase.boundary.numel() for phase in phases)])
+
+    @functools.cached_property
+    def linear_ends(self) -> tuple[Any, Array] | None:
+        """If `at_ends` is linear, with no constant in the cost: its matrix, and the rows' offsets."""
+        if not self.at_ends.is_affine:
+            return None
+        origin = np.zeros(self.at_ends.shape[1])
+        offsets = self.at_ends(origin)
+        return None if offsets[0] else (sparse.csr_matrix(self.at_ends.slopes(origin)), offsets[1:])
 
 
 def _named(phase: Equations, ends: Any) -> Ends:

@@ -89,8 +89,13 @@ class Transcription:
         sizes[COST] += sum(layout.size_of_running_cost() for layout in layouts)
         sizes = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
         programme.sizes[COST], least = sizes[COST], np.where(system.is_equality, 0.0, -np.inf)
-        self._end_rows = programme.rows(least.shape, least, 0.0, sizes[1:])
-        programme.add(np.append(COST, self._end_rows), self._ends, system.at_ends)
+        kernel: Kernel | None = system.at_ends
+        inputs, offsets = self._ends, np.zeros(len(least))
+        if system.linear_ends:  # as they usually are, and such a term is far quicker to build
+            (slopes, offsets), kernel = system.linear_ends, None
+            inputs = slopes @ inputs
+        self._end_rows = programme.rows(least.shape, least - offsets, -offsets, sizes[1:])
+        programme.add(np.append(COST, self._end_rows), inputs, kernel)
 
     def solve(self, optimiser: Optimiser, settings: dict[str, Any] | None = None) -> Optimum:
         pieces = sum(phase.layout.mesh.pieces for phase in self._phases)
