@@ -160,6 +160,8 @@ class Equations:
         gains, controls = casadi.jacobian(rate, self.z), slice(self.states, len(self.low))
         if not gains.is_constant() or not 0 < gains.nnz() == gains[controls].nnz():
             return 0
+        if not Kernel(self.z, casadi.vertcat(expression, rate)).is_affine:
+            return 0
         gains = casadi.evalf(gains[controls]).full()[0]
         ranges = np.c_[self.low, self.high][controls][gains != 0] * gains[gains != 0, None]
         offset = float(casadi.evalf(casadi.substitute(rate, self.u, 0 * self.u)))

@@ -66,7 +66,7 @@ class System:
 
     @functools.cached_property
     def linear_ends(self) -> tuple[Any, Array] | None:
-        """If `at_ends` is linear, with no constant in the cost: its matrix, and the rows' offsets."""
+        """If `at_ends` is linear, with no constant in the cost: its matrix and rows' offsets."""
         if not self.at_ends.is_affine:
             return None
         origin = np.zeros(self.at_ends.shape[1])

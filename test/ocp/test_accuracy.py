@@ -1,5 +1,7 @@
 """Error estimates are honest, and a solve can be watched, limited and looked into."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -39,6 +41,20 @@ def test_a_steep_ramp_is_not_taken_for_a_switch():
     assert worst_error(known, solution) <= 3 * solution.error_estimate <= 3e-4
 
 
+def test_a_store_that_is_drained_in_steps_keeps_its_bound_throughout():
+    problem = ocp.Problem(
+        states=1,
+        controls=1,
+        dynamics=lambda x, u, t: u - np.where(t < 0.5, 0, 2),
+        running_cost=lambda x, u: (u[0] - 1) ** 2,
+        boundary=lambda x0, xf: x0,
+        state_bounds=[(None, 0.25)],
+        control_bounds=[(0, 1)],
+        duration=1,
+    )
+    assert ocp.solve(problem).cost == pytest.approx(0.125, abs=1e-6)
+
+
 def test_a_long_horizon_needs_no_options():
     problem = ocp.Problem(
         states=1,
@@ -64,7 +80,6 @@ def test_with_no_options_a_refinement_that_stops_short_warns(monkeypatch):
         ocp.solve(known.problem, tolerance=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:the states are within")
 def test_an_acceleration_does_not_ring_along_a_speed_limit():
     problem = ocp.Problem(
         states=3,
@@ -76,7 +91,9 @@ def test_an_acceleration_does_not_ring_along_a_speed_limit():
         control_bounds=[(-0.5, 0.5)],
         duration=(5, 40),
     )
-    solution = ocp.solve(problem)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the states are within")  # of the jerk's steep ramps
+        solution = ocp.solve(problem)
     assert abs(solution.state(np.linspace(3, 9.5, 500))[:, 2]).max() < 1e-5
     assert solution.duration == pytest.approx(10 + 2 * 2**0.5, abs=1e-3)
     assert abs(solution.costate(0)).max() < 10  # it starts at rest, on its least speed

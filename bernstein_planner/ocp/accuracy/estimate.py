@@ -274,7 +274,7 @@ def _corners(samples: Samples, activity: Activity) -> tuple[Array, Array]:
     """The true state has a corner only at a switch. Any other is a junction that is a little off.
 
     The cost hardly feels that, but the state is out by about the jump in its rate times the
-    junction's distance from the joint. With that comes the share of the duration for which it lasts.
+    junction's distance from the joint. Second comes the share of the duration that this lasts.
     """
     phase, count = samples.phase, samples.phase.equations.states
     if not activity.inequalities:
