@@ -129,9 +129,16 @@ def to_pose(graph, goal, start=None, name="compute_path_to_pose"):
     return submit(graph, kind, name, request)
 
 
+def ended(answer, *codes):
+    """Whether it succeeded, or else was aborted with one of these. Humble has no codes."""
+    status = GoalStatus.STATUS_ABORTED if codes else GoalStatus.STATUS_SUCCEEDED
+    codes = codes or (0,)
+    return answer.status == status and getattr(answer.result, "error_code", codes[0]) in codes
+
+
 def test_compute_path_to_pose_gives_a_path(nav2):
     answer = resolved(nav2, to_pose(nav2, build.goal(5, 1), build.goal(1, 1)).get_result_async())
-    assert (answer.status, answer.result.error_code) == (GoalStatus.STATUS_SUCCEEDED, 0)
+    assert ended(answer)
     path = places(answer.result.path)
     assert path[[0, -1]] == pytest.approx([1 + 1j, 5 + 1j], abs=1e-6)
     assert path.imag.max() >= 3.25
@@ -154,7 +161,7 @@ def test_compute_path_to_pose_gives_a_path(nav2):
 def test_failures_have_nav2s_error_codes(nav2, start, goal, code):
     handle = to_pose(nav2, build.goal(*goal), start and build.goal(*start))
     answer = resolved(nav2, handle.get_result_async())
-    assert (answer.status, answer.result.error_code) == (GoalStatus.STATUS_ABORTED, code)
+    assert ended(answer, code)
     assert not answer.result.path.poses
 
 
@@ -168,8 +175,8 @@ def through(graph, *points):
 def test_compute_path_through_poses(nav2):
     result = resolved(nav2, through(nav2, (1, 4), (5, 4), (4, 1)).get_result_async()).result
     assert abs(places(result.path)[:, None] - [1 + 4j, 5 + 4j, 4 + 1j]).min(axis=0).max() <= 0.025
-    assert resolved(nav2, through(nav2, (2.55, 1)).get_result_async()).result.error_code == 306
-    assert resolved(nav2, through(nav2).get_result_async()).result.error_code in (300, 309)
+    assert ended(resolved(nav2, through(nav2, (2.55, 1)).get_result_async()), 306)
+    assert ended(resolved(nav2, through(nav2).get_result_async()), 300, 309)
 
 
 def test_a_long_request_can_be_cancelled_or_replaced(nav2):
@@ -178,7 +185,7 @@ def test_a_long_request_can_be_cancelled_or_replaced(nav2):
     assert resolved(nav2, first.get_result_async()).status == GoalStatus.STATUS_ABORTED
     assert resolved(nav2, second.cancel_goal_async()).goals_canceling
     assert resolved(nav2, second.get_result_async()).status == GoalStatus.STATUS_CANCELED
-    assert resolved(nav2, through(nav2, (1, 4)).get_result_async()).result.error_code == 0
+    assert ended(resolved(nav2, through(nav2, (1, 4)).get_result_async()))
 
 
 def test_the_bond_forms_on_activation_and_breaks_on_deactivation():
@@ -288,7 +295,7 @@ def test_nav2_launch_file_serves_the_action_that_the_behaviour_trees_name():
             goals = f"{graph.namespace}/{name.removeprefix('bernstein/')}/_action/status"
             graph.wait(lambda goals=goals: graph.node.count_publishers(goals))
         handle = to_pose(graph, build.goal(7, 4), build.goal(1, 1))
-        assert resolved(graph, handle.get_result_async()).result.error_code == 0
+        assert ended(resolved(graph, handle.get_result_async()))
         assert_ends_cleanly(process)
 
 
