@@ -27,6 +27,8 @@ _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class TrackerNode(Node):
+    _has_commanded = False  # rclpy may destroy a node whose __init__ was refused
+
     def __init__(self) -> None:
         super().__init__("tracker_node")
         given = plumbing.given_to(self, is_planner=False)
@@ -50,7 +52,7 @@ class TrackerNode(Node):
         self.create_timer(1 / values["rate"], self._tick)
 
     def destroy_node(self) -> None:
-        if self._follower.tracker.busy:
+        if self._has_commanded and self._follower.tracker.busy:
             self._cmd_vel.send(*self._follower.as_sent(Command()))
             self._cmd_vel.flush()
         super().destroy_node()
@@ -90,6 +92,7 @@ class TrackerNode(Node):
 
     def _tick(self) -> None:
         if self._follower.is_active(now := plumbing.now(self)):
+            self._has_commanded = True
             self._cmd_vel.send(*self._follower.command(now, self._has_planner(now)))
             if (error := self._follower.tracker.error) is not None:
                 self._error.publish(Float64(data=error))
