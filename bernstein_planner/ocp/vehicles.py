@@ -43,11 +43,11 @@ def _trip(world: Scenario, states: int, headings: int = 1, **fields: Any) -> Pro
 def _limits(world: Scenario) -> tuple[Any, ...]:
     """The robot's bounds on speed, turn rate, acceleration and turn acceleration."""
     robot = world.fleet[0].robot
-    changes = (
-        (-most, most) if most else None
-        for most in (robot.max_acceleration, robot.max_turn_acceleration)
-    )
-    return (robot.min_speed, robot.max_speed), robot.turn_rates, *changes
+    (gaining, losing), turning = robot.accelerations, robot.max_turn_acceleration or np.inf
+    if robot.min_speed < 0:  # in reverse the two limits change places
+        gaining = losing = min(gaining, losing)
+    speeds = robot.min_speed, robot.max_speed
+    return speeds, robot.turn_rates, (-losing, gaining), (-turning, turning)
 
 
 def limited_jerk(world: Scenario, jerk: float = 1.0) -> Problem:

@@ -93,6 +93,17 @@ def test_a_saved_unicycle_is_verified_only_within_the_robots_limits(tmp_path):
     assert result.trajectories[0].certificate is None
 
 
+def test_a_weak_brake_and_a_far_origin_are_kept_to():
+    def moved(x):
+        ends = {"start": State(x, x, 0), "goal": State(x + 4, x, 0)}
+        robot = replace(ROBOT, max_deceleration=0.3)
+        return replace(WORLD, robot=robot, obstacles=[Circle((x + 2, x - 0.2), 0.5)], **ends)
+
+    near, far = (ocp.solve(limited_jerk(moved(x))) for x in (0, 1e4))
+    assert near.result.trajectories[0].certificate and far.result.trajectories[0].certificate
+    assert far.duration == pytest.approx(near.duration, rel=1e-4)
+
+
 def test_only_the_certifier_can_call_a_motion_clear(monkeypatch):
     monkeypatch.setattr("bernstein_planner.ocp.world.search.separators", lambda *_: [])
     monkeypatch.setattr("bernstein_planner.ocp.world.search._MOST_ROUNDS", 3)

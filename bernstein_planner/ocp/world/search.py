@@ -39,7 +39,7 @@ _FIRST_PIECES = 8, 64
 _MOST_ROUNDS = 12
 _SPANS = 2  # in a piece
 _USUAL_TOLERANCE = 0.05  # it is the rates that are least sure; the cost is far nearer
-_USUAL_GROWTH = 4  # with no tolerance, a proven motion on so many times the first pieces will do
+_GROWTH = 4  # on so many times the first pieces, a state may briefly miss the tolerance
 _DRIFT = 2e-4  # m in each 100 m: a fifth of what `verify` allows
 # As shares of the bodies' size:
 _PIECE = 2.0  # the length of one at first
@@ -62,7 +62,7 @@ def solved_in_a_world(
     tries = []
     for start in _starts(system, scene, guess):
         tries.append(_Search(system, scene, start, sizes, optimiser).refined(tolerance))
-        if not tries[-1].failure or optimiser.is_out_of_time:
+        if tries[-1].estimate < math.inf or optimiser.is_out_of_time:  # a way has been found
             break
     optimum, error, failure, doubt = tries[-1]
     with np.errstate(all="ignore"):
@@ -148,9 +148,8 @@ class _Search:
         """Each round draws lines about the last motion, and finds the best one between them."""
         is_fixed = bool(self._pieces) and tolerance is None
         mesh = replace(self._mesh, stage="final") if is_fixed else self._mesh
-        most = MAX_PIECES if tolerance else _USUAL_GROWTH * mesh.pieces
         near, coarse, proven = self._followed(), None, None
-        why = "the motion did not settle among the obstacles"
+        why, error = "the motion did not settle among the obstacles", math.inf
         for _ in range(_MOST_ROUNDS):
             found = self._between_lines(mesh, near)
             self._optimiser.report(found.cost)
@@ -166,20 +165,20 @@ class _Search:
                 if fault := next((each for each in proofs if isinstance(each, Fault)), None):
                     why, self._margin = str(fault), 1.5 * self._margin
                     continue
-                error, drift = _error(coarse, found), self._drift(found)
+                (lasting, error), drift = _errors(coarse, found), self._drift(found)
                 self._optimiser.report(found.cost, error)
                 why = f"the estimated error is still {error:.1g} with {mesh.pieces} pieces"
-                is_true = drift <= _DRIFT * max(1.0, self._length / 100)
-                if is_true and (is_fixed or error <= (tolerance or _USUAL_TOLERANCE)):
-                    return Refined(found, error)
-                if not is_true:
+                if drift > _DRIFT * max(1.0, self._length / 100):
                     why = f"a body strays {drift:.1g} m from its dynamics with {mesh.pieces} pieces"
-                if not tolerance and (is_true or is_fixed):
+                elif is_fixed or error <= (tolerance or _USUAL_TOLERANCE):
+                    return Refined(found, error)
+                elif lasting <= (tolerance or math.inf):
                     proven = Refined(found, error, doubt=why)
-                if is_fixed or 2 * mesh.pieces > (most if is_true else MAX_PIECES):
+                is_enough = proven and mesh.pieces >= _GROWTH * self._mesh.pieces
+                if is_fixed or is_enough or 2 * mesh.pieces > MAX_PIECES:
                     break
             coarse, mesh = found, halved(mesh, [])
-        return proven or Refined(near, math.inf, f"no solution: {why}")
+        return proven or Refined(near, error, f"no solution: {why}")
 
     def _followed(self) -> Optimum:
         """The guess, as nearly as this vehicle can follow it with nothing in the way."""
@@ -187,6 +186,7 @@ class _Search:
         guess = self._sampled(mesh, self._start)[0]
 
         def conditions(programme: Programme, layout: Layout) -> None:
+            self._resize(programme, layout)
             tether(programme, layout, self._scene, guess, self._size)
 
         return Transcription(self._system, [mesh], self._start, conditions).solve(self._optimiser)
@@ -197,6 +197,7 @@ class _Search:
         lines = separators(scene, states, times, self._reach)
 
         def conditions(programme: Programme, layout: Layout) -> None:
+            self._resize(programme, layout)
             keep_clear(programme, layout, lines, times, scene.clearance + self._margin, self._size)
             keep_in_bounds(programme, layout, scene)
             if scene.is_a_unicycle(layout.equations):
@@ -205,6 +206,11 @@ class _Search:
         settings = AMONG_OBSTACLES | (DRAFT_AMONG_OBSTACLES if mesh.stage == "draft" else {})
         transcription = Transcription(self._system, [mesh], start, conditions)
         return transcription.solve(self._optimiser, settings)
+
+    def _resize(self, programme: Programme, layout: Layout) -> None:
+        """A position varies by about the route's length, however far off the map's origin is."""
+        for i in {i for body in self._scene.bodies for i in body.pose[:2]}:
+            layout.sizes[i] = programme.scales[layout.z[i]] = max(self._length, self._size)
 
     def _sampled(self, mesh: Mesh, start: Start) -> tuple[Array, Array]:
         """The states and times, by span and node."""
@@ -229,8 +235,11 @@ class _Search:
         return float(max(abs(body.placed(strays)[0]).max() for body in self._scene.bodies))
 
 
-def _error(coarse: Optimum | None, fine: Optimum) -> float:
+def _errors(coarse: Optimum | None, fine: Optimum) -> tuple[float, float]:
+    """The estimate with the states' errors on average, and with them at their worst."""
     errors = estimate(fine)
     if coarse is None:
-        return errors.greatest
-    return max(errors.greatest, *changes(coarse, fine, errors)[:3])
+        return errors.greatest, errors.greatest
+    found = changes(coarse, fine, errors)
+    lasting = max(errors.greatest, found.cost, found.mean)
+    return lasting, max(lasting, found.peak)
