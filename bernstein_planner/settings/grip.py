@@ -1,7 +1,8 @@
 """Limits that keep a driven robot's tyres from sliding.
 
-Acceleration along the path is held to 0.8 of the grip and that across it to 0.6. That box lies
-within the friction circle, so the limits that are proven one by one bound the two together.
+Acceleration along the path is held to 0.8 of the grip and that across it to 0.45. That box
+lies within the friction circle, so the limits that are proven one by one bound the two together.
+Less is allowed across, since tyres creep sideways long before they let go, unseen by odometry.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from ..model import Robot
 
 ORDINARY = 0.33  # the coefficient of friction of a dusty, hard floor
 GRAVITY = 9.81
-ALONG, ACROSS = 0.8, 0.6
+ALONG, ACROSS = 0.8, 0.45
 
 
 def greatest_acceleration(grip: float) -> float:

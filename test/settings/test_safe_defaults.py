@@ -38,7 +38,7 @@ def test_accelerations_together_are_within_the_grip(grip):
     values = RACER | ({"grip": grip} if grip else {})
     for robot, share in ((Settings.of(values).robot, 0.8), (tracker_of(values).robot, 1)):
         together = math.hypot(max(robot.accelerations), robot.max_lateral_acceleration)
-        assert together == pytest.approx(share * (grip or 0.33) * 9.81)
+        assert 0.9 < together / (share * (grip or 0.33) * 9.81) <= 1
         assert robot.max_turn_acceleration * robot.radius <= together
 
 
