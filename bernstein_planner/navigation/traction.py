@@ -16,7 +16,7 @@ from ..settings import tuning
 class Traction:
     def __init__(self) -> None:
         self._drifts = collections.deque[tuple[float, complex]]()
-        self._slid_at = -math.inf
+        self._spun_at = self._skidded_at = -math.inf  # it slid fast, or at least sideways
 
     def note(self, drift: complex, fix: State, now: float) -> None:
         """`drift` is the sum of all corrections to odometry so far, in the body's frame (m)."""
@@ -25,19 +25,23 @@ class Traction:
             drifts.popleft()
         drifts.append((now, drift))
         usual = max(tuning.LEAST_SLIP, tuning.USUAL_SLIP * abs(fix.speed or 0.0))
-        if abs(drift - drifts[0][1]) > usual * tuning.SLIP_WINDOW:
-            self._slid_at = now
+        slip = (drift - drifts[0][1]) / tuning.SLIP_WINDOW
+        if abs(slip) > usual:
+            self._spun_at = now
+        if abs(slip.imag) > tuning.LEAST_SIDE_SLIP or abs(slip) > usual:
+            self._skidded_at = now
 
     def eased(self, robot: Robot, start: State, now: float, *, is_urgent: bool) -> Robot:
         """The limits for a plan from that start. One that `is_urgent` may brake in full."""
-        if not (0 <= now - self._slid_at < tuning.SLIP_MEMORY and robot.max_acceleration):
+        if not (0 <= now - self._skidded_at < tuning.SLIP_MEMORY and robot.max_acceleration):
             return robot
         share, (gaining, braking) = tuning.EASED_SHARE, robot.accelerations
+        along = share if 0 <= now - self._spun_at < tuning.SLIP_MEMORY else 1.0
         lateral = robot.max_lateral_acceleration or tuning.top_speed(robot) * robot.max_turn_rate
         present = abs((start.speed or 0.0) * (start.turn_rate or 0.0))
         return dataclasses.replace(
             robot,
-            max_acceleration=share * gaining,
-            max_deceleration=braking if is_urgent else share * braking,
+            max_acceleration=along * gaining,
+            max_deceleration=braking if is_urgent else along * braking,
             max_lateral_acceleration=min(max(share * lateral, 1.05 * present), lateral),
         )

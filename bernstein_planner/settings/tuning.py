@@ -65,7 +65,8 @@ TURN_ONLY = 0.95  # of the arrival distance: a goal within this needs only its h
 
 # Easing off after the wheels have slid.
 SLIP_WINDOW, SLIP_MEMORY = 0.5, 10.0
-USUAL_SLIP, LEAST_SLIP = 0.15, 0.2  # of the speed, and in m/s: skid steering slips less than both
+USUAL_SLIP, LEAST_SLIP = 0.15, 0.2  # along the body: of the speed, and in m/s
+LEAST_SIDE_SLIP = 0.07  # m/s
 EASED_SHARE = 0.6  # of each acceleration
 
 # Steps of the solver, which unlike its time are the same on every machine.

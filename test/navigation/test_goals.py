@@ -74,13 +74,18 @@ def test_a_car_that_stands_to_steer_is_told_the_bend_that_follows():
     assert rig.robot.timing.committed.end[0] > end
 
 
-@pytest.mark.parametrize(("sliding", "wait", "share"), [(0.1, 0, 1), (0.4, 0, 0.6), (0.4, 11, 1)])
-def test_plans_ease_off_for_a_while_after_the_wheels_have_slid(sliding, wait, share):
-    rig = standing()
+@pytest.mark.parametrize(
+    ("sliding", "wait", "along", "across"),
+    [(0.1, 0, 1, 1), (0.1j, 0, 1, 0.6), (0.4, 0, 0.6, 0.6), (0.4j, 11, 1, 1)],
+)
+def test_plans_ease_off_for_a_while_after_the_wheels_have_slid(sliding, wait, along, across):
+    rig = standing({"robot.max_lateral_acceleration": 0.3})
     for _ in range(10):
-        rig.robot.scanner._slid += 0.05j * sliding  # as matching the scans finds it
+        rig.robot.scanner._slid += 0.05 * sliding  # as matching the scans finds it
         rig.wait(0.05, lambda: idle(rig))
     rig.wait(wait, lambda: idle(rig))
-    assert rig.send("goal_pose", build.goal(4, 0)) == ["ok"]
+    assert rig.send("goal_pose", build.goal(2, 3)) == ["ok"]
     changes = np.diff(rig.plan.coefficients["speed"])[:, 0] / rig.plan.durations
-    assert (changes.min(), changes.max()) == pytest.approx((-share, share), rel=0.02)
+    assert (changes.min(), changes.max()) == pytest.approx((-along, along), rel=0.02)
+    at = rig.plan.sample(np.linspace(0, rig.plan.duration, 200))
+    assert abs(at.speed * at.turn_rate).max() == pytest.approx(0.3 * across, rel=0.05)
