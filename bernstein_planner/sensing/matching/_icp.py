@@ -14,7 +14,8 @@ Array = Any
 _PITCH = 0.08  # between the points of an outline, so that each stands for as much surface (m)
 _LINK = 0.3  # farther apart than this, two returns are not on one surface (m)
 _NOISE, _NOISE_SHARE = 0.02, 0.004  # of a point about its surface: m, and m per m of range
-_WALL, _SMALL = 12, 1.5  # a surface of fewer points may be a person, and counts as only so many
+_WALL, _FLAT = 12, 5  # points of a surface that is no person: of any shape, and if it is straight
+_SMALL = 1.5  # any other surface counts as only so many
 _ITERATIONS = 8
 
 
@@ -42,7 +43,11 @@ def surfaces(points: Array) -> Array:
     for end in range(1, count + 1):
         if end < count and abs(means[end] - means[end - 1]) < _LINK:
             continue
-        weight = 1.0 if end - begin >= _WALL else _SMALL / (end - begin)
+        length = 0.0
+        for i in range(begin + 1, end):
+            length += abs(means[i] - means[i - 1])
+        is_straight = abs(means[end - 1] - means[begin]) > 0.97 * length
+        weight = 1.0 if end - begin >= (_FLAT if is_straight else _WALL) else _SMALL / (end - begin)
         for i in range(begin, end if end - begin > 1 else begin):
             chord = means[min(i + 1, end - 1)] - means[max(i - 1, begin)]
             rows[used, 0], rows[used, 1] = means[i], chord * (1j / (abs(chord) + 1e-12))

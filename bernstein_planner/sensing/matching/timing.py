@@ -96,7 +96,9 @@ class BeamTiming:
             timed = self._timed(scan, choice)
             when = (timed.stamp or 0.0) + timed.duration / len(local) * np.arange(len(local))
             turns = np.exp(1j * np.interp(when, times, yaws))
-            return _icp.outline(np.interp(when, times, places) + turns * local)
+            rows = _icp.outline(np.interp(when, times, places) + turns * local)
+            rows[:, 2] = 1.0  # people favour no timing over another
+            return rows
 
         pairs = [(scan, _on_the_body(scan, mount)) for scan in (first, second)]
         for index, choice in enumerate(_TIMINGS):

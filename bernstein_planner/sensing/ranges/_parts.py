@@ -21,13 +21,11 @@ _LEG, _STRIDE = 0.22, 0.6  # the greatest width of a leg, and of a pair (m)
 _LEGS, _BODY = 0.28, 0.38  # a thing is taken for legs up to one width, and a body from the other
 _GAIT = 0.05  # how far the middle of what is seen of legs swings about the walker (m)
 _NOISE, _NOISE_SHARE = 0.02, 0.002  # of a centre: m, and m per m of range
-_GLINT, _GLINT_BEAMS = 0.45, 5  # the widest glint (rad), and the fewest beams that show one
-_FLAT, _SQUARE = 0.08, 0.3  # its greatest bulge and slant, as shares of its width
 _PRIOR = 0.2  # the weight, in returns, of the guess that a centre lies behind its returns
 
 
 @leaf
-def _segment_end(points: Array, ranges: Array, step: float, first: int) -> int:
+def segment_end(points: Array, ranges: Array, step: float, first: int) -> int:
     end = first + 1
     while end < len(points) and (
         abs(points[end] - points[end - 1]) < _JUMP + _JUMP_BEAMS * step * ranges[end]
@@ -41,36 +39,9 @@ def widths(points: Array, ranges: Array, step: float) -> Array:
     """By beam, the least width across the beams that the thing which it hit can have."""
     found, first = np.zeros(len(points)), 0
     while first < len(points):
-        end = _segment_end(points, ranges, step, first)
+        end = segment_end(points, ranges, step, first)
         for i in range(first, end):
             found[i] = (end - first - 1) * step * ranges[i]
-        first = end
-    return found
-
-
-@compiled
-def glints(points: Array, ranges: Array, step: float, origin: complex) -> Array:
-    """By beam, the bearing of the glint that it is part of, or NaN.
-
-    Glass returns only beams that meet it squarely. So it shows as a narrow, flat piece that faces
-    the sensor, with nothing near on either side.
-    """
-    found, first = np.full(len(points), np.nan), 0
-    while first < len(points):
-        end = _segment_end(points, ranges, step, first)
-        third, span = (end - first + 1) // 3, (end - first - 1) * step
-        if end - first >= _GLINT_BEAMS and span < _GLINT:
-            left, right = ranges[first : first + third].mean(), ranges[end - third : end].mean()
-            middle = ranges[first + third : end - third].mean()
-            width = span * middle
-            is_flat = abs((left + right) / 2 - middle) < _FLAT * width + _NOISE / 10
-            hidden = (
-                ranges[max(first - 1, 0)] < left - _JUMP
-                or ranges[end % len(ranges)] < right - _JUMP
-            )
-            if is_flat and abs(left - right) < _SQUARE * width and not hidden:
-                way = points[first] + points[end - 1] - 2 * origin
-                found[first:end] = math.atan2(way.imag, way.real)
         first = end
     return found
 
@@ -114,7 +85,7 @@ def labelled(points: Array, ranges: Array, step: float, origin: complex) -> Arra
     labels, count, first = np.full(len(points), -1), 0, 0
     leg, beam = -1, 0  # the last part that may be a first leg, and where it begins
     while first < len(points):
-        end = _segment_end(points, ranges, step, first)
+        end = segment_end(points, ranges, step, first)
         thin = end - first > 1 and abs(points[end - 1] - points[first]) < _LEG
         if thin and leg >= 0 and abs(points[end - 1] - points[beam]) < _STRIDE:
             for i in range(first, end):

@@ -34,6 +34,7 @@ _SILENCE = 0.5  # the evidence of a silent beam, where one that ends beyond the 
 _GHOST = 0.2  # beams that are this far apart, or less, refute a lone first return (m)
 _SQUARE = 0.05  # glass would surely return a beam that is this near to its normal (rad)
 _PANE = 0.06  # how far the returns of one pane may be from its line (m)
+_SLIDE = 0.2  # of a glint, that shows it to be glass (m)
 _UNSEEN_PANE = 0.4  # how far glass is taken to go on beside its glint (m)
 _GHOSTS, _GHOST_MEMORY = (
     5.0,
@@ -102,13 +103,17 @@ class Memory:
     def panes(self, glints: Array, grain: float) -> Array:
         """Points on either side of the glints that are known for glass, which shows no more."""
         known = self.returns[self.returns[:, GLASS] > 0]
-        on_glass = _on_panes(flat(known), np.exp(1j * known[:, NORMAL]), glints).any(axis=0)
-        normals, places = glints[on_glass, NORMAL], flat(glints[on_glass])
         lines = [np.zeros(0, complex)]
-        for normal in np.unique(normals).tolist():
-            along, own = cmath.rect(1, normal + math.pi / 2), places[normals == normal]
-            half = abs(own[-1] - own[0]) / 2 + _UNSEEN_PANE
-            lines.append(own.mean() + along * np.arange(-half, half, grain))
+        for normal in np.unique(glints[:, NORMAL]).tolist() if len(known) else ():
+            own, along = glints[glints[:, NORMAL] == normal], cmath.rect(1, normal + math.pi / 2)
+            middle, half = flat(own).mean(), abs(flat(own)[-1] - flat(own)[0]) / 2
+            pane = flat(known)[_on_panes(flat(known), np.exp(1j * known[:, NORMAL]), own).any(1)]
+            beyond = abs(pane - middle) - half
+            # It has slid along, or shrunk, and left a trail. The edges of a post leave none.
+            if np.histogram(beyond, 2, (0.0, _SLIDE))[0].all():
+                lines.append(
+                    middle + along * np.arange(-half - _UNSEEN_PANE, half + _UNSEEN_PANE, grain)
+                )
         return np.concatenate(lines)
 
     def expire(self, expired: float, here: complex, reach: float) -> None:

@@ -14,7 +14,7 @@ from ...messages.frames import Transform
 from ...model import Robot
 from ...settings.sensors import SensorSettings
 from ..outlines import Cover
-from . import _parts
+from . import _glints
 from .cloud import Cloud, Groundless
 from .ground import Ground
 from .laser import PlacedScan, Scan
@@ -65,7 +65,7 @@ class Interpreter:
         ahead = axes[0] * np.cos(angles) + axes[1] * np.sin(angles) > 0
         opened = scan.opened(self.trust.open_beams(angles, scan.codes, ahead, is_laser=True))
         view = opened.placed(poses, band)
-        normals = _parts.glints(flat(view.points), scan.hits, abs(scan.fan[1]), view.origin)
+        normals = _glints.glints(flat(view.points), scan.hits, abs(scan.fan[1]), view.origin)
         self.trust.note(angles, works := (view.widths > 0) & ~own.holds(view.echoes))
         return Sweep(view.points, view.widths, view.verdicts, view, normals, bool(works.any()))
 

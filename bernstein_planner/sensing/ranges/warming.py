@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from ..matching import _icp
-from . import _beams, _cells, _parts, _rays
+from . import _beams, _cells, _glints, _parts, _rays
 
 
 @functools.cache
@@ -23,7 +23,7 @@ def warm_up() -> None:
     _cells.mark_rays(times, points, 2 * points, 1.0)
     _cells.mark_disc(times, 0j, 1.0, 0j, 1.0, 0.0)
     _cells.strongest(table, table, 1.0, 1.0, 0)
-    _parts.glints(points, ranges, 0.1, 0j)
+    _glints.glints(points, ranges, 0.1, 0j)
     _icp.aligned(_icp.outline(points), _icp.outline(points), 0j, 1 + 1j)
     _cells.first_in_cell(table, 1.0, 1.0)
     _rays.passed(table, table, 0.1)
