@@ -15,6 +15,7 @@ from ..messages.peer_state import PeerState
 from ..model import Trajectory, Vehicle
 from ..motion.timed_trajectory import TimedTrajectory
 from ..sensing.peers import Peer, Peers
+from ..sensing.pose.locator import Fix
 from ..settings import tuning
 from .authority import Stretch
 from .graph import Entry, Graph
@@ -134,7 +135,6 @@ class Exchange:
         self._sent.append(_Sent(now, path, reach))
         offer, ticket = peers.offer, entry.ticket if entry else None
         leads = offer and ticket and offer.id == ticket.id and offer.id.startswith(f"{peers.own} ")
-        soon = motion.part(now, now + tuning.PEER_SILENCE) or motion.since(now).trajectory
         return PeerState(
             name=peers.own,
             time=now,
@@ -147,12 +147,21 @@ class Exchange:
             passed=min(passed, reach),
             reach=reach,
             held=now - entry.held_since if entry and entry.held_since <= now else None,
-            soon=soon,
+            soon=_soon(motion, robot.snapshot.fix, now),
             heard={each.name: each.time for each in states},
             is_cut_off=peers.problem is not None,
             request=request,
             parts=offer.parts if offer and leads else {},
         )
+
+
+def _soon(motion: TimedTrajectory, fix: Fix, now: float) -> Trajectory:
+    """Its motion for a while, but from where it really is: there its peers' lasers will see it."""
+    error = fix.state.position - motion.state_at(fix.time).position
+    way = motion.part(now, now + tuning.PEER_SILENCE) or motion.since(now).trajectory
+    return Trajectory(
+        tuple(s._replace(x=s.x + error.real, y=s.y + error.imag) for s in way.segments)
+    )
 
 
 def has_right_of_way(robot: Member, peers: Peers) -> bool:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -17,11 +19,13 @@ from ..model.obstacles import moves
 from ..motion.timed_trajectory import TimedTrajectory
 from ..settings.planner import Settings
 from .footprints import Footprints
+from .held_floor import standing_body
 from .layers.speed_limits import SpeedLimit
 from .layers.stack import Layers
 from .markers import Markers
 from .outlines import NamedObstacle, Outline, body_at, outline_of, padded
 from .peers import Peer, Peers, as_obstacle, everyone
+from .pose.locator import Fix
 from .ranges.scans import Scanner
 
 
@@ -29,6 +33,7 @@ class OwnRobot(Protocol):
     """What the world needs to know of a robot that this node plans for."""
 
     scanner: Scanner
+    fix: Fix | None
 
     @property
     def stops(self) -> int: ...
@@ -171,8 +176,12 @@ class World:
 
     def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""
-        others = (a for a in self.robots if a is not observer and a.name not in self.held)
-        things = [*self.markers.moving(time, 0.0, surely=True), *self._vehicles_at(time, others)]
+        things = [*self.markers.moving(time, 0.0, surely=True)]
+        for robot in self.robots:
+            # It may trail its trajectory by more than a scan's margin, so its pose counts instead.
+            if robot is not observer and robot.fix and robot.name not in self.held:
+                body = standing_body(robot.model, _carried_on(robot.fix, time))
+                things.append(NamedObstacle(f"the vehicle {robot.name}", body, False, "vehicle"))
         for peer in self.peers.heard.values():
             state = peer.state
             motion = TimedTrajectory(state.time, state.soon) if state else peer.motion
@@ -213,6 +222,14 @@ class World:
                     grown = _leavable(extra, body_at(robot.model, motion.state_at(time)), stopped)
                 obstacle = as_obstacle(robot.model, motion, time, grown)
                 yield NamedObstacle(name, obstacle, False, "vehicle")
+
+
+def _carried_on(fix: Fix, time: float) -> State:
+    """To a time near that of the measurement."""
+    state, span = fix.state, time - fix.time if fix.time > -math.inf else 0.0
+    heading, turned = state.heading or 0.0, span * (state.turn_rate or 0.0)
+    place = state.position + cmath.rect(span * (state.speed or 0.0), heading + turned / 2)
+    return State(place.real, place.imag, heading + turned)
 
 
 @functools.lru_cache(maxsize=256)
