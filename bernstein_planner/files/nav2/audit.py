@@ -32,7 +32,6 @@ def audit(file: Nav2File, driving: bool, has_own_limits: bool) -> None:
         for stray in _check(file.of(name), keys, shared)
     ]
     _check(file.of("bt_navigator"), _NAVIGATOR)
-    strays += _check_controller(file.controller, may_guess=has_own_limits or not driving)
     for plugin in (file.planner, file.goal_checker, file.progress_checker):
         if keys := (table.PLANNERS | table.CHECKERS).get(class_of(plugin)):
             strays += _check(plugin, keys, _EVERY_PLUGIN)
@@ -41,6 +40,7 @@ def audit(file: Nav2File, driving: bool, has_own_limits: bool) -> None:
         strays += _check(file.of(name), keys, shared)
     for layer in layers_of(file) if driving else ():
         strays += _check_layer(layer)
+    strays += _check_controller(file.controller, may_guess=has_own_limits or not driving)
     if names := list(dict.fromkeys(stray.key.rpartition(".")[2] for stray in strays)):
         more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
         file.root.warn(
