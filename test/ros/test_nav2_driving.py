@@ -93,7 +93,7 @@ def truth(graph):
     return complex(place.x, place.y)
 
 
-def test_to_a_pose_through_poses_and_along_a_path(graph, commander):
+def test_to_a_pose_through_poses_and_along_a_path(graph, commander, monkeypatch):
     told = []
     assert commander.goToPose(build.goal(2, 1))
     assert outcome(graph, commander, told.append)[0] == "SUCCEEDED"
@@ -104,6 +104,8 @@ def test_to_a_pose_through_poses_and_along_a_path(graph, commander):
     poses = [build.goal(2, 2), build.goal(1, 2, math.pi)]
     if os.environ.get("ROS_DISTRO", "") >= "kilted":
         poses = rclpy_class("nav_msgs/msg/Goals")(goals=poses)
+        # Kilted's commander logs the length of the message, which has none.
+        monkeypatch.setattr(type(poses), "__len__", lambda self: len(self.goals), raising=False)
     assert commander.goThroughPoses(poses)
     assert outcome(graph, commander, told.append)[0] == "SUCCEEDED"
     assert [each.number_of_poses_remaining for each in (told[0], told[-1])] == [2, 1]

@@ -270,6 +270,8 @@ def test_launch_files_for_several_robots(name, arguments, nodes):
         outputs = {robot: Outputs(graph, robot, ["control_points"]) for robot in "ab"}
         graph.send("a/initialpose", build.initial_pose(-2, 0))
         graph.send("b/initialpose", build.initial_pose(0, 0))
+        if name == "fleet":  # its file has a third vehicle, which might be anywhere
+            graph.send("c/initialpose", build.initial_pose(0, 9))
         graph.send("obstacles", build.markers(build.cylinder(0, 0.65, 0.3)), latched=True)
         graph.send("a/goal_pose", build.goal(2, 0))
         graph.send("b/goal_pose", build.goal(0, 0, 1.0))  # a turn, or it has arrived already
