@@ -24,10 +24,7 @@ class Floor:
         if "robot.footprint" in parameters:
             parameters["robot.radius"] = 0.0
         if peers:
-            parameters |= {
-                "peers": list(places),
-                "time_limit": 1.5,
-            }  # some of their solves are hopeless
+            parameters |= {"peers": list(places)}
             self.rigs = {name: Rig(parameters, namespace=f"/{name}") for name in places}
         else:
             parameters = {"vehicles": list(places), "separation.distance": 0.1} | parameters
