@@ -82,7 +82,7 @@ def _adapted(search: _Search, first: Optimum, tolerance: float, optimiser: Optim
     tried once, on the first mesh that can tell their optima apart. A smooth optimum shows its
     states' errors by itself, and needs no check.
     """
-    coarse = first
+    coarse, resumptions, relapses = first, 0, 0
     for _ in range(_MAX_ROUNDS):
         errors, nearest = estimate(coarse), coarse
         if errors.if_smooth <= tolerance and not coarse.is_unfinished:
@@ -92,6 +92,10 @@ def _adapted(search: _Search, first: Optimum, tolerance: float, optimiser: Optim
         found = search.junctions(coarse, errors, parts)
         unresolved = max(each.unresolved for each in found)
         search.note(coarse, errors, unresolved)
+        # Chasing the last digit of the states can lead on to meshes that are worse in the cost.
+        relapses += bool(search.near_miss) and errors.cost > tolerance
+        if search.near_miss and relapses > 1:
+            return search.near_miss
         halving_mends = (
             max(errors.drift, errors.excess, errors.corners) <= _HALVING_GAIN * tolerance
         )
@@ -108,7 +112,10 @@ def _adapted(search: _Search, first: Optimum, tolerance: float, optimiser: Optim
         meshes = list(map(remeshed, coarse.meshes, parts, found))
         meshes = [replace(mesh, tightness=search.tightness) for mesh in meshes]
         if any(2 * m.pieces > MAX_PIECES or np.diff(m.knots).min() < _NARROWEST for m in meshes):
-            break
+            if not coarse.is_unfinished or resumptions == _PATIENCE:
+                break
+            # Its errors may be the optimiser's and not the mesh's, so it goes on where it is.
+            meshes, resumptions = coarse.meshes, resumptions + 1
         coarse = search.solved(meshes, nearest)
         if coarse.failure:
             return search.failed(coarse.failure)
@@ -134,6 +141,7 @@ class _Search:
         self._is_meaningless = False
         self._peak_rounds, self.tightness = 0, 1
         self._best = self._last  # of the drafts
+        self.near_miss: Refined | None = None  # checked, and short only in the states
 
     def note(self, optimum: Optimum, errors: Errors, unresolved: float) -> None:
         error = max(errors.greatest, errors.corners, unresolved)
@@ -193,13 +201,15 @@ class _Search:
         self._optimiser.report(fine.cost, self._last.estimate)
         if self._last.estimate <= tolerance:
             return self._last, []
+        short = self._last._replace(
+            doubt=f"the cost is within {tolerance:g}, but hardly depends on the states, which may "
+            f"be out by the error estimate of {self._last.estimate:.0e}"
+        )
         # If the optimiser has been creeping along a valley, more pieces will not settle the states.
         if self._is_rugged and error <= tolerance:
-            doubt = (
-                f"the cost is within {tolerance:g}, but hardly depends on the states, which may be "
-                f"out by the error estimate of {self._last.estimate:.0e}"
-            )
-            return self._last._replace(doubt=doubt), []
+            return short, []
+        if error <= tolerance and max(change, errors.corners) <= _HALVING_GAIN * tolerance:
+            self.near_miss = short
         if max(error, change, errors.corners) <= tolerance:
             self._peak_rounds += 1
             size = sum(phase.mesh.pieces * len(phase.layout.z) for phase in fine.phases)
@@ -243,6 +253,8 @@ class _Search:
         return Refined(fine, error, doubt=doubt if error > self._tolerance else None)
 
     def failed(self, reason: str) -> Refined:
+        if self.near_miss and not self._optimiser.is_out_of_time:
+            return self.near_miss
         optimum, error, *_ = self._last
         pieces = sum(mesh.pieces for mesh in optimum.meshes)
         return self._last._replace(
