@@ -14,15 +14,15 @@ from ..ranges import _cells, _parts
 from ..ranges._beams import EMPTY, TAKEN
 from ..ranges.laser import PlacedScan
 from ..ranges.returns import TIME, flat
+from ..ranges.silence import NO_RETURN
 
 FASTEST = 3.0  # of what is tracked (m/s)
 _BRISK = 2.0  # the fastest that a part is followed back at (m/s)
 _AGES = (0.2, 0.5)  # of the scans that a new one is compared with (s)
 _DRIFT = 0.08  # of odometry, as a share of the distance travelled
-_FAMILIAR, _PLACE = (
-    10.0,
-    0.08,
-)  # for how long a place is known to hold a fixed thing (s), and its size
+_FAMILIAR = 10.0  # for how long a place is known to hold a fixed thing (s)
+_PLACE = 0.06  # its size (m)
+_SAME = 0.035  # by which two scans of one surface differ at most (m)
 _LEAST_RETURNS = 3
 _LEAST_SIGNS = 2  # returns that must show a motion
 
@@ -45,8 +45,20 @@ class Detections(NamedTuple):
     centres: Array  # complex
     errors: Array  # the standard error of each centre (m)
     moved: Array  # it is where there was nothing, or has backed away from where it was
+    firmly: Array  # by more than a silence that may have been a failure
     stayed: Array  # it is where it was in every scan compared
     past: tuple[_Scan, ...]  # the scans before, the latest first
+
+    def stands(self, points: Array, velocity: complex, time: float) -> bool:
+        """Whether standing still explains these returns by the last scan, no worse than moving."""
+        if not self.past:
+            return False
+        then, last = self.past[0][:2]
+        back = (time - then) * np.array([velocity.real, velocity.imag, 0.0])
+        still, moving = (
+            np.fmin(_misses(last, each), 2 * _SAME) for each in (points, points - back)
+        )
+        return bool((still < _SAME).mean() > 0.7 and still.mean() <= moving.mean())
 
     def trail(self, part: int, time: float) -> list[Sighting]:
         """Where a part was in the scans just before, as far as it can be followed, and is now."""
@@ -105,26 +117,29 @@ class Detector:
         def tally(parts: Array) -> Array:
             return np.bincount(parts + 1, minlength=count + 1)[1:]
 
-        earlier, novel = self._earlier(time), (labels >= 0) & ~glints
+        earlier, novel = self._earlier(time), labels >= 0
         novel[novel] = (
             _cells.strongest(self._familiar, _rows(points[novel], time), _PLACE, 1.0, TIME) == 0
         )
         moved, stayed = np.zeros(count, bool), np.full(count, bool(earlier))
+        firmly = np.zeros(count, bool)
         for then, old, _, _ in earlier:
             drift = _DRIFT * abs(origin - old.origin)
-            was = old.shows(sweep.points, drift)[:, 0]
+            was, through, _ = old.shows(sweep.points, drift).T
+            is_firm = old.scan.codes[through.astype(int)] <= NO_RETURN
             state, beam, beyond = sweep.shows(old.points, drift).T
             left = (state == EMPTY) & (beam >= 0) & (beyond < FASTEST * (time - then))
             backed = (tally(labels[beam[left].astype(int)]) >= _LEAST_SIGNS) & (hidden_sides < 2)
             entered, same = tally(labels[(was == EMPTY) & novel]), tally(labels[was == TAKEN])
             backed &= (same < sizes / 4) & (tally(labels[novel]) > sizes / 2)
             moved |= (entered >= _LEAST_SIGNS) | backed
+            firmly |= (tally(labels[(was == EMPTY) & novel & is_firm]) >= _LEAST_SIGNS) | backed
             stayed &= same > 0.75 * sizes
         past = tuple(scan for scan in reversed(self._past) if 0 < time - scan.time < _AGES[-1])
         centres, errors, large = flat(fits), fits[:, 2], sizes >= _LEAST_RETURNS
         self._past.append(_Scan(time, sweep, centres[large], errors[large]))
-        moved &= large
-        return Detections(labels, centres, errors, moved, stayed & ~moved, past)
+        moved &= large & (tally(labels[glints]) < sizes)
+        return Detections(labels, centres, errors, moved, firmly & moved, stayed & ~moved, past)
 
     def _earlier(self, time: float) -> list[_Scan]:
         past = self._past
@@ -133,6 +148,11 @@ class Detector:
         ages = time - np.array([scan.time for scan in past])
         chosen = {int(abs(ages - age).argmin()) for age in _AGES} if past else set()
         return [past[index] for index in sorted(chosen) if ages[index] > 0]
+
+
+def _misses(sweep: PlacedScan, points: Array) -> Array:
+    _, beams, beyond = sweep.shows(points).T
+    return np.asarray(np.where(beams < 0, math.inf, abs(beyond)))
 
 
 def _rows(points: Array, time: float) -> Array:

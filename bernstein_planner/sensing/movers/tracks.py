@@ -49,6 +49,8 @@ class Track:
     signs: int = 1  # detections that showed a motion
     quiet: float = 0.0  # time in sight since the last of them
     missed: float = math.inf  # since when its place has been seen empty
+    is_firm: bool = False  # whether one of them was beyond doubt
+    stands: bool = False  # whether that explains its last detection as well as its velocity does
     is_moving: bool = False
 
     def __post_init__(self) -> None:
@@ -91,7 +93,11 @@ class Track:
             travel = abs(self.position - self._rest[0])
             far = travel > max(_LEAST_TRAVEL, 2.5 * math.sqrt(self._rest[1] + self.pp))
             self.is_moving = (
-                far and moved and self.signs >= _LEAST_HITS and _STARTS < speed < FASTEST
+                far
+                and moved
+                and not self.stands
+                and self.signs >= _LEAST_HITS
+                and _STARTS < speed < FASTEST
             )
         elif not _STOPS < speed < FASTEST or self.quiet > _QUIET:
             self.is_moving, self._rest = False, (self.position, self.pp)
@@ -99,8 +105,10 @@ class Track:
     @property
     def is_heeded(self) -> bool:
         """What has merely appeared, and stands there, is no more than its returns."""
-        is_likely = self.signs > 1 or self.pp < _SHARP**2
-        return self.is_moving or (is_likely and abs(self.velocity) > _STOPS and not self.quiet)
+        is_likely = self.is_firm and not self.stands and (self.signs > 1 or self.pp < _SHARP**2)
+        return self.is_moving or (
+            is_likely and abs(self.velocity) > _STARTS and self.quiet < _MISSING / 2
+        )
 
     def is_over(self, time: float) -> bool:
         patience = _COASTING if self.is_moving else _MISSING
@@ -111,6 +119,12 @@ class Track:
         ages = self.time - returns[:, TIME]
         gaps = abs(flat(returns) - (self.position - self.velocity * ages))
         return (ages < _TRAIL) & (gaps < self.radius + _UNCERTAINTY * abs(ages))
+
+
+def _judge(track: Track, part: int, sweep: PlacedScan, found: Detections) -> None:
+    if not track.is_moving:
+        track.is_firm |= bool(found.firmly[part])
+        track.stands = found.stands(sweep.points[found.labels == part], track.velocity, track.time)
 
 
 class MoverTracker:
@@ -139,6 +153,7 @@ class MoverTracker:
         for track, part in pairs.items():
             centre, error = complex(found.centres[part]), float(found.errors[part])
             track.correct(time, centre, error, bool(found.moved[part]))
+            _judge(track, part, sweep, found)
         if self._tracks:
             self._drop_lost(sweep, pairs, time, is_known)
         places = [track.at(time) for track in self._tracks]
@@ -147,6 +162,7 @@ class MoverTracker:
             apart = all(abs(centre - place) > HALF_WIDTH for place in places)
             if apart and part not in pairs.values() and len(self._tracks) < _MOST_TRACKS:
                 self._tracks.append(Track.along(found.trail(part, time), next(self._numbers)))
+                _judge(self._tracks[-1], part, sweep, found)
         loose = np.append(~found.stayed, False)[found.labels]
         for track in self.movers:
             gaps = abs(points - track.at(time))

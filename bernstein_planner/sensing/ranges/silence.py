@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...curves.basis import Array
 
@@ -19,7 +20,7 @@ _BINS = 360
 _UNKNOWN, _WORKS, _FAILED = range(3)
 _WIDE = 0.25  # of a sensor's beams: so many do not lose their returns at once, if they work
 _FEW = 3  # fewer silent directions may be the edges of a mask
-_DROPOUT = 0.06  # a narrower silence between two returns is a failure to measure (rad)
+_DROPOUT = 0.06  # a narrower silence amid returns is a failure to measure (rad)
 
 
 class BeamTrust:
@@ -36,8 +37,8 @@ class BeamTrust:
         """Which silent beams show free space. `ahead` are those that nobody would mask.
 
         The driver's word for no return is the one that its working beams mostly use.
-        An untried beam is believed if it looks ahead, or if a laser that keeps to REP 117 is in the
-        open. A cloud does not tell where its sensor looks, so only the first applies to it.
+        An untried beam is believed if it looks ahead and does not say what filters write, or if a
+        laser that keeps to REP 117 is in the open. A cloud does not tell where its sensor looks.
         """
         bins, returned = _bins(angles), codes == RETURN
         before = self._last[bins]
@@ -51,7 +52,9 @@ class BeamTrust:
         is_plain = (codes == NO_RETURN) | (codes == word)
         is_open = is_laser and np.count_nonzero(states | returned) < _WIDE * len(bins)
         believed = (states == _WORKS) & (is_plain | (codes == BEYOND))
-        believed |= (states == _UNKNOWN) & ((ahead & is_plain) | (is_open & (codes == NO_RETURN)))
+        believed |= (states == _UNKNOWN) & (
+            (ahead & is_plain & (codes <= ZERO)) | (is_open & (codes == NO_RETURN))
+        )
         return np.asarray(believed & ~_dropouts(angles, returned))
 
     def note(self, angles: Array, works: Array) -> None:
@@ -66,8 +69,10 @@ def _bins(angles: Array) -> Array:
 
 
 def _dropouts(angles: Array, returned: Array) -> Array:
-    index = np.arange(len(angles))
-    before = np.maximum.accumulate(np.where(returned, index, -1))
-    after = np.minimum.accumulate(np.where(returned, index, len(index))[::-1])[::-1]
-    step = abs(angles[-1] - angles[0]) / max(len(index) - 1, 1) if len(index) else 0.0
-    return np.asarray((before >= 0) & (after < len(index)) & ((after - before) * step < _DROPOUT))
+    if len(angles) < 3:
+        return np.zeros(len(angles), bool)
+    index, width = np.arange(len(angles)), _DROPOUT / abs(angles[1] - angles[0])
+    before = np.maximum.accumulate(np.where(returned, index, -np.inf))
+    after = np.minimum.accumulate(np.where(returned, index, np.inf)[::-1])[::-1]
+    is_amid = uniform_filter1d(returned * 1.0, int(min(8 * width, len(index))) + 1) > 0.5
+    return np.asarray((after - before < width) & is_amid)  # unlike the gap between two legs
