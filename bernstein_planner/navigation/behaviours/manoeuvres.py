@@ -38,6 +38,7 @@ _Move = tuple[list[_Leg], float]  # and its least gap
 class Manoeuvre(NamedTuple):
     trajectory: Trajectory  # from rest to rest
     detail: str
+    in_full: bool = True  # or else it may be committed to a stretch at a time
 
 
 def manoeuvres(

@@ -10,7 +10,7 @@ from ...messages.reports import BACKING_OUT
 from ...model import State, Status
 from ...motion.timed_trajectory import TimedTrajectory, joined, standing
 from ...safety.commitment import Proposal
-from ...safety.contracts import RECOVERY
+from ...safety.contracts import RECOVERY, crawl_speed
 from ...settings import tuning
 from ..goal import Goal, InitialGuess
 from .behaviour import Behaviour
@@ -48,11 +48,9 @@ class Recover(Behaviour):
         if not (goal.answered and snapshot.at_rest and snapshot.is_measured):
             return False
         wait = standing(snapshot.start, snapshot.settings.delay + 2 * tuning.TRANSIT)
-        for trajectory, detail in self._moves(goal, now):
+        for trajectory, detail, in_full in self._moves(goal, now):
             motion = TimedTrajectory(now, joined([wait], trajectory))
-            if self.submit(
-                Proposal(motion, RECOVERY, in_full=detail not in (_RETRACES, _STEPS_BACK))
-            ):
+            if self.submit(Proposal(motion, RECOVERY, in_full)):
                 self._goal, goal.reference = goal, None
                 self.replanner.forget(robot)
                 robot.report(now, BACKING_OUT, detail, topics=["plan_status"])
@@ -62,11 +60,9 @@ class Recover(Behaviour):
     def _moves(self, goal: Goal, now: float) -> Iterator[Manoeuvre]:
         robot, snapshot, reference = self.robot, self.robot.snapshot, goal.reference
         start, boxed_in = snapshot.start, bool(reference and reference.boxed_in)
-        if angles := goal.look:
+        if turns := [(0.0, angle) for angle in goal.look]:
             goal.look = []
-            yield Manoeuvre(
-                along_legs(robot.model, start, [(0.0, each) for each in angles], 1.0), _LOOKS
-            )
+            yield Manoeuvre(along_legs(robot.model, start, turns, crawl_speed(robot.model)), _LOOKS)
         is_occupied = robot.status.status == Status.START_OCCUPIED
         is_rested = not 0 <= now - self._tried < robot.settings.retry_period
         if not (boxed_in or (is_rested and (is_occupied or reference))):
@@ -77,23 +73,20 @@ class Recover(Behaviour):
             goal.guess = InitialGuess(reference.trajectory, tuning.NOISE_MARGINS)
         if reference and robot.reverses_blind:
             way = retracing(snapshot, limits, robot.scanner.track(), reference.trajectory)
-            yield from [Manoeuvre(way, _RETRACES)] if way else []
-        if not (
-            self._stood
-            and self._stood[1] >= goal.received
-            and snapshot.near(self._stood[0], tuning.ON_PATH)
-        ):
-            self._stood = start, now
-        is_new = all(abs(place - start.position) > tuning.size(limits) for place in goal.looks)
-        if (
-            reference
-            and reference.is_unconfirmed
-            and is_new
-            and now - self._stood[1] > tuning.UNCONFIRMED
-        ):
+            yield from [Manoeuvre(way, _RETRACES, in_full=False)] if way else []
+        if reference and reference.is_unconfirmed and self._gets_no_nearer(goal, now):
             goal.looks.append(start.position)
             way = stepping_back(limits, start, robot.scanner.track())
-            yield from [Manoeuvre(way, _STEPS_BACK)] if way else []
+            yield from [Manoeuvre(way, _STEPS_BACK, in_full=False)] if way else []
         if is_occupied or (boxed_in and not limits.min_turning_radius):
             found = manoeuvres(snapshot.scene, limits, start, facing)
             yield from itertools.islice(found, tuning.MOVE_TRIES)
+
+    def _gets_no_nearer(self, goal: Goal, now: float) -> bool:
+        """Whether it has stood a while at a place where it has not yet stopped to look."""
+        snapshot, stood = self.robot.snapshot, self._stood
+        if not (stood and stood[1] >= goal.received and snapshot.near(stood[0], tuning.ON_PATH)):
+            self._stood = stood = snapshot.start, now
+        size, here = tuning.size(snapshot.robot), snapshot.pose.position
+        is_new = all(abs(place - here) > size for place in goal.looks)
+        return is_new and now - stood[1] > tuning.UNCONFIRMED

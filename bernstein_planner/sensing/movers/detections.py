@@ -138,7 +138,7 @@ class Detector:
         past = tuple(scan for scan in reversed(self._past) if 0 < time - scan.time < _AGES[-1])
         centres, errors, large = flat(fits), fits[:, 2], sizes >= _LEAST_RETURNS
         self._past.append(_Scan(time, sweep, centres[large], errors[large]))
-        moved &= large & (tally(labels[glints]) < sizes)
+        moved &= large & (tally(labels[glints & (labels >= 0)]) < sizes)
         return Detections(labels, centres, errors, moved, firmly & moved, stayed & ~moved, past)
 
     def _earlier(self, time: float) -> list[_Scan]:

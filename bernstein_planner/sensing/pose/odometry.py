@@ -23,10 +23,8 @@ _LEAST_JUMP = 0.015  # m, and rad
 _ACCELERATION = 4.0  # that the twists at the ends of a step may hide (m/s², and rad/s²)
 _MISSES = 8  # recent steps, by which the twist's usual error is judged
 _AT_REST = 0.05  # m/s, and rad/s
-_STEADY, _LEAST_MOTION = (
-    0.3,
-    0.015,
-)  # the time and the motion that show a missing twist (s; m or rad)
+_STEADY = 0.3  # of steady motion with a twist of zero, that shows it to be missing (s)
+_LEAST_MOTION = 0.015  # in that time (m, or rad)
 _RATE_SPAN = 0.35  # over which a parabola is then fitted to the poses (s)
 _SIGNIFICANT = 3.0  # standard errors of a rate
 

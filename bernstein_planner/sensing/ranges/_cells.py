@@ -12,10 +12,8 @@ from ..._compiled import compiled, leaf
 Array = Any
 _STRIDE = 0.7  # between the samples of rays, along and across (cells)
 _WIDEST_GAP = 0.06  # between two rays, of which the floor between counts as seen (rad)
-_SLIVER, _WIDEST_SLIVER = (
-    4.0,
-    0.3,
-)  # and of a wider gap, as far as it is this narrow: cells, and rad
+_WIDEST_SLIVER = 0.3  # of a gap that counts as seen near the sensor (rad)
+_SLIVER = 4.0  # which is as far as it is narrower than this (cells)
 
 
 @leaf

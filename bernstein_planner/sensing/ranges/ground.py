@@ -10,10 +10,8 @@ _ROUGH, _ROUGH_SHARE = 0.03, 0.01  # how far the floor's returns lie from it: m,
 _MOST_TILT = 0.1  # by which a mount may differ from what TF says (rad)
 _NEAR = 5.0  # what is farther says little of the floor that the robot is on (m)
 _SAMPLES, _SECTORS = 800, 24
-_DEPTH, _DEPTH_ELSEWHERE = (
-    0.3,
-    1.5,
-)  # of floor in one direction, if it is where TF has it or not (m)
+_DEPTH = 0.3  # of floor in one direction, if it is where TF has it (m)
+_DEPTH_ELSEWHERE = 1.5  # if not: more than a pallet has
 
 
 class Ground:

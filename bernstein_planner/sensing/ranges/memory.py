@@ -36,10 +36,8 @@ _SQUARE = 0.05  # glass would surely return a beam that is this near to its norm
 _PANE = 0.06  # how far the returns of one pane may be from its line (m)
 _SLIDE = 0.2  # of a glint, that shows it to be glass (m)
 _UNSEEN_PANE = 0.4  # how far glass is taken to go on beside its glint (m)
-_GHOSTS, _GHOST_MEMORY = (
-    5.0,
-    0.98,
-)  # of late, to show a noisy sensor; and what a message leaves of them
+_GHOSTS = 5.0  # that have been refuted of late, and show a noisy sensor
+_GHOST_MEMORY = 0.98  # the share of that count which outlasts a message
 _IN_REACH = 3.0  # a return that is farther from the body will be seen again before it is met (m)
 
 

@@ -33,6 +33,9 @@ _KINDS: dict[str, type[Reading]] = {"scan": Scan, "points": Cloud, "range": Cone
 _REAR = FAR * np.exp(1j * np.radians(np.arange(140, 221, 5)))
 _WORTH_TELLING = 0.1  # the sum of the corrections of odometry (m, or rad)
 _JITTER = 0.012  # a smaller correction of localisation waits for the next scan (m, and rad)
+_DRIFTS = "odom: it drifts against the scans, which are used to correct it"
+_NO_TWIST = "odom: its twist is left at zero, so the rates are taken from its poses"
+_GHOSTS = "sensors: lone returns come and go, so one counts for plans only from its second sighting"
 
 Movers = Callable[[float], Sequence[NamedObstacle]]
 """What is known to move, at a time."""
@@ -42,17 +45,24 @@ class Scanner:
     def __init__(self, body: Body, frames: Frames, locator: Locator, settings: Settings) -> None:
         self._name, self._base = body.name, body.base_frame
         self._frames, self._locator = frames, locator
-        self._topics = {named(body.name, each.topic): each for each in settings.sensors}
-        self.version, self._slid = 0, 0j
+        self.version = 0
+        self.drift = 0j  # the sum of the corrections to odometry, each in the body's frame (m)
+        self._veer, self._has_drifted = 0.0, False  # the same of its heading (rad)
         self._fixed: Points | None = None  # the fixed returns in the global frame, once asked for
         self.rewind()
+        self._configure(settings)
+
+    def _configure(self, settings: Settings) -> None:
+        self._settings = settings
+        self._topics = {named(self._name, each.topic): each for each in settings.sensors}
+        for sensor in self._sensors:
+            sensor.interpreter.settings = self._topics[sensor.topic]
 
     def rewind(self) -> None:
         self._sensors = Sensors()
         self._seen = Surroundings(self._sensors)
         self._local = LocalFrame(self._base, self._frames, self._locator)
         self._here = 0j  # the body in the local frame, at the newest scan
-        self._drift, self._has_drifted = Planar(), False  # of the odometry, as the body sees it
         self._show(Planar())
 
     def receive(self, topic: str, message: Any, now: float, settings: Settings) -> None:
@@ -82,11 +92,8 @@ class Scanner:
         if not self._sensors:
             return
         self._local.update()
-        for each in settings.sensors:  # the heights can be changed
-            self._topics[topic := named(self._name, each.topic)] = each
-            for sensor in self._sensors:
-                if sensor.topic == topic:
-                    sensor.interpreter.settings = each
+        if settings is not self._settings:
+            self._configure(settings)
         changed, placed = False, False
         queue = [(*entry, sensor) for sensor in self._sensors for entry in sensor.waiting]
         for sensor in self._sensors:
@@ -152,33 +159,17 @@ class Scanner:
         points[unsteady] = math.nan
         if error := sensor.matcher.correction(points, known.pose, time):
             self._local.correct(error)
-            self._drift = self._drift @ known.pose.inverse() @ error @ known.pose
-            self._slid += (known.pose.inverse() @ error @ known.pose).position
-            self._has_drifted |= max(map(abs, self._drift)) > _WORTH_TELLING
+            self.drift += (step := known.pose.inverse() @ error @ known.pose).position
+            self._veer += step.yaw
+            self._has_drifted |= max(abs(self.drift), abs(self._veer)) > _WORTH_TELLING
         return error
-
-    @property
-    def drift(self) -> complex:
-        """The sum of the corrections to odometry, each in the body's frame (m)."""
-        return self._slid
 
     @property
     def remarks(self) -> list[str]:
         """What has had to be corrected. The words stay the same for as long as that holds."""
-        found = [
-            f"{each.topic}: {each.timing.remark}" for each in self._sensors if each.timing.choice
-        ]
-        lost = "beams that lost their returns all at once show nothing until they return again"
-        found += [
-            f"{each.topic}: {lost}" for each in self._sensors if each.interpreter.trust.has_failed
-        ]
-        drift = "odom: it drifts against the scans, which are used to correct it"
-        twist = "odom: its twist is left at zero, so the rates are taken from its poses"
-        ghosts = (
-            "scan: lone returns come and go, so one counts for plans only from its second sighting"
-        )
-        found += [drift] * self._has_drifted + [twist] * self._locator.odometry.lacks_twist
-        return found + [ghosts] * self._seen.sees_ghosts
+        found = [remark for sensor in self._sensors for remark in sensor.remarks]
+        found += [_DRIFTS] * self._has_drifted + [_NO_TWIST] * self._locator.odometry.lacks_twist
+        return found + [_GHOSTS] * self._seen.sees_ghosts
 
     def _poses(self, frame: str, stamp: float | None) -> tuple[Transform | None, Transform]:
         """The body, if it is known, and the sensor."""

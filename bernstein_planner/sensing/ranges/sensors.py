@@ -32,6 +32,7 @@ _MOST_WAITING = 64  # of one sensor's messages
 _LONGEST_WAIT = 0.5  # for a pose or a transform (s)
 _GONE = 1.0  # what never worked, and has been silent for this long, has been replaced (s)
 _SAME_SECTOR = 0.25  # some lasers begin and end each turn at a slightly different angle (rad)
+_FAILED = "beams that lost their returns all at once show nothing until they return again"
 
 
 @dataclasses.dataclass(eq=False)
@@ -66,6 +67,12 @@ class Sensor:
     def is_watching(self) -> bool:
         """Whether it shows floor, and is missed when it falls silent."""
         return self.sighted > -math.inf and not self.settings.may_be_silent
+
+    @property
+    def remarks(self) -> list[str]:
+        found = [self.timing.remark] if self.timing.choice else []
+        found += [_FAILED] * self.interpreter.trust.has_failed
+        return [f"{self.topic}: {remark}" for remark in found]
 
     def watches(self, places: Array) -> Array:
         return np.asarray(self.watched[_bearings(places - self.mount)])

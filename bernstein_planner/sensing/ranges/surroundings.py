@@ -89,20 +89,9 @@ class Surroundings:
             memory.add(fixed)
         else:
             sensor.time, sensor.fixed, sensor.moving = time, fixed, returns[moving]
-        if sweep.verdicts and not overtaken:
-            verdicts, old = sweep.verdicts(memory.returns, 2 * grain), memory.returns
-            # A marker may overlap a wall, whose new returns then cannot replace the old.
-            verdicts[(old[:, TIME] > time) | known.markers.holds(flat(old))] = UNSEEN
-            origin, glints = (
-                sweep.view.origin if sweep.view else here,
-                fixed[~np.isnan(fixed[:, NORMAL])],
-            )
-            if memory.refute(verdicts, origin, glints, sweep.is_alive, expired) and sweep.view:
-                nothing = np.full_like(sweep.view.ends, math.nan)
-                sweep = sweep._replace(view=dataclasses.replace(sweep.view, ends=nothing))
-            panes = memory.panes(glints, grain) if len(glints) else self._panes[:0]
-            if len(panes) or time - self._panes_seen > FRESH / 2:  # a glint flickers
-                self._panes, self._panes_seen = panes, time
+        view = sweep.view
+        if not overtaken and self._refute(sweep, fixed, known, grain, (time, expired)) and view:
+            view = dataclasses.replace(view, ends=np.full_like(view.ends, math.nan))
         memory.expire(expired, here, reach)
         memory.forget(lambda old: bodies.holds(flat(old)))
         for track in self.tracker.movers:
@@ -110,8 +99,26 @@ class Surroundings:
                 memory.forget(track.left)
                 sensor.detector.forget(track.left)
         memory.thin(grain, here)
-        changed = self._look(sensor, sweep.view, time, known, robot, settings)
+        changed = self._look(sensor, view, time, known, robot, settings)
         return self._gather() or changed or bool(movers or self.tracker.heeded)
+
+    def _refute(
+        self, sweep: Sweep, fixed: Array, known: Known, grain: float, times: tuple[float, float]
+    ) -> bool:
+        """Weigh the memory against the sweep, and return whether the sensor seems blind."""
+        if sweep.verdicts is None:
+            return False
+        memory, (time, expired) = self._memory, times
+        verdicts, old = sweep.verdicts(memory.returns, 2 * grain), memory.returns
+        # A marker may overlap a wall, whose new returns then cannot replace the old.
+        verdicts[(old[:, TIME] > time) | known.markers.holds(flat(old))] = UNSEEN
+        origin = sweep.view.origin if sweep.view else known.pose.position
+        glints = fixed[~np.isnan(fixed[:, NORMAL])]
+        seems_blind = memory.refute(verdicts, origin, glints, sweep.is_alive, expired)
+        panes = memory.panes(glints, grain) if len(glints) else self._panes[:0]
+        if len(panes) or time - self._panes_seen > FRESH / 2:  # a glint flickers
+            self._panes, self._panes_seen = panes, time
+        return seems_blind
 
     def _on_movers(
         self, sensor: Sensor, sweep: Sweep, time: float, known: Known, overtaken: bool
