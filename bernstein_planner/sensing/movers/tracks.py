@@ -106,9 +106,9 @@ class Track:
     def is_heeded(self) -> bool:
         """What has merely appeared, and stands there, is no more than its returns."""
         is_likely = self.is_firm and not self.stands and (self.signs > 1 or self.pp < _SHARP**2)
-        return self.is_moving or (
-            is_likely and abs(self.velocity) > _STARTS and self.quiet < _MISSING / 2
-        )
+        is_emerging = self.pp > (1.5 * _SHARP) ** 2 or self.signs > _LEAST_HITS  # its velocity lags
+        is_quick = abs(self.velocity) > _STARTS / (2.5 if is_emerging else 1)
+        return self.is_moving or (is_likely and is_quick and self.quiet < _MISSING / 2)
 
     def is_over(self, time: float) -> bool:
         patience = _COASTING if self.is_moving else _MISSING

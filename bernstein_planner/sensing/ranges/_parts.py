@@ -42,8 +42,20 @@ def widths(points: Array, ranges: Array, step: float) -> Array:
         end = segment_end(points, ranges, step, first)
         for i in range(first, end):
             found[i] = (end - first - 1) * step * ranges[i]
+        if end - first == 1 and (_is_in_line(points, first, -1) or _is_in_line(points, first, 1)):
+            found[first] = _NOISE
         first = end
     return found
+
+
+@leaf
+def _is_in_line(points: Array, i: int, way: int) -> bool:
+    """Whether a lone return goes on from the two beside it, as on a wall that is met aslant."""
+    if not 0 <= i + 2 * way < len(points):
+        return False
+    wall, step = points[i + way] - points[i + 2 * way], points[i] - points[i + way]
+    local = step * wall.conjugate() * (1 / abs(wall))
+    return 0 < local.real < 3 * abs(wall) and abs(local.imag) < _NOISE
 
 
 @leaf
