@@ -167,3 +167,10 @@ def test_a_pitched_laser_makes_no_wall_of_the_floor_and_keeps_a_box_that_it_pass
     assert bench.world.newest_returns() is None
     assert abs(bench.returns - 2.1).max() < 0.23
     assert max(bench.gap_to(2 + 1j * y) for y in (-0.19, 0, 0.19)) < 0.03
+
+
+def test_a_laser_that_is_mounted_below_the_band_still_sees():
+    tree = Tree(base_link=Transform.in_plane(0, 0, 0), laser=pitched(0, 0.15, 0))
+    bench = Bench({"min_obstacle_height": 0.3}, tree)
+    bench.send("scan", build.scan([2] * 3, -0.005, 0.005, frame="laser"))
+    assert bench.gap_to(2) < 1e-6

@@ -52,6 +52,9 @@ class Interpreter:
     ) -> Sweep:
         """`poses` are the sensor's at the reading's stamps, and `own` is the robot's body."""
         band = Band.of(body, self._ground, self.settings)
+        is_under = band.low is not None and band.local(poses[0].translation)[2] < band.low
+        if is_under and not isinstance(reading, Cloud):  # it would be blind to all that it meets
+            band = band._replace(low=None)
         if isinstance(reading, Cone):
             return self._of_cone(reading, poses[0], band, robot)
         if isinstance(reading, Scan):
