@@ -81,7 +81,7 @@ def test_a_car_that_stands_to_steer_is_told_the_bend_that_follows():
 def test_plans_ease_off_for_a_while_after_the_wheels_have_slid(sliding, wait, along, across):
     rig = standing({"robot.max_lateral_acceleration": 0.3})
     for _ in range(10):
-        rig.robot.scanner._slid += 0.05 * sliding  # as matching the scans finds it
+        rig.robot.scanner.drift += 0.05 * sliding  # as matching the scans finds it
         rig.wait(0.05, lambda: idle(rig))
     rig.wait(wait, lambda: idle(rig))
     assert rig.send("goal_pose", build.goal(2, 3)) == ["ok"]

@@ -120,8 +120,10 @@ def _keep_out(made, rng):
         zone = Circle(pairs(origin + inside).tolist(), size * rng.uniform(0.2, 2))
         gaps = thing_of(zone, origin).gaps(mover, mover.times) - scenario.robot.clearance
         out = np.maximum.accumulate(gaps > 0.2 * size)
+        away = abs(mover.position(mover.times[~out]) - inside)
         if (
             out[-1]
+            and (np.diff(away) >= 0).all()  # by the near side
             and (gaps[out] > 0.2 * size).all()
             and (np.diff(gaps[~out] > -0.01 * size).sum() < 2)
         ):
