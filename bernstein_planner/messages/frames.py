@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,7 @@ class Frames:
 
     name: str
     lookup: Lookup | None = None
+    odometry: dict[str, str] = field(default_factory=dict, compare=False)  # by base
 
     def is_global(self, frame: str) -> bool:
         """A message that names no frame is taken to be in the global one."""
@@ -128,8 +129,18 @@ class Frames:
             raise
 
     def at(self, frame: str, time: float | None = None) -> Transform:
-        """The frame's pose at just that time, or its latest."""
-        return self.between(self.name, frame or self.name, time)
+        """The frame's pose at just that time, or its latest, by the newest localisation."""
+        pose, odom = self.between(self.name, frame or self.name, time), self.odometry.get(frame)
+        if odom is None and len(self.odometry) == 1:  # a lone robot carries whatever moves
+            (odom,) = self.odometry.values()
+        if pose.time and odom and not self.is_global(odom):
+            # Localisers date their corrections ahead, so TF would apply each that much late.
+            with contextlib.suppress(TransformError):
+                newest = self.between(self.name, odom)
+                if (newest.time or 0.0) > pose.time and self.between(self.name, frame).time:
+                    since = self.between(odom, frame, pose.time)
+                    return replace(newest @ since, time=pose.time)
+        return pose
 
     def near(self, frame: str, time: float | None) -> Transform:
         """The frame's pose at that time if it is known, and else its latest."""

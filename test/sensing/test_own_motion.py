@@ -98,6 +98,22 @@ def test_a_late_localiser_is_carried_on_by_fresh_odometry(late, is_lost):
         assert found.state.position == pytest.approx(2j + bench.place * np.exp(0.5j), abs=1e-5)
 
 
+def test_a_correction_that_is_dated_ahead_moves_the_robot_and_what_it_carries_at_once():
+    bench = Bench.with_tf()
+    bench.link("base_link", "camera", 0.5, 0.0)
+    bench.link("map", "dock", 3j, 0.0)
+    for step in range(30):
+        bench.move(0.1, 0.5, 0.0, frame="odom")
+        bench.link("odom", "base_link", bench.place, bench.yaw, bench.now)
+        bench.link("map", "odom", 0.01j * step, 0.0, bench.now + 1.0)
+    locator = bench.robot.locator
+    found = locator.locate(bench.now, bench.navigator.settings)
+    assert found.state.position == pytest.approx(bench.place + 0.29j)
+    for frame, place in ("camera", bench.place + 0.5 + 0.29j), ("dock", 3j):
+        x, y, _ = locator._frames.near(frame, bench.now).planar()
+        assert complex(x, y) == pytest.approx(place, abs=1e-5)
+
+
 @pytest.mark.parametrize("period", [0.02, 0.1])
 def test_a_twist_that_is_left_at_zero_is_taken_from_the_poses(period):
     bench, random, rests = Bench(), np.random.default_rng(0), []

@@ -49,6 +49,7 @@ class Locator:
             return
         self.stream.note(stamp, now, settings.odom_timeout)
         self.odometry.add(sample)
+        self._frames.odometry[self._base] = sample.frame
         self._anchor = self._anchor or sample
         if self.initial is not None:
             (x, y, yaw), (x0, y0, yaw0) = sample.pose.planar(), self._anchor.pose.planar()
