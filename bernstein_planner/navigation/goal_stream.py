@@ -61,7 +61,7 @@ class GoalStreams:
         """Whether its goal is yet to be answered, or it is yet to set off on that answer."""
         if not (robot.goal and robot.goal.answered):
             return self._replanner.splice_time(robot) > -math.inf
-        if robot.plan is None or robot.tracking.under_way:
+        if robot.plan is None or robot.tracking.under_way or not robot.snapshot.is_measured:
             return False
         return now < robot.plan.proposal.motion.start + robot.settings.delay + tuning.SETTLING
 

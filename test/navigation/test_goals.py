@@ -49,6 +49,15 @@ def test_goals_that_come_faster_than_plans_move_the_robot_and_are_all_answered(p
     assert rig.trails[""][-1].x == pytest.approx(2 + 0.3 * (3 - period), abs=1e-3)
 
 
+def test_no_goal_waits_for_a_robot_that_was_placed_by_hand_to_set_off():
+    rig = Rig()
+    rig.send("initialpose", build.initial_pose(0, 0))
+    for count in range(5):
+        assert rig.send("goal_pose", build.goal(2 + 0.05 * count, 0)) == ["ok"]
+        assert rig.plan.sample([rig.plan.duration]).x[0] == pytest.approx(2 + 0.05 * count)
+        rig.wait(0.1)
+
+
 def test_a_goal_that_waits_its_turn_is_cancelled_with_the_rest():
     rig = standing()
     rig.delay = 0.4
