@@ -24,7 +24,7 @@ class ControlCycle:
     def __init__(
         self, world: World, robots: list[LiveRobot], order: Order, replanner: Replanner
     ) -> None:
-        self._world, self._robots, self._order, self._replanner = world, robots, order, replanner
+        self._world, self.robots, self._order, self._replanner = world, robots, order, replanner
         self._behaviours = {a: [each(a, order, replanner) for each in BEHAVIOURS] for a in robots}
         self._told, self._is_located = -math.inf, False
         self.presence = Presence(world, robots, order)
@@ -33,20 +33,20 @@ class ControlCycle:
         world, settings = self._world, self._world.settings
         world.peers.update(now)
         problems = {}
-        for robot in self._robots:
+        for robot in self.robots:
             unlocated = robot.locate(now)
             problems[robot] = absent = self.presence.update(robot, not unlocated) or unlocated
-            if not (robot.plan or absent) and (len(self._robots) > 1 or settings.peers):
+            if not (robot.plan or absent) and (len(self.robots) > 1 or settings.peers):
                 self._keep_place(robot, now)
         shared, unknown = world.problem(), self.presence.problem()
         for robot, absent in problems.items():
             problem = shared or absent or unknown or robot.scanner.problem(now, robot.settings)
             robot.problem = problem or unseen_world(world, robot)
         self._order.update(now)
-        for robot in self._robots:
+        for robot in self.robots:
             self._drive(robot, now)
             self._order.update(now, robot)
-        self._is_located = not problems[self._robots[0]]
+        self._is_located = not problems[self.robots[0]]
 
     def _drive(self, robot: LiveRobot, now: float) -> None:
         robot.observe(now)
@@ -117,7 +117,7 @@ class ControlCycle:
 
     def tell_peers(self, now: float) -> None:
         """Say where the robot is, and where it will be. One that does not know falls silent."""
-        robot = self._robots[0]
+        robot = self.robots[0]
         if not (self._world.settings.peers and robot.motion and self._is_located):
             return
         if state := self._order.state_for_peers(now, request_of(robot, now)):
@@ -133,7 +133,7 @@ class ControlCycle:
         self._world.markers.rewind(now, jump)
         self._world.peers.rewind(now)
         self._replanner.rewind()
-        for robot in self._robots:
+        for robot in self.robots:
             robot.rewind(now)
             if (goal := robot.goal) is None:
                 continue

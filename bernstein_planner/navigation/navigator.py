@@ -6,27 +6,21 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .. import sensing
 from ..coordination.order import Order
-from ..errors import ScenarioError
 from ..messages.frames import Frames, Lookup
-from ..messages.reading import route_of
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Report, named
 from ..model import State
 from ..motion import braking
 from ..safety.gate import Command
-from ..sensing.peers import PEER_TOPICS, place_of
 from ..sensing.world import World
 from ..settings import tuning
 from ..settings.planner import Settings
-from ..settings.sensors import RANGE_TYPES
 from .behaviours import evade, manoeuvres
 from .cycle import ControlCycle
-from .goal import Goal
-from .goal_stream import GoalStreams
 from .health import health_of
 from .inputs import with_sight
 from .latency import Latency
@@ -34,12 +28,11 @@ from .missions import Mission
 from .queries import Query
 from .replanning.jobs import Job
 from .replanning.replanner import Replanner
+from .requests import Requests
 from .robot import LiveRobot
-from .vias import along
+from .topics import Topics
 
 REQUESTS = ("goal_pose", "waypoints")
-
-_Reader = Callable[[Any, float], Diagnosis | None]
 
 
 def warm_up() -> None:
@@ -69,97 +62,23 @@ class Navigator:
         self._order = Order(world, self._robots)
         self._replanner = Replanner(world, self._robots, self._order)
         self._cycle = ControlCycle(world, self._robots, self._order, self._replanner)
-        self._streams = GoalStreams(self._replanner, self._set_goal)
+        self._requests = Requests(world, self.frames, self._cycle, self._replanner)
         self._queries: collections.deque[Query] = collections.deque()
-        self._mission: Mission | None = None
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
         self._now, self._latency = -math.inf, Latency()
-        self._complaints: dict[str, tuple[Diagnosis, Sequence[LiveRobot]]] = {}  # not yet reported
-        self._complained: dict[str, tuple[Diagnosis, float]] = {}
-        self._readers: dict[str, tuple[_Reader, Sequence[LiveRobot]]] = {}
-        self.inputs: dict[str, str] = {}
+        self._topics = Topics(world, self.frames, self._cycle, self._requests, self._amend)
+        self.inputs = self._topics.types
         """Each topic's message type. Goals come last, as they should when messages tie."""
-        self._list_inputs()
 
     @property
     def settings(self) -> Settings:
         """The parameters, as messages and the node's latency have changed them."""
         return self._world.settings
 
-    def _list_inputs(self) -> None:
-        world = self._world
-
-        def add(topic: str, kind: str, reader: _Reader, *robots: LiveRobot) -> None:
-            self.inputs[topic], self._readers[topic] = kind, (reader, robots or self._robots)
-
-        add("map", "nav_msgs/msg/OccupancyGrid", world.map.receive)
-        add("map_updates", "map_msgs/msg/OccupancyGridUpdate", lambda m, _: world.map.patch(m))
-        for topic, layer in world.layers.extra.items():
-            add(topic, "nav_msgs/msg/OccupancyGrid", layer.receive)
-        add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
-        for name in world.peers.names:
-            for role, kind in PEER_TOPICS.items():
-                add(f"{name}/{role}", kind, functools.partial(self._on_peer, name, role))
-        for robot in self._robots if len(self._robots) > 1 else ():
-            gone = functools.partial(self._on_gone, robot)
-            add(named(robot.name, "gone"), "std_msgs/msg/Empty", gone, robot)
-        if self.settings.serve_navigation:
-            for name, mask in (("keepout", world.layers.keep_out), ("speed", world.speed_mask)):
-                add(f"{name}_filter_info", "nav2_msgs/msg/CostmapFilterInfo", mask.announce)
-                add(f"{name}_mask", "nav_msgs/msg/OccupancyGrid", mask.receive)
-            add("speed_limit", "nav2_msgs/msg/SpeedLimit", world.speed_limit.receive)
-        own: tuple[tuple[str, str, Callable[..., Diagnosis | None]], ...] = (
-            ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
-            ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
-            ("footprint", "geometry_msgs/msg/Polygon", self._on_footprint),
-            *(
-                (topic, RANGE_TYPES[role], functools.partial(self._on_ranges, topic))
-                for topic, role, *_ in self.settings.sensors
-            ),
-            ("waypoints", "nav_msgs/msg/Path", self._on_waypoints),
-            ("goal_pose", "geometry_msgs/msg/PoseStamped", self._on_goal),
-        )
-        for topic, kind, method in own:
-            for robot in self._robots:
-                add(named(robot.name, topic), kind, functools.partial(method, robot), robot)
-
     def receive(self, topic: str, message: Any, now: float) -> None:
         """Take in a message from one of `inputs`. A bad one is reported, never raised."""
-        now = self._advance(now)
-        reader, robots = self._readers[topic]
-        try:
-            problem = reader(message, now)
-        except ScenarioError as error:
-            problem = Diagnosis.of(topic, error)
-        if problem is None:
-            self._complained.pop(topic, None)
-        else:
-            self._complain(topic, problem, robots, now)
-
-    def _on_peer(self, name: str, role: str, message: Any, now: float) -> Diagnosis | None:
-        return self._world.peers.receive(name, role, message, now, self.settings)
-
-    def _on_gone(self, robot: LiveRobot, message: Any, now: float) -> None:
-        self._cycle.presence.vouch(robot, None)
-
-    def _on_initial_pose(self, robot: LiveRobot, message: Any, now: float) -> None:
-        robot.locator.receive_initial_pose(message)
-        self._cycle.presence.vouch(robot, place_of(message, self.frames))
-
-    def _on_odometry(self, robot: LiveRobot, message: Any, now: float) -> None:
-        robot.locator.receive_odometry(message, now, self.settings)
-
-    def _on_ranges(self, topic: str, robot: LiveRobot, message: Any, now: float) -> None:
-        if not robot.has_sight and topic not in self.settings.range_topics:
-            robot.has_sight = True
-            self._amend()
-        robot.scanner.receive(named(robot.name, topic), message, now, self.settings)
-
-    def _on_footprint(self, robot: LiveRobot, message: Any, now: float) -> Diagnosis | None:
-        problem = self._world.footprints.receive(robot.body, message)
-        self._amend(robot)
-        return problem
+        self._topics.receive(topic, message, self._advance(now))
 
     def _amend(self, robot: LiveRobot | None = None) -> None:
         if self._amended(self._given) != self.settings:
@@ -181,59 +100,9 @@ class Navigator:
         layers = self._world.layers
         {"keepout": layers.keep_out, "speed": layers.speed_mask}[name].offer(is_offered)
 
-    def _on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
-        self._request(robot, "waypoints", message.poses, message.header, now)
-
-    def _on_goal(self, robot: LiveRobot, message: Any, now: float) -> None:
-        self._request(robot, "goal_pose", [message], None, now)
-
-    def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
-        try:
-            self._streams.offer(robot, route_of(poses, self.frames, header), now)
-        except ScenarioError as error:
-            self._give_way(robot, now)
-            self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
-        self._watch_mission(now)
-
-    def _give_way(self, robot: LiveRobot, now: float) -> None:
-        self._replanner.drop(robot)
-        if robot.goal and not robot.goal.answered:
-            robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
-
-    def _set_goal(
-        self, robot: LiveRobot, route: Sequence[State], now: float, lane: float = 0.0
-    ) -> None:
-        self._give_way(robot, now)
-        *vias, state = route
-        if self.settings.arrival_angle >= math.pi:  # any heading will do
-            state = dataclasses.replace(state, heading=None)
-        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now, lane))
-        waiting = [a for a in self._robots if a.goal and not a.goal.answered]
-        for each in waiting:
-            gathered = len(waiting) == len(self._robots)
-            if gathered or each is robot:
-                self._replanner.schedule.set(
-                    each, now if gathered else now + self.settings.gather_time
-                )
-
     def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
-        now, robot = self._advance(now), self._robots[0]
-        robot.locate(now)
-        lane = 0.0
-        if is_path:
-            here = (robot.fix.state if robot.fix else route[0]).position
-            route, lane = along(route, here, self.settings.max_path_deviation)
-        set_goal = functools.partial(self._set_goal, robot, lane=lane)
-        abandon = functools.partial(self._cycle.abandon, robot)
-        mission = Mission(self._world, robot, route, set_goal, abandon, now)
-        self._watch_mission(now)  # the last one learns that it has been replaced
-        self._mission = mission
-        return mission
-
-    def _watch_mission(self, now: float) -> None:
-        if self._mission:
-            self._mission.update(now)
+        return self._requests.pursue(route, self._advance(now), is_path=is_path)
 
     def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
@@ -254,7 +123,7 @@ class Navigator:
             query.cancel(now, detail)
         for robot in busy:
             self._cycle.abandon(robot, Diagnosis(status, detail), now)
-        self._watch_mission(now)
+        self._requests.watch_mission(now)
         return bool(busy or waiting)
 
     def configure(self, settings: Settings, only: LiveRobot | None = None) -> None:
@@ -277,8 +146,8 @@ class Navigator:
         self._run_cycle(now)
         self._conclude(now)
         self._cycle.tell_peers(now)
-        self._streams.release(now)
-        self._watch_mission(now)
+        self._requests.release(now)
+        self._requests.watch_mission(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
         pressing = any(replanner.schedule.is_pressing(robot, now) for robot in self._robots)
@@ -306,7 +175,7 @@ class Navigator:
                 robot.gate.emergency_brake(now)
                 robot.goal, robot.is_recovering = None, False
                 robot.report(now, INTERNAL_ERROR, detail)
-        self._watch_mission(now)
+        self._requests.watch_mission(now)
 
     @property
     def _awaits_scans(self) -> bool:
@@ -365,34 +234,19 @@ class Navigator:
             tracked = functools.partial(world.tracked, robot)
             robot.scanner.update(now, robot.model, self.settings, tracked)
             if robot.scanner.fault and not was:
-                self._complain(named(robot.name, "scan"), robot.scanner.fault, [robot], now)
+                self._topics.complain(named(robot.name, "scan"), robot.scanner.fault, [robot], now)
         self._cycle.run(now)
-
-        # A bad message that has just cost a robot its plan has been reported with that.
-        told = {(report.vehicle, report.detail) for report in self._outbox[before:]}
-        for problem, robots in self._complaints.values():
-            for robot in robots:
-                if (robot.name, problem.detail) not in told:
-                    topics = ["plan_status"] if robot.plan else ["plan", "plan_status"]
-                    robot.report(now, *problem, topics=topics)
-        self._complaints.clear()
+        self._topics.report_complaints(self._outbox[before:], now)
 
     def _heed_filters(self) -> None:
         self._world.speed_mask.update(self._given.robot.max_speed)
         if self.settings.serve_navigation:
             self._amend()
 
-    def _complain(
-        self, topic: str, problem: Diagnosis, robots: Sequence[LiveRobot], now: float
-    ) -> None:
-        last, when = self._complained.get(topic, (None, -math.inf))
-        if problem != last or now - when >= tuning.COMPLAINT_PERIOD:
-            self._complaints[topic], self._complained[topic] = (problem, robots), (problem, now)
-
     def _advance(self, now: float) -> float:
         if now < self._now - tuning.CLOCK_JITTER:
             jump, self._now = self._now - now, now
-            self._complained.clear()
+            self._topics.rewind()
             for query in self._queries:
                 query.cancel(now, "the clock jumped back")
             self._cycle.rewind(now, jump)

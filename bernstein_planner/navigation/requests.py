@@ -1,0 +1,90 @@
+"""What the robots are asked to do: goals from topics, and the missions that clients wait on."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import ScenarioError
+from ..messages.frames import Frames
+from ..messages.reading import route_of
+from ..messages.reports import CANCELLED, Diagnosis, named
+from ..model import State
+from ..sensing.world import World
+from .cycle import ControlCycle
+from .goal import Goal
+from .goal_stream import GoalStreams
+from .missions import Mission
+from .replanning.replanner import Replanner
+from .robot import LiveRobot
+from .vias import along
+
+
+class Requests:
+    def __init__(
+        self, world: World, frames: Frames, cycle: ControlCycle, replanner: Replanner
+    ) -> None:
+        self._world, self._frames, self._robots = world, frames, cycle.robots
+        self._cycle, self._replanner = cycle, replanner
+        self._streams = GoalStreams(replanner, self._set_goal)
+        self._mission: Mission | None = None
+
+    def on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._request(robot, "waypoints", message.poses, message.header, now)
+
+    def on_goal(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._request(robot, "goal_pose", [message], None, now)
+
+    def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
+        try:
+            self._streams.offer(robot, route_of(poses, self._frames, header), now)
+        except ScenarioError as error:
+            self._give_way(robot, now)
+            self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
+        self.watch_mission(now)
+
+    def _give_way(self, robot: LiveRobot, now: float) -> None:
+        self._replanner.drop(robot)
+        if robot.goal and not robot.goal.answered:
+            robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
+
+    def _set_goal(
+        self, robot: LiveRobot, route: Sequence[State], now: float, lane: float = 0.0
+    ) -> None:
+        self._give_way(robot, now)
+        *vias, state = route
+        if self._world.settings.arrival_angle >= math.pi:  # any heading will do
+            state = dataclasses.replace(state, heading=None)
+        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now, lane))
+        waiting = [a for a in self._robots if a.goal and not a.goal.answered]
+        for each in waiting:
+            gathered = len(waiting) == len(self._robots)
+            if gathered or each is robot:
+                self._replanner.schedule.set(
+                    each, now if gathered else now + self._world.settings.gather_time
+                )
+
+    def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
+        robot = self._robots[0]
+        robot.locate(now)
+        lane = 0.0
+        if is_path:
+            here = (robot.fix.state if robot.fix else route[0]).position
+            route, lane = along(route, here, self._world.settings.max_path_deviation)
+        set_goal = functools.partial(self._set_goal, robot, lane=lane)
+        abandon = functools.partial(self._cycle.abandon, robot)
+        mission = Mission(self._world, robot, route, set_goal, abandon, now)
+        self.watch_mission(now)  # the last one learns that it has been replaced
+        self._mission = mission
+        return mission
+
+    def watch_mission(self, now: float) -> None:
+        if self._mission:
+            self._mission.update(now)
+
+    def release(self, now: float) -> None:
+        """Set the goals of a stream that need wait no longer."""
+        self._streams.release(now)
