@@ -87,6 +87,14 @@ class _Pilot:
         elif vehicle and role == "speed_limit":
             vehicle.follower.on_speed_limit(message, now)
 
+    def pause(self, now: float, vehicle: str | None = None) -> None:
+        """As the service `pause`: stop, and keep the goal. In a fleet, one vehicle or all."""
+        self._node.set_paused(True, now, vehicle)
+
+    def resume(self, now: float, vehicle: str | None = None) -> None:
+        """As the service `resume`: go on."""
+        self._node.set_paused(False, now, vehicle)
+
     def step(self, now: float) -> list[tuple[str, Any]]:
         """Each topic and message that the nodes would publish, in the kind that it was given."""
         if (messages := self._messages) is None:

@@ -45,6 +45,10 @@ class OfflineNode:
         with self.runner.guard(now):
             self.runner.navigator.receive(topic, message, now)
 
+    def set_paused(self, is_on: bool, now: float, vehicle: str | None) -> None:
+        self._advance(now)
+        self._is_requested |= self.runner.navigator.set_paused(is_on, now, vehicle)
+
     def step(self, now: float) -> list[Output] | None:
         """What is published at this time, or None if no cycle ends at it.
 

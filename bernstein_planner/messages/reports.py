@@ -17,6 +17,7 @@ TRANSFORM_ERROR = "transform_error"
 BLOCKED = "blocked"
 BACKING_OUT = "backing_out"
 CANCELLED = "cancelled"
+PAUSED = "paused"
 NO_PROGRESS = "no_progress"
 ARRIVED = "arrived"
 INTERNAL_ERROR = "internal_error"
@@ -86,7 +87,9 @@ class Health(NamedTuple):
 
 def level_of(status: str) -> int:
     """As in diagnostic_msgs: 0 is OK, 1 a warning and 2 an error."""
-    return {"": 0, "ok": 0, ARRIVED: 0, CANCELLED: 0, BLOCKED: 1, BACKING_OUT: 1}.get(status, 2)
+    if status in ("", "ok", ARRIVED, CANCELLED, PAUSED):
+        return 0
+    return 1 if status in (BLOCKED, BACKING_OUT) else 2
 
 
 def named(vehicle: str, topic: str) -> str:

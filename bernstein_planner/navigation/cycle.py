@@ -41,7 +41,7 @@ class ControlCycle:
         shared, unknown = world.problem(), self.presence.problem()
         for robot, absent in problems.items():
             problem = shared or absent or unknown or robot.scanner.problem(now, robot.settings)
-            robot.problem = problem or unseen_world(world, robot)
+            robot.problem = problem or unseen_world(world, robot) or robot.pause.cause
         self._order.update(now)
         for robot in self.robots:
             self._drive(robot, now)
@@ -102,6 +102,14 @@ class ControlCycle:
         robot.locate(now)
         robot.goal, robot.is_recovering = None, False
         robot.withdraw(now, cause)
+
+    def set_paused(self, robot: LiveRobot, is_on: bool, now: float) -> bool:
+        """Returns whether that changed anything. The next cycle acts on it."""
+        changed = robot.pause.set(is_on, now)
+        if changed and robot.goal and not is_on:
+            robot.goal.failures = 0
+            self._replanner.schedule.set(robot, now)
+        return changed
 
     def _keep_place(self, robot: LiveRobot, now: float) -> None:
         """Let the others know where a robot with no plan stands."""

@@ -40,7 +40,8 @@ class Mission:
     ) -> None:
         self._world, self._robot, self._route = world, robot, route
         self._set_goal, self._abandon = set_goal, abandon
-        self._began = self._moved = self._freed = now
+        self._began = self._moved = robot.pause.clock(now)
+        self._freed = now
         self._anchor = robot.fix.state if robot.fix else None
         self._setbacks, self._had_plan = 0, False
         self.outcome: Diagnosis | None = None
@@ -61,12 +62,12 @@ class Mission:
             self.outcome = replaced if robot.goal else robot.status
             return
         assert robot.goal is not None
-        self._note_progress(now)
+        self._note_progress(clock := robot.pause.clock(now))
         failure = robot.status if robot.goal.answered and not robot.plan else None
         patience = robot.settings.patience
         if failure and failure.status in _HOPELESS:
             self._give_up(failure, now)
-        elif patience and now - self._moved > patience:
+        elif patience and clock - self._moved > patience:
             stuck = Diagnosis(NO_PROGRESS, f"the robot has not moved on for {patience:g} s")
             self._give_up(failure or stuck, now)
         elif failure and failure.status == Status.GOAL_OCCUPIED and not robot.goal.lane:
@@ -75,7 +76,7 @@ class Mission:
     def _note_progress(self, now: float) -> None:
         """Only motion on a plan counts, or dodging people would keep a lost cause going."""
         robot = self._robot
-        self._setbacks += self._had_plan and not robot.plan
+        self._setbacks += self._had_plan and not (robot.plan or robot.pause.cause)
         self._had_plan = bool(robot.plan)
         self._began, self._moved = min(self._began, now), min(self._moved, now)  # a clock's jump
         purposeful = robot.plan or robot.is_recovering
@@ -126,4 +127,5 @@ class Mission:
             rest = self._route[-self.poses_left :]
             points = np.array([state.position for state in (pose, *rest)])
         distance, time = float(abs(np.diff(points)).sum()), max(plan.end - now, 0) if plan else 0
-        return Progress(pose, now - self._began, distance, time, self.poses_left, self._setbacks)
+        elapsed = robot.pause.clock(now) - self._began
+        return Progress(pose, elapsed, distance, time, self.poses_left, self._setbacks)

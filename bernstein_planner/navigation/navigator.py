@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import sensing
 from ..coordination.order import Order
+from ..errors import ScenarioError
 from ..messages.frames import Frames, Lookup
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Report, named
 from ..model import State
@@ -125,6 +126,13 @@ class Navigator:
             self._cycle.abandon(robot, Diagnosis(status, detail), now)
         self._requests.watch_mission(now)
         return bool(busy or waiting)
+
+    def set_paused(self, is_on: bool, now: float, vehicle: str | None = None) -> bool:
+        """Pause or resume one vehicle, or all. Returns whether that changed anything."""
+        if not (robots := [each for each in self._robots if vehicle in (None, each.name)]):
+            raise ScenarioError(f"there is no vehicle {vehicle!r:.80}")
+        now = self._advance(now)
+        return sum(self._cycle.set_paused(robot, is_on, now) for robot in robots) > 0
 
     def configure(self, settings: Settings, only: LiveRobot | None = None) -> None:
         """Change the settings that are not fixed. The next step checks each plan against them."""

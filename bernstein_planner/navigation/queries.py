@@ -47,7 +47,7 @@ class Query:
     def _problem(self, now: float) -> Diagnosis | None:
         robot = self._robot
         if self._start is None:
-            return robot.problem
+            return None if robot.problem is robot.pause.cause else robot.problem
         return self._world.problem() or robot.scanner.problem(now, robot.settings)
 
     def pose(self, now: float) -> Job | None:

@@ -23,6 +23,7 @@ from ..sensing.world import World
 from ..settings.planner import Body, Settings
 from ..settings.tables import LONGEST_DELAY
 from .goal import Goal, Plan
+from .pause import Pause
 from .traction import Traction
 
 
@@ -40,6 +41,7 @@ class LiveRobot:
         self.goal: Goal | None = None
         self.status = Diagnosis("", "no goal yet")  # the last one published
         self.is_recovering = False
+        self.pause = Pause()
         self.curvature = 0.0  # when it last moved, and so where a car has left its wheels (1/m)
         self._plan: Plan | None = None
         self._announced: tuple[Commitment | None, TimedTrajectory] | None = None

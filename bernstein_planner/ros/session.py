@@ -103,6 +103,11 @@ class Session:
             self._publisher(PolygonStamped, "published_footprint", 1) if nav2 else None
         )
         undo.callback(node.destroy_service, node.create_service(Trigger, "cancel", self._on_cancel))
+        for vehicle in {"", *(body.name for body in settings.bodies)}:
+            for name, is_on in (("pause", True), ("resume", False)):
+                answer = functools.partial(self._on_pause, is_on, vehicle or None)
+                service = node.create_service(Trigger, named(vehicle, name), answer)
+                undo.callback(node.destroy_service, service)
 
         self._solved = node.create_guard_condition(self._guarded(self._step))
         undo.callback(node.destroy_guard_condition, self._solved)
@@ -235,6 +240,13 @@ class Session:
     def _on_cancel(self, _: Any, response: Any) -> Any:
         response.success = True
         response.message = "cancelled" if self.withdraw("cancel was called") else "there is no goal"
+        return response
+
+    def _on_pause(self, is_on: bool, vehicle: str | None, _: Any, response: Any) -> Any:
+        changed = self.navigator.set_paused(is_on, now(self._node), vehicle)
+        self.wake()
+        words = ("resumed", "paused") if changed else ("it was not paused", "it was paused already")
+        response.success, response.message = True, words[is_on]
         return response
 
     def withdraw(self, detail: str, status: str = CANCELLED) -> bool:

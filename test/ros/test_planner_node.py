@@ -67,6 +67,14 @@ def graph(running, outputs):
         assert outputs.next_status()[0] == "cancelled"  # and so no other status was left unread
 
 
+def test_pause_and_resume_keep_the_goal(graph, outputs):
+    graph.send("goal_pose", build.goal(2, 1))
+    assert outputs.next_status()[0] == "ok"
+    for service, answer, word in (("pause", "paused", "paused"), ("resume", "resumed", "ok")):
+        assert graph.call(service, Trigger, Trigger.Request()).message == answer
+        assert outputs.next_status()[0] == word
+
+
 def test_the_body_is_published_for_a_collision_monitor(graph):
     heard = graph.listen("published_footprint", PolygonStamped, latched=False)
     graph.wait(lambda: heard)
