@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
@@ -42,12 +41,7 @@ class Transform:
                     checks.number(name, value)
         length = math.hypot(x, y, z, w) or 1.0
         x, y, z, w = x / length, y / length, z / length, w / length
-        halves = [
-            [0.5 - y * y - z * z, x * y - z * w, x * z + y * w],
-            [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
-            [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
-        ]
-        return cls(2 * np.array(halves), np.array(offset, float), time)
+        return cls(_matrix(x, y, z, w), np.array(offset, float), time)
 
     @classmethod
     def in_plane(cls, x: float, y: float, yaw: float, time: float | None = None) -> Transform:
@@ -69,16 +63,52 @@ class Transform:
 
     def scaled(self, share: float) -> Transform:
         """That share of this motion: exact for a constant twist in the plane."""
-        spin = Rotation.from_matrix(self.rotation).as_rotvec()
-        turn, bend = Rotation.from_rotvec(np.outer([share, (share - 1) / 2], spin)).as_matrix()
-        half = float(np.linalg.norm(spin)) / 2
+        axis, half = _axis_and_half_angle(self.rotation)
+        turn, bend = _about(axis, share * half), _about(axis, (share - 1) / 2 * half)
         length = math.sin(share * half) / math.sin(half) if half else share
         return Transform(turn, length * bend @ self.translation)
+
+    def towards(self, last: Transform, share: float) -> Transform:
+        """Interpolated as tf2 does it: along a line, and turning evenly the short way."""
+        axis, half = _axis_and_half_angle(self.rotation.T @ last.rotation)
+        shift = share * (last.translation - self.translation)
+        return Transform(self.rotation @ _about(axis, share * half), self.translation + shift)
 
     def planar(self) -> tuple[float, float, float]:
         """x, y and yaw, seen from above."""
         x, y, _ = self.translation.tolist()
         return x, y, math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+
+# SciPy's Rotation takes 0.2 ms for these, and a control cycle needs them many times.
+
+
+def _matrix(x: float, y: float, z: float, w: float) -> Array:
+    """Of a unit quaternion."""
+    halves = [
+        [0.5 - y * y - z * z, x * y - z * w, x * z + y * w],
+        [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
+        [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
+    ]
+    return 2 * np.array(halves)
+
+
+def _about(axis: list[float], half: float) -> Array:
+    (x, y, z), sin = axis, math.sin(half)
+    return _matrix(sin * x, sin * y, sin * z, math.cos(half))
+
+
+def _axis_and_half_angle(rotation: Array) -> tuple[list[float], float]:
+    """Each row is a multiple of the quaternion, and the one with the greatest pivot is accurate."""
+    (a, b, c), (d, e, f), (g, h, i) = rotation.tolist()
+    _, *axis, w = max(
+        (a - e - i, 1 + a - e - i, b + d, c + g, h - f),
+        (e - a - i, b + d, 1 + e - a - i, f + h, c - g),
+        (i - a - e, c + g, f + h, 1 + i - a - e, d - b),
+        (a + e + i, h - f, c - g, d - b, 1 + a + e + i),
+    )
+    length = math.hypot(*axis)
+    return [each / math.copysign(length or 1.0, w) for each in axis], math.atan2(length, abs(w))
 
 
 IDENTITY = Transform.in_plane(0.0, 0.0, 0.0)

@@ -5,6 +5,7 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.messages.frames import Transform, TransformError
@@ -93,3 +94,13 @@ def test_it_agrees_with_tf2():
         )
         assert found.rotation == pytest.approx(wanted.rotation, abs=1e-6)
         assert found.translation == pytest.approx(wanted.translation, abs=1e-6)
+
+
+def test_rotations_of_any_size_are_interpolated_as_scipy_does():
+    random = np.random.default_rng(0)
+    for angle in (0.0, 1e-9, *random.uniform(0, np.pi, 40), np.pi - 1e-7):
+        first, axis = Rotation.from_quat(random.normal(size=4)), random.normal(size=3)
+        turn = angle * axis / np.linalg.norm(axis)
+        last, between = (first * Rotation.from_rotvec(share * turn) for share in (1.0, 0.3))
+        ends = (Transform(each.as_matrix(), np.zeros(3)) for each in (first, last))
+        assert np.allclose(Transform.towards(*ends, 0.3).rotation, between.as_matrix(), atol=1e-12)

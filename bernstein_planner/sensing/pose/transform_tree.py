@@ -5,8 +5,6 @@ from __future__ import annotations
 import bisect
 from typing import Any, NamedTuple
 
-from scipy.spatial.transform import Rotation
-
 from ...errors import ScenarioError
 from ...messages.frames import IDENTITY, Transform, TransformError
 from ...messages.reading import frame_of, seconds
@@ -58,7 +56,9 @@ class TransformTree:
             down.pop()
         newest = [self._moving[frame][-1].time for frame in up + down if frame in self._moving]
         at = min(newest, default=0.0) if time is None else time
-        pose = self._climb(down, at).inverse() @ self._climb(up, at)
+        pose = self._climb(up, at)
+        if down:
+            pose = self._climb(down, at).inverse() @ pose
         return Transform(pose.rotation, pose.translation, at if newest else None)
 
     def _newest(self, frame: str) -> _Link | None:
@@ -73,8 +73,8 @@ class TransformTree:
         return chain
 
     def _climb(self, frames: list[str], time: float) -> Transform:
-        pose = IDENTITY
-        for frame in frames:
+        pose = self._pose(frames[0], time) if frames else IDENTITY
+        for frame in frames[1:]:
             pose = self._pose(frame, time) @ pose
         return pose
 
@@ -93,12 +93,7 @@ class TransformTree:
         if before is after:
             return after.pose
         share = (time - before.time) / (after.time - before.time)
-        first, last = before.pose, after.pose
-        turn = Rotation.from_matrix(first.rotation.T @ last.rotation).as_rotvec()
-        return Transform(
-            first.rotation @ Rotation.from_rotvec(share * turn).as_matrix(),
-            first.translation + share * (last.translation - first.translation),
-        )
+        return before.pose.towards(after.pose, share)
 
 
 def _time(link: _Link) -> float:
