@@ -85,6 +85,10 @@ class Tracker:
             self._break = reference.start
         self._reference = reference.after(old, self._time - self.behind - _HISTORY)
 
+    def let_go(self) -> None:
+        """Ramp to rest without steering, for a base whose answers cannot be trusted."""
+        self._reference, self._ramp, self.behind = None, None, 0.0
+
     def observe(self, fix: tuple[float, complex, float, float, float] | None) -> None:
         """Take the robot's measured state, as the fields of a StampedState, or None if lost."""
         if fix is not None and not all(map(cmath.isfinite, fix)):

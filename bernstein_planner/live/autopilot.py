@@ -12,7 +12,7 @@ from ..errors import ScenarioError
 from ..extras import require
 from ..files.disk import PathLike
 from ..files.parameters import read_parameters
-from ..messages.reports import named
+from ..messages.reports import BASE_STATUS, named
 from ..messages.typestores import rclpy_class, typestore_classes
 from ..messages.writing import Messages
 from ..model import checks
@@ -115,6 +115,10 @@ class _Pilot:
             if vehicle.follower.is_active(now):
                 _take_up_rate(vehicle.follower, period)
                 published.append((named(name, "cmd_vel"), _cmd_vel(vehicle, messages, now)))
+                if fault := vehicle.follower.take_base_fault(messages):
+                    published.append((named(name, BASE_STATUS), fault))
+                    if vehicle.is_linked:
+                        self._node.receive(*published[-1], now)
         return published
 
 

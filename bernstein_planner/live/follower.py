@@ -7,10 +7,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..control.localisation import SmoothedPose
+from ..control.obedience import BaseFault, Obedience
 from ..control.tracker import Command, Reference, StampedState, Tracker, Tuning
 from ..errors import ScenarioError
 from ..messages.frames import Frames, Lookup, TransformError
 from ..messages.reports import Diagnosis
+from ..messages.writing import Messages
 from ..sensing.layers.speed_limits import SpeedLimit
 from ..sensing.planar import Planar
 from ..sensing.pose.course import Course
@@ -67,6 +69,8 @@ class Follower:
         self._course, self._smoothed = Course(), SmoothedPose()
         self._steers = values["command_steering_angle"]
         self._busy_at, self._fault = -math.inf, ""
+        self._obedience = Obedience()
+        self._base_fault: BaseFault | None = None  # that the planner is yet to be told of
 
     def configure(self, values: Mapping[str, Any]) -> None:
         self.settings, self.tracker.tuning = _settings(values)
@@ -100,6 +104,8 @@ class Follower:
         if tracker.following and not has_planner:
             self._warn("stopping: the planner has gone, so nothing checks the plan")
             tracker.follow(None)
+        if self._obedience.is_resting(now):
+            tracker.let_go()
         found = self._locator.locate(now, self.settings)
         lost = found.detail if isinstance(found, Diagnosis) else ""
         tracker.observe(None if isinstance(found, Diagnosis) else self._steered_by(found))
@@ -107,7 +113,17 @@ class Follower:
         if tracker.fault and tracker.fault != self._fault:
             self._warn(f"stopping: {lost or tracker.fault}")
         self._fault = tracker.fault
+        fix = None if isinstance(found, Diagnosis) else StampedState.of(found.time, found.state)
+        delay = tracker.tuning.command_delay
+        if fault := self._obedience.check(now, command, fix, self.settings.robot, delay):
+            self._warn(f"stopping: {fault.detail}")
+            self._base_fault = fault
         return self.as_sent(command)
+
+    def take_base_fault(self, messages: Messages) -> Any:
+        """The message for `base_status`, if the last command has shown one."""
+        fault, self._base_fault = self._base_fault, None
+        return fault and messages.status("base", 1 if fault.may_pass else 2, fault.detail, {})
 
     def _steered_by(self, fix: Fix) -> StampedState:
         odometry = self._locator.odometry

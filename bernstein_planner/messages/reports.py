@@ -19,9 +19,11 @@ BACKING_OUT = "backing_out"
 CANCELLED = "cancelled"
 PAUSED = "paused"
 NO_PROGRESS = "no_progress"
+BASE_FAULT = "base_fault"
 ARRIVED = "arrived"
 INTERNAL_ERROR = "internal_error"
 
+BASE_STATUS = "base_status"  # the topic on which the tracker tells of a base that does not obey
 OUTPUTS = {
     "plan": "nav_msgs/msg/Path",
     "trajectory": "trajectory_msgs/msg/MultiDOFJointTrajectory",

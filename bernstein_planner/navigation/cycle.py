@@ -50,6 +50,7 @@ class ControlCycle:
 
     def _drive(self, robot: LiveRobot, now: float) -> None:
         robot.observe(now)
+        robot.standstill.review(now)
         if robot.problem and robot.goal:
             self._replanner.refuse(robot, now, robot.problem)
         try:

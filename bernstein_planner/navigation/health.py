@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..messages.frames import Frames
-from ..messages.reports import Health, level_of
+from ..messages.reports import BASE_FAULT, Health, level_of
 from ..sensing.world import World
 from .robot import LiveRobot
 
@@ -14,8 +14,9 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
     def age(time: float) -> str:
         return "none" if time == -math.inf else f"{now - time:.2f}"
 
-    status, detail = robot.problem or (("ok", robot.replan_reason) if robot.plan else robot.status)
-    if not robot.goal and not robot.problem:
+    usual = ("ok", robot.replan_reason) if robot.plan else robot.status
+    status, detail = robot.problem or robot.standstill.cause or usual
+    if not (robot.goal or robot.problem or status == BASE_FAULT):
         status, detail = "", ""
     unheard = world.peers.unheard
     values = {

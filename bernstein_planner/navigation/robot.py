@@ -22,6 +22,7 @@ from ..sensing.ranges.scans import Scanner
 from ..sensing.world import World
 from ..settings.planner import Body, Settings
 from ..settings.tables import LONGEST_DELAY
+from .base_faults import Standstill
 from .goal import Goal, Plan
 from .pause import Pause
 from .traction import Traction
@@ -35,7 +36,7 @@ class LiveRobot:
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
         self._course, self.traction = Course(), Traction()
-        self.gate = Gate(self.name)
+        self.gate, self.standstill = Gate(self.name), Standstill(self)
         self.fix: Fix | None = None  # the last one known
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
         self.goal: Goal | None = None
@@ -233,6 +234,8 @@ class LiveRobot:
         motion: TimedTrajectory | None = None,
     ) -> Report:
         settings = self.settings
+        if self.standstill.hides(status):
+            topics = [topic for topic in topics if topic != "plan_status"]
         report = Report(
             time=now,
             vehicle=self.name,

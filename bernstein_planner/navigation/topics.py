@@ -9,15 +9,17 @@ from typing import Any
 
 from ..errors import ScenarioError
 from ..messages.frames import Frames
-from ..messages.reports import Diagnosis, Report, named
+from ..messages.reports import BASE_STATUS, Diagnosis, Report, named
 from ..sensing.peers import PEER_TOPICS, place_of
 from ..sensing.world import World
 from ..settings import tuning
 from ..settings.sensors import RANGE_TYPES
+from .base_faults import on_base_fault
 from .cycle import ControlCycle
 from .requests import Requests
 from .robot import LiveRobot
 
+_STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 _Reader = Callable[[Any, float], Diagnosis | None]
 
 
@@ -65,6 +67,7 @@ class Topics:
             ("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", self._on_initial_pose),
             ("odom", "nav_msgs/msg/Odometry", self._on_odometry),
             ("footprint", "geometry_msgs/msg/Polygon", self._on_footprint),
+            (BASE_STATUS, _STATUS, functools.partial(on_base_fault, self._cycle)),
             *(
                 (topic, RANGE_TYPES[role], functools.partial(self._on_ranges, topic))
                 for topic, role, *_ in self._world.settings.sensors

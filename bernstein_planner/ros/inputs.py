@@ -58,6 +58,7 @@ _PROFILES = {
     "speed_limit": [_reliable(1)],
     "obstacles": [_reliable(_BACKLOG), _latched(_BACKLOG)],
     "here": [_reliable(1)],
+    "base_status": [_reliable(1)],
     "gone": [_reliable(1)],
     "peer_state": [_reliable(1)],
     "control_points": [_reliable(1), _latched(1)],

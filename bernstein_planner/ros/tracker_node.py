@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -17,7 +18,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from ..control.tracker import Command
 from ..errors import ScenarioError
 from ..live.follower import PARAMETERS, SILENCE, STAMPED, Follower
+from ..messages.reports import BASE_STATUS
 from ..messages.typestores import rclpy_class
+from ..messages.writing import Messages
 from . import plumbing
 from .cmd_vel import CmdVel
 from .releases import publisher_count
@@ -41,6 +44,8 @@ class TrackerNode(Node):
         chosen = values[STAMPED] if STAMPED in given else None
         self._cmd_vel = CmdVel(self, self._follower.settings.robot_base_frame, stamped=chosen)
         self._error = self.create_publisher(Float64, "tracking_error", 1)
+        self._base_faults = self.create_publisher(DiagnosticStatus, BASE_STATUS, 1)
+        self._messages = Messages(rclpy_class)
         self.create_subscription(Odometry, topics["odom"], self._on_odometry, _LATEST)
         self._trajectories = self.create_subscription(
             MultiDOFJointTrajectory, "trajectory", self._on_trajectory, plumbing.LATCHED
@@ -96,6 +101,8 @@ class TrackerNode(Node):
             self._cmd_vel.send(*self._follower.command(now, self._has_planner(now)))
             if (error := self._follower.tracker.error) is not None:
                 self._error.publish(Float64(data=error))
+            if fault := self._follower.take_base_fault(self._messages):
+                self._base_faults.publish(fault)
 
 
 def main(args: Sequence[str] | None = None) -> int:

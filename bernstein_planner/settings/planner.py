@@ -33,7 +33,7 @@ _SIGHT = "scan", "points"
 _FILTERS = ("keepout_filter", "speed_filter")
 _WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES, *_FILTERS)
 _TAKEN = (
-    *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint"),
+    *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint", "base_status"),
     *("goal_pose", "waypoints", "speed_limit"),
     *("keepout_filter_info", "keepout_mask", "speed_filter_info", "speed_mask"),
 )

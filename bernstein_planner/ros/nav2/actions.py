@@ -26,6 +26,7 @@ _ERRORS = {
     "no_path": ["NO_VALID_PATH", "NO_VALID_CONTROL"],
     "blocked": ["NO_VALID_PATH", "NO_VALID_CONTROL"],
     "no_poses": ["NO_VIAPOINTS_GIVEN", "INVALID_PATH"],
+    "base_fault": ["FAILED_TO_MAKE_PROGRESS"],
     "no_progress": ["FAILED_TO_MAKE_PROGRESS"],
 }
 
