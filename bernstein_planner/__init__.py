@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .errors import ScenarioError
     from .files import load_map, load_result, load_scenario
     from .model import (
+        Cause,
         Certificate,
         Circle,
         Grid,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .planning import plan, warm_up
 
 __all__ = [
+    "Cause",
     "Certificate",
     "Circle",
     "Grid",

@@ -7,7 +7,7 @@ import json
 import numpy as np
 
 from ..curves.basis import Array
-from ..model import Certificate, Result, Segment, Status, Trajectory, checks, size_limits
+from ..model import Cause, Certificate, Result, Segment, Status, Trajectory, checks, size_limits
 from ..model.result import RESULT_FORMAT
 from ..model.trajectory import CURVES
 from .disk import PathLike, write_text
@@ -21,7 +21,7 @@ def load_result(path: PathLike) -> Result:
     """Read a result. Its status and certificates are only the file's word: `verify` proves them."""
     root = read_document(path)
     root.check_format(RESULT_FORMAT)
-    optional = ("trajectories", "format", "message", "planning_time")
+    optional = ("trajectories", "format", "message", "planning_time", "cause")
     fields = root.mapping(("status",), optional, strict=False)
     status = Status(fields["status"].word(*(status.value for status in Status)))
     listed = fields.get("trajectories", root.child("trajectories", []))
@@ -34,7 +34,20 @@ def load_result(path: PathLike) -> Result:
         )
     message = fields["message"].text() if "message" in fields else ""
     seconds = fields["planning_time"].number() if "planning_time" in fields else 0.0
-    return Result(status, message, seconds, trajectories)
+    cause = _cause(fields["cause"]) if "cause" in fields else None
+    return Result(status, message, seconds, trajectories, cause=cause)
+
+
+def _cause(field: Field) -> Cause | None:
+    """Another planner's file may mean something else by the key, which counts as no cause."""
+    keys = ("what", "point", "span", "gap", "needed")
+    if not (isinstance(field.value, dict) and field.value.keys() >= set(keys)):
+        return None
+    fields = field.mapping(keys, ("obstacle",), strict=False)
+    first, second = (end.point() for end in fields["span"].row("two points", 2))
+    index = int(fields["obstacle"].number()) if "obstacle" in fields else None
+    lengths = fields["gap"].number(), fields["needed"].number()
+    return Cause(fields["what"].text(), fields["point"].point(), (first, second), *lengths, index)
 
 
 def save_result(result: Result, path: PathLike) -> None:

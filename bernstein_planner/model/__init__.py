@@ -1,5 +1,6 @@
 """Frozen data: robots, obstacles, maps, scenarios, trajectories and results."""
 
+from .cause import Cause
 from .grid import Grid
 from .obstacles import Circle, MovingBody, Obstacle, Points, Polygon, Wall
 from .result import Result, Status
@@ -9,6 +10,7 @@ from .scenario import Scenario, Separation, Vehicle
 from .trajectory import Certificate, Segment, Trajectory
 
 __all__ = [
+    "Cause",
     "Certificate",
     "Circle",
     "Grid",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from .cause import Cause
 from .trajectory import Trajectory
 
 RESULT_FORMAT = 1
@@ -33,6 +34,7 @@ class Result:
     planning_time: float = 0.0
     trajectories: tuple[Trajectory, ...] = ()
     remarks: tuple[str, ...] = ()  # an ok message's parts, without the proof's notes; not in files
+    cause: Cause | None = None  # of a failure, if something is in the way
 
     @property
     def ok(self) -> bool:
@@ -45,4 +47,5 @@ class Result:
             "message": self.message,
             "planning_time": self.planning_time,
             "trajectories": [trajectory.to_dict() for trajectory in self.trajectories],
+            **({"cause": asdict(self.cause)} if self.cause else {}),
         }

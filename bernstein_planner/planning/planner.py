@@ -29,16 +29,19 @@ def plan(
     previous: Trajectory | None = None,
     cancelled: Callable[[], bool] | None = None,
     progress: Progress | None = None,
+    explain: bool = True,
 ) -> Result:
     """Find the quickest motion that can be proven to keep the scenario's every demand.
 
     `previous` is a lone robot's earlier plan from now on (see `Trajectory.after`), to start from.
     `cancelled` is polled, and ends planning as the time limit does. `progress(done, total)` is
-    called as a fleet's vehicles are planned. The clock starts after `warm_up`.
+    called as a fleet's vehicles are planned. Unless `explain`, no time is spent on finding the
+    `cause` of a failure. The clock starts after `warm_up`.
     """
     warm_up()
     started = time.perf_counter()
     deadline = Deadline(scenario.time_limit, cancelled)
+    cause = None
     try:
         if len(scenario.fleet) == 1 and not is_in_a_fleet(scenario):
             verdict, fallbacks = _plan_one(scenario, deadline, previous)
@@ -46,6 +49,8 @@ def plan(
             verdict, fallbacks = plan_fleet(scenario, deadline, progress or (lambda *_: None))
     except Failure as failure:
         status, message = failure.status, str(failure)
+        if explain and (blame := failure.blame()):
+            cause, message = blame.cause, message + blame.words
     except OutOfTime:
         status = Status.TIMEOUT
         message = f"no plan was proven within the time limit of {scenario.time_limit:g} s"
@@ -56,7 +61,7 @@ def plan(
         message = "; ".join(filter(None, [verdict.note, *remarks]))
         seconds = time.perf_counter() - started
         return Result(Status.OK, message, seconds, verdict.trajectories, remarks)
-    return Result(status, message, time.perf_counter() - started)
+    return Result(status, message, time.perf_counter() - started, cause=cause)
 
 
 def _plan_one(

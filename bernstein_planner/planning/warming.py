@@ -9,6 +9,8 @@ import numpy as np
 
 from .. import certify
 from ..model import Circle, Grid, Robot, Scenario, State, Waypoint, Zone
+from ..model.nearest import nearest_of
+from ..model.terrain import MAP
 from .fleet.joint import warm_up_fleet
 from .problem.ends import problem_of
 from .problem.failure import Deadline
@@ -40,6 +42,7 @@ def run_each_loop() -> None:
     list(seeder.detours(3 + 1j))
     seeder.searched(0, math.inf, 100)
     bubbles_along(np.zeros(2, complex), problem.terrain, 1.0, 1.0)
+    nearest_of(problem.terrain, MAP, problem.shape, 2.5 + 1j, 0.0, 1.0)
 
     ruled = replace(
         scenario,

@@ -15,12 +15,13 @@ from ...curves.basis import Array
 from ...model import Scenario, Status, Vehicle
 from ...model.shape import shape_of
 from ...model.terrain import gaps_at, with_obstacles
+from .causes import name_of, nearest_thing
 from .cost_field import limit_at
 from .failure import Deadline, Failure, place
 from .itinerary import Itinerary, Stop, itinerary_of
 from .places import fits, free_places, is_in_bounds, is_on_map, snug_place
 from .traffic import NO_TRAFFIC, mover_gap, tracks_of, traffic_of
-from .vehicle_problem import VehicleProblem, roomiest_near
+from .vehicle_problem import Spot, VehicleProblem, roomiest_near
 
 ROOM_TO_PROVE = 1e-7  # a goal needs this much beyond its clearance
 SMOOTHING_LENGTHS = (2.0, 0.7, 0.25)  # for a recorded path, in turning radii at full speed
@@ -73,8 +74,8 @@ def checked(problem: VehicleProblem) -> VehicleProblem:
     """The problem, with blocked stops moved within their tolerances. Raises Failure if hopeless."""
     _check_on_map(problem, problem.start.position, "start", Status.START_OUTSIDE_MAP)
     if (solid := _solid_start_gaps(problem)).min() <= 0:
-        message = _too_near(problem, "start", problem.start.position, solid)
-        raise Failure(Status.START_OCCUPIED, message)
+        spot = problem.spots[0]._replace(gaps=solid)
+        raise _too_near(problem, "start", problem.start.position, spot)
     _check_start_among_traffic(problem)
     _check_speeds_in_zones(problem)
     stops = tuple(_free_stop(problem, index) for index in range(len(problem.itinerary.stops)))
@@ -102,11 +103,11 @@ def _solid_start_gaps(problem: VehicleProblem) -> Array:
 
 
 def _free_stop(problem: VehicleProblem, index: int) -> Stop:
-    stop, gaps = problem.itinerary.stops[index], problem.spots[index + 1].gaps
+    stop, spot = problem.itinerary.stops[index], problem.spots[index + 1]
     try:
         _check_on_map(problem, stop.position, "waypoint", Status.GOAL_OUTSIDE_MAP)
-        if (gaps < _needed_at(problem, index)).any():
-            raise Failure(Status.GOAL_OCCUPIED, _too_near(problem, "waypoint", stop.position, gaps))
+        if (spot.gaps < _needed_at(problem, index)).any():
+            raise _too_near(problem, "waypoint", stop.position, spot)
     except Failure as failure:
         if stop.tolerance == 0:
             raise
@@ -134,7 +135,8 @@ def _needed_at(problem: VehicleProblem, index: int) -> Array | float:
 
 
 def _nothing_within(tolerance: float, failure: Failure) -> Failure:
-    return Failure(failure.status, f"{failure}, and no place within {tolerance:g} m has room")
+    message = f"{failure}, and no place within {tolerance:g} m has room"
+    return Failure(failure.status, message, failure.blame)
 
 
 def _check_speeds_in_zones(problem: VehicleProblem) -> None:
@@ -195,9 +197,7 @@ def _check_goal(problem: VehicleProblem) -> None:
     goal = problem.goal.position
     _check_on_map(problem, goal, "goal", Status.GOAL_OUTSIDE_MAP)
     if problem.spots[-1].gaps.min() < problem.clearance + ROOM_TO_PROVE:
-        raise Failure(
-            Status.GOAL_OCCUPIED, _too_near(problem, "goal", goal, problem.spots[-1].gaps)
-        )
+        raise _too_near(problem, "goal", goal, problem.spots[-1])
     if problem.earliest_arrival == math.inf:
         raise Failure(Status.GOAL_OCCUPIED, f"another vehicle parks on the goal {place(goal)}")
 
@@ -213,22 +213,21 @@ def _check_start_among_traffic(problem: VehicleProblem) -> None:
             raise Failure(Status.START_OCCUPIED, message)
 
 
-def _too_near(problem: VehicleProblem, what: str, point: complex, gaps: Array) -> str:
-    owner, gap = int(gaps.argmin()), float(gaps.min())
+def _too_near(problem: VehicleProblem, what: str, point: complex, spot: Spot) -> Failure:
+    owner, gap = int(spot.gaps.argmin()), spot.gap
     scenario, thing = problem.scenario, "a blocked cell or the edge of the map"
-    if owner < len(scenario.obstacles):
-        thing = scenario.obstacle_name(owner) or f"obstacle {owner}"
-    elif owner < len(scenario.obstacles) + len(scenario.keep_out):
-        thing = f"keep-out zone {owner - len(scenario.obstacles)}"
-    elif scenario.map is not None and owner == len(gaps) - 1 and not scenario.allow_unknown:
+    if owner < len(scenario.obstacles) + len(scenario.keep_out):
+        thing = name_of(problem, owner)
+    elif scenario.map is not None and owner == len(spot.gaps) - 1 and not scenario.allow_unknown:
         cell = scenario.map.cell_at(point)
         if cell is not None and scenario.map.cells[cell] < 0:
             thing = "unknown space (see allow_unknown)"
-    if gap <= 0:
-        return f"at the {what} {place(point)} the robot overlaps {thing}"
-    return (
-        f"at the {what} {place(point)} the robot is {gap:.4g} m from {thing}, "
-        f"and needs more than its clearance of {problem.clearance:g} m"
+    needs = f"and needs more than its clearance of {problem.clearance:g} m"
+    fault = f"overlaps {thing}" if gap <= 0 else f"is {gap:.4g} m from {thing}, {needs}"
+    return Failure(
+        Status.START_OCCUPIED if what == "start" else Status.GOAL_OCCUPIED,
+        f"at the {what} {place(point)} the robot {fault}",
+        functools.partial(nearest_thing, problem, point, spot),
     )
 
 

@@ -4,24 +4,35 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
-from ...model import Status
+from ...model import Cause, Status
 
 
 class OutOfTime(Exception):
     """The time limit has passed, or the caller has cancelled."""
 
 
+class Blame(NamedTuple):
+    cause: Cause
+    words: str = ""  # to go on the end of the failure's message
+
+
 class Failure(Exception):
-    """There is no plan, for a reason that the caller is told."""
+    """There is no plan, for a reason that the caller is told.
 
-    def __init__(self, status: Status, message: str) -> None:
+    Most are caught, and something else is tried, so `blame` is worked out only for the last.
+    """
+
+    def __init__(
+        self, status: Status, message: str, blame: Callable[[], Blame | None] = lambda: None
+    ) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.blame = status, blame
 
 
-def place(point: complex) -> str:
-    return f"({round(point.real, 3):.10g}, {round(point.imag, 3):.10g})"
+def place(point: complex, digits: int = 3) -> str:
+    return f"({round(point.real, digits):.10g}, {round(point.imag, digits):.10g})"
 
 
 class Deadline:

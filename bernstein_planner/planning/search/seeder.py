@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from ...curves.basis import Array
 from ...curves.convex import from_segment
 from ...model import Status
+from ..problem.causes import narrowest_place
 from ..problem.cost_field import limit_at
 from ..problem.failure import Failure, place
 from ..problem.traffic import NO_TRAFFIC
@@ -54,7 +56,8 @@ def _no_gap(problem: VehicleProblem, begin: complex, end: complex) -> Failure:
         message = f"gave up: no gap leads {ends}, though one may within a waypoint's tolerance"
         return Failure(Status.TIMEOUT, message)
     within = " within its max_deviation" * (problem.itinerary.deviation < math.inf)
-    return Failure(Status.NO_PATH, f"no gap lets the robot pass {ends}{within}")
+    blame = functools.partial(narrowest_place, problem, begin, end)
+    return Failure(Status.NO_PATH, f"no gap lets the robot pass {ends}{within}", blame)
 
 
 class Section(NamedTuple):

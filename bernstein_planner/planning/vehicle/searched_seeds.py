@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import functools
 import itertools
 import math
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from ...model import Status
+from ..problem.causes import narrowest_place
 from ..problem.failure import Failure, place
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.manoeuvre import LEVELS, MOST_LEVELS, GaveUp
@@ -80,7 +82,9 @@ class Searches:
                 if sighted or _has_unsearched_choices(problem):
                     break
                 raise Failure(
-                    Status.NO_PATH, f"no manoeuvre within the robot's limits leads {ends}"
+                    Status.NO_PATH,
+                    f"no manoeuvre within the robot's limits leads {ends}",
+                    functools.partial(narrowest_place, problem, problem.stops[0], problem.stops[-1]),
                 )
         raise Failure(
             Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"

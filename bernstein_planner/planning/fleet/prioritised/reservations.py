@@ -206,4 +206,4 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except Failure as failure:
-        raise Failure(failure.status, f"vehicle {name}: {failure}") from None
+        raise Failure(failure.status, f"vehicle {name}: {failure}", failure.blame) from None
