@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import ScenarioError
-from ..model import Robot, Status
+from ..model import Cause, Robot, Status
 from ..motion.timed_trajectory import TimedTrajectory
 from .frames import TransformError
 
@@ -34,6 +35,36 @@ OUTPUTS = {
 REPORTED = tuple(topic for topic in OUTPUTS if topic != "trajectory")  # that one is the gate's
 
 
+class Reason(str):
+    """Words for people, which carry the thing that they blame, or a way to find it."""
+
+    _cause: Cause | Callable[[], Cause] | None
+
+    def __new__(cls, words: str, cause: Cause | Callable[[], Cause] | None = None) -> Reason:
+        reason = super().__new__(cls, words)
+        reason._cause = cause
+        return reason
+
+    def __add__(self, more: str) -> Reason:
+        return Reason(f"{self}{more}", self._cause)
+
+
+def cause_of(detail: str) -> Cause | None:
+    cause = detail._cause if isinstance(detail, Reason) else None
+    return cause() if callable(cause) else cause
+
+
+def cause_values(detail: str) -> dict[str, str]:
+    """For the `values` of a status."""
+    if (cause := cause_of(detail)) is None:
+        return {}
+    numbers = {"obstacle_x": cause.point[0], "obstacle_y": cause.point[1]}
+    numbers |= {} if cause.age is None else {"obstacle_age": cause.age}
+    numbers |= {"gap": cause.gap, "gap_needed": cause.needed, "gap_short": cause.shortfall}
+    words = {"obstacle": cause.what, "obstacle_source": cause.source}
+    return words | {key: f"{number:.3f}" for key, number in numbers.items()}
+
+
 class Diagnosis(NamedTuple):
     """A reason why no plan can be called safe."""
 
@@ -47,7 +78,8 @@ class Diagnosis(NamedTuple):
 
 
 def overtaken(reason: str) -> Diagnosis:
-    return Diagnosis(str(Status.TIMEOUT), f"each plan was out of date once it was made: {reason}")
+    words = f"each plan was out of date once it was made: {reason}"
+    return Diagnosis(str(Status.TIMEOUT), Reason(words, cause_of(reason)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,7 +15,7 @@ from .control_points import control_poses
 from .display import Figure, figures, outline
 from .marker_shapes import ADD, DELETE_ALL
 from .peer_state import PEER_STATE
-from .reports import BACKING_OUT, REPORTED, Report
+from .reports import BACKING_OUT, REPORTED, Report, cause_values
 from .sampling import spaced, timed
 
 Classes = Callable[[str], Callable[..., Any]]
@@ -182,7 +182,8 @@ class Messages:
         return self.make("std_msgs/ColorRGBA", **dict(zip("rgba", map(float, rgba), strict=True)))
 
     def plan_status(self, report: Report) -> Any:
-        values = {"detail": report.detail, "planning_time": repr(report.planning_time)}
+        values = {"detail": str(report.detail), "planning_time": repr(report.planning_time)}
+        values |= cause_values(report.detail)
         if report.ok and report.motion and (proven := report.motion.trajectory.certificate):
             numbers = {"duration": report.motion.trajectory.duration, **proven.to_dict()}
             values |= {key: repr(value) for key, value in numbers.items()}

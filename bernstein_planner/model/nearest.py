@@ -18,7 +18,7 @@ def capsules_in(terrain: Terrain, low: complex, high: complex) -> Array:
 
 def foot(points: Array | complex, a: Array | complex, b: Array | complex) -> Array:
     """The point of each segment from a to b that is nearest."""
-    share = ((points - a) * np.conj(b - a)).real / np.maximum(abs(b - a) ** 2, 1e-300)
+    share = ((points - a) * np.conj(b - a)).real / np.maximum(np.abs(b - a) ** 2, 1e-300)
     return np.asarray(a + np.clip(share, 0.0, 1.0) * (b - a))
 
 
@@ -32,7 +32,10 @@ def between(these: Array, those: Array) -> tuple[Array, Array, Array]:
     best = abs(there - here).argmin(axis=0)[None]
     here, there = (np.take_along_axis(each, best, 0)[0] for each in (here, there))
     apart = abs(there - here)
-    way, gaps = (there - here) / np.maximum(apart, 1e-300), apart - these["radius"] - those["radius"]
+    way, gaps = (
+        (there - here) / np.maximum(apart, 1e-300),
+        apart - these["radius"] - those["radius"],
+    )
     here = here + way * np.minimum(these["radius"], apart)
     return gaps, here, here + way * np.maximum(gaps, 0.0)
 

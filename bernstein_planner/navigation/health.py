@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..messages.frames import Frames
-from ..messages.reports import BASE_FAULT, Health, level_of
+from ..messages.reports import BASE_FAULT, Diagnosis, Health, cause_values, level_of
 from ..sensing.world import World
 from .robot import LiveRobot
 
@@ -18,9 +18,11 @@ def health_of(world: World, robot: LiveRobot, frames: Frames, now: float) -> Hea
     status, detail = robot.problem or robot.standstill.cause or usual
     if not (robot.goal or robot.problem or status == BASE_FAULT):
         status, detail = "", ""
+    detail = robot.traced(Diagnosis(status, detail), now).detail
     unheard = world.peers.unheard
     values = {
-        "detail": detail,
+        "detail": str(detail),
+        **cause_values(detail),
         "goal": "none" if robot.goal is None else f"{robot.goal.state.x:g}, {robot.goal.state.y:g}",
         "time_to_goal": f"{max(robot.timing.expected.motion.end - now, 0.0):.2f}"
         if robot.plan

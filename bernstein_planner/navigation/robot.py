@@ -5,12 +5,14 @@ from __future__ import annotations
 import bisect
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 from ..messages.frames import Frames
-from ..messages.reports import REPORTED, Diagnosis, Report
-from ..model import Robot
+from ..messages.reports import REPORTED, Diagnosis, Report, cause_of
+from ..model import Cause, Robot, Status
 from ..motion.timed_trajectory import TimedTrajectory
+from ..safety.blame import because
 from ..safety.commitment import Commitment
 from ..safety.gate import Gate
 from ..safety.horizons import Timing
@@ -20,9 +22,11 @@ from ..sensing.pose.course import Course
 from ..sensing.pose.locator import Fix, Locator
 from ..sensing.ranges.scans import Scanner
 from ..sensing.world import World
+from ..settings import tuning
 from ..settings.planner import Body, Settings
 from ..settings.tables import LONGEST_DELAY
 from .base_faults import Standstill
+from .explaining.sources import traced
 from .goal import Goal, Plan
 from .pause import Pause
 from .traction import Traction
@@ -41,6 +45,7 @@ class LiveRobot:
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
         self.goal: Goal | None = None
         self.status = Diagnosis("", "no goal yet")  # the last one published
+        self._blamed: Cause | None = None  # by that status, when it was published
         self.is_recovering = False
         self.pause = Pause()
         self.curvature = 0.0  # when it last moved, and so where a car has left its wheels (1/m)
@@ -160,7 +165,7 @@ class LiveRobot:
     def replan_reason(self) -> str:
         plan, obstruction = self.plan, self.gate.obstruction
         if plan and not plan.off_plan and obstruction:
-            return f"its way is blocked: {obstruction.fault}"
+            return because("its way is blocked", obstruction.fault)
         return plan.off_plan if plan else ""
 
     @property
@@ -211,9 +216,20 @@ class LiveRobot:
         self.report_stop(now, cause, spent)
 
     def report_stop(self, now: float, cause: Diagnosis, spent: float = 0.0) -> None:
-        blind = self.gate.is_emergency
-        detail = f"{cause.detail}; no stop could be proven" if blind else cause.detail
+        unproven = "; no stop could be proven" * self.gate.is_emergency
+        detail = self.traced(cause, now).detail + unproven
         self.report(now, cause.status, detail, planning_time=spent)
+
+    def traced(self, news: Diagnosis, now: float) -> Diagnosis:
+        """With the topic that showed whatever it blames."""
+        return news._replace(detail=traced(self._world, self.snapshot, news.detail, now))
+
+    def is_news(self, failure: Diagnosis) -> bool:
+        """Whether it differs from the last status, in its word or in the place that is shut."""
+        old, new = self._blamed, cause_of(failure.detail)
+        if failure.status == self.status.status == Status.NO_PATH and old and new:
+            return math.dist(old.point, new.point) > 2 * new.needed + tuning.size(self.model)
+        return failure.status != self.status.status
 
     def rewind(self, now: float) -> None:
         """Forget what belongs to the future, now that the clock has jumped back."""
@@ -233,7 +249,7 @@ class LiveRobot:
         planning_time: float = 0.0,
         motion: TimedTrajectory | None = None,
     ) -> Report:
-        settings = self.settings
+        settings, detail = self.settings, traced(self._world, self.snapshot, detail, now)
         if self.standstill.hides(status):
             topics = [topic for topic in topics if topic != "plan_status"]
         report = Report(
@@ -252,5 +268,5 @@ class LiveRobot:
         if topics:
             self._outbox.append(report)
         if "plan_status" in topics:
-            self.status = Diagnosis(status, detail)
+            self.status, self._blamed = Diagnosis(status, detail), cause_of(detail)
         return report

@@ -81,6 +81,7 @@ class Topics:
 
     def receive(self, topic: str, message: Any, now: float) -> None:
         reader, robots = self._readers[topic]
+        self._world.arrivals[topic] = now
         try:
             problem = reader(message, now)
         except ScenarioError as error:

@@ -18,6 +18,7 @@ from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory
 from ..settings import tuning
 from . import horizons
+from .blame import because
 from .commitment import HAIR, Commitment, Proposal, rescaled, verified
 from .contracts import EMERGENCY, Terms
 from .horizons import Obstruction, Timing
@@ -130,7 +131,7 @@ class Gate:
         if fault := self._recheck(snapshot, commitment):
             self._brake(snapshot)
             what = "way is blocked" if commitment.proposal else "stop is obstructed"
-            return f"its {what}: {fault}"
+            return because(f"its {what}", fault)
         fix, version, then = self._braking_check
         due = version != snapshot.version or not 0 <= snapshot.time - then < 1.5 * tuning.CYCLE
         if due and snapshot.is_measured and snapshot.robot.can_stop and snapshot.fix != fix:
@@ -139,7 +140,7 @@ class Gate:
             self.danger = None if waits else tracking.braking_check(commitment.terms)
             if (danger := self.danger) and danger.touches:
                 self._brake(snapshot)
-                return f"it could not stop in time if it went on: {danger.fault}"
+                return because("it could not stop in time if it went on", danger.fault)
         return ""
 
     def _recheck(self, snapshot: Snapshot, commitment: Commitment) -> Fault | None:
@@ -181,7 +182,7 @@ class Gate:
         if end > horizon + HAIR and committed.stops_at(cut) < end - HAIR:
             if fault := self._rescale(snapshot, cut, horizon):
                 self._brake(snapshot)
-            return f"it could not wait on its path: {fault}" if fault else ""
+            return because("it could not wait on its path", fault) if fault else ""
         if end >= committed.path.duration - HAIR:
             return ""
         is_open = horizon == math.inf and not snapshot.settings.stop_in_sight

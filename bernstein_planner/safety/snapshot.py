@@ -20,6 +20,7 @@ from ..sensing.pose.locator import Fix
 from ..sensing.world import Scene
 from ..settings import tuning
 from ..settings.planner import Body, Settings
+from .blame import Encounter
 
 
 def is_person(thing: NamedObstacle) -> bool:
@@ -51,7 +52,8 @@ class Obstacles:
         """What it comes nearer to than `gap`. Unless `strict`, it may start too near and leave."""
         if way is None or not (self.scene.things or self.scene.map):
             return None
-        return obstruction(self.scenario.with_only(self._vehicle(gap)), way, strict=strict)
+        scenario = self.scenario.with_only(self._vehicle(gap))
+        return Encounter.of(obstruction(scenario, way, strict=strict), scenario, way)
 
     def least_gap(self, way: Trajectory, gap: float) -> float | Fault:
         """What a trajectory that may start nearer than `gap` is proven to keep, up to `gap`."""

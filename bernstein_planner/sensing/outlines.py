@@ -29,6 +29,7 @@ class NamedObstacle(NamedTuple):
     noisy: bool
     source: Literal["marker", "returns", "track", "peer", "vehicle"]
     uncertainty: float = 0.0  # how fast a mover may stray from its prediction (m/s)
+    robot: str = ""  # the name of the peer or vehicle that it stands for
 
 
 class Outline(NamedTuple):

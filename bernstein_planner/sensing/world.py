@@ -125,6 +125,7 @@ class World:
         self.robots: Sequence[OwnRobot] = ()
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.held: dict[str, list[Obstacle]] = {}  # by name: where a silent vehicle may be
+        self.arrivals: dict[str, float] = {}  # when each topic was last heard
         self.revision = 0  # counts changes of those, and of settings
 
     @property
@@ -196,10 +197,10 @@ class World:
         for peer in self.peers.present():
             if chosen(peer) and (planned or not peer.ticket):
                 obstacle = as_obstacle(peer.body, self.foreseen.get(peer.name, peer.motion), time)
-                yield NamedObstacle(peer.label, obstacle, True, "peer")
+                yield NamedObstacle(peer.label, obstacle, True, "peer", robot=peer.name)
         for name, floor in self.peers.held.items():
             label = f"the floor held by the silent peer {name}"
-            yield from (NamedObstacle(label, part, True, "peer") for part in floor)
+            yield from (NamedObstacle(label, part, True, "peer", robot=name) for part in floor)
 
     def _vehicles_at(
         self,
@@ -215,13 +216,15 @@ class World:
                 name = f"the floor held by the silent vehicle {robot.name}"
                 for part in self.held[robot.name]:
                     grown = _leavable(extra, outline_of(part), stopped) if stopped else extra
-                    yield NamedObstacle(name, _grown(part, grown), False, "vehicle")
+                    yield NamedObstacle(
+                        name, _grown(part, grown), False, "vehicle", 0.0, robot.name
+                    )
             elif motion := self.foreseen.get(robot.name, robot.motion):
                 grown = extra
                 if stopped and not robot.has_plan:
                     grown = _leavable(extra, body_at(robot.model, motion.state_at(time)), stopped)
                 obstacle = as_obstacle(robot.model, motion, time, grown)
-                yield NamedObstacle(name, obstacle, False, "vehicle")
+                yield NamedObstacle(name, obstacle, False, "vehicle", robot=robot.name)
 
 
 def _carried_on(fix: Fix, time: float) -> State:

@@ -118,7 +118,7 @@ def test_a_failure_is_said_once_and_tried_again_only_after_a_change():
     rig = parked()
     rig.send("obstacles", build.markers(build.cylinder(7, 2.5, 0.5)))
     assert rig.send("goal_pose", build.goal(7, 2.5)) == ["goal_occupied"]
-    assert rig.last.detail.endswith("marker 0")
+    assert "overlaps marker 0; obstacles showed it" in rig.last.detail
     assert build.plan(rig.last).poses == build.control_points(rig.last).poses == []
     assert [rig.navigator.step(rig.now + t) for t in (1, 2, 3)] == [None] * 3
     rig.now += 3

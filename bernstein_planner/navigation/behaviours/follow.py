@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...coordination.peers import has_right_of_way
+from ...safety.blame import because
 from ...safety.free_space import FreeSpace, Frontier
 from ...settings import tuning
 from ..goal import Blindness, Plan
@@ -46,7 +47,7 @@ class Follow(Behaviour):
         if robot.tracking.strayed or is_short:
             return "" if not robot.replan_reason and self._restarts(now) else _STRAYED
         if robot.gate.danger and robot.tracking.under_way:
-            return f"{_STRAYED}, and is short of room: {robot.gate.danger.fault}"
+            return because(f"{_STRAYED}, and is short of room", robot.gate.danger.fault)
         if now - plan.stalled_since > tuning.STALL and robot.goal:
             robot.goal.blindness = Blindness.at(self._frontier())
             return "it cannot see its way"
@@ -105,7 +106,7 @@ class Follow(Behaviour):
         robot, snapshot, lead = self.robot, self.robot.snapshot, self.replanner.least_lead
         expected = robot.timing.expected
         if fault := crowding(snapshot, expected.motion, tuning.WARINESS):
-            return f"someone may come too near: {fault}"
+            return because("someone may come too near", fault)
         if not robot.tracking.watched:
             return ""
         if self._must_look(plan, now):

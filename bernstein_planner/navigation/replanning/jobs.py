@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ...errors import ScenarioError
-from ...messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis
+from ...messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis, Reason
 from ...model import Result, Scenario, State, Status, Trajectory
 from ...planning import plan
 from ...settings import tuning
@@ -40,7 +40,7 @@ class Job:
     ) -> None:
         self._attempts, self._previous, self._steps_left = attempts, previous, effort.steps
         self._undecided = Diagnosis(str(Status.TIMEOUT), effort.shortfall)
-        self.cancelled = False
+        self.cancelled, self.explains = False, True  # a failure that nobody hears needs no cause
         self.outcome: Result | Diagnosis = Diagnosis(str(Status.TIMEOUT), "the job was never run")
         self.margin, self.planning_time = 1.0, 0.0  # the margin is that of the attempt with a plan
         # What to seek if there is no plan, and what was found.
@@ -73,16 +73,16 @@ class Job:
                 self._steps_left = min(self._steps_left, steps)
             elif len(scenario.fleet) == 1:
                 steps = min(steps, tuning.TRIAL_STEPS)
-            if (result := self._attempt(scenario, steps)).ok:
+            if (result := self._attempt(scenario, steps, is_last)).ok:
                 self.margin = margin
                 return result
             if self._steps_left < 0:
                 return self._undecided
             if self.cancelled:
                 break
-        return Diagnosis(str(result.status), result.message)
+        return Diagnosis(str(result.status), Reason(result.message, result.cause))
 
-    def _attempt(self, scenario: Scenario, steps: float) -> Result:
+    def _attempt(self, scenario: Scenario, steps: float, may_be_told: bool) -> Result:
         """A search that cannot decide would use all of its time, while the robot waits."""
 
         def is_over() -> bool:
@@ -90,13 +90,15 @@ class Job:
             steps, self._steps_left = steps - 1, self._steps_left - 1
             return self.cancelled or min(steps, self._steps_left) < 0
 
-        return plan(scenario, previous=self._previous, cancelled=is_over)
+        explain = self.explains and may_be_told
+        return plan(scenario, previous=self._previous, cancelled=is_over, explain=explain)
 
     def _seek_reference(self) -> None:
         self._steps_left, result = math.inf, None
         for request in self.pose_reference():
             for scenario in request.attempts:
-                if (result := self._attempt(scenario, tuning.REFERENCE_STEPS)).ok:
+                may_be_told = self.outcome is self._undecided and scenario is request.attempts[-1]
+                if (result := self._attempt(scenario, tuning.REFERENCE_STEPS, may_be_told)).ok:
                     self.reference = ReferencePath(result.trajectories[0], *request[1:])
                     return
         if (
@@ -105,4 +107,4 @@ class Job:
             and self.outcome is self._undecided
         ):
             # The easier request has no way either: a passer-by must not change the answer.
-            self.outcome = Diagnosis(str(result.status), result.message)
+            self.outcome = Diagnosis(str(result.status), Reason(result.message, result.cause))

@@ -11,6 +11,7 @@ from ...messages.reports import BACKING_OUT, BLOCKED, INVALID_INPUT, Diagnosis, 
 from ...model import Result, State, Status, Vehicle
 from ...motion.scaled_path import ScaledPath
 from ...motion.timed_trajectory import TimedTrajectory
+from ...safety.blame import because
 from ...safety.commitment import Proposal
 from ...safety.contracts import NOMINAL
 from ...safety.free_space import FreeSpace
@@ -145,6 +146,7 @@ class Replanner:
                 self._order.foresee(now)
                 with self._order.as_foreseen():
                     self.request = self._pose(group, now, optional)
+                self.request.job.explains = not optional
                 if len(group) == 1 and not optional:
                     search = search_for_room(self._world, self._robots, group[0], now)
                     self.request.job.find_room = search
@@ -234,7 +236,7 @@ class Replanner:
             snapshot, proposal = robot.snapshot_at(now, request.group), Proposal(motion, NOMINAL)
             if fault := crowding(snapshot, motion, tuning.NEW_PLAN_WARINESS):
                 request.job.reference = ReferencePath(motion.trajectory)
-                return Diagnosis(BLOCKED, f"someone may come too near: {fault}")
+                return Diagnosis(BLOCKED, because("someone may come too near", fault))
             if refusal := _admit(robot, snapshot, proposal, horizons[robot]):
                 return refusal
             admitted.append((robot, snapshot, proposal, passes))
@@ -320,12 +322,12 @@ class Replanner:
         if goal.resumes:  # it cannot make way, which is nothing to its own goal
             robot.take_goal(goal := goal.resumes)
             cause = cause if robot.plan or robot.problem else robot.status
-        is_news = not goal.answered or cause.status != robot.status.status
+        is_news = not goal.answered or robot.is_news(cause)
         if robot.plan or (is_news and not robot.gate.proposal):
             robot.withdraw(now, cause, spent)
         elif is_news:  # it goes on evading
             robot.report(now, *cause, planning_time=spent)
-        robot.status, goal.answered, goal.guess = cause, True, None
+        robot.status, goal.answered, goal.guess = robot.traced(cause, now), True, None
         goal.failures = goal.failures + 1 if robot.snapshot.at_rest else 0
 
     def _make_room(self, job: Job, now: float) -> bool:
@@ -367,4 +369,4 @@ def _admit(
             goal.blindness = Blindness.at(frontier)  # or it would get this plan for ever
     if fault and fault.kind == "too_near":
         return Diagnosis(BLOCKED, f"it {fault.message}")
-    return Rejection(str(fault)) if fault else None
+    return Rejection(because("", fault)) if fault else None

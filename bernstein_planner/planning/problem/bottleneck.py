@@ -80,7 +80,7 @@ class _Passages:
         sites, pieces = _sampled(capsules, spacing)
         sites, pieces = _framed(sites, pieces, ends, needed)
 
-        # Cells' corners lie on common circles, and have no one triangulation unless they are shaken.
+        # Cells' corners lie on common circles, and so have no one triangulation until shaken.
         shaken = sites - ends[0] + 1e-4 * spacing * np.exp(1j * np.arange(len(sites)) ** 1.5)
         mesh = Delaunay(_xy(shaken))
         corners = shaken[mesh.simplices] + ends[0]
@@ -99,9 +99,10 @@ class _Passages:
         gaps = np.maximum(gaps, is_round * (abs(sites[first] - sites[second]) - 2 * spacing))
         self.widths = np.where(gaps < _SHUT * needed, 0.0, gaps)
         is_solid = _is_blocked(terrain, centres)[self._links]
-        self._costs = abs(np.diff(centres[self._links], axis=0)[0]) + 1e-9
-        self._costs *= 1 + _SOLID * is_solid.mean(axis=0)
-        self._costs += needed * (self.widths < needed) * ~is_solid.all(axis=0)
+        steps = abs(np.diff(_circumcentres(corners)[self._links], axis=0)[0]) + 1e-9
+        self._costs = steps * (1 + _SOLID * is_solid.all(axis=0))
+        aside = abs(foot(sites[first], *ends) - sites[first])  # so that a wall is met on the way
+        self._costs += (needed + 4 * aside) * (self.widths < needed) * ~is_solid.all(axis=0)
 
         # The side to blame is the one that is farthest from being the building.
         is_building, is_map = _is_building(pieces, count), pieces["owner"] == MAP
@@ -151,7 +152,9 @@ def _spread(counts: Array) -> tuple[Array, Array]:
     """Each index as often as its count, and the share of that count which has gone before."""
     counts = np.maximum(np.ceil(counts), 1).astype(int)
     indices = np.repeat(np.arange(len(counts)), counts)
-    return indices, (np.arange(len(indices)) - (counts.cumsum() - counts)[indices]) / counts[indices]
+    return indices, (np.arange(len(indices)) - (counts.cumsum() - counts)[indices]) / counts[
+        indices
+    ]
 
 
 def _sampled(capsules: Array, spacing: float) -> tuple[Array, Array]:
@@ -176,6 +179,13 @@ def _framed(
     corners["a"] = corners["b"] = ends[0] + reach * np.array([1 + 1j, 1j - 1, -1 - 1j, 1 - 1j])
     corners["owner"] = np.iinfo(np.int64).max
     return np.append(sites, corners["a"]), np.append(pieces, corners)
+
+
+def _circumcentres(corners: Array) -> Array:
+    """They lie along the middle of the room, where a way by the centroids would zigzag."""
+    a, b = (corners[:, 1:] - corners[:, :1]).T
+    twice = 2j * np.maximum((np.conj(a) * b).imag, 1e-12)
+    return np.asarray(corners[:, 0] + (b * abs(a) ** 2 - a * abs(b) ** 2) / twice)
 
 
 def _holding(corners: Array, point: complex) -> int:

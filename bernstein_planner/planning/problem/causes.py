@@ -64,7 +64,7 @@ def narrowest_place(problem: VehicleProblem, begin: complex, end: complex) -> Bl
     where, need = place(sum(gap.ends) / 2, 2), f"the {_metres(needed)} that the robot needs"
     if gap.is_shut:
         return Blame(cause, f"; the way is shut at {where} by {first}, with none of {need}")
-    sides = f"beside {first}" if first == second else f"between {first} and {second}"
+    sides = f"with {first} on both sides" if first == second else f"between {first} and {second}"
     return Blame(
         cause,
         f"; the narrowest place is at {where}, {sides}: its {_metres(gap.width)} is "

@@ -84,7 +84,9 @@ class Searches:
                 raise Failure(
                     Status.NO_PATH,
                     f"no manoeuvre within the robot's limits leads {ends}",
-                    functools.partial(narrowest_place, problem, problem.stops[0], problem.stops[-1]),
+                    functools.partial(
+                        narrowest_place, problem, problem.stops[0], problem.stops[-1]
+                    ),
                 )
         raise Failure(
             Status.TIMEOUT, f"gave up: no way {ends} could be proven, though one may exist"

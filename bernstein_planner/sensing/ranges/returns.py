@@ -13,12 +13,12 @@ from ...settings.sensors import SensorSettings
 from .ground import Ground
 
 MOST_REMEMBERED = 20_000
-X, Y, Z, WIDTH, TIME, NORMAL, EVIDENCE, LASTING, GLASS = range(9)
+X, Y, Z, WIDTH, TIME, NORMAL, EVIDENCE, LASTING, GLASS, SOURCE = range(10)
 """The columns. WIDTH is that of the thing which was hit, and NORMAL the bearing of a glint, or NaN.
 
-memory.py has the others.
+SOURCE is the index of its topic among the settings' sensors. memory.py has the others.
 """
-NO_RETURNS = np.zeros((0, 9))
+NO_RETURNS = np.zeros((0, 10))
 LAYER = 0.1  # returns that differ more in height are kept apart (m)
 DENSE, FINE = 5_000, 0.01  # more returns than this are thinned to cells of this side (m)
 

@@ -240,6 +240,12 @@ class Scanner:
             np.append(seen.doubtful, seen.newest) if all_of_them else seen.doubtful
         )
 
+    def returns(self) -> Array:
+        """The table of returns.py, with X and Y in the global frame."""
+        table = self._seen.returns
+        table[:, :2] = self._in_global(flat(table))
+        return table
+
     def returns_since(self, time: float) -> Array | None:
         """The fixed returns that have been seen since then, or None if that is all of them."""
         recent = self._seen.fixed_since(time)

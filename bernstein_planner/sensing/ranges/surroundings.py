@@ -20,7 +20,7 @@ from ._beams import UNSEEN
 from .free_space import FRESH, KnownFreeSpace
 from .laser import PlacedScan
 from .memory import Memory, is_lone
-from .returns import DENSE, FINE, NO_RETURNS, NORMAL, TIME, WIDTH, flat
+from .returns import DENSE, FINE, NO_RETURNS, NORMAL, SOURCE, TIME, WIDTH, flat
 from .sensors import Sensor
 from .sweeps import Sweep
 
@@ -50,6 +50,12 @@ class Surroundings:
     def sees_ghosts(self) -> bool:
         return self._memory.sees_ghosts
 
+    @property
+    def returns(self) -> Array:
+        """The table of all that it holds: each sensor's newest, and then those remembered."""
+        newest = (table for each in self._sensors for table in (each.fixed, each.moving))
+        return np.concatenate([*newest, self._memory.returns])
+
     def watches(self, places: Array) -> Array:
         """Whether some sensor looks towards each place in the body's frame."""
         return np.any([abs(places) < 0, *(each.watches(places) for each in self._sensors)], axis=0)
@@ -78,6 +84,7 @@ class Surroundings:
         points, returns = flat(sweep.points), np.zeros((len(sweep.points), NO_RETURNS.shape[1]))
         returns[:, :3], returns[:, WIDTH] = sweep.points, sweep.widths
         returns[:, TIME], returns[:, NORMAL] = time, sweep.normals
+        returns[:, SOURCE] = [each.topic for each in settings.sensors].index(sensor.settings.topic)
         bodies = known.body.joined(known.robots)
         ignored = np.isnan(points) | bodies.holds(points)
         overtaken = sensor.time is not None and time < sensor.time
