@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
+import itertools
+import os
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +23,8 @@ from .fields import Field, read_document
 
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")  # PPM covers PGM and PBM
+_OTHER_IMAGES = (".pgm", ".ppm", ".pbm", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff")
+_LONGEST_DESCRIPTION = 2**16  # bytes
 _UNKNOWN_GREY = 205  # what map savers write for a cell that was never seen
 
 
@@ -60,17 +65,49 @@ def load_map(path: PathLike) -> Grid:
     return grid
 
 
-def save_map(grid: Grid, path: PathLike) -> None:
-    """Write the description to `path`, and the cells beside it as a PNG that loses nothing."""
+def save_map(grid: Grid, path: PathLike) -> Path:
+    """Write a description, and the cells as a PNG that loses nothing. Returns the description.
+
+    `path` names one of the two. The other is beside it, and never replaces another map's file.
+    """
     from PIL import Image
 
-    image = Path(path).with_suffix(".png")
+    path, image = _names(Path(path))
     with written_whole(image) as stream:
         Image.fromarray(grid.cells[::-1].astype(np.uint8)).save(stream, "PNG")
     description = {"image": image.name, "mode": "raw", "resolution": grid.resolution}
     description |= {"origin": list(grid.origin), "negate": 0}
     description |= {"occupied_thresh": 0.65, "free_thresh": 0.196}
     write_text(path, yaml.safe_dump(description, default_flow_style=None, sort_keys=False))
+    return path
+
+
+def _names(given: Path) -> tuple[Path, Path]:
+    """Of the description and of the image."""
+    if given.suffix.lower() == ".png":
+        path = given.with_suffix(".yaml")
+        if os.path.lexists(path) and _image_of(path) != given.resolve():
+            raise ScenarioError(f"{path}: exists already, and does not describe {given.name}")
+        return path, given
+    if given.suffix.lower() in _OTHER_IMAGES:
+        raise ScenarioError(f"{given}: a map's image is saved as a PNG; name a .yaml or a .png")
+    others = (each for each in given.parent.glob("*.y*ml") if each.name != given.name)
+    own, numbered = _image_of(given), (f"{given.stem}_{number}" for number in itertools.count(2))
+    if own and own in map(_image_of, others):
+        own = None  # it shares that image
+    images = (given.with_name(f"{stem}.png") for stem in itertools.chain([given.stem], numbered))
+    return given, next(
+        each for each in images if not os.path.lexists(each) or each.resolve() == own
+    )
+
+
+def _image_of(path: Path) -> Path | None:
+    """None unless the file is a map's description."""
+    with contextlib.suppress(ScenarioError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if path.is_file() and path.stat().st_size < _LONGEST_DESCRIPTION:
+            return read_document(path).mapping(("image",), strict=False)["image"].path().resolve()
+    return None
 
 
 def _origin(field: Field) -> tuple[float, float, float]:

@@ -18,9 +18,9 @@ MAX_DEGREE = 64  # of one curve of a segment
 MAX_PATH_SAMPLES = 100_000  # poses in a path message
 MAX_NAME_LENGTH = 200
 
-MAX_FILE_BYTES = 32 * 2**20  # of a scenario, result, map description or parameter file
+MAX_FILE_BYTES = 64 * 2**20  # of a scenario, result, map description or parameter file
 MAX_IMAGE_BYTES = 512 * 2**20
-MAX_VALUES = 2_000_000  # in one file, with every alias written out
+MAX_VALUES = 6_000_000  # in one file, with every alias written out; a point takes up to five
 MAX_NESTING = 32
 MAX_FOOTPRINT_TEXT = 65_536  # characters of Nav2's string
 MAX_FOREIGN_KEYS = 1_000  # keys of other tools in one mapping

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
-from bernstein_planner import ScenarioError, Zone
+from bernstein_planner import ScenarioError, Zone, load_scenario
 from bernstein_planner.files.disk import write_text, written_whole
 from bernstein_planner.model import (
     Circle,
@@ -141,7 +142,7 @@ def oversized_files(folder):
     with open(folder / "bytes", "wb") as sparse:
         sparse.truncate(8 * 2**30)
     causes = {str(folder / name): cause for name, (_, cause) in texts.items()}
-    return causes | dict.fromkeys([str(folder / "bytes"), "/dev/zero"], "limit of 32 MiB")
+    return causes | dict.fromkeys([str(folder / "bytes"), "/dev/zero"], "limit of 64 MiB")
 
 
 # The caps leave a refusal room many times over, but stop any attempt to expand these files.
@@ -208,3 +209,19 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     write_text(tmp_path / "pipe", "through")
     assert os.read(reader, 100) == b"through"
     os.close(reader)
+
+
+@pytest.mark.parametrize("spelling", [list, lambda point: dict(zip("xy", point, strict=True))])
+@pytest.mark.parametrize("write", [json.dumps, yaml.safe_dump])
+def test_the_limits_on_a_file_leave_room_for_the_most_points(
+    tmp_path, monkeypatch, spelling, write
+):
+    """At a thousandth of each limit."""
+    for name in ("MAX_POINTS", "MAX_VALUES", "MAX_FILE_BYTES"):
+        monkeypatch.setattr(size_limits, name, getattr(size_limits, name) // 1000)
+    points = np.random.default_rng(0).uniform(-1e3, 1e3, (size_limits.MAX_POINTS, 2)).tolist()
+    robot = {"radius": 1, "max_speed": 1, "max_turn_rate": 1}
+    obstacles = [{"points": list(map(spelling, points))}]
+    text = write({"robot": robot, "start": [0, 0], "goal": [1, 1], "obstacles": obstacles})
+    (tmp_path / "full").write_text(text)
+    assert load_scenario(tmp_path / "full").obstacles[0].points.tolist() == points

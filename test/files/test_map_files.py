@@ -174,3 +174,24 @@ def test_a_saved_map_loses_nothing(tmp_path):
     copy = load_map(tmp_path / "plan é.yaml")
     assert (copy.cells == grid.cells).all()
     assert (copy.resolution, copy.origin) == (grid.resolution, grid.origin)
+
+
+def test_a_map_that_is_saved_under_its_image_s_name_opens(tmp_path):
+    for width in (2, 3):
+        saved = save_map(Grid(np.zeros((1, width), bool), 1.0), tmp_path / "room.PNG")
+        assert load_map(saved).cells.shape == (1, width) and saved.name == "room.yaml"
+    for name in ("room.png", "room.pgm"):
+        with pytest.raises(ScenarioError, match=r"does not describe|saved as a PNG"):
+            save_map(Grid([[0]], 1.0), tmp_path / name)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["room.PNG", "room.yaml"]
+
+
+def test_saving_a_map_leaves_every_other_image_alone(tmp_path):
+    (tmp_path / "room.png").write_bytes(b"a photograph")
+    for name, width in (("room.yaml", 2), ("room.yml", 3), ("room.yaml", 4)):
+        save_map(Grid(np.zeros((1, width), bool), 1.0), tmp_path / name)
+    assert len(list(tmp_path.glob("*.png"))) == 3  # saving again replaced its own
+    (tmp_path / "copy.yaml").write_bytes((tmp_path / "room.yaml").read_bytes())
+    save_map(Grid(np.zeros((1, 5), bool), 1.0), tmp_path / "room.yaml")
+    widths = [load_map(tmp_path / n).cells.size for n in ("room.yml", "copy.yaml", "room.yaml")]
+    assert widths == [3, 4, 5] and (tmp_path / "room.png").read_bytes() == b"a photograph"
