@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .certify import verify
+    from .cli.plot import plot
     from .errors import ScenarioError
     from .files import load_map, load_result, load_scenario
     from .model import (
@@ -55,6 +56,7 @@ __all__ = [
     "load_result",
     "load_scenario",
     "plan",
+    "plot",
     "verify",
     "warm_up",
 ]
@@ -62,6 +64,7 @@ __all__ = [
 _HOMES = {
     "ScenarioError": ".errors",
     "verify": ".certify",
+    "plot": ".cli.plot",
     **dict.fromkeys(["load_map", "load_result", "load_scenario"], ".files"),
     **dict.fromkeys(["plan", "warm_up"], ".planning"),
 }

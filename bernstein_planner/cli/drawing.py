@@ -16,12 +16,15 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from ..curves import basis
 from ..curves.basis import Array
 from ..errors import plain
-from ..model import Grid, Robot, Scenario, State, Trajectory, Vehicle
+from ..messages.display import gap_label
+from ..model import Cause, Grid, Robot, Scenario, State, Trajectory, Vehicle
 from ..model.grid import BLOCKED, UNKNOWN
 from ..model.obstacles import moves
 from . import outlines
@@ -36,6 +39,10 @@ _PALETTE = [colormaps["tab20"](i) for i in (0, 2, 4, 8, 18, 10, 12, 16, 14, 1, 3
 _MAP_PIXELS = 2000  # a side, at most
 _ZONE_COLOUR = "#e9c46a"
 _KEEP_OUT_COLOUR = "#8e5ea2"
+BLAME_COLOUR = "#e00b1e"
+_TIME_MARKS = 8  # intervals, at most
+_LABELLED = 8  # movers or vehicles; with more, the marks have no labels
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
 _MARKED_WAYPOINTS = 200  # more are a recorded path, and are drawn as dots
 _FOOTPRINTS = 12  # outlines along a lone robot's path
 _NAMED_VEHICLES = 20  # in a larger fleet, names would hide the paths
@@ -91,13 +98,16 @@ def draw_key(axes: Axes, scenario: Scenario, trajectories: Sequence[Trajectory])
     )
 
 
-def view_of(scenario: Scenario, trajectories: Sequence[Trajectory] = ()) -> Box:
+def view_of(
+    scenario: Scenario, trajectories: Sequence[Trajectory] = (), cause: Cause | None = None
+) -> Box:
     """A box round the ends and the plans, and round the whole world if that is not much larger."""
     points = [
         p
         for v in scenario.fleet
         for p in ((v.start.x, v.start.y), (v.goal.x, v.goal.y), *map(tuple, v.waypoints))
     ]
+    points += cause.span if cause else ()
     for trajectory in trajectories:
         points += list(np.transpose(trajectory.sample(outlines.sample_times(trajectory))[:2]))
     reach = max(v.robot.shape.reach + v.robot.shape.radius for v in scenario.fleet)
@@ -267,6 +277,50 @@ def draw_tracks(axes: Axes, scenario: Scenario, duration: float) -> None:
         axes.plot(x, y, ":", color=MOVING_COLOUR, linewidth=1.2, scalex=False, scaley=False)
         draw_shapes(axes, shapes[:1], MOVING_COLOUR, 0.7)
         draw_shapes(axes, shapes[-1:], MOVING_COLOUR, 0.0, 0.6)
+
+
+def draw_time_marks(axes: Axes, scenario: Scenario, trajectories: Sequence[Trajectory]) -> None:
+    """Where each vehicle and mover is at the same round times, if more than one thing moves."""
+    movers, duration = scenario.movers.values(), max(each.duration for each in trajectories)
+    if not movers and len(trajectories) == 1:
+        return
+    ticks = MaxNLocator(_TIME_MARKS, steps=[1, 2, 5, 10]).tick_values(0, duration)
+    times = np.array([time for time in ticks if 0 < time < duration])
+    for index, trajectory in enumerate(trajectories):
+        moments = times[times < trajectory.duration]
+        places: Any = np.transpose(trajectory.sample(moments)[:2]) if len(moments) else []
+        _mark_times(axes, moments, places, colour_of(index), len(trajectories) <= _LABELLED)
+    for mover in movers:
+        shapes = [outlines.obstacle_at(mover, time)[0] for time in times]
+        draw_shapes(axes, shapes, MOVING_COLOUR, 0.0, 0.25)
+        places = shapely.get_coordinates(shapely.centroid(shapes))
+        _mark_times(axes, times, places, MOVING_COLOUR, len(movers) <= _LABELLED)
+
+
+def _mark_times(axes: Axes, times: Array, places: Any, colour: Any, labelled: bool) -> None:
+    """One that waits is marked once, at the first of the times."""
+    last, apart = (math.inf, math.inf), 0.01 * np.ptp(axes.get_xlim())
+    style: dict[str, Any] = {"mfc": "white", "markersize": 4, "scalex": False, "scaley": False}
+    for time, place in zip(times, places, strict=True):
+        if math.dist(place, last) > apart:
+            axes.plot(*(last := place), "o", color=colour, zorder=6, **style)
+            if labelled:
+                _label(axes, f"{time:g} s", place, (4, 4), color=colour, fontsize=7)
+
+
+def _label(axes: Axes, text: str, place: Any, offset: tuple[int, int], **style: Any) -> None:
+    style |= {"textcoords": "offset points", "path_effects": _HALO, "zorder": 7, **PLAIN_TEXT}
+    axes.annotate(plain(text), place, offset, **style).set_in_layout(False)
+
+
+def draw_cause(axes: Axes, cause: Cause) -> None:
+    """The gap, and round its middle a circle as wide as the room that is needed."""
+    middle, colour = np.mean(cause.span, axis=0), BLAME_COLOUR
+    ring = shapely.Point(middle).buffer(max(cause.needed / 2, 0.015 * np.ptp(axes.get_xlim())))
+    draw_shapes(axes, [ring], colour, 0.15)
+    axes.plot(*np.transpose(cause.span), ".-", color=colour, linewidth=2, zorder=6)
+    top = middle[0], ring.bounds[3]
+    _label(axes, gap_label(cause)[-60:], top, (0, 4), color=colour, fontsize=9, ha="center")
 
 
 def draw_instant(

@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import GifImagePlugin, Image, ImageChops
 
 from ..files.disk import PathLike, written_whole
 from .terminal import progress_bar
@@ -20,6 +20,7 @@ from .terminal import progress_bar
 _FRAME_MILLISECONDS = 80
 _LAST_FRAME_MILLISECONDS = 1200
 _FEWEST_FRAMES, _MOST_FRAMES = 25, 150  # between these, it plays in real time
+_UNCHANGED = 255  # the palette's transparent index
 
 
 @contextlib.contextmanager
@@ -42,21 +43,49 @@ def save_animation(
     """Save a looping GIF of `figure`, with what `draw(time)` adds to it shown for one frame."""
     count = min(max(math.ceil(duration * 1000 / _FRAME_MILLISECONDS), _FEWEST_FRAMES), _MOST_FRAMES)
     canvas = FigureCanvasAgg(figure)
-    frames: list[Image.Image] = []
-    with progress_bar("drawing") as report, _any_script():
+    times = np.linspace(0, duration, count + 1).tolist()
+
+    def frame_at(time: float) -> Image.Image:
+        canvas.restore_region(backdrop)
+        for artist in sorted(draw(time), key=Artist.get_zorder):
+            figure.draw_artist(artist)
+            artist.remove()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    with progress_bar("drawing") as report, _any_script(), written_whole(path) as stream:
         canvas.draw()
         backdrop = canvas.copy_from_bbox(figure.bbox)
-        for time in np.linspace(0, duration, count + 1):
-            canvas.restore_region(backdrop)
-            for artist in sorted(draw(float(time)), key=Artist.get_zorder):
-                figure.draw_artist(artist)
-                artist.remove()
-            frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-            report(len(frames), count + 1)
-    # One palette for every frame, so that the file holds only the pixels that change.
-    sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[:: count // 4]]))
-    palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    delays = [_FRAME_MILLISECONDS] * count + [_LAST_FRAME_MILLISECONDS]
-    with written_whole(path) as stream:
-        first.save(stream, "GIF", save_all=True, append_images=rest, duration=delays, loop=0)
+        palette, last = _palette_of(map(frame_at, times[:: count // 4])), None
+        # Pillow's own writer would hold every frame. Each goes out at once, cut to its changes.
+        for done, time in enumerate(times, 1):
+            frame = frame_at(time).quantize(palette=palette, dither=Image.Dither.NONE)
+            if last is None:
+                stream.writelines(_header_for(frame))
+            delay = _LAST_FRAME_MILLISECONDS if done > count else _FRAME_MILLISECONDS
+            change, corner = _change(last, last := frame)
+            options = {"duration": delay, "transparency": _UNCHANGED, "disposal": 1}
+            stream.writelines(GifImagePlugin.getdata(change, corner, **options))
+            report(done, count + 1)
+        stream.write(b";")
+
+
+def _palette_of(frames: Iterable[Image.Image]) -> Image.Image:
+    """One for every frame. It leaves the last index free."""
+    sample = Image.fromarray(np.vstack([np.asarray(frame)[::2] for frame in frames]))
+    return sample.quantize(_UNCHANGED, Image.Quantize.MAXCOVERAGE)
+
+
+def _header_for(frame: Image.Image) -> list[bytes]:
+    """With a full palette, so that the transparent index is in it."""
+    full = frame.copy()
+    full.putpalette(bytes(frame.getpalette() or ()).ljust(3 * 256, b"\0"))
+    return GifImagePlugin.getheader(full, info={"loop": 0})[0]
+
+
+def _change(old: Image.Image | None, new: Image.Image) -> tuple[Image.Image, tuple[int, int]]:
+    """The box of pixels that differ, and its corner."""
+    if old is None:
+        return new, (0, 0)
+    box = ImageChops.difference(old, new).getbbox() or (0, 0, 1, 1)
+    before, after = (np.asarray(each.crop(box)) for each in (old, new))
+    return Image.fromarray(np.where(before == after, np.uint8(_UNCHANGED), after)), box[:2]

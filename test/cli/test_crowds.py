@@ -7,7 +7,7 @@ from bernstein_planner import Robot, Scenario, Segment, State, Trajectory, Vehic
 
 pytest.importorskip("matplotlib", reason="needs the plot extra")
 
-from bernstein_planner.cli import crowds, outlines, plot
+from bernstein_planner.cli import crowds, figure, outlines
 
 ROBOT = Robot(radius=0.3, max_speed=1.0, max_turn_rate=1.0)
 
@@ -21,7 +21,7 @@ def abreast(count):
 def test_the_number_of_artists_does_not_grow_with_the_fleet():
     counts = []
     for scenario, trajectories in map(abreast, (25, 60)):
-        _, scene, graphs = plot.figure_of(scenario, trajectories, "")
+        _, scene, graphs = figure.figure_of(scenario, trajectories, "")
         bodies = crowds.mover(scene, scenario, trajectories)(3.0)[-1].get_paths()
         assert len(bodies) == len(trajectories)
         assert bodies[7].vertices[:-1].mean(axis=0) == pytest.approx([3, 7], abs=0.06)

@@ -12,6 +12,7 @@ pytest.importorskip("matplotlib", reason="needs the plot extra")
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 
 from bernstein_planner import (
     Circle,
@@ -26,10 +27,13 @@ from bernstein_planner import (
     Vehicle,
     load_result,
     load_scenario,
+    plan,
+    plot,
 )
 from bernstein_planner.cli import drawing, outlines
+from bernstein_planner.cli.figure import figure_of
 from bernstein_planner.cli.main import main
-from bernstein_planner.cli.plot import figure_of, save_plot
+from bernstein_planner.cli.plot import save_plot
 
 FORMAT_1 = Path(__file__).parents[1] / "files" / "format_1"
 DISC = Robot(radius=0.25, max_speed=1.5, max_turn_rate=2)
@@ -129,3 +133,25 @@ def test_verify_draws_the_plan_that_it_refutes(tmp_path):
     words = ["verify", tmp_path / "s.yaml", FORMAT_1 / "result.json", "--plot", tmp_path / "p.svg"]
     assert main([str(word) for word in words]) == 1
     assert "not proven" in (tmp_path / "p.svg").read_text()
+
+
+def test_the_narrowest_place_is_ringed():
+    cells = np.zeros((30, 60), bool)
+    cells[:20, 30] = cells[24:, 30] = True
+    scenario = Scenario(robot=DISC, start=State(1, 1), goal=State(5, 1), map=Grid(cells, 0.1))
+    figure = plot(scenario, plan(scenario))
+    (scene,) = figure.axes
+    gap, beside = colours_at(figure, scene, [(scene.lines[-1].get_xdata()[0], 2.2), (3.6, 2.2)])
+    assert np.allclose(gap, to_rgb(drawing.BLAME_COLOUR), atol=0.2) and beside.min() == 1
+    assert [text.get_text() for text in scene.texts] == ["the map: 0.40 m of 0.50 m"]
+
+
+def test_a_robot_and_a_mover_are_marked_at_the_same_times_on_the_caller_s_axes():
+    ends = {"robot": DISC, "start": State(0, 0), "goal": State(4, 0)}
+    result, axes = Result(Status.OK, trajectories=(line((0, 0), (4, 0)),)), Figure().add_subplot()
+    walker = Circle((1, -2), 0.2, velocity=(0, 0.5))
+    assert plot(Scenario(**ends, obstacles=[walker]), result, axes=axes) is axes.figure
+    marks = [text.xy for text in axes.texts if text.get_text() == "3 s"]
+    assert np.allclose(marks, [(3, 0), (1, -0.5)])
+    assert not plot(Scenario(**ends), result).axes[0].texts  # nothing else moves
+    assert len(plot(Scenario(**ends)).axes) == 1

@@ -13,12 +13,12 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..files.disk import PathLike
-from ..messages.control_points import read_control_points
-from ..messages.reading import pose_of, seconds
-from ..model import Polygon, Scenario
-from . import drawing
-from .pictures import save_animation
+from ...files.disk import PathLike
+from ...messages.control_points import read_control_points
+from ...messages.reading import pose_of, seconds
+from ...model import Polygon, Scenario
+from .. import drawing
+from ..pictures import save_animation
 
 _ROBOT, _CRATE, _LASER, _TRAIL = drawing.colour_of(0), "#c9a66b", "#2a9d5c", "#8a93a5"
 _KEY = {

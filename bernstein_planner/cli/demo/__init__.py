@@ -10,27 +10,27 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import warm_up
-from ..extras import require
-from ..messages.control_points import read_control_points
-from ..messages.reports import ARRIVED, OUTPUTS
-from ..messages.typestores import rclpy_class
-from ..messages.writing import Messages
-from ..model import Certificate, Circle, Result, Scenario, Status
-from ..settings.planner import Settings
-from ..simulation.demo_parameters import (
+from ... import warm_up
+from ...extras import require
+from ...messages.control_points import read_control_points
+from ...messages.reports import ARRIVED, OUTPUTS
+from ...messages.typestores import rclpy_class
+from ...messages.writing import Messages
+from ...model import Certificate, Circle, Result, Scenario, Status
+from ...settings.planner import Settings
+from ...simulation.demo_parameters import (
     PLANNER_PARAMETERS,
     SIMULATED_TIME,
     SIMULATOR_PARAMETERS,
     TRACKER_PARAMETERS,
 )
-from ..simulation.demo_world import demo_world
-from ..simulation.sensors import FRAME
-from .report import certificate_table, headline
-from .terminal import plain, say
+from ...simulation.demo_world import demo_world
+from ...simulation.sensors import FRAME
+from ..report import certificate_table, headline
+from ..terminal import plain, say
 
 if TYPE_CHECKING:
-    from ..ros.stack import Stack
+    from ...ros.stack import Stack
 
 Heard = dict[str, list[Any]]
 
@@ -53,9 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     require("ros")
     require("plot")
-    from ..ros.stack import StackError, stack
-    from .demo_film import save_film
-    from .plot import save_plot
+    from ...ros.stack import StackError, stack
+    from ..plot import save_plot
+    from .film import save_film
 
     folder, world = Path(arguments.output), demo_world()
     folder.mkdir(parents=True, exist_ok=True)
