@@ -13,8 +13,10 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
+from ..messages.belief import BELIEF
 from ..messages.reports import Report, named
 from ..messages.writing import Messages
+from ..navigation.explaining.beliefs import belief_of
 from ..navigation.navigator import Navigator
 from ..navigation.replanning.jobs import Job
 from ..safety.gate import Command
@@ -112,6 +114,14 @@ class Runner:
             yield named(output.vehicle, "trajectory"), messages.trajectory(motion, header, frame)
         else:
             yield from ((named(output.vehicle, topic), each) for topic, each in messages.of(output))
+
+    def beliefs(
+        self, now: float, messages: Messages, is_wanted: Callable[[str], object]
+    ) -> Iterator[tuple[str, Any]]:
+        """The markers of what each robot believes, for those topics that someone listens to."""
+        for robot in self.navigator.robots:
+            if is_wanted(topic := named(robot.name, BELIEF)):
+                yield topic, messages.belief_markers(belief_of(robot, now))
 
     def note_sent(self, outputs: list[Output], now: float) -> None:
         """These have only now been published. A node that is late plans for being so."""

@@ -1,4 +1,4 @@
-"""What is drawn of a plan: its control polygon, hulls, footprints and speed."""
+"""What is drawn of a plan (its control polygon, hulls, footprints and speed), or of a failure."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ import shapely
 
 from ..curves import basis
 from ..curves.basis import Array
-from ..model import Robot, Trajectory
-from .marker_shapes import LINE_LIST, LINE_STRIP, SPHERE_LIST
+from ..model import Cause, Robot, State, Trajectory
+from .marker_shapes import LINE_LIST, LINE_STRIP, SPHERE_LIST, TEXT
 
+POINTS = 8  # a marker's type
 _MOST_FOOTPRINTS = 24
 _CIRCLE_SIDES = 16
 _SPEED_SAMPLES = 4  # in each piece
@@ -21,6 +22,7 @@ _SPEED_SAMPLES = 4  # in each piece
 Colour = tuple[float, float, float, float]
 _ORANGE, _PURPLE, _GREY = (1.0, 0.55, 0.0, 1.0), (0.6, 0.35, 0.85, 0.7), (0.35, 0.45, 0.55, 0.8)
 _SLOW, _FAST, _REVERSE = (0.1, 0.3, 0.9, 1.0), (0.1, 0.85, 0.2, 1.0), (0.9, 0.1, 0.1, 1.0)
+_BLAME = (0.9, 0.05, 0.1, 1.0)
 
 
 class Figure(NamedTuple):
@@ -31,10 +33,7 @@ class Figure(NamedTuple):
     height: float  # above the floor, so that figures do not flicker through each other
     colour: Colour
     colours: Sequence[Sequence[float]] = ()
-
-    @property
-    def is_solid(self) -> bool:
-        return self.kind == SPHERE_LIST
+    text: str = ""  # shown at its one point
 
 
 def figures(trajectory: Trajectory, robot: Robot) -> list[Figure]:
@@ -69,6 +68,41 @@ def figures(trajectory: Trajectory, robot: Robot) -> list[Figure]:
     return [figure for figure in all_figures if len(figure.points) > 1]
 
 
+def pen_of(robot: Robot) -> float:
+    return (robot.shape.reach + robot.shape.radius) / 20 or 0.01
+
+
+def gap_label(cause: Cause) -> str:
+    return f"{cause.source or cause.what}: {cause.gap:.2f} m of {cause.needed:.2f} m"
+
+
+def blame_figures(cause: Cause | None, robot: Robot) -> list[Figure]:
+    """A ring round the thing, as wide as the room that is needed; the gap; and their sizes."""
+    if cause is None:
+        return []
+    pen, point = pen_of(robot), complex(*cause.point)
+    radius = max(cause.needed / 2, 10 * pen)
+    ring = point + radius * np.exp(1j * np.linspace(0, math.tau, 2 * _CIRCLE_SIDES + 1))
+    lines = lines_of([ring, np.array(cause.span) @ [1, 1j]])
+    label = np.array([point + 1j * (radius + 8 * pen)])
+    return [
+        Figure("blame", LINE_LIST, lines, 2 * pen, 8 * pen, _BLAME),
+        Figure("blame_text", TEXT, label, 10 * pen, 8 * pen, _BLAME, text=gap_label(cause)),
+    ]
+
+
+def lines_of(chains: Sequence[Array]) -> Array:
+    """The pairs of points of a line list."""
+    return np.concatenate([np.zeros(0, complex), *(_edges(chain).ravel() for chain in chains)])
+
+
+def body_lines(robot: Robot, state: State) -> Array:
+    """The body's outline, with a spoke that points ahead."""
+    ring = outline(robot)
+    lines = lines_of([np.append(ring, ring[0]), np.array([0, abs(ring.real).max()])])
+    return np.asarray(state.position + np.exp(1j * (state.heading or 0.0)) * lines)
+
+
 def _edges(chains: Array) -> Array:
     return np.stack([chains[..., :-1], chains[..., 1:]], axis=-1)
 
@@ -82,8 +116,7 @@ def outline(robot: Robot) -> Array:
 
 
 def _footprints(trajectory: Trajectory, robot: Robot, count: int) -> Array:
-    """The body's outline, with a spoke that points ahead, at equal steps of time."""
-    ring = outline(robot)
-    lines = np.append(_edges(np.append(ring, ring[0])), [0, abs(ring.real).max()])
+    """At equal steps of time."""
+    lines = body_lines(robot, State(0.0, 0.0))
     at = trajectory.sample(np.linspace(0, trajectory.duration, count))
     return ((at.x + 1j * at.y)[:, None] + np.exp(1j * at.heading)[:, None] * lines).ravel()

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..model import Robot, State, Trajectory
 from ..motion.timed_trajectory import TimedTrajectory
+from .belief import Belief, belief_figures
 from .control_points import control_poses
-from .display import Figure, figures, outline
-from .marker_shapes import ADD, DELETE_ALL
+from .display import POINTS, Figure, blame_figures, figures, outline
+from .marker_shapes import ADD, DELETE_ALL, SPHERE_LIST
 from .peer_state import PEER_STATE
-from .reports import BACKING_OUT, REPORTED, Report, cause_values
+from .reports import BACKING_OUT, REPORTED, Report, cause_of, cause_values
 from .sampling import spaced, timed
 
 Classes = Callable[[str], Callable[..., Any]]
@@ -146,12 +147,17 @@ class Messages:
         )
 
     def plan_markers(self, report: Report) -> Any:
+        if report.ok and report.motion:
+            return self._markers(figures(report.motion.trajectory, report.robot), report.frame)
+        return self._markers(blame_figures(cause_of(report.detail), report.robot), report.frame)
+
+    def belief_markers(self, belief: Belief) -> Any:
+        return self._markers(belief_figures(belief), belief.frame)
+
+    def _markers(self, shown: Sequence[Figure], frame: str) -> Any:
         # With no stamp, a viewer that joins late does not ask TF about the past.
-        header = self.header(report.frame, 0.0)
+        header = self.header(frame, 0.0)
         markers = [self.make("visualization_msgs/Marker", header=header, action=DELETE_ALL)]
-        shown = (
-            figures(report.motion.trajectory, report.robot) if report.ok and report.motion else ()
-        )
         for figure in shown:
             marker = self.make(
                 "visualization_msgs/Marker",
@@ -165,7 +171,10 @@ class Messages:
             )
             marker.pose.orientation.w = 1.0
             marker.scale.x = figure.width
-            if figure.is_solid:
+            if figure.text:
+                marker.text, marker.pose.position, marker.points = figure.text, marker.points[0], []
+                marker.scale.x, marker.scale.z = 0.0, figure.width
+            elif figure.kind in (SPHERE_LIST, POINTS):
                 marker.scale.y = marker.scale.z = figure.width
             markers.append(marker)
         return self.make("visualization_msgs/MarkerArray", markers=markers)

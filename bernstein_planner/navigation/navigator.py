@@ -223,6 +223,11 @@ class Navigator:
         reports, self._outbox[:] = list(self._outbox), []
         return [command for robot in self._robots if (command := robot.gate.take())], reports
 
+    @property
+    def robots(self) -> Sequence[LiveRobot]:
+        """To look at, and not to change."""
+        return self._robots
+
     def remarks(self) -> list[str]:
         """What has had to be corrected in the sensors' data."""
         return [named(a.name, remark) for a in self._robots for remark in a.scanner.remarks]

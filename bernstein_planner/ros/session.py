@@ -21,6 +21,7 @@ from std_srvs.srv import Trigger
 
 from ..errors import ScenarioError
 from ..live.runner import Output, Runner
+from ..messages.belief import BELIEF, BELIEF_TYPE
 from ..messages.frames import Lookup
 from ..messages.peer_state import PEER_STATE
 from ..messages.reports import CANCELLED, OUTPUTS, Report, named
@@ -95,6 +96,8 @@ class Session:
                 self._publishers[named(body.name, topic)] = self._publisher(
                     rclpy_class(kind), named(body.name, topic), qos
                 )
+            topic = named(body.name, BELIEF)
+            self._publishers[topic] = self._publisher(rclpy_class(BELIEF_TYPE), topic, 1)
             self._heartbeats.append(self._publisher(Empty, named(body.name, "heartbeat"), 1))
         if settings.peers:
             self._publishers[PEER_STATE] = self._publisher(String, PEER_STATE, LATCHED)
@@ -326,6 +329,11 @@ class Session:
             self._step()
         for publisher in self._heartbeats if self.active else ():
             publisher.publish(Empty())
+        for topic, markers in self._runner.beliefs(now(self._node), self._messages, self._is_heard):
+            self._publishers[topic].publish(markers)
+
+    def _is_heard(self, topic: str) -> bool:
+        return self.active and self._publishers[topic].get_subscription_count() > 0
 
     def _diagnose(self) -> None:
         self._attentive_until = time.monotonic() + _ATTENTION

@@ -18,6 +18,7 @@ from parts import ROBOT, Outputs, build, places, set_parameter
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from bernstein_planner.certify import obstruction
 from bernstein_planner.messages.reading import seconds
@@ -81,6 +82,15 @@ def test_the_body_is_published_for_a_collision_monitor(graph):
     reach = [math.hypot(corner.x, corner.y) for corner in heard[0].polygon.points]
     assert heard[0].header.frame_id == "base_link"
     assert reach == pytest.approx([ROBOT["robot.radius"]] * 16)
+
+
+def test_what_it_believes_is_published_to_a_listener(graph, outputs):
+    graph.send("goal_pose", build.goal(5, 3))
+    word, values = outputs.next_status()
+    assert (word, values["obstacle_source"]) == ("goal_occupied", "obstacles")
+    heard = graph.listen("belief_markers", MarkerArray, latched=False)
+    graph.wait(lambda: heard)
+    assert {"standing", "blame", "blame_text"} <= {marker.ns for marker in heard[0].markers}
 
 
 def test_a_map_markers_and_a_goal_give_all_five_topics(graph, outputs):

@@ -10,6 +10,7 @@ import yaml
 from bernstein_planner import ScenarioError
 from bernstein_planner.files.parameters import read_parameters
 from bernstein_planner.messages import reports
+from bernstein_planner.messages.belief import BELIEF
 from bernstein_planner.model import Robot, Status
 from bernstein_planner.navigation.navigator import Navigator
 from bernstein_planner.settings.planner import FLEET_PARAMETERS, PARAMETERS, ROBOT, Settings
@@ -122,5 +123,5 @@ def test_the_rviz_config_shows_our_topics_and_has_the_stock_goal_tool():
         if "Topic" in e
     }
     assert topics["rviz_default_plugins/SetGoal"] == "goal_pose"
-    assert set(topics.values()) <= {*Navigator(Settings.of({})).inputs, *reports.OUTPUTS}
+    assert set(topics.values()) <= {*Navigator(Settings.of({})).inputs, *reports.OUTPUTS, BELIEF}
     assert manager["Views"]["Current"]["Target Frame"] == Settings.of({}).robot_base_frame
