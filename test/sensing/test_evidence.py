@@ -90,6 +90,56 @@ def test_a_masked_sector_is_no_free_floor(word):
     assert not bench.scanner.sees_behind
 
 
+@pytest.mark.parametrize("first", [0, 180])  # the mask may span the two ends of the scan
+@pytest.mark.parametrize("word", WORDS)
+def test_a_masked_sector_ahead_is_no_free_floor_and_is_named(word, first):
+    bench = Bench(SIGHT)
+    for k in range(55):
+        bench.move(0.1, turn_rate=0.3 * (k > 2))
+        ranges = ranges_along(0j, bench.yaw + ANGLES, [], ROOM)
+        ranges[abs(ANGLES) < 0.4] = word
+        ranges[abs(ANGLES - 2) < 0.2 * (k % 2)] = word  # so that it is the driver's word too
+        scan = build.scan(np.roll(ranges, first), ANGLES[first], math.tau / 360, time=bench.now)
+        bench.send("scan", scan)
+        assert k > 2 or (is_free(bench, 1j) and not is_free(bench, 1))
+    assert not bench.scanner.watches(np.array([1.0]))[0]
+    assert any("masked" in remark for remark in bench.scanner.remarks)
+
+
+def test_in_the_open_what_slides_into_a_mask_is_kept_and_shows_the_mask_up():
+    bench, post = Bench(SIGHT), 2 * np.exp(0.7j)
+    for turn_rate in [0.0] * 4 + [0.5] * 14 + [0.0] * 12:
+        change = lambda ranges: np.where(abs(ANGLES) < 0.4, math.inf, ranges)  # noqa: E731
+        sees(bench, [(post, 0.2)], [], change, turn_rate=turn_rate)
+    assert bench.gap_to(0.9 * post) < 0.03 and not is_free(bench, 0.8 * post)
+
+
+@pytest.mark.parametrize("is_mask", [True, False])
+def test_a_narrow_silence_is_a_mask_if_it_keeps_to_its_beams_as_the_robot_turns(is_mask):
+    bench, door = Bench(SIGHT), [(4 - 3j, 4 - 0.4j), (4 + 0.4j, 4 + 3j)]
+    walls, mask = ROOM if is_mask else [ROOM[0], *door, *ROOM[2:]], is_mask * (abs(ANGLES) < 0.1)
+    for turn_rate in [0.0] * 3 + [0.2] * 4 + [0.0] * 11:
+        sees(bench, [], walls, lambda ranges: np.where(mask, math.inf, ranges), turn_rate=turn_rate)
+        assert bench.yaw or is_free(bench, 2)
+    assert is_free(bench, 2 * np.exp(0.04j)) != is_mask
+
+
+def test_a_corridor_that_leads_out_of_range_is_no_mask():
+    bench = Bench(SIGHT)
+    walls = [(-2 - 1j, 30 - 1j), (-2 + 1j, 30 + 1j), (-2 - 1j, -2 + 1j)]
+    sees(bench, walls=walls, change=lambda ranges: np.where(ranges < 10, ranges, math.inf))
+    assert is_free(bench, 2)
+
+
+def test_lone_returns_that_are_seen_again_are_no_ghosts():
+    bench = Bench(noise=0.01)
+    poles = [(complex(x, y), 0.012) for x in np.arange(-2.5, 3.5, 0.5) for y in (-1.2, 0.9)]
+    for _ in range(60):
+        bench.move(0.1, 0.3, 0.05)
+        bench.look(poles, ROOM, beams=360)
+    assert bench.scanner.remarks == []
+
+
 @pytest.mark.parametrize("word", WORDS)
 def test_silence_is_free_floor_once_those_beams_have_returned(word):
     bench, walls = Bench(SIGHT), ROOM[:1] + ROOM[2:]
@@ -98,7 +148,7 @@ def test_silence_is_free_floor_once_those_beams_have_returned(word):
         return np.where(ranges > 9, word, ranges)
 
     sees(bench, walls=walls, change=written)
-    assert is_free(bench, 1.5) == (word == math.inf)
+    assert not is_free(bench, 1.5)  # as yet, it may be a mask
     for turn_rate in [2.0] * 8 + [-2.0] * 8 + [0.0] * 12:
         sees(bench, walls=walls, change=written, turn_rate=turn_rate)
     assert is_free(bench, 1.5) and bench.problem is None

@@ -9,6 +9,7 @@ which two scans fit each other, with the odometry between them.
 from __future__ import annotations
 
 import collections
+import functools
 import itertools
 import math
 import statistics
@@ -26,6 +27,7 @@ from .matcher import odometry_error
 _MIDDLES = (0.5, 0.0, -0.5, -1.0, -1.5, -2.0, -2.5, -3.0)
 _Timing = tuple[float, float] | None  # None is as the messages say
 _TIMINGS: list[_Timing] = [None, *itertools.product((1.0, -1.0, 0.0), _MIDDLES)]
+_PROBES = (1.0, -1.0), (-1.0, 0.5), (-1.0, -1.0)  # unless one fits better, the rest are not tried
 _BASELINE = 0.25  # between the scans that are compared (s)
 _TELLING = 0.02  # the least turn in one sweep that shows its timing (rad)
 _ENOUGH = 60  # comparisons
@@ -101,9 +103,19 @@ class BeamTiming:
             return rows
 
         pairs = [(scan, _on_the_body(scan, mount)) for scan in (first, second)]
-        for index, choice in enumerate(_TIMINGS):
+
+        @functools.cache
+        def fit(choice: _Timing) -> tuple[float, int]:
+            """How many points fit, and of how many."""
             old, new = (outline(*pair, choice) for pair in pairs)
-            self._scores[index] += max(_icp.aligned(old, new, centre, spread)[3:])
+            return max(_icp.aligned(old, new, centre, spread)[3:]), len(new)
+
+        stated, count = fit(None)
+        is_sound = not self.choice and stated > count / 2
+        if is_sound and all(fit(each)[0] * (1 - _SHARE / 2) <= stated for each in _PROBES):
+            self._scores += stated
+        else:
+            self._scores += [fit(each)[0] for each in _TIMINGS]
         self._count, self.choice = self._count + 1, _best(self._scores)
 
 

@@ -104,7 +104,7 @@ class Cloud(NamedTuple):
         fan = np.array([-math.pi, math.tau / len(chosen)])
         codes = np.where(chosen < 0, NO_RETURN, RETURN)
         reach = min(lengths.max(initial=_LEAST_REACH), settings.max_range)
-        scan = Scan(self.frame, self.stamp, 0.0, fan, nearest, free, codes, reach)
+        scan = Scan(self.frame, self.stamp, 0.0, fan, nearest, free, codes, reach, reach)
         level = Transform(Transform.in_plane(0.0, 0.0, heading).rotation, origin)
         view, own = scan.placed([level], None), sectors[: len(points)]
         widths = np.maximum(view.widths - fan[1] * nearest, np.minimum(view.widths, FINE))
@@ -175,7 +175,7 @@ class Groundless:
         is_camera = abs(axis[2]) < math.cos(math.pi / 4)  # by REP 103, it looks along z
         middle, half = (math.atan2(axis[1], axis[0]), _CAMERA) if is_camera else (0.0, math.pi / 2)
         ahead = np.cos(scan.angles - middle) > math.cos(half)
-        opened = scan.opened(trust.open_beams(scan.angles, scan.codes, ahead, is_laser=False))
+        opened = scan.opened(trust.open_beams(scan, depths.level, ahead, is_laser=False))
         return opened.placed([depths.level], None)
 
     def verdicts(self, depths: Depths, view: PlacedScan, returns: Array, tolerance: float) -> Array:

@@ -32,7 +32,8 @@ class Scan(NamedTuple):
     hits: Array  # by beam: the range of its return, or NaN
     free: Array  # by beam: how far it shows empty space, or NaN
     codes: Array  # by beam: see silence.py
-    reach: float
+    reach: float  # of the returns that count
+    limit: float = math.inf  # of the sensor
 
     @classmethod
     def of(cls, message: Any, settings: SensorSettings) -> Scan:
@@ -68,7 +69,9 @@ class Scan(NamedTuple):
         hits, reach = np.where(codes == RETURN, ranges, math.nan), min(farthest, settings.max_range)
         fan = np.array([first, math.copysign(max(abs(step), 1e-9), step)])
         free = np.minimum(hits, reach)
-        return cls(frame, time_of(message.header), duration, fan, hits, free, codes, reach)
+        return cls(
+            frame, time_of(message.header), duration, fan, hits, free, codes, reach, farthest
+        )
 
     def opened(self, beams: Array) -> Scan:
         """With these silent beams taken to show free space."""

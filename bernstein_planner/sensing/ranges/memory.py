@@ -36,8 +36,8 @@ _SQUARE = 0.05  # glass would surely return a beam that is this near to its norm
 _PANE = 0.06  # how far the returns of one pane may be from its line (m)
 _SLIDE = 0.2  # of a glint, that shows it to be glass (m)
 _UNSEEN_PANE = 0.4  # how far glass is taken to go on beside its glint (m)
-_GHOSTS = 5.0  # that have been refuted of late, and show a noisy sensor
-_GHOST_MEMORY = 0.98  # the share of that count which outlasts a message
+_GHOSTS = 5  # places that have been refuted of late and not seen again, which show a noisy sensor
+_GHOST_AGES = 5, 55  # at which one counts, in messages. A thin pole is soon hit again.
 _IN_REACH = 3.0  # a return that is farther from the body will be seen again before it is met (m)
 
 
@@ -45,12 +45,10 @@ class Memory:
     """Newest first, and thinned to a grid."""
 
     def __init__(self) -> None:
-        self.returns, self._ghosts = NO_RETURNS, 0.0
-
-    @property
-    def sees_ghosts(self) -> bool:
+        self.returns = NO_RETURNS
+        self.sees_ghosts = False
         """Whether lone first returns have lately been refuted often, as in sunlight or dust."""
-        return self._ghosts > _GHOSTS
+        self._ghosts = NO_RETURNS  # those returns, with their age in messages for a TIME
 
     def weighed(self, returns: Array, grain: float, can_be_refuted: bool) -> Array:
         """Fill in the evidence for new returns, from what is remembered of their places."""
@@ -59,6 +57,9 @@ class Memory:
         is_borne_out = (old > 0) | (returns[:, WIDTH] > 0)
         returns[:, LASTING] = is_borne_out & can_be_refuted
         returns[~is_borne_out, WIDTH] = _GHOST * can_be_refuted
+        if len(self._ghosts):
+            is_back = _cells.strongest(returns, self._ghosts, 2 * grain, LAYER, EVIDENCE) > 0
+            self._ghosts = self._ghosts[~is_back]
         return returns
 
     def add(self, returns: Array) -> None:
@@ -87,10 +88,16 @@ class Memory:
         weights[table[:, GLASS] > 0] = _MOST_EVIDENCE  # it is seldom met squarely
         table[:, EVIDENCE] -= weights * (missed & ~excused)
         gone = (table[:, EVIDENCE] <= 0) | (verdicts == REPLACED)
-        is_near = abs(flat(table[gone & ~lasting]) - origin) < _IN_REACH
-        self._ghosts = self._ghosts * _GHOST_MEMORY + float(is_near.sum())
+        self._note_ghosts(table[gone & missed & ~lasting], origin)
         self.forget(lambda old: gone | (excused & (old[:, TIME] <= expired)))
         return seems_blind
+
+    def _note_ghosts(self, refuted: Array, origin: complex) -> None:
+        refuted[:, TIME] = 0
+        ghosts = np.concatenate([refuted[abs(flat(refuted) - origin) < _IN_REACH], self._ghosts])
+        ghosts[:, TIME] += 1
+        self._ghosts = ghosts[ghosts[:, TIME] < _GHOST_AGES[1]]
+        self.sees_ghosts = bool(np.count_nonzero(self._ghosts[:, TIME] > _GHOST_AGES[0]) > _GHOSTS)
 
     def _is_glass_aslant(self, rows: Array, origin: complex, glints: Array) -> Array:
         places, normals = flat(self.returns[rows]), np.exp(1j * self.returns[rows, NORMAL])
@@ -134,6 +141,11 @@ class Memory:
 def is_lone(returns: Array) -> Array:
     """Which have been seen once, by a single beam."""
     return np.asarray((returns[:, LASTING] == 0) & (returns[:, WIDTH] > 0))
+
+
+def is_certain(returns: Array) -> Array:
+    """Which have been seen often, and not missed since."""
+    return np.asarray(returns[:, EVIDENCE] >= _MOST_EVIDENCE)
 
 
 def _on_panes(places: Array, normals: Array, glints: Array) -> Array:

@@ -33,6 +33,7 @@ _LONGEST_WAIT = 0.5  # for a pose or a transform (s)
 _GONE = 1.0  # what never worked, and has been silent for this long, has been replaced (s)
 _SAME_SECTOR = 0.25  # some lasers begin and end each turn at a slightly different angle (rad)
 _FAILED = "beams that lost their returns all at once show nothing until they return again"
+_MASKED = "some beams ahead never return where those beside them do, so they are taken for masked"
 
 
 @dataclasses.dataclass(eq=False)
@@ -72,6 +73,7 @@ class Sensor:
     def remarks(self) -> list[str]:
         found = [self.timing.remark] if self.timing.choice else []
         found += [_FAILED] * self.interpreter.trust.has_failed
+        found += [_MASKED] * self.interpreter.trust.is_masked_ahead
         return [f"{self.topic}: {remark}" for remark in found]
 
     def watches(self, places: Array) -> Array:
