@@ -35,7 +35,8 @@ class KnownFreeSpace:
         self._corner, self._cell = 0j, 1.0
         self._reach = -1.0  # of the largest body that has been stood in
         self._horizon = -math.inf  # cells seen before this are stale
-        self._is_retracing = False
+        self._is_retracing = self._is_reversing = False
+        self._passed: complex | None = None  # a place that it was at, about a cell ago
         self._grids: dict[bool, Grid] = {}
         self._drawn_at: dict[bool, Planar] = {}
         self.track: collections.deque[complex] = collections.deque(maxlen=_LONGEST_TRACK)
@@ -75,12 +76,16 @@ class KnownFreeSpace:
 
     def _keep_track(self, body: Planar, reach: float) -> None:
         track, inverse = self.track, body.inverse()
+        since = 0j if self._passed is None else inverse.apply(self._passed)
+        if self._passed is None or abs(since) > self._cell:
+            self._passed, self._is_reversing = body.position, since.real > 0
         while track and (last := inverse.apply(track[-1])).real > self._cell and abs(last) < reach:
             track.pop()
             self._is_retracing = True
         if not track or abs(track[-1] - body.position) > (2 + 3 * self._is_retracing) * self._cell:
             self._is_retracing = False
-            track.append(body.position)
+            if not self._is_reversing:  # or it would lay itself a track, and back on blind for ever
+                track.append(body.position)
 
     def _follow(self, here: complex, reach: float, robot: Robot, settings: Settings) -> None:
         """Half the side is v²/2a + v (delay + lookahead) + the body."""
