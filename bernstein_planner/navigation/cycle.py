@@ -156,6 +156,8 @@ class ControlCycle:
 def _is_at_goal(robot: LiveRobot) -> bool:
     goal, snapshot, tracking, settings = robot.goal, robot.snapshot, robot.tracking, robot.settings
     assert goal is not None and snapshot.fix is not None
+    if goal.move:
+        return goal.move.is_done
     angle = math.inf if goal.state.heading is None else settings.arrival_angle
     is_adrift = abs(snapshot.pose.speed or 0.0) < abs(snapshot.fix.current)
     if is_adrift and not goal.waypoints:  # a current never lets it come to rest

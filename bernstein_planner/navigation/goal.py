@@ -12,6 +12,7 @@ from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory
 from ..safety.commitment import Proposal
 from ..safety.free_space import Frontier
+from .commander.move import Move
 
 
 class ReferencePath(NamedTuple):
@@ -60,6 +61,7 @@ class Goal:
     looks: list[complex] = field(default_factory=list)  # where it has stopped to look
     resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
+    move: Move | None = None  # that was commanded. Nothing is planned then, and `state` is unused
 
 
 @dataclass

@@ -21,6 +21,9 @@ from ..sensing.world import World
 from ..settings import tuning
 from ..settings.planner import Settings
 from .behaviours import evade, manoeuvres
+from .commander.costmaps import Costmaps
+from .commander.move import Move
+from .commander.tasks import MoveMission
 from .cycle import ControlCycle
 from .health import health_of
 from .inputs import with_sight
@@ -60,6 +63,7 @@ class Navigator:
         world.robots = self._robots = [
             LiveRobot(i, self.frames, world, self._outbox) for i in indices
         ]
+        self.costmaps = Costmaps(world, self._robots[0])
         self._order = Order(world, self._robots)
         self._replanner = Replanner(world, self._robots, self._order)
         self._cycle = ControlCycle(world, self._robots, self._order, self._replanner)
@@ -105,10 +109,16 @@ class Navigator:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
         return self._requests.pursue(route, self._advance(now), is_path=is_path)
 
-    def ask(self, route: Sequence[State], start: State | None, now: float) -> Query:
+    def move(self, move: Move, now: float) -> MoveMission:
+        """Make a turn in place, or a straight drive, the goal of the lone robot."""
+        return self._requests.move(move, self._advance(now))
+
+    def ask(
+        self, route: Sequence[State], start: State | None, now: float, lane: float = 0.0
+    ) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
         now = self._advance(now)
-        self._queries.append(query := Query(self._world, self._robots[0], route, start))
+        self._queries.append(query := Query(self._world, self._robots[0], route, start, lane))
         if len(self._queries) > tuning.QUERIES:
             self._queries.popleft().cancel(now, "too many requests are waiting")
         return query

@@ -29,8 +29,15 @@ class Query:
     """A route to find, from `start` or else from the robot. `answer` is None until it is known."""
 
     def __init__(
-        self, world: World, robot: LiveRobot, route: Sequence[State], start: State | None
+        self,
+        world: World,
+        robot: LiveRobot,
+        route: Sequence[State],
+        start: State | None,
+        lane: float = 0.0,
     ) -> None:
+        """With a `lane`, the plan keeps that near to the lines of the route, and to its end."""
+        self._lane = lane
         self._world, self._robot, self._route, self._start = world, robot, route, start
         self._tries, self._spent = 0, 0.0
         self.job: Job | None = None
@@ -74,7 +81,8 @@ class Query:
             starts = dict.fromkeys(
                 [start, State(start.x, start.y, start.heading)][: 2 - robot.snapshot.at_rest]
             )
-            places = freed(scene, robot.model, [via.position for via in vias], start)
+            places = [via.position for via in vias]
+            places = places if self._lane else freed(scene, robot.model, places, start)
             self._notes = [self._recovery.detail] if self._recovery else []
             self._notes += [
                 f"via point {index} is blocked, so it is passed at {abs(new - old.position):.2g} m"
@@ -84,7 +92,7 @@ class Query:
             request = (
                 goal,
                 tuple((p.real, p.imag) for p in places),
-                *robot.settings.route_tolerances,
+                *((0.0, self._lane, self._lane) if self._lane else robot.settings.route_tolerances),
             )
             self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
             self.job = Job([each for v in self._vehicles for each in attempts(scene, [v])])

@@ -14,6 +14,8 @@ from ..messages.reading import route_of
 from ..messages.reports import CANCELLED, Diagnosis, named
 from ..model import State
 from ..sensing.world import World
+from .commander.move import Move
+from .commander.tasks import MoveMission
 from .cycle import ControlCycle
 from .goal import Goal
 from .goal_stream import GoalStreams
@@ -30,7 +32,7 @@ class Requests:
         self._world, self._frames, self._robots = world, frames, cycle.robots
         self._cycle, self._replanner = cycle, replanner
         self._streams = GoalStreams(replanner, self._set_goal)
-        self._mission: Mission | None = None
+        self._mission: Mission | MoveMission | None = None
 
     def on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)
@@ -79,6 +81,16 @@ class Requests:
         mission = Mission(self._world, robot, route, set_goal, abandon, now)
         self.watch_mission(now)  # the last one learns that it has been replaced
         self._mission = mission
+        return mission
+
+    def move(self, move: Move, now: float) -> MoveMission:
+        robot = self._robots[0]
+        self._set_goal(robot, [State(0.0, 0.0)], now)
+        assert robot.goal is not None
+        robot.goal.move = move
+        self.watch_mission(now)
+        abandon = functools.partial(self._cycle.abandon, robot)
+        self._mission = mission = MoveMission(robot, abandon, now)
         return mission
 
     def watch_mission(self, now: float) -> None:

@@ -108,7 +108,8 @@ class LiveRobot:
     def snapshot_at(self, time: float, group: Sequence[LiveRobot] = ()) -> Snapshot:
         """Those in `group` are no obstacles, since they are planned together."""
         world = self._world
-        scene = functools.partial(world.at, time, group or [self], planned=False)
+        is_unordered = bool(self.goal and self.goal.move)  # it has no place in the passing order
+        scene = functools.partial(world.at, time, group or [self], planned=is_unordered)
         fetchers = scene, world.newest_returns, self.scanner.free_space
         known = self.fix, self._is_measured, world.version
         return Snapshot(time, self.body, self.settings, *known, *fetchers)
@@ -170,8 +171,9 @@ class LiveRobot:
 
     @property
     def needs_plan(self) -> bool:
-        goal = self.goal
-        return goal is not None and not (goal.answered and self.plan and not self.replan_reason)
+        if (goal := self.goal) is None or goal.move:
+            return False
+        return not (goal.answered and self.plan and not self.replan_reason)
 
     @property
     def is_stuck(self) -> bool:

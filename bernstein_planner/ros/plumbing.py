@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import gc
 import inspect
+import math
 import os
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -33,6 +35,7 @@ _SIGNAL_DELAY = 0.25  # the longest that a signal waits to be noticed
 # The solver hands back the GIL at each compiled loop. Beside a busy executor, Python's usual 5 ms
 # to get it again makes a solve ten times as long.
 _SWITCH_INTERVAL = 5e-4
+_TURN = 0.02  # enough for the executor to take what one wait has found (s)
 
 
 def now(node: Node) -> float:
@@ -51,6 +54,27 @@ class Polled(ReentrantCallbackGroup):
 
     def can_execute(self, entity: Any) -> bool:  # type: ignore[override]
         return self._urgent()
+
+
+class Listening:
+    """One turn of the executor for servers that are seldom called, and would slow every turn."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._until = node, 0.0
+        self._waited = node.create_guard_condition(self._end)
+
+    def begin(self) -> None:
+        self._until = math.inf
+        self._waited.trigger()
+
+    def _end(self) -> None:
+        self._until = time.monotonic() + _TURN
+
+    def is_on(self) -> bool:
+        return time.monotonic() < self._until
+
+    def close(self) -> None:
+        self._node.destroy_guard_condition(self._waited)
 
 
 def drain(subscription: Any, *, newest_only: bool = False) -> None:

@@ -35,7 +35,7 @@ from ..settings.planner import Settings
 from ..settings.sensors import RANGE_TYPES
 from .inputs import Input
 from .nav2.costmap import WholeCostmap
-from .plumbing import LATCHED, Polled, now
+from .plumbing import LATCHED, Listening, Polled, now
 
 _DIAGNOSTICS_PERIOD = 1.0
 _HEARTBEAT_PERIOD = 0.2
@@ -127,7 +127,8 @@ class Session:
             undo.callback(node.destroy_timer, timer)
         self._stepper = timers[0]
 
-        self.wake = self._guarded(self._step)
+        self.wake, self.guarded = self._guarded(self._step), self._guarded
+        self.listening = undo.enter_context(contextlib.closing(Listening(node)))
         self._servers = self._nav2_servers(settings) if nav2 else []
         self._costmap = WholeCostmap(node, topics.get("map", "map"), self._on_news)
         undo.callback(self._costmap.destroy)
@@ -142,7 +143,7 @@ class Session:
 
     def _nav2_servers(self, settings: Settings) -> list[Any]:
         try:
-            from .nav2 import driving, planning
+            from .nav2 import driving, planning, stand_ins
         except ImportError:
             if settings.serve_navigation:
                 raise ScenarioError("serve_navigation needs the package nav2_msgs") from None
@@ -151,8 +152,7 @@ class Session:
         servers: list[Any] = [planning.PathServer(node, name, *parts) for name in planning.ACTIONS]
         if settings.serve_navigation:
             servers += [driving.DriveServer(node, name, *parts) for name in driving.ACTIONS]
-            for service in driving.stand_ins(node, self):
-                self._undo.callback(node.destroy_service, service)
+            servers.append(stand_ins.StandIns(node, *parts))
         for server in servers:
             self._undo.callback(server.destroy)
         return servers
@@ -329,6 +329,8 @@ class Session:
             self._step()
         for publisher in self._heartbeats if self.active else ():
             publisher.publish(Empty())
+        if self.navigator.settings.serve_navigation:
+            self.listening.begin()
         for topic, markers in self._runner.beliefs(now(self._node), self._messages, self._is_heard):
             self._publishers[topic].publish(markers)
 

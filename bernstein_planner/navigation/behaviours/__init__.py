@@ -5,8 +5,9 @@ robot stops. A new behaviour is a new file and an item here.
 """
 
 from .behaviour import Behaviour
+from .commanded import Commanded
 from .evade import Evade
 from .follow import Follow
 from .recover import Recover
 
-BEHAVIOURS: tuple[type[Behaviour], ...] = (Follow, Recover, Evade)
+BEHAVIOURS: tuple[type[Behaviour], ...] = (Commanded, Follow, Recover, Evade)

@@ -5,11 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lifecycle_msgs.msg import State
-from lifecycle_msgs.srv import GetState
 from nav2_msgs import action
 from rclpy.node import Node
-from std_srvs.srv import Trigger
 
 from ...errors import ScenarioError
 from ...messages.reading import route_of, stamped_state
@@ -19,7 +16,7 @@ from ...navigation.missions import Mission, Progress
 from ...navigation.navigator import Navigator
 from ..plumbing import now
 from ..releases import filled, poses_of
-from .actions import Server
+from .actions import FEEDBACK_PERIOD, Server
 
 # Each with the actions whose error codes it passes on, as Nav2's behaviour trees do.
 ACTIONS = {
@@ -31,14 +28,13 @@ ACTIONS = {
     ),
     "follow_path": (action.FollowPath, action.FollowPath),
 }
-_FEEDBACK_PERIOD = 0.1
 _MOST_SETBACKS = 2**15 - 1
 
 
 class DriveServer(Server):
     """The robot has one goal, so a new one on any action or topic aborts the one in hand."""
 
-    DURATION = 900
+    DURATION, IS_PROMPT = 900, True
 
     def __init__(self, node: Node, name: str, navigator: Navigator, host: Any) -> None:
         kind, *self._codes = ACTIONS[name]
@@ -82,7 +78,7 @@ class DriveServer(Server):
                 self._conclude(handle, failure, *self._codes, **statuses)
                 continue
             waiting.append((handle, mission))
-            if not 0 <= time - self._told < _FEEDBACK_PERIOD and (
+            if not 0 <= time - self._told < FEEDBACK_PERIOD and (
                 progress := mission.progress(time)
             ):
                 self._told, statuses = time, self._statuses(handle.request, mission)
@@ -127,22 +123,3 @@ class DriveServer(Server):
                 for index, pose in enumerate(poses)
             ]
         }
-
-
-def stand_ins(node: Node, host: Any) -> list[Any]:
-    """The services that nav2_simple_commander and RViz's Nav2 panel wait for."""
-
-    def is_active(_: Any, response: Any) -> Any:
-        response.success = host.active
-        return response
-
-    def answer(_: Any, response: Any) -> Any:
-        active = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
-        inactive = State(id=State.PRIMARY_STATE_INACTIVE, label="inactive")
-        response.current_state = active if host.active else inactive
-        return response
-
-    return [
-        node.create_service(GetState, "bt_navigator/get_state", answer),
-        node.create_service(Trigger, "lifecycle_manager_navigation/is_active", is_active),
-    ]

@@ -25,7 +25,7 @@ ACTIONS = {
 class PathServer(Server):
     """As in Nav2's planner server, a new goal ends the one in hand."""
 
-    DURATION = 20
+    DURATION, IS_PROMPT = 20, True
 
     def __init__(self, node: Node, name: str, navigator: Navigator, host: Any) -> None:
         super().__init__(node, ACTIONS[name], name, navigator, host)

@@ -121,7 +121,7 @@ class Memory:
                 )
         return np.concatenate(lines)
 
-    def expire(self, expired: float, here: complex, reach: float) -> None:
+    def expire(self, expired: float | Array, here: complex, reach: float) -> None:
         """Of what was last seen before that time, keep only what the robot could meet unawares."""
 
         def is_over(old: Array) -> Array:

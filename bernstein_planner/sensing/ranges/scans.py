@@ -251,6 +251,12 @@ class Scanner:
         recent = self._seen.fixed_since(time)
         return None if recent is None else self._in_global(recent)
 
+    def expire(self, chosen: Callable[[Array], Array], robot: Robot) -> None:
+        """Treat the remembered returns at the chosen global places as older than `scan_memory`."""
+        reach = robot.shape.reach + robot.shape.radius
+        if self._seen.expire(lambda places: chosen(self._shown.apply(places)), self._here, reach):
+            self._show(self._shown)
+
     def free_space(self, with_track: bool = False) -> Grid | None:
         """Cells are 0 where the floor is known to be free, and else 100."""
         return self._seen.floor.grid(self._shown, with_track) if self._seen.floor else None

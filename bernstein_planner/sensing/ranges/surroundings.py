@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +108,12 @@ class Surroundings:
         memory.thin(grain, here)
         changed = self._look(sensor, view, time, known, robot, settings)
         return self._gather() or changed or bool(movers or self.tracker.heeded)
+
+    def expire(self, chosen: Callable[[Array], Array], here: complex, reach: float) -> bool:
+        """Let the memory of some places age out now, and return whether that changed anything."""
+        is_chosen = chosen(flat(self._memory.returns))
+        self._memory.expire(np.where(is_chosen, math.inf, -math.inf), here, reach)
+        return bool(is_chosen.any()) and self._gather()
 
     def _refute(
         self, sweep: Sweep, fixed: Array, known: Known, grain: float, times: tuple[float, float]

@@ -1,0 +1,1 @@
+"""What Nav2's clients ask for beside goals and paths: moves, waits, waypoints and costmaps."""
