@@ -19,6 +19,8 @@ BLOCKED = "blocked"
 BACKING_OUT = "backing_out"
 CANCELLED = "cancelled"
 PAUSED = "paused"
+DOCKING = "docking"
+UNDOCKING = "undocking"
 NO_PROGRESS = "no_progress"
 BASE_FAULT = "base_fault"
 ARRIVED = "arrived"
@@ -121,7 +123,7 @@ class Health(NamedTuple):
 
 def level_of(status: str) -> int:
     """As in diagnostic_msgs: 0 is OK, 1 a warning and 2 an error."""
-    if status in ("", "ok", ARRIVED, CANCELLED, PAUSED):
+    if status in ("", "ok", ARRIVED, CANCELLED, PAUSED, DOCKING, UNDOCKING):
         return 0
     return 1 if status in (BLOCKED, BACKING_OUT) else 2
 

@@ -14,6 +14,7 @@ from ..motion.timed_trajectory import TimedTrajectory
 from ..sensing.world import World
 from ..settings import tuning
 from .behaviours import BEHAVIOURS
+from .docking.dock import Phase
 from .inputs import unseen_world
 from .replanning.joint import request_of
 from .replanning.replanner import Replanner
@@ -57,7 +58,7 @@ class ControlCycle:
             had_plan = robot.has_plan
             if reason := robot.gate.check(robot.snapshot):
                 self._replanner.interrupt(robot, now, reason, had_plan=had_plan)
-            if robot.goal and not robot.problem and _is_at_goal(robot):
+            if robot.goal and not (robot.problem or robot.dock) and _is_at_goal(robot):
                 self._arrive(robot, now)
             if may_move := robot.goal and not robot.problem:
                 self._settle_disputes(robot, now)
@@ -86,6 +87,9 @@ class ControlCycle:
     def _arrive(self, robot: LiveRobot, now: float) -> None:
         cause = Diagnosis(ARRIVED, "the robot is at its goal")
         assert robot.goal is not None
+        if dock := robot.goal.dock:  # that was its staging pose
+            dock.phase = Phase.ENTERING
+            return
         if robot.plan and not robot.goal.answered:  # that plan is for another goal
             self.abandon(robot, cause, now)
             return

@@ -13,6 +13,7 @@ from ..motion.timed_trajectory import TimedTrajectory
 from ..safety.commitment import Proposal
 from ..safety.free_space import Frontier
 from .commander.move import Move
+from .docking.dock import Dock
 
 
 class ReferencePath(NamedTuple):
@@ -62,6 +63,8 @@ class Goal:
     resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
     move: Move | None = None  # that was commanded. Nothing is planned then, and `state` is unused
+    dock: Dock | None = None  # to drive into; `state` is then its staging pose
+    undocks: bool = False  # whether all that is asked is to leave the dock
 
 
 @dataclass

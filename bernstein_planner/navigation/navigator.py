@@ -36,7 +36,7 @@ from .requests import Requests
 from .robot import LiveRobot
 from .topics import Topics
 
-REQUESTS = ("goal_pose", "waypoints")
+REQUESTS = ("goal_pose", "waypoints", "dock_goal")
 
 
 def warm_up() -> None:
@@ -67,12 +67,12 @@ class Navigator:
         self._order = Order(world, self._robots)
         self._replanner = Replanner(world, self._robots, self._order)
         self._cycle = ControlCycle(world, self._robots, self._order, self._replanner)
-        self._requests = Requests(world, self.frames, self._cycle, self._replanner)
+        self.requests = Requests(world, self.frames, self._cycle, self._replanner)
         self._queries: collections.deque[Query] = collections.deque()
         self._job: Job | None = None
         self._solved = False  # whether that job has come back, and is yet to be acted on
         self._now, self._latency = -math.inf, Latency()
-        self._topics = Topics(world, self.frames, self._cycle, self._requests, self._amend)
+        self._topics = Topics(world, self.frames, self._cycle, self.requests, self._amend)
         self.inputs = self._topics.types
         """Each topic's message type. Goals come last, as they should when messages tie."""
 
@@ -107,11 +107,11 @@ class Navigator:
 
     def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
-        return self._requests.pursue(route, self._advance(now), is_path=is_path)
+        return self.requests.pursue(route, self._advance(now), is_path=is_path)
 
     def move(self, move: Move, now: float) -> MoveMission:
         """Make a turn in place, or a straight drive, the goal of the lone robot."""
-        return self._requests.move(move, self._advance(now))
+        return self.requests.move(move, self._advance(now))
 
     def ask(
         self, route: Sequence[State], start: State | None, now: float, lane: float = 0.0
@@ -134,7 +134,7 @@ class Navigator:
             query.cancel(now, detail)
         for robot in busy:
             self._cycle.abandon(robot, Diagnosis(status, detail), now)
-        self._requests.watch_mission(now)
+        self.requests.watch_mission(now)
         return bool(busy or waiting)
 
     def set_paused(self, is_on: bool, now: float, vehicle: str | None = None) -> bool:
@@ -164,8 +164,8 @@ class Navigator:
         self._run_cycle(now)
         self._conclude(now)
         self._cycle.tell_peers(now)
-        self._requests.release(now)
-        self._requests.watch_mission(now)
+        self.requests.release(now)
+        self.requests.watch_mission(now)
         while self._queries and self._queries[0].answer is not None:
             self._queries.popleft()
         pressing = any(replanner.schedule.is_pressing(robot, now) for robot in self._robots)
@@ -193,7 +193,7 @@ class Navigator:
                 robot.gate.emergency_brake(now)
                 robot.goal, robot.is_recovering = None, False
                 robot.report(now, INTERNAL_ERROR, detail)
-        self._requests.watch_mission(now)
+        self.requests.watch_mission(now)
 
     @property
     def _awaits_scans(self) -> bool:

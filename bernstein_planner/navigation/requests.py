@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..errors import ScenarioError
@@ -14,9 +14,11 @@ from ..messages.reading import route_of
 from ..messages.reports import CANCELLED, Diagnosis, named
 from ..model import State
 from ..sensing.world import World
+from ..settings import tuning
 from .commander.move import Move
 from .commander.tasks import MoveMission
 from .cycle import ControlCycle
+from .docking.dock import GEARS, Dock, Phase, as_state, planar
 from .goal import Goal
 from .goal_stream import GoalStreams
 from .missions import Mission
@@ -44,9 +46,60 @@ class Requests:
         try:
             self._streams.offer(robot, route_of(poses, self._frames, header), now)
         except ScenarioError as error:
-            self._give_way(robot, now)
-            self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
+            self._refuse(robot, topic, error, now)
         self.watch_mission(now)
+
+    def on_dock_goal(self, robot: LiveRobot, message: Any, now: float) -> None:
+        """A pose near that of the dock in hand refines it."""
+        dock = robot.goal.dock if robot.goal else robot.dock
+        try:
+            if dock is None or not dock.is_like(dock.read(message), robot.model):
+                dock = self.new_dock(robot, GEARS[robot.settings.dock_direction])
+            is_stream = 0 <= now - dock.heard < tuning.DOCK_WINDOW / 2
+            dock.refine(dock.read(message), now)
+            is_in_hand = robot.goal.dock is dock if robot.goal else dock.phase is Phase.DOCKED
+            if not (is_in_hand and (robot.goal or is_stream)):
+                dock.tries = 0
+                self._set_dock(robot, dock, [as_state(dock.pose_at(now))], now)
+        except ScenarioError as error:
+            self._refuse(robot, "dock_goal", error, now)
+        self.watch_mission(now)
+
+    def new_dock(self, robot: LiveRobot, gear: int) -> Dock:
+        return Dock(robot.body.base_frame, self._frames, robot.locator, gear)
+
+    def _set_dock(
+        self, robot: LiveRobot, dock: Dock | None, route: Sequence[State], now: float
+    ) -> None:
+        """With no dock, the goal is only to undock."""
+        self._set_goal(robot, route, now)
+        assert robot.goal is not None
+        robot.goal.dock, robot.goal.undocks = dock, dock is None
+
+    @property
+    def lone_robot(self) -> LiveRobot:
+        return self._robots[0]
+
+    def dock(self, dock: Dock, now: float) -> Mission:
+        set_goal = functools.partial(self._set_dock, self.lone_robot, dock)
+        return self._start([as_state(dock.pose_at(now))], set_goal, now)
+
+    def undock(self, gear: int, distance: float, now: float) -> Mission:
+        """A robot that did not dock itself is taken to have driven to where it is in that gear."""
+        robot = self.lone_robot
+        if problem := robot.locate(now):
+            raise ScenarioError(problem.detail)
+        if robot.dock is None:
+            robot.dock = dock = self.new_dock(robot, gear)
+            dock.pin(planar(robot.snapshot.pose))
+            dock.phase, dock.staging_distance = Phase.DOCKED, distance
+        return self._start(
+            [robot.snapshot.start], functools.partial(self._set_dock, robot, None), now
+        )
+
+    def _refuse(self, robot: LiveRobot, topic: str, error: ScenarioError, now: float) -> None:
+        self._give_way(robot, now)
+        self._cycle.abandon(robot, Diagnosis.of(named(robot.name, topic), error), now)
 
     def _give_way(self, robot: LiveRobot, now: float) -> None:
         self._replanner.drop(robot)
@@ -76,7 +129,12 @@ class Requests:
         if is_path:
             here = (robot.fix.state if robot.fix else route[0]).position
             route, lane = along(route, here, self._world.settings.max_path_deviation)
-        set_goal = functools.partial(self._set_goal, robot, lane=lane)
+        return self._start(route, functools.partial(self._set_goal, robot, lane=lane), now)
+
+    def _start(
+        self, route: Sequence[State], set_goal: Callable[[Sequence[State], float], None], now: float
+    ) -> Mission:
+        robot = self.lone_robot
         abandon = functools.partial(self._cycle.abandon, robot)
         mission = Mission(self._world, robot, route, set_goal, abandon, now)
         self.watch_mission(now)  # the last one learns that it has been replaced

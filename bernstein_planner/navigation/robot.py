@@ -26,6 +26,7 @@ from ..settings import tuning
 from ..settings.planner import Body, Settings
 from ..settings.tables import LONGEST_DELAY
 from .base_faults import Standstill
+from .docking.dock import Dock
 from .explaining.sources import traced
 from .goal import Goal, Plan
 from .pause import Pause
@@ -48,6 +49,7 @@ class LiveRobot:
         self._blamed: Cause | None = None  # by that status, when it was published
         self.is_recovering = False
         self.pause = Pause()
+        self.dock: Dock | None = None  # from its staging pose until the robot has left it again
         self.curvature = 0.0  # when it last moved, and so where a car has left its wheels (1/m)
         self._plan: Plan | None = None
         self._announced: tuple[Commitment | None, TimedTrajectory] | None = None
@@ -108,7 +110,7 @@ class LiveRobot:
     def snapshot_at(self, time: float, group: Sequence[LiveRobot] = ()) -> Snapshot:
         """Those in `group` are no obstacles, since they are planned together."""
         world = self._world
-        is_unordered = bool(self.goal and self.goal.move)  # it has no place in the passing order
+        is_unordered = bool(self.dock or (self.goal and self.goal.move))  # not in the passing order
         scene = functools.partial(world.at, time, group or [self], planned=is_unordered)
         fetchers = scene, world.newest_returns, self.scanner.free_space
         known = self.fix, self._is_measured, world.version

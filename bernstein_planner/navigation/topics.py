@@ -73,6 +73,7 @@ class Topics:
                 for topic, role, *_ in self._world.settings.sensors
             ),
             ("waypoints", "nav_msgs/msg/Path", self._requests.on_waypoints),
+            ("dock_goal", "geometry_msgs/msg/PoseStamped", self._requests.on_dock_goal),
             ("goal_pose", "geometry_msgs/msg/PoseStamped", self._requests.on_goal),
         )
         for topic, kind, method in own:

@@ -42,6 +42,7 @@ def _demands(profile: QoSProfile) -> int:
 _PROFILES = {
     "goal_pose": [_reliable(_BACKLOG)],
     "waypoints": [_reliable(_BACKLOG)],
+    "dock_goal": [_reliable(_BACKLOG)],
     "initialpose": [_reliable(1), _best_effort(1)],
     "odom": [_reliable(_RECENT), _best_effort(_RECENT)],
     "scan": [_best_effort(_RECENT)],

@@ -34,6 +34,11 @@ def profile_variable(environment: Mapping[str, str]) -> str:
     return PROFILE_VARIABLES[environment.get("ROS_DISTRO") in ("humble", "iron", "jazzy")]
 
 
+def detection_axes(environment: Mapping[str, str]) -> str:
+    """The order of the turns from a detected dock to its pose, which Lyrical has changed."""
+    return "YXZ" if environment.get("ROS_DISTRO") in ("jazzy", "kilted") else "ZYX"
+
+
 def overrides(node: Node) -> dict[str, Any]:
     """The values that the node was started with, declared or not."""
     return {name: given.value for name, given in node._parameter_overrides.items()}

@@ -13,6 +13,7 @@ from ..motion.timed_trajectory import TimedTrajectory, joined
 from ..settings import tuning
 from . import horizons
 from .contracts import Contract, Terms
+from .dock_zone import DockZone
 from .horizons import Timing
 from .snapshot import Snapshot
 
@@ -27,6 +28,7 @@ class Proposal:
     motion: TimedTrajectory
     contract: Contract
     in_full: bool = False  # whether it is of no use unless all of it can be committed at once
+    dock: DockZone | None = None  # for the docking contract
 
 
 class Commitment(NamedTuple):
@@ -56,7 +58,7 @@ def verified(snapshot: Snapshot, proposal: Proposal, horizon: float) -> Commitme
         stop, stop_begins = braking(robot, last, 0.0).trajectory, motion.trajectory.duration
         motion = TimedTrajectory(motion.start, joined(motion.trajectory.segments, stop))
     path = ScaledPath.on_time(motion, robot)
-    if isinstance(terms := Terms.of(snapshot, proposal.contract, path), Fault):
+    if isinstance(terms := Terms.of(snapshot, proposal.contract, path, proposal.dock), Fault):
         return terms
     terms = replace(terms, stop_begins=stop_begins)
     whole = Commitment(Timing(path, path, math.inf), terms, proposal, snapshot.limits)
@@ -75,7 +77,7 @@ def rescaled(
     head, run, fault = old.timing.committed.until(cut), math.inf, None
     if snapshot.settings.stop_in_sight:
         crawl, run = old.terms.contract.crawl, horizons.run_after(snapshot, head)
-        horizon = horizons.free_space_horizon(snapshot, head, horizon, crawl)
+        horizon = horizons.free_space_horizon(old.terms.seen(snapshot), head, horizon, crawl)
     for _ in range(_TRIES):
         if horizon <= beyond + HAIR:
             break

@@ -17,6 +17,7 @@ from ..motion.braking import allowed
 from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory
 from ..settings import tuning
+from .dock_zone import DockZone
 from .free_space import FreeSpace
 from .overlap import Overlap, overlap_of
 from .snapshot import Snapshot
@@ -40,6 +41,7 @@ class Contract(NamedTuple):
 NOMINAL = Contract("nominal",     1.0,   1.0,    False,   True,       False)
 EVASIVE = Contract("evasive",     1.0,   0.0,    True,    True,       False)
 RECOVERY = Contract("recovery",   0.25,  0.25,   True,    True,       True)
+DOCKING = Contract("docking",     1.0,   1.0,    True,    True,       True)  # see dock_zone.py
 EMERGENCY = Contract("emergency", 0.0,   None,   True,    False,      False)
 # fmt: on
 
@@ -66,10 +68,15 @@ class Terms:
     relaxation: Relaxation | None = None
     overlap: Overlap | None = None
     stop_begins: float = math.inf  # in the path's own time, if the gate has appended the stop
+    dock: DockZone | None = None
 
     @classmethod
-    def of(cls, snapshot: Snapshot, contract: Contract, path: ScaledPath) -> Terms | Fault:
+    def of(
+        cls, snapshot: Snapshot, contract: Contract, path: ScaledPath, dock: DockZone | None = None
+    ) -> Terms | Fault:
         """Only a new path may start too near. Later, nothing may come nearer than it then was."""
+        dock = dock if contract is DOCKING else None
+        snapshot = dock.seen(snapshot) if dock else snapshot
         robot, motion, time = snapshot.robot, path.motion, snapshot.time
         overlap = (
             overlap_of(snapshot.scene, robot, motion.state_at(time)) if contract.crawl else None
@@ -77,7 +84,7 @@ class Terms:
         fixed = snapshot.fixed_off_the_map if overlap else snapshot.fixed
         gap, rest = contract.fixed * robot.clearance, motion.part(time)
         if not (rest and fixed.fault(rest, gap)):
-            return cls(contract, overlap=overlap)
+            return cls(contract, overlap=overlap, dock=dock)
         if isinstance(kept := fixed.least_gap(rest, gap), Fault):
             return kept
         if contract is NOMINAL and kept < KEPT * gap and robot.can_stop and not snapshot.at_rest:
@@ -90,17 +97,22 @@ class Terms:
         noisy = fixed.scene.is_noisy
         noise = min(snapshot.settings.noise_margin, kept) / 2 if noisy else 1e-6
         relaxation = Relaxation(max(kept - noise, 0.0), until + noisy * stride - motion.start)
-        return cls(contract, relaxation, overlap)
+        return cls(contract, relaxation, overlap, dock=dock)
+
+    def seen(self, snapshot: Snapshot) -> Snapshot:
+        """The world, less what these terms excuse."""
+        return self.dock.seen(snapshot) if self.dock else snapshot
 
     def for_a_stop(self, robot: Robot) -> Terms:
-        return Terms(EMERGENCY, overlap=self.overlap and self.overlap.loosened(robot))
+        overlap = self.overlap and self.overlap.loosened(robot)
+        return Terms(EMERGENCY, overlap=overlap, dock=self.dock)
 
     def least_gap(self, robot: Robot) -> float:
         return self.relaxation.gap if self.relaxation else self.contract.fixed * robot.clearance
 
     def violation(self, snapshot: Snapshot, path: ScaledPath, steady_until: float) -> Fault | None:
         """The proof of the rest of a motion, but for the limits. Its stop begins at that time."""
-        contract, motion = self.contract, path.motion
+        contract, motion, snapshot = self.contract, path.motion, self.seen(snapshot)
         rest = motion.part(snapshot.time)
         return (
             self.fixed_fault(snapshot, path)
@@ -125,6 +137,7 @@ class Terms:
     ) -> Fault | None:
         """From what is fixed. By default the gap is the least that these terms ask for."""
         gap = self.least_gap(snapshot.robot) if gap is None else gap
+        snapshot = self.seen(snapshot)
         if self.overlap is None:
             return snapshot.fixed.fault(way, gap)
         return snapshot.fixed_off_the_map.fault(way, gap) or self.overlap.fault(snapshot.scene, way)

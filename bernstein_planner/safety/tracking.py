@@ -143,7 +143,7 @@ class Tracking:
 
     def braking_check(self, terms: Terms) -> Danger | None:
         """Prove that the robot, as measured, could go on until the next check and still stop."""
-        snapshot, loose = self.snapshot, terms.for_a_stop(self.snapshot.robot)
+        snapshot, loose = terms.seen(self.snapshot), terms.for_a_stop(self.snapshot.robot)
         assert snapshot.fix is not None
         motions, crab = self.stops(snapshot.acts_at + tuning.REACTION), snapshot.fix.crab
         stops = (_turned(each.trajectory, -crab) for each in motions)

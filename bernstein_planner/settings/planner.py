@@ -78,6 +78,7 @@ class Settings:
     max_map_overlap: float
     arrival_distance: float
     arrival_angle: float
+    dock_direction: str
     stray_distance: float
     stray_angle: float
     replan_lead: float
@@ -239,6 +240,8 @@ def _shared(given: Mapping[str, Any], bodies: Sequence[Body]) -> dict[str, Any]:
     for topic in given["required_inputs"]:
         if topic not in _WATCHED:
             raise ScenarioError(f"required_inputs takes {', '.join(_WATCHED)}, not {topic!r:.40}")
+    if (way := given["dock_direction"]) not in ("auto", "forward", "backward"):
+        raise ScenarioError(f"dock_direction must be auto, forward or backward, not {way!r:.40}")
     shared = {row.name: given[row.name] for row in SHARED}
     # Whoever names a sensor's topics has that sensor.
     usual = {row.name: row.default for row in SHARED}

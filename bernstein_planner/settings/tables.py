@@ -62,6 +62,8 @@ SHARED = (
               _SMALL),
     Parameter("arrival_angle", 0.2, "The same for a goal's heading (rad); from pi, any will do.",
               _SMALL),
+    Parameter("dock_direction", "auto", "How the robot drives into a dock_goal: forward, backward, "
+              "or auto for whichever way is open."),
     Parameter("stray_distance", 0.25, "Replan when the robot is this far from where it should "
               "be (m).", _SMALL),
     Parameter("stray_angle", 0.8, "The same for its heading (rad).", _SMALL),

@@ -107,6 +107,16 @@ UNCONFIRMED = 2.0  # a return that has not been seen for this long is worth goin
 VIEWING_DISTANCE = 1.2  # from which a camera sees the floor (m)
 LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearance
 
+# Docking. A dock's tolerance does not grow with the robot, so these are in m, rad and m/s.
+DOCK_DISTANCE, DOCK_ANGLE = 0.01, 0.02
+DOCK_AIM = 0.55  # of those, for the measured error: the rest is left to the measurement's own
+DOCK_SPEED, DOCK_LAST_SPEED = 0.18, 0.06
+DOCK_TRIES = 5  # after the first
+DOCK_WINDOW = 3.0  # over which a stream of poses is averaged
+DOCK_LOOK = 0.4  # for which it stands and measures before a move
+DOCK_LAST_LOOKS = 1.0, 6.0  # the same in the dock: at least, and at most for noisy measurements
+DOCK_EASING, DOCK_STEP = 0.7, 0.025  # as the tracker takes up a step of localisation, at most
+
 # Fleets and peers.
 PATIENCE = 6  # retry periods of waiting before a way round is sought; twice as many each time
 PEER_PATIENCE = 4  # retry periods for which a peer is left to give way

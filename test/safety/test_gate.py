@@ -18,7 +18,7 @@ from bernstein_planner.navigation.behaviours import recover
 from bernstein_planner.navigation.behaviours.manoeuvres import Manoeuvre
 from bernstein_planner.safety import snapshot
 from bernstein_planner.safety.commitment import Proposal
-from bernstein_planner.safety.contracts import EMERGENCY, EVASIVE, NOMINAL, RECOVERY
+from bernstein_planner.safety.contracts import DOCKING, EMERGENCY, EVASIVE, NOMINAL, RECOVERY
 from bernstein_planner.safety.gate import Command
 
 QUICK = {"robot.max_speed": 1.5, "robot.max_acceleration": 0.8, "robot.clearance": 0.1}
@@ -89,7 +89,7 @@ def test_the_manual_has_the_table_of_contracts():
         (name, *(words[cell] if cell in words else float(cell) for cell in cells.split(" | ")))
         for name, cells in re.findall(r"^\| `(\w+)` \| [^|]+ \| (\d.*) \|$", page, re.M)
     ]
-    assert rows == [NOMINAL, EVASIVE, RECOVERY, EMERGENCY]
+    assert rows == [NOMINAL, EVASIVE, RECOVERY, DOCKING, EMERGENCY]
 
 
 def test_the_stop_that_the_gate_appends_is_verified_too():

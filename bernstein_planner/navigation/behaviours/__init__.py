@@ -6,8 +6,9 @@ robot stops. A new behaviour is a new file and an item here.
 
 from .behaviour import Behaviour
 from .commanded import Commanded
+from .dock import Docking
 from .evade import Evade
 from .follow import Follow
 from .recover import Recover
 
-BEHAVIOURS: tuple[type[Behaviour], ...] = (Commanded, Follow, Recover, Evade)
+BEHAVIOURS: tuple[type[Behaviour], ...] = (Docking, Commanded, Follow, Recover, Evade)

@@ -24,6 +24,7 @@ from ..plumbing import Polled, now
 from ..releases import filled
 from . import costmap_services
 from .actions import Server
+from .docking import DockServer, UndockServer
 from .tasks import MoveServer, SmoothServer, WaitServer, WaypointServer
 
 _REVIEW = 1.0  # between looks at which nodes are running (s)
@@ -60,6 +61,10 @@ _ACTIONS: dict[str, list[tuple[str, str, Callable[..., Server]]]] = {
         ("drive_on_heading", "DriveOnHeading", MoveServer),
         ("wait", "Wait", WaitServer),
         ("assisted_teleop", "AssistedTeleop", _refusal("the robot drives only its own plans")),
+    ],
+    "docking_server": [
+        ("dock_robot", "DockRobot", DockServer),
+        ("undock_robot", "UndockRobot", UndockServer),
     ],
     "smoother_server": [("smooth_path", "SmoothPath", SmoothServer)],
     "waypoint_follower": [

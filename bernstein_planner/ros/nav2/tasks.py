@@ -20,7 +20,7 @@ from ..releases import filled
 from .actions import FEEDBACK_PERIOD, Server
 
 
-class _TaskServer(Server):
+class TaskServer(Server):
     DURATION = 900
     MOVES = True  # and so a bad request stops the robot, as a bad `goal_pose` does
 
@@ -37,11 +37,14 @@ class _TaskServer(Server):
     def _fields(self, request: Any, task: Any) -> dict[str, Any]:
         """Of the feedback and the result."""
 
+    def _problem(self, error: ScenarioError) -> Diagnosis:
+        return Diagnosis.of(self._name, error)
+
     def _accept(self, handle: Any) -> None:
         try:
             self._pending.append((handle, self._start(handle.request, now(self._node))))
         except ScenarioError as error:
-            problem = Diagnosis.of(self._name, error)
+            problem = self._problem(error)
             self._node.get_logger().warning(f"{problem.status}: {problem.detail}")
             if self.MOVES:
                 self._host.withdraw(problem.detail, problem.status)
@@ -67,7 +70,7 @@ class _TaskServer(Server):
         self._pending = waiting
 
 
-class MoveServer(_TaskServer):
+class MoveServer(TaskServer):
     """spin, backup and drive_on_heading. Each is the robot's one goal."""
 
     def _start(self, request: Any, time: float) -> Any:
@@ -88,7 +91,7 @@ class MoveServer(_TaskServer):
         }
 
 
-class WaitServer(_TaskServer):
+class WaitServer(TaskServer):
     def _start(self, request: Any, time: float) -> Any:
         return Wait(seconds(request.time), time)
 
@@ -99,7 +102,7 @@ class WaitServer(_TaskServer):
         }
 
 
-class SmoothServer(_TaskServer):
+class SmoothServer(TaskServer):
     DURATION, MOVES = 20, False
 
     def _start(self, request: Any, time: float) -> Any:
@@ -125,7 +128,7 @@ class SmoothServer(_TaskServer):
         }
 
 
-class WaypointServer(_TaskServer):
+class WaypointServer(TaskServer):
     def _start(self, request: Any, time: float) -> Any:
         poses = route_of(request.poses, self._navigator.frames)
         first, repeats = (getattr(request, key, 0) for key in ("goal_index", "number_of_loops"))
