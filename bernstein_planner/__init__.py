@@ -7,17 +7,19 @@ if TYPE_CHECKING:
     from .certify import verify
     from .cli.plot import plot
     from .errors import ScenarioError
-    from .files import load_map, load_result, load_scenario
+    from .files import load_map, load_result, load_route_graph, load_scenario
     from .model import (
         Cause,
         Certificate,
         Circle,
+        Edge,
         Grid,
         MovingBody,
         Points,
         Polygon,
         Result,
         Robot,
+        RouteGraph,
         Scenario,
         Segment,
         Separation,
@@ -35,12 +37,14 @@ __all__ = [
     "Cause",
     "Certificate",
     "Circle",
+    "Edge",
     "Grid",
     "MovingBody",
     "Points",
     "Polygon",
     "Result",
     "Robot",
+    "RouteGraph",
     "Scenario",
     "ScenarioError",
     "Segment",
@@ -54,6 +58,7 @@ __all__ = [
     "Zone",
     "load_map",
     "load_result",
+    "load_route_graph",
     "load_scenario",
     "plan",
     "plot",
@@ -65,7 +70,7 @@ _HOMES = {
     "ScenarioError": ".errors",
     "verify": ".certify",
     "plot": ".cli.plot",
-    **dict.fromkeys(["load_map", "load_result", "load_scenario"], ".files"),
+    **dict.fromkeys(["load_map", "load_result", "load_route_graph", "load_scenario"], ".files"),
     **dict.fromkeys(["plan", "warm_up"], ".planning"),
 }
 

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..model import Certificate, Circle, Robot, Scenario, Segment, State, Trajectory, Vehicle, Zone
+from ..model.route_graph import Edge, RouteGraph
 from .clearance import clearance_of, terms_of
 from .drift import drift_of
 from .ends import joint_faults, leap_faults
 from .fleet import fleet_proof
+from .lanes import lane_fault
 from .limits import bounds_fault, limit_faults, peak_rates
 from .motion import Malformed, Motion, motion_of
 from .route import route_faults
@@ -69,9 +71,10 @@ def _findings(
     robot, name, terms = vehicle.robot, vehicle.name, terms_of(vehicle.robot, motion)
     yield from joint_faults(vehicle, motion)
     yield from route_faults(vehicle, sweep)
+    yield lane_fault(scenario, vehicle, sweep)
     yield from limit_faults(vehicle, motion)
     yield bounds_fault(vehicle, motion, scenario.bounds)
-    yield speed_zone_fault(scenario, name, sweep)
+    yield speed_zone_fault(scenario.zones, name, sweep)
     drift = drift_of(motion, max(robot.max_speed, -robot.min_speed))
     yield from drift.faults(name)
 
@@ -124,7 +127,7 @@ def obstruction(
     if isinstance(out := keep_out_proof(scenario, vehicle, sweep, terms, strict), Fault):
         return out
     bounds = bounds_fault(vehicle, motion, scenario.bounds)
-    return bounds or speed_zone_fault(scenario, vehicle.name, sweep)
+    return bounds or speed_zone_fault(scenario.zones, vehicle.name, sweep)
 
 
 def warm_up() -> None:
@@ -142,3 +145,5 @@ def warm_up() -> None:
     )
     line = Segment(1.0, np.array([0.0, 1.0]), np.zeros(1), np.zeros(1), np.ones(1))
     verify(scenario, [Trajectory((line,))])
+    graph = RouteGraph({0: (0, 0), 1: (1, 0)}, (Edge(0, 0, 1),))
+    verify(dataclasses.replace(scenario, route_graph=graph), [Trajectory((line,))])

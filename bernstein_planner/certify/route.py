@@ -32,7 +32,7 @@ def route_faults(vehicle: Vehicle, sweep: Sweep) -> Iterator[Fault]:
             f"does not meet, in order, waypoints[{index}] at {tuple(vehicle.waypoints[index])}"
         )
         yield Fault("waypoint", vehicle.name, None, message)
-    if vehicle.max_deviation is not None:
+    if vehicle.max_deviation is not None and vehicle.route_graph is None:
         time, distance = _first_stray(sweep, vehicle.lines, vehicle.max_deviation + LEEWAY)
         if time >= 0:
             message = f"is {distance:.6g} m from its route, where max_deviation is"

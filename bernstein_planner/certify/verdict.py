@@ -11,8 +11,8 @@ from ..model import Trajectory
 class Fault:
     """A promise that is broken, or that could not be proven.
 
-    `kind` is malformed, start, goal, waypoint, deviation, continuity, bounds, drift, clearance,
-    keep_out, zone, separation, arrival, or the name of one of the robot's limits.
+    `kind` is malformed, start, goal, waypoint, deviation, lane, continuity, bounds, drift,
+    clearance, keep_out, zone, separation, arrival, or the name of one of the robot's limits.
     """
 
     kind: str

@@ -7,13 +7,14 @@ begins outside, and the capsule about its chord that holds its control points to
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._compiled import compiled, leaf
 from ..curves.basis import Array
 from ..curves.convex import cross, from_segment, norm, segment_distance
-from ..model import Scenario, Vehicle
+from ..model import Scenario, Vehicle, Zone
 from ..model.terrain import gaps_at
 from .clearance import Terms, shortfall, standing_capsule
 from .gaps import clear_of_terrain
@@ -29,10 +30,9 @@ from .verdict import Fault
 MAX_SPANS = 20_000  # of one piece, for one zone
 
 
-def speed_zone_fault(scenario: Scenario, name: str, sweep: Sweep) -> Fault | None:
-    if not scenario.zones:
+def speed_zone_fault(zones: Sequence[Zone], name: str, sweep: Sweep) -> Fault | None:
+    if not zones:
         return None
-    zones = scenario.zones
     corners = np.array([complex(*corner) for zone in zones for corner in zone.polygon])
     starts = np.cumsum([0, *(len(zone.polygon) for zone in zones)])
     index, time, speed = _too_fast(sweep, corners, starts, np.array([z.max_speed for z in zones]))

@@ -3,6 +3,7 @@
 from ..errors import InputWarning
 from .maps import load_map, save_map
 from .result import load_result, save_result
+from .route_graph import load_route_graph
 from .scenario import load_scenario
 from .scenario_writer import save_scenario
 
@@ -10,6 +11,7 @@ __all__ = [
     "InputWarning",
     "load_map",
     "load_result",
+    "load_route_graph",
     "load_scenario",
     "save_map",
     "save_result",

@@ -13,10 +13,12 @@ from .fields import Field, Fields, read_document
 from .maps import load_map
 from .obstacles import read_obstacles
 from .robot_file import ROBOT_KEYS, read_robot
+from .route_graph import identifier, load_route_graph
 
 SCENARIO_FORMAT = 1
 
 _BODY_KEYS = ("radius", "footprint")
+_LANES = ("route_graph", "closed_edges")
 
 
 def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
@@ -27,13 +29,13 @@ def load_scenario(path: PathLike, *, robot: PathLike | None = None) -> Scenario:
     """
     root = read_document(path)
     root.check_format(SCENARIO_FORMAT)
-    fields = root.mapping((), ("robot", *_REQUEST, "vehicles", *_WORLD, "format"))
+    fields = root.mapping((), ("robot", *_REQUEST, *_LANES, "vehicles", *_WORLD, "format"))
     shared = fields.get("robot", root.child("robot", {}))
     body = shared.entries(ROBOT_KEYS)
     if robot is not None:
         body = _overridden(body, read_robot(robot, body))
         shared = Field(None, os.fspath(robot), "robot")
-    values = _read(fields, _REQUEST)
+    values = _read(fields, _REQUEST) | _lanes(fields)
     if "vehicles" in fields:
         listed = fields["vehicles"].items(size_limits.MAX_VEHICLES, "vehicles")
         if not listed:
@@ -66,10 +68,21 @@ def _robot(field: Field, entries: Fields) -> Robot:
 
 
 def _vehicle(field: Field, shared: Fields) -> Vehicle:
-    fields = field.mapping(("name", "start", "goal"), ("robot", *_ROUTE))
+    fields = field.mapping(("name", "start", "goal"), ("robot", *_ROUTE, *_LANES))
     own = fields.get("robot", field.child("robot", {}))
     robot = _robot(own, _overridden(shared, own.entries(ROBOT_KEYS)))
-    return field.build(Vehicle, fields["name"].text(), robot, **_read(fields, _REQUEST))
+    values = _read(fields, _REQUEST) | _lanes(fields)
+    return field.build(Vehicle, fields["name"].text(), robot, **values)
+
+
+def _lanes(fields: Fields) -> dict[str, Any]:
+    file, closed = map(fields.get, _LANES)
+    if file is None and closed is not None:
+        raise closed.error("needs a route_graph beside it")
+    graph = None if file is None else file.build(load_route_graph, file.path())
+    if graph and closed is not None:
+        graph = closed.build(graph.adjusted, [identifier(item) for item in closed.items()], {})
+    return {"route_graph": graph}
 
 
 def _state(field: Field) -> State:

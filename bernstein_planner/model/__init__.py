@@ -6,6 +6,7 @@ from .obstacles import Circle, MovingBody, Obstacle, Points, Polygon, Wall
 from .result import Result, Status
 from .robot import Robot, State
 from .route import Waypoint, Zone
+from .route_graph import Edge, Route, RouteGraph
 from .scenario import Scenario, Separation, Vehicle
 from .trajectory import Certificate, Segment, Trajectory
 
@@ -13,6 +14,7 @@ __all__ = [
     "Cause",
     "Certificate",
     "Circle",
+    "Edge",
     "Grid",
     "MovingBody",
     "Obstacle",
@@ -20,6 +22,8 @@ __all__ = [
     "Polygon",
     "Result",
     "Robot",
+    "Route",
+    "RouteGraph",
     "Scenario",
     "Segment",
     "Separation",

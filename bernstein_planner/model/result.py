@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from .cause import Cause
+from .route_graph import Route
 from .trajectory import Trajectory
 
 RESULT_FORMAT = 1
@@ -35,6 +36,7 @@ class Result:
     trajectories: tuple[Trajectory, ...] = ()
     remarks: tuple[str, ...] = ()  # an ok message's parts, without the proof's notes; not in files
     cause: Cause | None = None  # of a failure, if something is in the way
+    routes: tuple[Route | None, ...] = ()  # by vehicle, if any has a route graph; not in files
 
     @property
     def ok(self) -> bool:

@@ -13,9 +13,11 @@ from ..errors import ScenarioError
 from . import checks, size_limits
 from .checks import Point
 from .grid import Grid
+from .lanes import usual_deviation
 from .obstacles import Circle, MovingBody, Obstacle, Polygon, moves, within_limits
 from .robot import Robot, State
 from .route import Waypoint, Waypoints, Zone, waypoints_of
+from .route_graph import RouteGraph
 from .terrain import Terrain, terrain_of
 
 
@@ -24,7 +26,8 @@ class Vehicle:
     """One robot's request. With a `goal_tolerance`, a blocked goal may move by that much.
 
     `max_deviation` holds the reference point near the lines from the start, by the waypoints, to
-    the goal. Where it or `waypoint_tolerance` is None, the scenario's applies.
+    the goal; or with a `route_graph`, near the edges of a route. Where either of those or
+    `waypoint_tolerance` is None, the scenario's applies.
     """
 
     name: str
@@ -35,6 +38,7 @@ class Vehicle:
     goal_tolerance: float = 0.0
     waypoint_tolerance: float | None = None
     max_deviation: float | None = None
+    route_graph: RouteGraph | None = None
 
     def __post_init__(self) -> None:
         checks.label("name", self.name)
@@ -45,6 +49,8 @@ class Vehicle:
         checks.numbers_of(self, "goal_tolerance", at_least=0)
         checks.numbers_of(self, "waypoint_tolerance", optional=True, at_least=0)
         checks.numbers_of(self, "max_deviation", optional=True, above=0)
+        if not isinstance(self.route_graph, RouteGraph | None):
+            raise ScenarioError(f"route_graph is not a RouteGraph: {self.route_graph!r:.40}")
         for end, state in (("start", self.start), ("goal", self.goal)):
             if broken := self.robot.broken_limit(*state.rates(self.robot)):
                 raise ScenarioError(f"the {end}'s speed and turn_rate break the robot's {broken}")
@@ -52,6 +58,11 @@ class Vehicle:
     @functools.cached_property
     def via(self) -> Waypoints:
         return waypoints_of(self.waypoints, self.waypoint_tolerance or 0.0)
+
+    @property
+    def lane_deviation(self) -> float:
+        """How far it may be from the edges of its route graph (m)."""
+        return self.max_deviation or usual_deviation(self.robot)
 
     @property
     def lines(self) -> Array:
@@ -83,6 +94,7 @@ class Scenario:
     goal_tolerance: float = 0.0
     waypoint_tolerance: float = 0.0
     max_deviation: float | None = None
+    route_graph: RouteGraph | None = None
     vehicles: tuple[Vehicle, ...] = ()
     separation: Separation = Separation()
     arrival: str = "free"
@@ -155,10 +167,11 @@ class Scenario:
         if self.robot is None or self.start is None or self.goal is None:
             raise ScenarioError("a scenario needs robot, start and goal, or vehicles")
         route = self.waypoints, self.goal_tolerance, self.waypoint_tolerance, self.max_deviation
-        return (Vehicle("robot", self.robot, self.start, self.goal, *route),)
+        return (Vehicle("robot", self.robot, self.start, self.goal, *route, self.route_graph),)
 
     def _with_shared_keys(self, vehicle: Vehicle) -> Vehicle:
-        shared = {key: getattr(self, key) for key in ("waypoint_tolerance", "max_deviation")}
+        keys = "waypoint_tolerance", "max_deviation", "route_graph"
+        shared = {key: getattr(self, key) for key in keys}
         taken = {k: value for k, value in shared.items() if value and getattr(vehicle, k) is None}
         return replace(vehicle, **taken) if taken else vehicle
 

@@ -12,6 +12,7 @@ MAX_BODY_VERTICES = 256  # of a footprint, zone or moving polygon, which is cut 
 MAX_MOVING_VERTICES = 20_000  # of all the moving obstacles together
 MAX_VEHICLES = 1_000
 MAX_WAYPOINTS = 100_000  # of one vehicle
+MAX_EDGES = 100_000  # of a route graph
 MAX_ZONES = 10_000
 MAX_SEGMENTS = 100_000  # of one trajectory
 MAX_DEGREE = 64  # of one curve of a segment

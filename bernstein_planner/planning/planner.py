@@ -10,6 +10,7 @@ from ..certify import Verdict
 from ..model import Result, Scenario, Status, Trajectory
 from .fleet.planner import is_in_a_fleet, plan_fleet
 from .fleet.prioritised.priorities import Progress
+from .lanes.planner import detours, plan_on_lanes
 from .problem.ends import problem_of
 from .problem.failure import Deadline, Failure, OutOfTime, place
 from .vehicle.keep_out import plan_vehicle
@@ -42,11 +43,14 @@ def plan(
     started = time.perf_counter()
     deadline = Deadline(scenario.time_limit, cancelled)
     cause = None
+
+    def solve(posed: Scenario, until: Deadline) -> tuple[Verdict, list[str]]:
+        if len(posed.fleet) == 1 and not is_in_a_fleet(posed):
+            return _plan_one(posed, until, previous)
+        return plan_fleet(posed, until, progress or (lambda *_: None))
+
     try:
-        if len(scenario.fleet) == 1 and not is_in_a_fleet(scenario):
-            verdict, fallbacks = _plan_one(scenario, deadline, previous)
-        else:
-            verdict, fallbacks = plan_fleet(scenario, deadline, progress or (lambda *_: None))
+        verdict, fallbacks, routes = plan_on_lanes(scenario, deadline, solve)
     except Failure as failure:
         status, message = failure.status, str(failure)
         if explain and (blame := failure.blame()):
@@ -57,10 +61,10 @@ def plan(
         if cancelled is not None and cancelled():
             message = "cancelled before a plan was proven"
     else:
-        remarks = tuple(_remarks(scenario, verdict.trajectories, fallbacks))
+        remarks = (*_remarks(scenario, verdict.trajectories, fallbacks), *detours(scenario, routes))
         message = "; ".join(filter(None, [verdict.note, *remarks]))
         seconds = time.perf_counter() - started
-        return Result(Status.OK, message, seconds, verdict.trajectories, remarks)
+        return Result(Status.OK, message, seconds, verdict.trajectories, remarks, routes=routes)
     return Result(status, message, time.perf_counter() - started, cause=cause)
 
 

@@ -44,7 +44,7 @@ class Scene:
         if len(world.fleet) > 1:
             raise ProblemError("world must have one robot. Give any others as MovingBody obstacles")
         self.world, self.vehicle = world, world.fleet[0]
-        for name in ("zones", "waypoints", "max_deviation"):
+        for name in ("zones", "waypoints", "max_deviation", "route_graph"):
             if getattr(self.vehicle, name, None) or getattr(world, name):
                 raise ProblemError(
                     f"the world's {name} would not be kept. Remove that from the scenario, and "
