@@ -86,7 +86,8 @@ def _first_lost(
 @compiled
 def _discs(a: Sweep, size: float) -> tuple[Array, Array, Array]:
     """Centres, radii and times. Each disc holds a span no longer than `size`. None if too many."""
-    span, rows = np.empty((3, a.offsets.shape[2])), []
+    span = np.empty((3, a.offsets.shape[2]))
+    rows: list[tuple[complex, float, float]] = []
     for piece in range(len(a.firsts)):
         origin, low, width = complex(a.firsts[piece, X], a.firsts[piece, Y]), 0.0, 1.0
         while low < 1.0 and len(rows) <= MAX_DISCS:

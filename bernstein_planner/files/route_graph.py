@@ -8,6 +8,7 @@ from typing import Any
 from ..curves.convex import from_segment
 from ..model import Edge, RouteGraph
 from ..model.checks import Point
+from . import syntax
 from .disk import PathLike, write_text
 from .fields import Field, Fields, read_document
 
@@ -77,8 +78,10 @@ def _bends(drawn: Field, a: complex, b: complex) -> bool:
 def _edge(properties: Field) -> Edge:
     ids, known = ("id", "startid", "endid"), (*_LIMITS, "penalty")
     given = _keys(properties, ids, ("cost", "overridable", "metadata", *known))
-    if "metadata" in given:
-        given |= given["metadata"].mapping((), known, strict=False)
+    if metadata := given.get("metadata"):
+        if isinstance(metadata.value, str):  # a table's cell holds it as text
+            metadata = metadata._replace(value=metadata.build(syntax.parse, metadata.value))
+        given |= metadata.mapping((), known, strict=False)
     values = {key: given[key].number() for key in known if key in given}
     if "overridable" in given and not given["overridable"].flag():
         values["cost"] = properties.given(given, ("cost",))["cost"].number()

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from typing import Any
+import operator
+from collections.abc import Sequence
+from typing import Any, overload
 
+import numpy as np
+
+from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..model import State, size_limits
+from ..model import State, checks, size_limits
 from .frames import Frames, Transform
+
+_NUMBERS = operator.attrgetter(
+    *(f"pose.position.{axis}" for axis in "xyz"), *(f"pose.orientation.{axis}" for axis in "xyzw")
+)
 
 
 def nanoseconds(stamp: Any) -> int:
@@ -47,12 +57,56 @@ def stamped_state(stamped: Any, frames: Frames, outer: Any = None) -> State:
     return state_of(stamped.pose, frames.near(frame_of(header), time_of(header)))
 
 
-def route_of(poses: Any, frames: Frames, outer: Any = None) -> list[State]:
-    """Via points, and last the goal."""
+class Poses(Sequence[State]):
+    """Kept as arrays, since a recorded path has thousands. A free heading is NaN."""
+
+    def __init__(self, points: Array, headings: Array) -> None:
+        self.points, self.headings = points, headings
+
+    @classmethod
+    def of(cls, states: Sequence[State]) -> Poses:
+        if isinstance(states, Poses):
+            return states
+        points = np.array([state.position for state in states], complex)
+        return Poses(points, np.array([state.heading for state in states], float))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @overload
+    def __getitem__(self, index: int) -> State: ...
+    @overload
+    def __getitem__(self, index: slice) -> Poses: ...
+    def __getitem__(self, index: int | slice) -> State | Poses:
+        if isinstance(index, slice):
+            return Poses(self.points[index], self.headings[index])
+        point, heading = complex(self.points[index]), float(self.headings[index])
+        return State(point.real, point.imag, None if math.isnan(heading) else heading)
+
+
+def route_of(poses: Any, frames: Frames, outer: Any = None) -> Poses:
+    """Via points, and last the goal. Each is as `stamped_state` reads it."""
     if not len(poses):
         raise ScenarioError("there are no poses, so there is no goal")
     size_limits.at_most(size_limits.MAX_WAYPOINTS, len(poses) - 1, "waypoints")
-    return [stamped_state(stamped, frames, outer) for stamped in poses]
+    numbers = np.array(list(map(_NUMBERS, poses)), float)
+    for index in np.flatnonzero(~(abs(numbers) <= checks.MAX_MAGNITUDE).all(axis=1)):
+        pose_of(poses[index].pose)  # which says what is wrong with it
+    x, y, z, w = numbers[:, 3:].T
+    noses = np.column_stack(
+        [w * w + x * x - y * y - z * z, 2 * (x * y + z * w), 2 * (x * z - y * w)]
+    )
+    places, first = numbers[:, :3], 0
+    headers = (each.header if outer is None or each.header.frame_id else outer for each in poses)
+    # The poses of a recorded path each have a stamp of their own, which the global frame ignores.
+    keys = (None if h.frame_id in ("", frames.name) else (frame_of(h), time_of(h)) for h in headers)
+    for key, run in itertools.groupby(keys):
+        part = slice(first, first := first + len(list(run)))
+        if key:
+            frame = frames.near(*key)
+            places[part], noses[part] = frame.apply(places[part]), noses[part] @ frame.rotation.T
+    headings = np.where(numbers[:, 3:].any(axis=1), np.arctan2(noses[:, 1], noses[:, 0]), math.nan)
+    return Poses(checks.points("position", places[:, :2]) @ [1, 1j], headings)
 
 
 def turn(angle: float) -> float:

@@ -14,16 +14,10 @@ from .route import Zone
 from .route_graph import RouteGraph
 from .terrain import CAPSULE, Terrain, gather
 
-DEVIATION = 0.3  # m
-PLANNED = 0.9  # the share of it that plans use. The proof's samples need some of the rest.
+PLANNED = 0.9  # the share of the deviation that plans use. The proof needs some of the rest.
 _FARTHEST = 4.0  # times the nearest edge's distance: beyond this, one in sight is no better
 _SIGHTINGS = 32  # edges that are tried for being in sight
 _DETOUR = 3.0  # times its distance from the lanes: the room round a stop to get past obstacles in
-
-
-def usual_deviation(robot: Robot) -> float:
-    """If no `max_deviation` is given. A car needs 0.42 of its radius to take a right angle."""
-    return max(DEVIATION, robot.min_turning_radius / 2)
 
 
 class Access(NamedTuple):
@@ -105,6 +99,8 @@ def slow_zones(
     for low, high in spans:
         low, high = max(low, -deviation), min(high, length + deviation)
         if high - low > 1e-3:
-            box = (begin + direction * p for p in (low - side, high - side, high + side, low + side))
+            box = (
+                begin + direction * p for p in (low - side, high - side, high + side, low + side)
+            )
             zones.append(Zone(tuple((p.real, p.imag) for p in box), most))
     return zones

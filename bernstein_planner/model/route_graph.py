@@ -17,6 +17,13 @@ from . import checks, size_limits
 from .checks import Point
 from .robot import Robot
 
+DEVIATION = 0.3  # m
+
+
+def usual_deviation(robot: Robot) -> float:
+    """If no `max_deviation` is given. A car needs 0.42 of its radius to take a right angle."""
+    return max(DEVIATION, robot.min_turning_radius / 2)
+
 
 @dataclass(frozen=True)
 class Edge:
@@ -77,7 +84,7 @@ class RouteGraph:
 
     def _settle(self, closed: Iterable[int], surcharges: Mapping[int, float]) -> None:
         checks.settle(self, "closed", frozenset(closed))
-        for unknown in sorted((self.closed | surcharges.keys()) - self._ids):
+        for unknown in sorted((self.closed | surcharges.keys()) - self.ids):
             raise ScenarioError(f"the route graph has no edge {unknown}")
         costs = {key: checks.number("cost", cost, at_least=0) for key, cost in surcharges.items()}
         checks.settle(self, "surcharges", costs)
@@ -92,7 +99,7 @@ class RouteGraph:
         return complex(*self.nodes[node])
 
     @functools.cached_property
-    def _ids(self) -> set[int]:
+    def ids(self) -> set[int]:
         return {edge.id for edge in self.edges}
 
     @functools.cached_property

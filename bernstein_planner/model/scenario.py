@@ -13,11 +13,10 @@ from ..errors import ScenarioError
 from . import checks, size_limits
 from .checks import Point
 from .grid import Grid
-from .lanes import usual_deviation
 from .obstacles import Circle, MovingBody, Obstacle, Polygon, moves, within_limits
 from .robot import Robot, State
 from .route import Waypoint, Waypoints, Zone, waypoints_of
-from .route_graph import RouteGraph
+from .route_graph import RouteGraph, usual_deviation
 from .terrain import Terrain, terrain_of
 
 

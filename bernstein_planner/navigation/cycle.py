@@ -19,6 +19,7 @@ from .inputs import unseen_world
 from .replanning.joint import request_of
 from .replanning.replanner import Replanner
 from .robot import LiveRobot
+from .routes.stages import go_on, keep_up
 
 
 class ControlCycle:
@@ -61,6 +62,7 @@ class ControlCycle:
             if robot.goal and not (robot.problem or robot.dock) and _is_at_goal(robot):
                 self._arrive(robot, now)
             if may_move := robot.goal and not robot.problem:
+                keep_up(robot, self._replanner, now)
                 self._settle_disputes(robot, now)
             is_driven = may_move and any(each.step(now) for each in self._behaviours[robot])
         except ScenarioError as error:  # together, the obstacles are past a limit on size
@@ -89,6 +91,8 @@ class ControlCycle:
         assert robot.goal is not None
         if dock := robot.goal.dock:  # that was its staging pose
             dock.phase = Phase.ENTERING
+            return
+        if go_on(robot, self._replanner, now):
             return
         if robot.plan and not robot.goal.answered:  # that plan is for another goal
             self.abandon(robot, cause, now)

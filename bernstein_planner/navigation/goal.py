@@ -14,6 +14,7 @@ from ..safety.commitment import Proposal
 from ..safety.free_space import Frontier
 from .commander.move import Move
 from .docking.dock import Dock
+from .routes.itinerary import Itinerary
 
 
 class ReferencePath(NamedTuple):
@@ -45,7 +46,7 @@ class Blindness(NamedTuple):
 
 @dataclass
 class Goal:
-    state: State
+    state: State  # where the stage of its route that is in hand ends
     waypoints: list[tuple[float, float]]  # those still ahead
     received: float
     lane: float = 0.0  # for a path: how far it may be from the lines between the waypoints (m)
@@ -65,6 +66,7 @@ class Goal:
     move: Move | None = None  # that was commanded. Nothing is planned then, and `state` is unused
     dock: Dock | None = None  # to drive into; `state` is then its staging pose
     undocks: bool = False  # whether all that is asked is to leave the dock
+    itinerary: Itinerary = field(default_factory=Itinerary)
 
 
 @dataclass

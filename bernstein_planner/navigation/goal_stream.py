@@ -39,7 +39,7 @@ class GoalStreams:
             _cancel(robot, now, "a new goal took its place")
         is_stream = now > last and now - before < 2 * tuning.STREAM_PERIOD
         if is_stream and robot.goal and robot.fix and self._is_busy(robot, now):
-            old = robot.goal.state.position
+            old = (robot.goal.itinerary.beyond or [robot.goal.state])[-1].position
             near = max(tuning.STREAM_STEP, abs(old - robot.fix.state.position) / 2)
             if abs(route[-1].position - old) <= near:
                 self._waiting[robot] = _Waiting(route, robot.goal)

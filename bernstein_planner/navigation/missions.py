@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..messages.reading import Poses
 from ..messages.reports import ARRIVED, CANCELLED, NO_PROGRESS, Diagnosis
 from ..model import State, Status
 from ..sensing.world import World
@@ -38,7 +39,7 @@ class Mission:
         abandon: Callable[[Diagnosis, float], None],
         now: float,
     ) -> None:
-        self._world, self._robot, self._route = world, robot, route
+        self._world, self._robot, self._route = world, robot, Poses.of(route)
         self._set_goal, self._abandon = set_goal, abandon
         self._began = self._moved = robot.pause.clock(now)
         self._freed = now
@@ -51,7 +52,7 @@ class Mission:
     @property
     def poses_left(self) -> int:
         assert self._goal is not None
-        return len(self._goal.waypoints) + 1
+        return len(self._goal.waypoints) + 1 + len(self._goal.itinerary.beyond)
 
     def update(self, now: float) -> None:
         robot = self._robot
@@ -92,11 +93,11 @@ class Mission:
         if robot.fix is None or 0 < now - self._freed < robot.settings.retry_period:
             return
         assert self._goal is not None
-        self._freed, (*vias, goal) = now, self._route[-self.poses_left :]
+        self._freed, rest, count = now, self._route[-self.poses_left :], len(self._goal.waypoints)
         scene = self._world.at(now, [robot])
-        places = freed(scene, robot.model, [via.position for via in vias], robot.fix.state)
+        places = freed(scene, robot.model, rest.points[:count].tolist(), robot.fix.state)
         if places != [complex(*via) for via in self._goal.waypoints]:
-            self._set_goal([*(State(place.real, place.imag) for place in places), goal], now)
+            self._set_goal(Poses(np.append(places, rest.points[count:]), rest.headings), now)
             self._goal = robot.goal
 
     def cancel(self, now: float, detail: str = "the goal was cancelled") -> None:
@@ -124,8 +125,10 @@ class Mission:
             ahead = plan.trajectory.sample(times)
             points = ahead.x + 1j * ahead.y
         else:
-            rest = self._route[-self.poses_left :]
-            points = np.array([state.position for state in (pose, *rest)])
+            vias = (complex(*via) for via in self._goal.waypoints)
+            points = np.array([pose.position, *vias, self._goal.state.position])
         distance, time = float(abs(np.diff(points)).sum()), max(plan.end - now, 0) if plan else 0
+        beyond = self._goal.itinerary.length_beyond
+        distance, time = distance + beyond, time and time + beyond / robot.model.max_speed
         elapsed = robot.pause.clock(now) - self._began
         return Progress(pose, elapsed, distance, time, self.poses_left, self._setbacks)

@@ -36,7 +36,7 @@ from .requests import Requests
 from .robot import LiveRobot
 from .topics import Topics
 
-REQUESTS = ("goal_pose", "waypoints", "dock_goal")
+REQUESTS = ("goal_pose", "waypoints", "path", "dock_goal")
 
 
 def warm_up() -> None:
@@ -91,7 +91,7 @@ class Navigator:
 
     def _amended(self, settings: Settings) -> Settings:
         settings = with_sight(settings, any(robot.has_sight for robot in self._robots))
-        settings = self._world.footprints.applied(settings)
+        settings = self._topics.closures.applied(self._world.footprints.applied(settings))
         settings, latency = self._world.speed_limit.applied(settings), self.settings.latency
         return dataclasses.replace(settings, latency=latency) if latency else settings
 

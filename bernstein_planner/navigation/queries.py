@@ -89,11 +89,9 @@ class Query:
                 for index, (old, new) in enumerate(zip(vias, places, strict=True))
                 if new != old.position
             ]
-            request = (
-                goal,
-                tuple((p.real, p.imag) for p in places),
-                *((0.0, self._lane, self._lane) if self._lane else robot.settings.route_tolerances),
-            )
+            in_lane = 0.0, self._lane, self._lane, None
+            tolerances = in_lane if self._lane else robot.settings.route_tolerances
+            request = goal, tuple((p.real, p.imag) for p in places), *tolerances
             self._vehicles = [Vehicle("robot", robot.model, each, *request) for each in starts]
             self.job = Job([each for v in self._vehicles for each in attempts(scene, [v])])
         except ScenarioError as error:

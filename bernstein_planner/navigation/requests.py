@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,12 +17,12 @@ from .commander.move import Move
 from .commander.tasks import MoveMission
 from .cycle import ControlCycle
 from .docking.dock import GEARS, Dock, Phase, as_state, planar
-from .goal import Goal
 from .goal_stream import GoalStreams
 from .missions import Mission
 from .replanning.replanner import Replanner
 from .robot import LiveRobot
-from .vias import along
+from .routes.paths import along
+from .routes.stages import goal_along
 
 
 class Requests:
@@ -39,12 +37,16 @@ class Requests:
     def on_waypoints(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "waypoints", message.poses, message.header, now)
 
+    def on_path(self, robot: LiveRobot, message: Any, now: float) -> None:
+        self._request(robot, "path", message.poses, message.header, now)
+
     def on_goal(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._request(robot, "goal_pose", [message], None, now)
 
     def _request(self, robot: LiveRobot, topic: str, poses: Any, header: Any, now: float) -> None:
         try:
-            self._streams.offer(robot, route_of(poses, self._frames, header), now)
+            route = route_of(poses, self._frames, header)
+            self._streams.offer(robot, _path(robot, route, now) if topic == "path" else route, now)
         except ScenarioError as error:
             self._refuse(robot, topic, error, now)
         self.watch_mission(now)
@@ -106,14 +108,9 @@ class Requests:
         if robot.goal and not robot.goal.answered:
             robot.report(now, CANCELLED, "a new goal took its place", topics=["plan_status"])
 
-    def _set_goal(
-        self, robot: LiveRobot, route: Sequence[State], now: float, lane: float = 0.0
-    ) -> None:
+    def _set_goal(self, robot: LiveRobot, route: Sequence[State], now: float) -> None:
         self._give_way(robot, now)
-        *vias, state = route
-        if self._world.settings.arrival_angle >= math.pi:  # any heading will do
-            state = dataclasses.replace(state, heading=None)
-        robot.take_goal(Goal(state, [(via.x, via.y) for via in vias], now, lane))
+        robot.take_goal(goal_along(route, robot, now))
         waiting = [a for a in self._robots if a.goal and not a.goal.answered]
         for each in waiting:
             gathered = len(waiting) == len(self._robots)
@@ -125,11 +122,8 @@ class Requests:
     def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
         robot = self._robots[0]
         robot.locate(now)
-        lane = 0.0
-        if is_path:
-            here = (robot.fix.state if robot.fix else route[0]).position
-            route, lane = along(route, here, self._world.settings.max_path_deviation)
-        return self._start(route, functools.partial(self._set_goal, robot, lane=lane), now)
+        route = _path(robot, route, now) if is_path else route
+        return self._start(route, functools.partial(self._set_goal, robot), now)
 
     def _start(
         self, route: Sequence[State], set_goal: Callable[[Sequence[State], float], None], now: float
@@ -158,3 +152,9 @@ class Requests:
     def release(self, now: float) -> None:
         """Set the goals of a stream that need wait no longer."""
         self._streams.release(now)
+
+
+def _path(robot: LiveRobot, poses: Sequence[State], now: float) -> Sequence[State]:
+    robot.locate(now)
+    here = robot.fix.state if robot.fix else None
+    return along(poses, robot.settings.max_path_deviation, here, robot.model.min_speed < 0)

@@ -18,6 +18,7 @@ from .base_faults import on_base_fault
 from .cycle import ControlCycle
 from .requests import Requests
 from .robot import LiveRobot
+from .routes.closures import Closures
 
 _STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 _Reader = Callable[[Any, float], Diagnosis | None]
@@ -39,6 +40,7 @@ class Topics:
         self._complained: dict[str, tuple[Diagnosis, float]] = {}
         self._readers: dict[str, tuple[_Reader, Sequence[LiveRobot]]] = {}
         self.types: dict[str, str] = {}
+        self.closures = Closures()
         self._list_inputs()
 
     def _list_inputs(self) -> None:
@@ -52,6 +54,7 @@ class Topics:
         for topic, layer in world.layers.extra.items():
             add(topic, "nav_msgs/msg/OccupancyGrid", layer.receive)
         add("obstacles", "visualization_msgs/msg/MarkerArray", world.markers.receive)
+        add("closed_edges", "std_msgs/msg/Int32MultiArray", self._on_closed_edges)
         for name in world.peers.names:
             for role, kind in PEER_TOPICS.items():
                 add(f"{name}/{role}", kind, functools.partial(self._on_peer, name, role))
@@ -74,6 +77,7 @@ class Topics:
             ),
             ("waypoints", "nav_msgs/msg/Path", self._requests.on_waypoints),
             ("dock_goal", "geometry_msgs/msg/PoseStamped", self._requests.on_dock_goal),
+            ("path", "nav_msgs/msg/Path", self._requests.on_path),
             ("goal_pose", "geometry_msgs/msg/PoseStamped", self._requests.on_goal),
         )
         for topic, kind, method in own:
@@ -94,6 +98,12 @@ class Topics:
 
     def _on_peer(self, name: str, role: str, message: Any, now: float) -> Diagnosis | None:
         return self._world.peers.receive(name, role, message, now, self._world.settings)
+
+    def _on_closed_edges(self, message: Any, now: float) -> None:
+        try:
+            self.closures.receive(self._world.settings.route_graph, message)
+        finally:
+            self._amend(None)
 
     def _on_gone(self, robot: LiveRobot, message: Any, now: float) -> None:
         self._cycle.presence.vouch(robot, None)

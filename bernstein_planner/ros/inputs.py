@@ -43,6 +43,8 @@ _PROFILES = {
     "goal_pose": [_reliable(_BACKLOG)],
     "waypoints": [_reliable(_BACKLOG)],
     "dock_goal": [_reliable(_BACKLOG)],
+    "path": [_reliable(_BACKLOG)],
+    "closed_edges": [_reliable(1), _latched(1)],
     "initialpose": [_reliable(1), _best_effort(1)],
     "odom": [_reliable(_RECENT), _best_effort(_RECENT)],
     "scan": [_best_effort(_RECENT)],

@@ -11,9 +11,10 @@ from typing import Any
 
 from ..errors import ScenarioError
 from ..files.fields import Field
-from ..model import Robot, Separation, size_limits
+from ..model import Robot, RouteGraph, Separation, size_limits
 from ..model.checks import Point
 from .grip import within_grip
+from .lanes import with_lanes
 from .margin import PLANNED_SHARE
 from .parameters import Parameter, checked
 from .sensors import RANGE_TYPES, SensorSettings, own_values, refined, sensor_parameters
@@ -34,7 +35,7 @@ _FILTERS = ("keepout_filter", "speed_filter")
 _WATCHED = ("map", "obstacles", "odom", *RANGE_TYPES, *_FILTERS)
 _TAKEN = (
     *("map", "map_updates", "obstacles", "odom", "initialpose", "footprint", "base_status"),
-    *("goal_pose", "waypoints", "speed_limit"),
+    *("goal_pose", "waypoints", "path", "closed_edges", "speed_limit"),
     *("keepout_filter_info", "keepout_mask", "speed_filter_info", "speed_mask"),
 )
 _NAMESPACE = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", re.ASCII)
@@ -71,6 +72,7 @@ class Settings:
     goal_tolerance: float
     waypoint_tolerance: float
     max_deviation: float
+    route_graph: RouteGraph | None
     cost_weight: float
     open_edge: bool
     lethal_threshold: float
@@ -164,9 +166,10 @@ class Settings:
         return self.bodies[0].robot
 
     @property
-    def route_tolerances(self) -> tuple[float, float, float | None]:
-        """The last three fields of a `Vehicle`."""
-        return self.goal_tolerance, self.waypoint_tolerance, self.max_deviation or None
+    def route_tolerances(self) -> tuple[float, float, float | None, RouteGraph | None]:
+        """The last four fields of a `Vehicle`."""
+        deviation = self.max_deviation or None
+        return self.goal_tolerance, self.waypoint_tolerance, deviation, self.route_graph
 
     @property
     def robot_base_frame(self) -> str:
@@ -253,7 +256,8 @@ def _shared(given: Mapping[str, Any], bodies: Sequence[Body]) -> dict[str, Any]:
     shared["awaits_sight"] = is_open
     topics = [topic for kind in RANGE_TYPES for topic in given[f"{kind}_topics"]]
     shared["sensor_values"] = own_values(given, topics)
-    return shared | {"global_frame": _frame(given, "global_frame")}
+    shared["global_frame"] = _frame(given, "global_frame")
+    return with_lanes(shared, (body.robot for body in bodies))
 
 
 def _frame(given: Mapping[str, Any], name: str) -> str:

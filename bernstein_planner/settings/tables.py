@@ -47,7 +47,9 @@ SHARED = (
     Parameter("waypoint_tolerance", 0.0,
               "How near each waypoint must be passed (m)."),
     Parameter("max_deviation", 0.0,
-              "How far the robot may be from the lines between waypoints (m); 0 is any."),
+              "How far the robot may be from the lines between waypoints (m); 0 is any. With a "
+              "route_graph it is from the edges, and 0 is 0.3 m, or more for a car."),
+    Parameter("route_graph", "", "A GeoJSON file of one-way edges, along which goals are reached."),
     Parameter("cost_weight", 0.0,
               "A metre on a map cell of value c counts as 1 + cost_weight c / 100."),
     Parameter("open_edge", False,
@@ -110,7 +112,7 @@ PARAMETERS = (
     NAV2_FILE,
     SERVE_NAVIGATION,
     Parameter("patience", 10.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),
-    Parameter("max_path_deviation", 0.3, "How far a plan may be from the path of follow_path (m).",
+    Parameter("max_path_deviation", 0.3, "How far a plan may be from a path that it is given (m).",
               0.01),
 )
 VEHICLES = Parameter("vehicles", (), "The vehicles' namespaces.", fixed=True)

@@ -17,7 +17,7 @@ from ..behaviours.commanded import PATIENCE
 from ..missions import Mission
 from ..queries import Query
 from ..robot import LiveRobot
-from ..vias import along
+from ..routes.paths import along
 
 _CANCELLED = Diagnosis(CANCELLED, "the goal was cancelled")
 
@@ -127,10 +127,10 @@ class Smoothing:
         now: float,
     ) -> None:
         """`allowance` is of time, and 0 is any."""
-        route, lane = along(path, path[0].position, deviation)
+        route = along(path, deviation, None, may_reverse=False)
         has_headings = any(pose.heading for pose in path[:-1])  # a grid planner leaves them at 0
         start = State(path[0].x, path[0].y, path[0].heading if has_headings else None)
-        self.query = ask(route[len(route) > 1 :], start, now, lane)
+        self.query = ask(route[len(route) > 1 :], start, now, route.lane)
         self._allowance, self._began = allowance, now
 
     @property

@@ -12,7 +12,7 @@ from ...motion.timed_trajectory import SLIVER, TimedTrajectory
 from ...safety.snapshot import Snapshot
 from ...settings import tuning
 from ..robot import LiveRobot
-from .passes import rejoining
+from .passes import rejoining, tightened
 
 _SAME = 1e-7  # in each of position, heading and the rates
 
@@ -31,7 +31,17 @@ def checked_start(snapshot: Snapshot) -> State:
 
 
 def can_depart(robot: LiveRobot) -> bool:
-    return robot.tracking.is_predictable or _can_splice(robot)
+    return (robot.tracking.is_predictable or _can_splice(robot)) and not is_in_wrong_gear(robot)
+
+
+def is_in_wrong_gear(robot: LiveRobot) -> bool:
+    """Whether it must stop before a plan in the gear that its path asks for can begin."""
+    gear, speed = _gear(robot), robot.snapshot.pose.speed or 0.0
+    return gear * speed < -tuning.WRONG_GEAR * robot.model.max_speed
+
+
+def _gear(robot: LiveRobot) -> int:
+    return robot.goal.itinerary.gear if robot.goal and not robot.reverses_blind else 0
 
 
 def _can_splice(robot: LiveRobot) -> bool:
@@ -66,15 +76,24 @@ class Departure:
         before = sum(when <= time + SLIVER for when in robot.passes) if self.spliced else 0
         waypoints: tuple = tuple(goal.waypoints[before:])
         corner = complex(*goal.waypoints[before - 1]) if before else goal.corner
-        if robot.max_deviation and corner is not None:
-            ahead = complex(*waypoints[0]) if waypoints else goal.state.position
+        graph = None if goal.lane else settings.route_graph
+        if graph and (blocked := goal.itinerary.blocked & graph.ids):  # though it be out of sight
+            costs = {**graph.surcharges, **dict.fromkeys(blocked, tuning.BLOCKED_EDGE_COST)}
+            graph = graph.adjusted(graph.closed, costs)
+        ahead = complex(*waypoints[0]) if waypoints else goal.state.position
+        tolerance = goal.lane or settings.waypoint_tolerance
+        if goal.itinerary.can_grow:
+            waypoints = tightened(waypoints, tolerance, self.state, robot.model)
+        if robot.max_deviation and corner is not None and not graph:
             waypoints = rejoining(self.state.position, corner, ahead) + waypoints
         # A path's corners may be cut within its lane.
-        route = settings.goal_tolerance, goal.lane or settings.waypoint_tolerance
+        route = max(settings.goal_tolerance, tolerance * goal.itinerary.can_grow), tolerance
         ends = self.state, goal.state if waypoints else self._goal_in_place(), waypoints
         is_urgent = bool(robot.replan_reason) or self.coasts
         model = robot.traction.eased(robot.model, self.state, now, is_urgent=is_urgent)
-        return Vehicle(robot.name or "robot", model, *ends, *route, robot.max_deviation or None)
+        model = goal.itinerary.geared(model, self.state.speed or 0.0) if _gear(robot) else model
+        lane = robot.max_deviation or None, graph
+        return Vehicle(robot.name or "robot", model, *ends, *route, *lane)
 
     def _goal_in_place(self) -> State:
         """A robot that stands within the arrival distance only turns, unless that has failed."""

@@ -28,7 +28,9 @@ _SPARE = 1e-3  # m, so that each part is proven again among the others as obstac
 
 def request_of(robot: LiveRobot, now: float) -> Vehicle | None:
     """What a peer needs, to plan for a robot that is stuck."""
-    return Departure(robot).vehicle(now, now) if robot.is_stuck and not robot.problem else None
+    if robot.problem or not robot.is_stuck:
+        return None
+    return dataclasses.replace(Departure(robot).vehicle(now, now), route_graph=None)
 
 
 class JointRequest(Request):
@@ -40,7 +42,8 @@ class JointRequest(Request):
 
     def _job(self, scene: Scene) -> Job:
         vehicles = [dataclasses.replace(self._vehicles[0], name=self._world.peers.own)]
-        vehicles += self._company
+        graph = vehicles[0].route_graph  # a site has one, and each peer proves its part by its own
+        vehicles += [dataclasses.replace(each, route_graph=graph) for each in self._company]
         gap, tries = max(each.robot.clearance for each in vehicles) + _SPARE, []
         for share in (1.0, 0.0):
             apart = Separation(distance=gap + share * scene.settings.noise_margin)

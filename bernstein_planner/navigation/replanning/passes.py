@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
+
 import numpy as np
 
-from ...model import Vehicle
+from ...model import Robot, State, Vehicle
 from ...model.route import Waypoint
 from ...motion.timed_trajectory import TimedTrajectory
 
 _SAMPLES = 32  # in each piece
+_TIGHTENED = 0.7
 _MET = 2e-6  # m
 
 
@@ -51,3 +54,16 @@ def rejoining(place: complex, before: complex, after: complex) -> tuple[Waypoint
     foot = before + min(max(share, 0.0), 1.0) * (after - before)
     offset = abs(place - foot)
     return (Waypoint(foot.real, foot.imag, tolerance=offset + _MET),) if offset > _MET else ()
+
+
+def tightened(waypoints: tuple, tolerance: float, start: State, robot: Robot) -> tuple:
+    """With less tolerance beyond the start's braking distance, for a plan that will be extended.
+
+    The next plan begins on this one at speed, and then has room to spare for its first waypoints.
+    """
+    if not (tolerance and waypoints):
+        return waypoints
+    run = (start.speed or 0.0) ** 2 / robot.accelerations[1] + 2 * tolerance
+    count = sum(1 for _ in takewhile(lambda p: abs(complex(*p) - start.position) < run, waypoints))
+    rest = (Waypoint(x, y, tolerance=_TIGHTENED * tolerance) for x, y in waypoints[count:])
+    return *waypoints[:count], *rest

@@ -44,6 +44,7 @@ class Rejection(NamedTuple):
     reason: str
 
 
+_NO_LANE: dict[str, Any] = {"max_deviation": None, "route_graph": None}
 _MOVED_ON = Rejection("the robot moved on while the plan was being made")
 _IN_TRAFFIC = "no way past the other vehicles has been found yet"
 _AMONG_PEOPLE = "no whole plan was found among the people"
@@ -106,7 +107,7 @@ class Request:
             effort = Effort(brief, _AMONG_PEOPLE)
         if self.optional:
             return Job(tries, effort=Effort(min(effort.steps, tuning.OPTIONAL_STEPS)))
-        if goal.blindness:
+        if goal.blindness and (goal.itinerary.gear >= 0 or robot.reverses_blind):
             return Job([*looking_first(scene, vehicle, goal.blindness), *tries])
         boxed_in = is_boxed_in(scene, tries[-1].scenario)
         if boxed_in and goal.last_plan and scene.is_noisy:  # one scan may undo a long search
@@ -161,7 +162,7 @@ class Request:
             # Each part has kept to its own lines, and only the new one may have been eased.
             model = departure.robot.model
             changes: dict[str, Any] = {"robot": model, "start": start_of(whole, model)}
-            vehicles.append(dataclasses.replace(vehicle, **changes, max_deviation=None))
+            vehicles.append(dataclasses.replace(vehicle, **changes, **_NO_LANE))
         scene = self._world.at(start, self.group, peers=self._peers)
         if not (verdict := verify(scene.scenario(vehicles), wholes)).ok:
             if len(self.group) == 1 and (goal := self.group[0].goal) and not self.optional:
@@ -181,6 +182,9 @@ class Request:
             missing = len(robot.goal.waypoints) - len(passes)  # in the lead-in, or left behind
             passes = robot.passes[:missing] + passes if missing >= 0 else passes[-missing:]
             plans[robot] = motion, [when - start for when in passes]
+        for robot, route in zip(self.group, result.routes, strict=False):
+            if route and robot.goal:
+                robot.goal.itinerary.blocked |= route.blocked
         return Proof(plans, "; ".join(filter(None, [verdict.note, *result.remarks])))
 
 

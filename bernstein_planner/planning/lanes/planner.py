@@ -40,7 +40,9 @@ def plan_on_lanes(
     for turn, (ways, others) in enumerate(itertools.pairwise(itertools.chain(choices, [{}]))):
         share = Deadline(scenario.time_limit / 2 ** (turn + 1), deadline.check)  # type: ignore[arg-type]
         try:
-            verdict, fallbacks = solve(_along(scenario, routers, ways), share if others else deadline)
+            verdict, fallbacks = solve(
+                _along(scenario, routers, ways), share if others else deadline
+            )
         except (Failure, OutOfTime) as error:
             deadline.check()
             failure = failure or error
@@ -77,7 +79,7 @@ def _with_free_ends(scenario: Scenario, vehicle: Vehicle, deadline: Deadline) ->
 
 
 def _choices(scenario: Scenario, routers: dict[str, Router]) -> Iterator[Ways]:
-    """The cheapest; then routes that keep out of each other's way; then round the tightest place."""
+    """The cheapest; then routes that keep out of each other's way; then round a tight place."""
     ways = {}
     for name, router in routers.items():
         with _naming(scenario, name):
@@ -142,7 +144,10 @@ def _along(scenario: Scenario, routers: dict[str, Router], ways: Ways) -> Scenar
 
 
 def _through(vehicle: Vehicle, goal: State, way: Way) -> Vehicle:
-    room, own = PLANNED * vehicle.lane_deviation, dict(zip(way.vias, vehicle.waypoints, strict=True))
+    room, own = (
+        PLANNED * vehicle.lane_deviation,
+        dict(zip(way.vias, vehicle.waypoints, strict=True)),
+    )
     waypoints = tuple(
         own.get(index) or Waypoint(corner.real, corner.imag, tolerance=room)
         for index, corner in enumerate(way.route.corners[1:-1], 1)

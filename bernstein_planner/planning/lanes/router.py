@@ -18,7 +18,9 @@ from ...model import Route, Status
 from ...model.lanes import PLANNED, Access, access_to, entries, short_cut
 from ...model.shape import shape_of
 from ...model.terrain import gaps_at
-from ..problem.failure import Failure, place
+from ..problem.causes import nearest_thing
+from ..problem.failure import Blame, Failure, place
+from ..problem.itinerary import SPARE
 from ..problem.vehicle_problem import VehicleProblem
 from ..search.roadmap import sees
 from ..search.route import find_route
@@ -26,6 +28,7 @@ from ..search.route import find_route
 # A metre to a lane counts as less than one along it, so that an edge which the robot is just
 # leaving is left out of its route, and so is that edge's speed limit.
 _ACCESS_COST = 0.5
+_USABLE = 1 - SPARE  # of the lane, as the optimiser has it
 _ACROSS = np.linspace(-1, 1, 9) * 1j  # places across a lane, and all round a node
 _AROUND = np.append(0, np.outer([0.5, 1], np.exp(1j * np.linspace(0, math.tau, 12, False))))
 
@@ -71,7 +74,9 @@ class Router:
             if not (way := cut and self._off_lane(a.point, b.point, *cut)):
                 cost, found, way = self._leg(a, b, tolls)
                 stretches, total = stretches + found, total + cost
-            inner = [point for point in way if min(abs(point - a.point), abs(point - b.point)) > 1e-6]
+            inner = [
+                point for point in way if min(abs(point - a.point), abs(point - b.point)) > 1e-6
+            ]
             corners += [*(point for point, _ in itertools.groupby(inner)), b.point]
             vias.append(len(corners) - 1)
         edges = self.graph.edges
@@ -115,8 +120,17 @@ class Router:
         ]
         closed = ", ".join(map(str, sorted(self.graph.closed)[:10]))
         causes += filter(None, [wall, closed and f"closed edges: {closed}"])
-        message = f"no route along the one-way edges leads from {place(a.point)} to {place(b.point)}"
-        raise Failure(Status.NO_PATH, "; ".join([message, *causes]))
+        message = (
+            f"no route along the one-way edges leads from {place(a.point)} to {place(b.point)}"
+        )
+        raise Failure(Status.NO_PATH, "; ".join([message, *causes]), self._blame)
+
+    def _blame(self) -> Blame | None:
+        """What blocks the route that would have been the cheapest."""
+        for stretch, where in self.blocked.items():
+            heading = cmath.phase(self.graph.layout.directions[stretch.edge])
+            return nearest_thing(self.problem, where, self.problem.spot(where, heading))
+        return None
 
     def _cheapest(
         self,
@@ -159,7 +173,9 @@ class Router:
         edge, robot = self.graph.edges[stretch.edge], self.problem.vehicle.robot
         length = float(self.graph.layout.lengths[stretch.edge])
         slowing = max(robot.max_speed / edge.max_speed(robot), 1.0)
-        whole = (edge.cost or length * slowing + edge.penalty) + self.graph.surcharges.get(edge.id, 0)
+        whole = (edge.cost or length * slowing + edge.penalty) + self.graph.surcharges.get(
+            edge.id, 0
+        )
         return whole * ((stretch.last - stretch.first) / length if length else 1.0)
 
     def _turning(self, a: Access, index: int, along: float) -> float:
@@ -195,19 +211,30 @@ class Router:
             along = math.inf
         while along <= length:
             least = min(least, gap := self._gap(here := complex(a + along * direction)))
-            if gap < needed:  # a corner may be cut, so near a node any side of it will do
-                beside = _ACROSS if half <= along <= length - half else _AROUND
-                places = (here + half * direction * beside).tolist()
-                if all(self._gap(each) < needed - half / 8 for each in places):
-                    self.blocked[stretch] = here
-                    return True
+            is_at_node = not half <= along <= length - half
+            if gap < needed and self._best_gap(here, half * direction, is_at_node) < needed:
+                self.blocked[stretch] = here
+                return True
             step = max(gap - needed, needed / 4, half / 4)
             along = min(along + step, length) if along < length else math.inf
         self.gaps[stretch] = least
         return False
 
+    def _best_gap(self, point: complex, half: complex, is_at_node: bool) -> float:
+        """Across the lane. A corner may be cut, so near a node any side of it will do."""
+        best, pattern = 0j, _AROUND if is_at_node else _ACROSS
+        for scale in (1.0, 0.25, 0.06):
+            offsets = [z / max(abs(z), 1) for z in (best + scale * pattern).tolist()]
+            gaps = [self._gap(point + _USABLE * half * offset) for offset in offsets]
+            best = offsets[int(np.argmax(gaps))]
+            if max(gaps) >= self.problem.disc[0]:
+                break
+        return max(gaps)
+
     def _gap(self, point: complex) -> float:
-        return float(gaps_at(self.problem.terrain, shape_of(None), point, 0.0, 2 * self.ample).min())
+        return float(
+            gaps_at(self.problem.terrain, shape_of(None), point, 0.0, 2 * self.ample).min()
+        )
 
 
 def _unrolled(way: tuple) -> Iterator[Stretch]:

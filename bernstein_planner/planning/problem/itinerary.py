@@ -16,6 +16,7 @@ import numpy as np
 from ...curves.basis import Array
 from ...model import Vehicle, Wall
 from ...model.near_start import size_of
+from ...model.route import Waypoints
 from ...model.terrain import Terrain, terrain_of
 from .failure import Deadline
 from .smoothing import corners_of, smoothed
@@ -72,10 +73,11 @@ def itinerary_of(
     if vehicle.max_deviation is not None:
         lane = terrain_of(None, False, [Wall(vehicle.lines.view(float).reshape(-1, 2))])
         itinerary = Itinerary(lane=lane, deviation=vehicle.max_deviation)
-    if not vehicle.waypoints:
+    if not vehicle.waypoints or not len((via := _still_to_meet(vehicle)).points):
         return itinerary
-    size, (_, headings, given) = size_of(vehicle.robot), vehicle.via
-    centres, tolerances = vehicle.lines, np.pad(given * (given > EXACT * size + SAME_PLACE), 1)
+    size, (places, headings, given) = size_of(vehicle.robot), via
+    centres = np.concatenate([[vehicle.start.position], places, [vehicle.goal.position]])
+    tolerances = np.pad(given * (given > EXACT * size + SAME_PLACE), 1)
     required = (tolerances == 0) | np.pad(~np.isnan(headings), 1)
     points, kept = centres, required
     if not required.all():
@@ -93,6 +95,21 @@ def itinerary_of(
     return itinerary._replace(
         stops=tuple(stops), gates=_gates(centres, tolerances, points)[is_gate]
     )
+
+
+def _still_to_meet(vehicle: Vehicle) -> Waypoints:
+    """Without the first that the start meets and the last that the goal does.
+
+    A seed through those would swerve, which a robot that starts at speed cannot.
+    """
+    points, headings, tolerances = vehicle.via
+
+    def missed_from(end: complex) -> Array:
+        return (abs(points - end) >= tolerances) | ~np.isnan(headings)
+
+    last = missed_from(vehicle.goal.position) | (vehicle.goal_tolerance > 0)
+    kept = (missed_from(vehicle.start.position).cumsum() > 0) & (last[::-1].cumsum()[::-1] > 0)
+    return Waypoints(points[kept], headings[kept], tolerances[kept])
 
 
 def _blocked_runs(

@@ -9,7 +9,7 @@ from nav2_msgs import action
 from rclpy.node import Node
 
 from ...errors import ScenarioError
-from ...messages.reading import route_of, stamped_state
+from ...messages.reading import route_of
 from ...messages.reports import Diagnosis
 from ...messages.typestores import rclpy_class
 from ...navigation.missions import Mission, Progress
@@ -48,10 +48,7 @@ class DriveServer(Server):
             self._node.get_logger().warning("the goal's behavior_tree is ignored: no tree runs")
         poses, header = self._poses(request)
         try:
-            if is_path := hasattr(request, "path") and len(poses) > 0:
-                route = [stamped_state(pose, navigator.frames, header) for pose in poses]
-            else:
-                route = route_of(poses, navigator.frames, header)
+            route, is_path = route_of(poses, navigator.frames, header), hasattr(request, "path")
         except ScenarioError as error:
             problem = Diagnosis.of("the goal", error)
             self._host.withdraw(problem.detail, problem.status)  # as after a bad `goal_pose`
