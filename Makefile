@@ -27,7 +27,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # The colcon workspace whose src/ holds this clone, or else the clone itself.
 WORKSPACE ?= $(if $(filter src,$(notdir $(abspath ..))),$(abspath ../..),$(CURDIR))
 
-demo: $(VENV)/has-plot
+demo: $(VENV)/has-demo
 	$(BIN)/bernstein-planner demo
 
 test: $(VENV)/has-test
@@ -44,7 +44,7 @@ check-indices: $(VENV)/has-test
 ros:
 	@test $(VENV) = .venv-ros || { echo "Source ROS 2 first: . /opt/ros/<distro>/setup.bash"; exit 1; }
 	! command -v rosdep || rosdep install --from-paths . --ignore-src -y
-	$(MAKE) $(VENV)/has-plot
+	$(MAKE) $(VENV)/has-demo
 	cd $(WORKSPACE) && $(CURDIR)/$(BIN)/python -m colcon build --base-paths $(CURDIR)
 	@echo "Now: . $(WORKSPACE)/install/setup.bash"
 
@@ -54,7 +54,7 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 
-$(VENV)/has-plot $(VENV)/has-test: $(VENV)/has-%: setup.py package.xml | $(BIN)/pip
+$(VENV)/has-demo $(VENV)/has-test: $(VENV)/has-%: setup.py package.xml | $(BIN)/pip
 	$(INSTALL) --editable '.[$*$(ROS)]' $(KEEP)
 	@touch $@
 

@@ -9,6 +9,7 @@ from setuptools import find_packages, setup
 NAME = "bernstein_planner"
 NODES = ["planner_node", "fleet_node", "tracker_node", "simulator_node"]
 MANIFEST = ElementTree.parse("package.xml")
+PAGE = [f"live/replaying/{name}" for name in ("page.html", "page.css", "page.js", "scene.js")]
 
 # Community builds of ROS 2 Kilted, for a machine with no ROS. Never install them over a real one.
 ROS_WHEELS = [
@@ -37,7 +38,7 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     license=MANIFEST.findtext("license"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "ros/udp_only.xml"]},
+    package_data={NAME: ["py.typed", "ros/udp_only.xml", *PAGE]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -63,6 +64,7 @@ setup(
             "setuptools",
             *(need for needs in EXTRAS.values() for need in needs),
         ],
+        "demo": [*EXTRAS["plot"], *EXTRAS["bags"]],
         "ros": ROS_WHEELS,
     },
     entry_points={

@@ -47,7 +47,8 @@ def player(context):
 
     # The bag's own plans and commands are moved aside, to be told from the new ones.
     space, bag = absolute(given(context, "namespace")), given(context, "bag")
-    aside = [f"{space}/{topic}:={space}/recorded/{topic}" for topic in (*OUTPUTS, "cmd_vel")]
+    ours = *OUTPUTS, "belief_markers", "cmd_vel"
+    aside = [f"{space}/{topic}:={space}/recorded/{topic}" for topic in ours]
     command = ["ros2", "bag", "play", bag, "--rate", given(context, "rate")]
     command += ["--delay", given(context, "delay"), "--remap", *aside]
     if not has_clock(Path(bag)) if given(context, "clock") == "auto" else wanted("clock"):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import os
 import tempfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -16,9 +16,18 @@ from rosbags.typesys.store import Typestore
 
 from ..errors import ScenarioError
 from .bag_storage import Reader
-from .disk import PathLike
+from .disk import PathLike, draft_folder
 
-_GRID_UPDATE = "std_msgs/Header header\nint32 x\nint32 y\nuint32 width\nuint32 height\nint8[] data"
+_HEADER = "std_msgs/Header header"
+_OTHER_TYPES = {
+    "map_msgs/msg/OccupancyGridUpdate": (
+        "int32 x, int32 y, uint32 width, uint32 height, int8[] data"
+    ),
+    "nav2_msgs/msg/SpeedLimit": "bool percentage, float64 speed_limit",
+    "nav2_msgs/msg/CostmapFilterInfo": (
+        "uint8 type, string filter_mask_topic, float32 base, float32 multiplier"
+    ),
+}
 _UNSET = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
@@ -42,7 +51,8 @@ class Record(NamedTuple):
 def standard_types() -> Typestore:
     """The types that the planner speaks. They are laid out alike from Humble on."""
     types = get_typestore(Stores.ROS2_JAZZY)
-    types.register(get_types_from_msg(_GRID_UPDATE, "map_msgs/msg/OccupancyGridUpdate"))
+    for name, fields in _OTHER_TYPES.items():
+        types.register(get_types_from_msg("\n".join([_HEADER, *fields.split(", ")]), name))
     return types
 
 
@@ -99,25 +109,35 @@ class Bag:
     def count(self, topics: Collection[str]) -> int:
         return sum(each.msgcount for each in self._reader.connections if each.topic in topics)
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """The topics' messages, in the order in which they were recorded."""
+    def qos_of(self, topic: str) -> Sequence[interfaces.Qos]:
+        own = next(each for each in self._reader.connections if each.topic == topic)
+        return list(getattr(own.ext, "offered_qos_profiles", ()))
+
+    def messages(
+        self, topics: Collection[str]
+    ) -> Iterator[tuple[interfaces.Connection, int, bytes]]:
+        """The topics' messages as they are stored, in the order in which they were recorded."""
         connections = [each for each in self._reader.connections if each.topic in topics]
-        if not connections:
-            return
-        types, read = standard_types(), 0
+        read = 0
         with self._damage():
-            for connection, stamp, data in self._reader.messages(connections):
+            for row in self._reader.messages(connections) if connections else ():
                 read += 1
-                message = types.deserialize_cdr(data, connection.msgtype)
-                yield Record(connection.topic, stamp / 1e9, message)
+                yield row
             if read < self.count(topics):
                 raise EOFError(f"{read} messages where its index lists {self.count(topics)}")
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        types = standard_types()
+        with self._damage():
+            for connection, stamp, data in self.messages(topics):
+                message = types.deserialize_cdr(data, connection.msgtype)
+                yield Record(connection.topic, stamp / 1e9, message)
 
     @contextlib.contextmanager
     def _damage(self) -> Iterator[None]:
         try:
             yield
-        except PermissionError:
+        except (PermissionError, ScenarioError):
             raise
         except Exception as error:  # each of SQLite, MCAP, YAML, zstd and CDR has its own
             cause = " ".join(str(error).split())[:200] or type(error).__name__
@@ -128,22 +148,39 @@ class Bag:
 
 
 class Recorder:
-    """Writes messages to a bag. `folder` is where it is for now, and takes other files too."""
+    """Takes messages in any order. `folder` is where the bag is for now, and takes other files."""
 
-    def __init__(self, writer: Writer, topics: Mapping[str, str], types: Typestore) -> None:
+    def __init__(self, writer: Writer, types: Typestore, spool: IO[bytes]) -> None:
         self.folder = writer.path
-        self._writer, self._types = writer, types
-        self._connections = {
-            topic: writer.add_connection(
-                topic, kind, typestore=types, offered_qos_profiles=[_LATCHED]
-            )
-            for topic, kind in topics.items()
-        }
+        self._writer, self._types, self._spool = writer, types, spool
+        self._connections: dict[str, interfaces.Connection] = {}
+        self._index: list[tuple[int, int, int, str]] = []  # stamp, offset, size and topic
+
+    def add_topic(self, topic: str, kind: str, qos: Sequence[interfaces.Qos] = (_LATCHED,)) -> None:
+        self._connections[topic] = self._writer.add_connection(
+            topic, kind, typestore=self._types, offered_qos_profiles=qos
+        )
 
     def write(self, topic: str, time: float, message: Any) -> None:
-        connection = self._connections[topic]
-        data = self._types.serialize_cdr(message, connection.msgtype)
-        self._writer.write(connection, round(time * 1e9), data)
+        data = self._types.serialize_cdr(message, self._connections[topic].msgtype)
+        self.write_bytes(topic, round(time * 1e9), data)
+
+    def write_bytes(self, topic: str, stamp: int, data: bytes | memoryview) -> None:
+        self._index.append((stamp, self._spool.tell(), self._spool.write(data), topic))
+
+    def copy(self, bag: Bag, topics: Collection[str]) -> None:
+        """Another bag's messages, as they are."""
+        for topic in topics:
+            self.add_topic(topic, bag.topics[topic], bag.qos_of(topic))
+        for connection, stamp, data in bag.messages(topics):
+            self.write_bytes(connection.topic, stamp, data)
+
+    def finish(self) -> None:
+        """In order of time, as players read best."""
+        self._spool.flush()
+        for stamp, offset, size, topic in sorted(self._index):
+            data = os.pread(self._spool.fileno(), size, offset)
+            self._writer.write(self._connections[topic], stamp, data)
 
 
 @contextlib.contextmanager
@@ -155,9 +192,13 @@ def new_bag(
     _refuse_existing(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     storage = StoragePlugin.MCAP if mcap else StoragePlugin.SQLITE3
-    with tempfile.TemporaryDirectory(".part", ".", path.parent) as drafts:
-        with Writer(Path(drafts, path.name), version=8, storage_plugin=storage) as writer:
-            yield Recorder(writer, topics, types)
+    with draft_folder(path.parent) as drafts, tempfile.TemporaryFile(dir=drafts) as spool:
+        with Writer(drafts / path.name, version=8, storage_plugin=storage) as writer:
+            recorder = Recorder(writer, types, spool)
+            for topic, kind in topics.items():
+                recorder.add_topic(topic, kind)
+            yield recorder
+            recorder.finish()
         _refuse_existing(path)
         writer.path.rename(path)
 

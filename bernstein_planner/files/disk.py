@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import os
+import shutil
 import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -14,7 +17,7 @@ from typing import BinaryIO
 from ..errors import ScenarioError
 
 PathLike = str | os.PathLike[str]
-
+_DRAFT = ".bernstein-planner-"
 
 _opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
 
@@ -71,6 +74,29 @@ def written_whole(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder that is removed after the block. Those that killed processes left go too.
+
+    Each is locked while it is in use, and the system lifts the lock of a process that ends.
+    """
+    for old in parent.glob(f"{_DRAFT}*.part"):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            if any(old.iterdir()):  # an empty one may be so new that it is yet to be locked
+                _lock(old, stack)
+                shutil.rmtree(old)
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(".part", _DRAFT, parent)))
+        with contextlib.suppress(OSError):  # where there are no locks, nothing is swept either
+            _lock(folder, stack)
+        yield folder
+
+
+def _lock(folder: Path, until: contextlib.ExitStack) -> None:
+    until.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def write_text(path: PathLike, text: str) -> None:

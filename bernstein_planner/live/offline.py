@@ -45,6 +45,13 @@ class OfflineNode:
         with self.runner.guard(now):
             self.runner.navigator.receive(topic, message, now)
 
+    def call(self, act: Callable[[Navigator], object], now: float) -> None:
+        """As an action or a service does."""
+        self._advance(now)
+        self._is_requested = True
+        with self.runner.guard(now):
+            act(self.runner.navigator)
+
     def set_paused(self, is_on: bool, now: float, vehicle: str | None) -> None:
         self._advance(now)
         self._is_requested |= self.runner.navigator.set_paused(is_on, now, vehicle)

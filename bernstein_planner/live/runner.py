@@ -65,7 +65,7 @@ class Runner:
         """`log` is given the traceback of any fault in this package, and `warn` each remark."""
         self.navigator, self._solver, self._log = navigator, solver, log
         self._job: Job | None = None
-        self._warn, self._remarks = warn, set[str]()
+        self._warn, self.remarks = warn, list[str]()
 
     def has_solved(self, now: float) -> bool:
         """Whether a job waits for the next cycle to take it back."""
@@ -99,8 +99,8 @@ class Runner:
     def take(self) -> list[Output]:
         """All that there is to publish, in order."""
         for remark in self.navigator.remarks():
-            if remark not in self._remarks:
-                self._remarks.add(remark)
+            if remark not in self.remarks:
+                self.remarks.append(remark)
                 self._warn(remark)
         commands, reports = self.navigator.outputs()
         return [*commands, *reports]

@@ -69,6 +69,13 @@ class Messages:
         header, pose = self.header(frame, time), self.pose(goal.position, goal.heading)
         return self.make("geometry_msgs/PoseStamped", header=header, pose=pose)
 
+    def transforms(self, header: Any, child: str, pose: Any) -> Any:
+        """A TF message of one link."""
+        link = self.make("geometry_msgs/TransformStamped", header=header, child_frame_id=child)
+        at, shift = pose.position, link.transform.translation
+        shift.x, shift.y, shift.z, link.transform.rotation = at.x, at.y, at.z, pose.orientation
+        return self.make("tf2_msgs/TFMessage", transforms=[link])
+
     def footprint(self, robot: Robot, base_frame: str) -> Any:
         """With no stamp, since it holds at any time."""
         corners = outline(robot).tolist()

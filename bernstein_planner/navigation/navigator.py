@@ -6,12 +6,13 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import sensing
 from ..coordination.order import Order
 from ..errors import ScenarioError
+from ..messages.calls import ASK, FOLLOW, MOVE, NAVIGATE, PAUSE, RESUME, Call
 from ..messages.frames import Frames, Lookup
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Report, named
 from ..model import State
@@ -58,6 +59,7 @@ class Navigator:
         warm_up()
         self.frames, self._given = Frames(settings.global_frame, lookup), settings
         self._outbox: list[Report] = []
+        self.on_call: Callable[[Call], None] = lambda _: None  # hears what no topic has carried
         self._world = world = World(self.frames, settings, namespace)
         indices = range(len(settings.bodies))
         world.robots = self._robots = [
@@ -107,16 +109,19 @@ class Navigator:
 
     def pursue(self, route: Sequence[State], now: float, *, is_path: bool = False) -> Mission:
         """Make the route's end the goal of the lone robot. A dense path is thinned to vias."""
+        self.on_call(Call(FOLLOW if is_path else NAVIGATE, route))
         return self.requests.pursue(route, self._advance(now), is_path=is_path)
 
     def move(self, move: Move, now: float) -> MoveMission:
         """Make a turn in place, or a straight drive, the goal of the lone robot."""
+        self.on_call(Call(MOVE, terms=[move.amount, move.speed, move.allowance]))
         return self.requests.move(move, self._advance(now))
 
     def ask(
         self, route: Sequence[State], start: State | None, now: float, lane: float = 0.0
     ) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
+        self.on_call(Call(ASK, route, start, [lane]))
         now = self._advance(now)
         self._queries.append(query := Query(self._world, self._robots[0], route, start, lane))
         if len(self._queries) > tuning.QUERIES:
@@ -142,6 +147,7 @@ class Navigator:
         if not (robots := [each for each in self._robots if vehicle in (None, each.name)]):
             raise ScenarioError(f"there is no vehicle {vehicle!r:.80}")
         now = self._advance(now)
+        self.on_call(Call(PAUSE if is_on else RESUME))
         return sum(self._cycle.set_paused(robot, is_on, now) for robot in robots) > 0
 
     def configure(self, settings: Settings, only: LiveRobot | None = None) -> None:

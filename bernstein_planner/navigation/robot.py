@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 from ..messages.frames import Frames
-from ..messages.reports import REPORTED, Diagnosis, Report, cause_of
+from ..messages.reports import REPORTED, Diagnosis, Reason, Report, cause_of
 from ..model import Cause, Robot, Status
 from ..motion.timed_trajectory import TimedTrajectory
 from ..safety.blame import because
@@ -122,6 +122,10 @@ class LiveRobot:
         return bool(self.fix and self._now - self.fix.time <= timeout)
 
     @property
+    def is_located(self) -> bool:
+        return self._is_located
+
+    @property
     def tracking(self) -> Tracking:
         return self.gate.tracking(self.snapshot)
 
@@ -215,7 +219,9 @@ class LiveRobot:
         self._announcements += 1
 
     def withdraw(self, now: float, cause: Diagnosis, spent: float = 0.0) -> None:
-        """Stop, and say why."""
+        """Stop, and say why. A search that gave up has nothing to blame, but the old plan may."""
+        if cause.status == Status.TIMEOUT and (blamed := cause_of(reason := self.replan_reason)):
+            cause = cause._replace(detail=Reason(f"{cause.detail}; {reason}", blamed))
         self.gate.stop(self.snapshot)
         self.report_stop(now, cause, spent)
 

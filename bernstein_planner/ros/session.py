@@ -22,6 +22,7 @@ from std_srvs.srv import Trigger
 from ..errors import ScenarioError
 from ..live.runner import Output, Runner
 from ..messages.belief import BELIEF, BELIEF_TYPE
+from ..messages.calls import CALLS, CANCEL, Call
 from ..messages.frames import Lookup
 from ..messages.peer_state import PEER_STATE
 from ..messages.reports import CANCELLED, OUTPUTS, Report, named
@@ -101,6 +102,8 @@ class Session:
             self._heartbeats.append(self._publisher(Empty, named(body.name, "heartbeat"), 1))
         if settings.peers:
             self._publishers[PEER_STATE] = self._publisher(String, PEER_STATE, LATCHED)
+        self._calls = self._publisher(String, CALLS, LATCHED) if nav2 else None
+        self.navigator.on_call = self._tell_call
         self._diagnostics = self._publisher(DiagnosticArray, "/diagnostics", 10)
         self._footprint = (
             self._publisher(PolygonStamped, "published_footprint", 1) if nav2 else None
@@ -312,6 +315,12 @@ class Session:
                 self._runner.note_sent([output], now(self._node))
             elif "plan_status" in output.topics:
                 self._write_log(output)
+                if output.status == CANCELLED and "control_points" in output.topics:  # of a goal
+                    self._tell_call(Call(CANCEL))
+
+    def _tell_call(self, call: Call) -> None:
+        if self._calls:
+            self._calls.publish(String(data=call.text()))
 
     def _write_log(self, report: Report) -> None:
         parts = [report.vehicle, report.status, report.detail]

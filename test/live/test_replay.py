@@ -115,7 +115,9 @@ def test_a_bag_gives_a_bag_and_a_report(mcap, simulated):
     assert_goes_round_the_pillar(event.trajectory)
     with Bag("run_replay") as bag:
         assert bag.is_mcap == mcap
-        assert len(bag.topics) == 5
+        assert {"/plan", "/belief_markers", "/map", "/tf", "/tf_static"} <= bag.topics.keys()
+        times = [each.time for each in bag.records(bag.topics)]
+        assert times == sorted(times) and bag.count(["/scan"]) == 20
         first = next(bag.records(["/control_points"]))
     assert first.time == pytest.approx(RECORDED + 0.3, abs=0.01)
     assert_goes_round_the_pillar(read_control_points(first.message)[1])

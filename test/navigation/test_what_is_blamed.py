@@ -9,6 +9,9 @@ from laser_drive import Drive
 from message_builders import room
 from rig import Rig, build, under_way
 
+from bernstein_planner import Result, Status
+from bernstein_planner.navigation.replanning import jobs
+
 CORRIDOR = shapely.box(-1, -1, 5, 1).difference(shapely.box(-0.9, -0.6, 4.9, 0.6))
 CAMERA = {"min_obstacle_height": 0.05}
 
@@ -94,3 +97,10 @@ def test_the_layer_that_holds_the_wall_is_blamed_and_another_wall_is_news(topic)
     assert rig.send(topic, walled(21)) + rig.wait(1) == []
     assert rig.send(topic, walled(60)) + rig.wait(1) == ["no_path"]
     assert place_of(values_of(rig))[0] == pytest.approx(6)
+
+
+def test_a_search_that_gives_up_blames_what_blocked_the_old_plan(monkeypatch):
+    rig = under_way()
+    monkeypatch.setattr(jobs, "plan", lambda *_, **__: Result(Status.TIMEOUT, "gave up"))
+    assert rig.send("obstacles", build.markers(build.cylinder(4, 0, 0.3))) == ["timeout"]
+    assert math.dist(place_of(values_of(rig)), (4, 0)) <= 0.31

@@ -1,5 +1,6 @@
 """`bernstein-planner demo`, from end to end."""
 
+import importlib.util
 import sys
 
 import pytest
@@ -17,3 +18,5 @@ def test_the_demo_arrives_and_saves_its_pictures(tmp_path):
     with Image.open(tmp_path / "plan.png") as plan, Image.open(tmp_path / "demo.gif") as film:
         assert len(plan.getcolors(2**24)) > 100
         assert film.n_frames > 50
+    if importlib.util.find_spec("rosbags"):
+        assert '"status":"arrived"' in (tmp_path / "report.html").read_text("utf-8")

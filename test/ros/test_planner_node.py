@@ -17,10 +17,12 @@ from nav_msgs.msg import Path
 from parts import ROBOT, Outputs, build, places, set_parameter
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from bernstein_planner.certify import obstruction
+from bernstein_planner.messages.calls import read_call
 from bernstein_planner.messages.reading import seconds
 from bernstein_planner.model import Circle, Grid, Scenario, State
 from bernstein_planner.ros.plumbing import LATCHED
@@ -66,6 +68,16 @@ def graph(running, outputs):
     yield running
     if running.call("cancel", Trigger, Trigger.Request()).message == "cancelled":
         assert outputs.next_status()[0] == "cancelled"  # and so no other status was left unread
+
+
+def test_calls_are_repeated_on_a_topic_for_a_replay(graph, outputs):
+    graph.send("goal_pose", build.goal(2, 1))
+    assert outputs.next_status()[0] == "ok"
+    heard = graph.listen("calls", String)
+    for service, word in (("pause", "paused"), ("resume", "ok"), ("cancel", "cancelled")):
+        graph.call(service, Trigger, Trigger.Request())
+        assert outputs.next_status()[0] == word
+        graph.wait(lambda name=service: heard and read_call(heard[-1]).name == name)
 
 
 def test_pause_and_resume_keep_the_goal(graph, outputs):

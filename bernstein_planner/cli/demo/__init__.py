@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ... import warm_up
 from ...extras import require
 from ...messages.control_points import read_control_points
+from ...messages.reading import seconds
 from ...messages.reports import ARRIVED, OUTPUTS
 from ...messages.typestores import rclpy_class
 from ...messages.writing import Messages
@@ -46,7 +47,7 @@ _SENSED = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--output", metavar="FOLDER", default="out", help="for plan.png and demo.gif (out)"
+        "--output", metavar="FOLDER", default="out", help="for the pictures and report.html (out)"
     )
 
 
@@ -55,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     require("plot")
     from ...ros.stack import StackError, stack
     from ..plot import save_plot
+    from . import recording
     from .film import save_film
 
     folder, world = Path(arguments.output), demo_world()
@@ -63,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes end with us
     try:
         with stack() as nodes:
-            heard = _start(nodes)
+            heard, recorded = _start(nodes), recording.record(nodes)
             first = _plan(nodes, heard, world)
             print(f"\n{headline(first)}\n{certificate_table(first.trajectories)}\n", flush=True)
             _drive(nodes, heard)
@@ -78,6 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
     save_plot(_as_first_known(world), first, folder / "plan.png")
     save_film(world, heard, folder / "demo.gif")
     print(plain(f"Saved {folder / 'plan.png'} and {folder / 'demo.gif'}"))
+    began = next(curve for curve in heard["control_points"] if curve.poses).header.stamp
+    recording.save_report(recorded, seconds(began), folder / "report.html")
     return 0 if gap > 0 else 1
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
+from typing import Any
 
 from ...messages.reports import Reason, cause_of, named
 from ...model import Cause, Grid
@@ -19,23 +21,33 @@ _ON_A_MOVER = 1.0  # from its middle (m)
 _TOGETHER = 1.0  # sightings that are this far apart in time count as one (s)
 
 
+@dataclasses.dataclass(frozen=True)
+class Sighting(Cause):
+    unseen_by: Sequence[str] = ()  # the other sensors, and the map, if they do not show it
+
+
 def traced(world: World, snapshot: Snapshot, detail: str, now: float) -> str:
     """With the topic and the age, both in the cause and at the end of the words."""
     if (cause := cause_of(detail)) is None or cause.source:
         return detail
-    times, remark = _sightings(world, snapshot.scene, cause)
+    times, others = _sightings(world, snapshot.scene, cause)
     if not times:
         return Reason(detail, cause)
     newest = max(times.values())
     topics = [topic for topic, time in times.items() if time >= newest - _TOGETHER]
     age = max(now - times[topics[0]], 0.0)
     where = "({:.2f}, {:.2f})".format(*cause.point)
-    words = f"{detail}; {' and '.join(topics)} showed it at {where} {age:.1f} s ago{remark}"
-    return Reason(words, dataclasses.replace(cause, source=topics[0], age=age))
+    words = f"{detail}; {' and '.join(topics)} showed it at {where} {age:.1f} s ago"
+    if len(others) > 1:
+        words += f", and neither {', '.join(others[:-1])} nor {others[-1]} shows it"
+    elif others:
+        words += f", and {others[0]} does not show it"
+    found: dict[str, Any] = {"source": topics[0], "age": age, "unseen_by": others}
+    return Reason(words, Sighting(**vars(cause) | found))
 
 
-def _sightings(world: World, scene: Scene, cause: Cause) -> tuple[dict[str, float], str]:
-    """When each topic last showed it, and a remark on what does not show it."""
+def _sightings(world: World, scene: Scene, cause: Cause) -> tuple[dict[str, float], list[str]]:
+    """When each topic last showed it, and what does not show it."""
     point, thing = complex(*cause.point), {t.name: t for t in scene.things}.get(cause.what)
     kind = thing.source if thing else "returns"
     if cause.obstacle is None:
@@ -43,7 +55,7 @@ def _sightings(world: World, scene: Scene, cause: Cause) -> tuple[dict[str, floa
         topics = [name for name, layer in layers.items() if _marks(layer.grid, point, 0.0)][:1]
         if not topics and _marks(scene.map, point, 0.0, is_whole=True):
             last = max(world.arrivals.get(each, -math.inf) for each in ("map", "map_updates"))
-            return {"map": last}, ""
+            return {"map": last}, []
     elif kind == "marker":
         topics = ["obstacles"]
     elif thing and thing.robot:
@@ -51,12 +63,12 @@ def _sightings(world: World, scene: Scene, cause: Cause) -> tuple[dict[str, floa
     else:
         return _returns(world, scene, point, _ON_A_MOVER if kind == "track" else _SAME_THING)
     heard = [topic for topic in topics if topic in world.arrivals][:1]
-    return {topic: world.arrivals[topic] for topic in heard}, ""
+    return {topic: world.arrivals[topic] for topic in heard}, []
 
 
 def _returns(
     world: World, scene: Scene, point: complex, reach: float
-) -> tuple[dict[str, float], str]:
+) -> tuple[dict[str, float], list[str]]:
     times, others = {}, []
     for robot in world.robots:
         table = robot.scanner.returns()
@@ -69,9 +81,7 @@ def _returns(
                 others.append(topic)
     if scene.map and not _marks(scene.map, point, _SAME_THING):
         others.append("the map")
-    if len(others) > 1:
-        return times, f", and neither {', '.join(others[:-1])} nor {others[-1]} shows it"
-    return times, "".join(f", and {other} does not show it" for other in others)
+    return times, others
 
 
 def _marks(grid: Grid | None, point: complex, reach: float, *, is_whole: bool = False) -> bool:

@@ -1,0 +1,1 @@
+"""What a replay asks of the planner, and what it writes: a bag, measures and a page."""
