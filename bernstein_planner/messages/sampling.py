@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ..curves import basis
 from ..curves.basis import Array
 from ..model import Trajectory, size_limits
 from ..model.trajectory import Samples
@@ -32,6 +35,15 @@ def timed(trajectory: Trajectory) -> Array:
     return times[np.append(np.diff(times) > 1e-6, True) | (times == 0)]
 
 
+def timed_samples(trajectory: Trajectory) -> tuple[Array, ...]:
+    """Time, x, y, heading, velocity, turn rate and the rates of those two. Vectors are complex."""
+    at = trajectory.sample(times := timed(trajectory))
+    ahead = np.exp(1j * at.heading)
+    acceleration = (at.acceleration + 1j * at.speed * at.turn_rate) * ahead
+    rates = at.speed * ahead, at.turn_rate, acceleration, at.turn_acceleration
+    return times, at.x, at.y, at.heading, *rates
+
+
 def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, float]]:
     """Poses (x, y, heading) at most `spacing` apart, evenly within each run in one direction.
 
@@ -41,7 +53,8 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
     times, fine = _finely(trajectory)
     travel, turning = np.hypot(np.diff(fine.x), np.diff(fine.y)), abs(np.diff(fine.heading))
     spacing = max(spacing, travel.sum() / _MOST)
-    ahead = np.diff(fine.x + 1j * fine.y) * np.exp(-0.5j * (fine.heading[1:] + fine.heading[:-1]))
+    places = fine.x + 1j * fine.y
+    ahead = np.diff(places) * np.exp(-0.5j * (fine.heading[1:] + fine.heading[:-1]))
     moves = travel > spacing * (_NEGLIGIBLE * turning + 1e-9)
     direction = np.sign(ahead.real) * moves
 
@@ -51,10 +64,11 @@ def spaced(trajectory: Trajectory, spacing: float) -> list[tuple[float, float, f
     for first, last, in_place in _runs(direction, travel, turning, _NEGLIGIBLE * spacing):
         covered = np.append(0.0, np.cumsum((turning if in_place else travel)[first:last]))
         count = math.ceil(covered[-1] / (_TURN_STEP if in_place else spacing))
+        run = slice(first, last + 1)
         most = min(_MOST_CROWDING, _MOST * spacing / max(travel.sum(), spacing)) * count
         while True:
             marks = np.linspace(0.0, covered[-1], max(count, 1) + 1)[1:]
-            at = _times_of(trajectory, marks, covered, times[first : last + 1], in_place)
+            at = _times_of(trajectory, marks, covered, (times[run], places[run]), in_place)
             x, y, heading, *_ = trajectory.sample(at)
             if in_place:
                 x, y = np.full(len(x), poses[-1][0]), np.full(len(x), poses[-1][1])
@@ -108,12 +122,31 @@ def _split(trajectory: Trajectory, start: float, times: Array, room: float, most
     return times
 
 
-def _finely(trajectory: Trajectory) -> tuple[Array, Samples]:
+class _Steps(NamedTuple):
+    x: Array
+    y: Array
+    heading: Array
+    speed: Array
+
+
+@functools.cache
+def _step_weights(degree: int) -> Array:
+    return basis.basis(degree, np.arange(_STEPS) / _STEPS).T
+
+
+def _at_steps(pieces: Array) -> Array:
+    """All pieces are cut alike, so one product samples them. A constant stays exactly so."""
+    values = pieces[:, :1] + (pieces - pieces[:, :1]) @ _step_weights(pieces.shape[1] - 1)
+    return np.append(values, pieces[-1, -1])
+
+
+def _finely(trajectory: Trajectory) -> tuple[Array, _Steps | Samples]:
     """Times that cut each piece into short steps and include every cusp, and the motion there."""
     fractions = np.arange(_STEPS) / _STEPS
     times = (trajectory.knots[:-1, None] + trajectory.durations[:, None] * fractions).ravel()
     times = np.append(times, trajectory.duration)
-    speed = (samples := trajectory.sample(times)).speed
+    samples = _Steps(*(_at_steps(trajectory.coefficients[name]) for name in _Steps._fields))
+    speed = samples.speed
     flips = np.flatnonzero((speed[:-1] * speed[1:] < 0) & (abs(np.diff(speed)) > 1e-9))
     if not len(flips):
         return times, samples
@@ -139,15 +172,16 @@ def _runs(
 
 
 def _times_of(
-    trajectory: Trajectory, marks: Array, covered: Array, times: Array, in_place: bool
+    trajectory: Trajectory, marks: Array, covered: Array, known: tuple[Array, Array], in_place: bool
 ) -> Array:
     """When each mark is reached: by interpolation, and a Newton step for the change of speed."""
+    times, places = known
     at = np.interp(marks, covered, times)
     at[-1] = times[-1]
     if not in_place and len(at) > 1:
         step = np.searchsorted(covered, marks[:-1], side="right") - 1
-        known, guess = trajectory.sample(times[step]), trajectory.sample(at[:-1])
-        short = marks[:-1] - covered[step] - np.hypot(guess.x - known.x, guess.y - known.y)
+        guess = trajectory.sample(at[:-1])
+        short = marks[:-1] - covered[step] - abs(guess.x + 1j * guess.y - places[step])
         better = at[:-1] + short / np.maximum(abs(guess.speed), 1e-12)
         at[:-1] = np.clip(better, times[step], times[step + 1])
     return at

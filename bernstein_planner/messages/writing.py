@@ -7,8 +7,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..model import Robot, State, Trajectory
 from ..motion.timed_trajectory import TimedTrajectory
 from .belief import Belief, belief_figures
@@ -17,10 +15,12 @@ from .display import POINTS, Figure, blame_figures, figures, outline
 from .marker_shapes import ADD, DELETE_ALL, SPHERE_LIST
 from .peer_state import PEER_STATE
 from .reports import BACKING_OUT, REPORTED, Report, cause_of, cause_values
-from .sampling import spaced, timed
+from .sampling import spaced, timed_samples
 
 Classes = Callable[[str], Callable[..., Any]]
 """From a name such as "std_msgs/msg/Header" to a constructor that fills in omitted fields."""
+
+_spaced = functools.lru_cache(maxsize=1)(spaced)  # for an action, and then the topic
 
 
 class Messages:
@@ -32,13 +32,17 @@ class Messages:
         Making the thousands of small objects in a path takes rclpy about as long as planning it.
         """
         self._classes, self._recycle = functools.cache(classes), recycle
-        self._spaced = functools.lru_cache(maxsize=1)(spaced)  # for an action, and then the topic
         self._spares: dict[str, list[Any]] = {}
 
     def _blanks(self, name: str, count: int, make: Callable[[], Any]) -> list[Any]:
-        spares = self._spares.setdefault(name, []) if self._recycle else []
+        spares = self._spares.setdefault(name, []) if self._recycle else self._spares.pop(name, [])
         spares += [make() for _ in range(count - len(spares))]
         return spares[:count]
+
+    def stock_poses(self, count: int) -> None:
+        """Make those of the next path now, while nobody waits for it."""
+        kind = self._classes("geometry_msgs/msg/PoseStamped")
+        self._spares["poses"] = self._blanks("poses", count, kind)
 
     def of(self, report: Report) -> Iterator[tuple[str, Any]]:
         """The topic, without the vehicle's prefix, and the message of each output to update."""
@@ -99,10 +103,10 @@ class Messages:
     def plan(self, report: Report) -> Any:
         if not (report.status in ("ok", BACKING_OUT) and report.motion):
             return self.make("nav_msgs/Path", header=self.header(report.frame, report.time))
-        header, poses = (
-            self._header_of(report),
-            self._spaced(report.motion.trajectory, report.path_spacing),
-        )
+        poses = _spaced(report.motion.trajectory, report.path_spacing)
+        return self._path(self._header_of(report), poses)
+
+    def _path(self, header: Any, poses: Sequence[tuple[float, float, float]]) -> Any:
         rows = [(header, *pose) for pose in poses]
         return self.make("nav_msgs/Path", header=header, poses=self._poses(rows))
 
@@ -129,14 +133,8 @@ class Messages:
         )
 
     def _timed_points(self, trajectory: Trajectory) -> list[Any]:
-        times = timed(trajectory)
-        at = trajectory.sample(times)
-        ahead = np.exp(1j * at.heading)
-        velocity = at.speed * ahead
-        acceleration = (at.acceleration + 1j * at.speed * at.turn_rate) * ahead
-        columns = times, at.x, at.y, at.heading, velocity, at.turn_rate, acceleration
-        rows = zip(*(column.tolist() for column in (*columns, at.turn_acceleration)), strict=True)
-        points = self._blanks("timed points", len(times), self._blank_point)
+        rows = list(zip(*(column.tolist() for column in timed_samples(trajectory)), strict=True))
+        points = self._blanks("timed points", len(rows), self._blank_point)
         for point, (time, x, y, heading, *rates) in zip(points, rows, strict=True):
             transform, elapsed = point.transforms[0], point.time_from_start
             _place(transform.translation, transform.rotation, x, y, heading)

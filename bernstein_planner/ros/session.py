@@ -26,8 +26,8 @@ from ..messages.calls import CALLS, CANCEL, Call
 from ..messages.frames import Lookup
 from ..messages.peer_state import PEER_STATE
 from ..messages.reports import CANCELLED, OUTPUTS, Report, named
+from ..messages.serialised import Serialised
 from ..messages.typestores import rclpy_class
-from ..messages.writing import Messages
 from ..navigation.navigator import REQUESTS, Navigator
 from ..navigation.replanning.jobs import Job
 from ..safety.gate import Command
@@ -76,7 +76,7 @@ class Session:
         """`topics` has the names on the graph of those inputs that do not go by their own."""
         self._node, self._log, self.active = node, node.get_logger(), False
         self.navigator = Navigator(settings, lookup, node.get_namespace())
-        self._messages = Messages(rclpy_class, recycle=True)
+        self._messages = Serialised(rclpy_class, recycle=True)
         self._solver = _SolvingThread(lambda: self._solved.trigger())
         self._runner = Runner(self.navigator, self._solver, self._log_fault, self._warn)
         self._held: collections.deque[tuple[str, Any]] = collections.deque()

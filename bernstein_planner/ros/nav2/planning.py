@@ -20,6 +20,7 @@ ACTIONS = {
     "compute_path_to_pose": ComputePathToPose,
     "compute_path_through_poses": ComputePathThroughPoses,
 }
+_MOST_STOCK = 2000
 
 
 class PathServer(Server):
@@ -30,6 +31,7 @@ class PathServer(Server):
     def __init__(self, node: Node, name: str, navigator: Navigator, host: Any) -> None:
         super().__init__(node, ACTIONS[name], name, navigator, host)
         self._pending: list[tuple[Any, Query]] = []
+        self._stock = 0  # of poses to make once the last path has been sent
 
     def _accept(self, handle: Any) -> None:
         request, frames, time = handle.request, self._navigator.frames, now(self._node)
@@ -52,6 +54,9 @@ class PathServer(Server):
 
     def update(self) -> None:
         waiting = []
+        if self._stock and not self.has_goals:
+            self._messages.stock_poses(self._stock)
+            self._stock = 0
         for handle, query in self._pending:
             if handle.is_cancel_requested:
                 query.cancel(now(self._node))
@@ -59,10 +64,12 @@ class PathServer(Server):
                 waiting.append((handle, query))
                 continue
             found = answer.status in ("ok", BACKING_OUT)
+            path = self._messages.plan(answer)
+            self._stock = min(len(path.poses) * 5 // 4, _MOST_STOCK)
             self._conclude(
                 handle,
                 None if found else Diagnosis(answer.status, answer.detail),
-                path=self._messages.plan(answer),
+                path=path,
                 planning_time=self._duration(answer.planning_time),
             )
         self._pending = waiting
