@@ -45,6 +45,16 @@ class Blindness(NamedTuple):
 
 
 @dataclass
+class Approach:
+    """A drive up to what shuts the only way to the goal."""
+
+    trajectory: Trajectory
+    passes: list[float]  # its own time at each waypoint that is still ahead
+    brakes_at: float  # those after this time are not met
+    proposal: Proposal | None = None  # once the gate has admitted it
+
+
+@dataclass
 class Goal:
     state: State  # where the stage of its route that is in hand ends
     waypoints: list[tuple[float, float]]  # those still ahead
@@ -64,6 +74,8 @@ class Goal:
     resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
     move: Move | None = None  # that was commanded. Nothing is planned then, and `state` is unused
+    approach: Approach | None = None
+    approached: float | None = None  # when one was last sought, unless the robot has since set off
     dock: Dock | None = None  # to drive into; `state` is then its staging pose
     undocks: bool = False  # whether all that is asked is to leave the dock
     itinerary: Itinerary = field(default_factory=Itinerary)

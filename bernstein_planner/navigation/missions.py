@@ -80,7 +80,7 @@ class Mission:
         self._setbacks += self._had_plan and not (robot.plan or robot.pause.cause)
         self._had_plan = bool(robot.plan)
         self._began, self._moved = min(self._began, now), min(self._moved, now)  # a clock's jump
-        purposeful = robot.plan or robot.is_recovering
+        purposeful = robot.plan or robot.approach or robot.is_recovering
         if robot.fix and self._anchor is None:
             self._anchor = robot.fix.state
         elif (

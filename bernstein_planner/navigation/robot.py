@@ -28,7 +28,7 @@ from ..settings.tables import LONGEST_DELAY
 from .base_faults import Standstill
 from .docking.dock import Dock
 from .explaining.sources import traced
-from .goal import Goal, Plan
+from .goal import Approach, Goal, Plan
 from .pause import Pause
 from .traction import Traction
 
@@ -110,7 +110,8 @@ class LiveRobot:
     def snapshot_at(self, time: float, group: Sequence[LiveRobot] = ()) -> Snapshot:
         """Those in `group` are no obstacles, since they are planned together."""
         world = self._world
-        is_unordered = bool(self.dock or (self.goal and self.goal.move))  # not in the passing order
+        # These have no place in the passing order.
+        is_unordered = bool(self.dock or (self.goal and (self.goal.move or self.goal.approach)))
         scene = functools.partial(world.at, time, group or [self], planned=is_unordered)
         fetchers = scene, world.newest_returns, self.scanner.free_space
         known = self.fix, self._is_measured, world.version
@@ -166,7 +167,14 @@ class LiveRobot:
     @property
     def passes(self) -> list[float]:
         """When its plan meets each waypoint that is still ahead."""
-        return self.timing.expected.times_of(self.plan.passes) if self.plan else []
+        way = self.plan or self.approach
+        return self.timing.expected.times_of(way.passes) if way else []
+
+    @property
+    def approach(self) -> Approach | None:
+        """The one that it is driving."""
+        found = self.goal.approach if self.goal else None
+        return found if found and found.proposal and found.proposal is self.gate.proposal else None
 
     @property
     def replan_reason(self) -> str:
@@ -211,7 +219,7 @@ class LiveRobot:
             goal.corner = path.state_at(path.start).position
         goal.last_plan, goal.margin, goal.reached = self.timing.expected, margin, 0.0
         goal.answered, goal.failures = True, 0
-        goal.reference = goal.guess = goal.blindness = None
+        goal.reference = goal.guess = goal.blindness = goal.approach = goal.approached = None
 
     def announce(self, motion: TimedTrajectory) -> None:
         """Let other robots expect this of one with no plan. Nothing drives it."""

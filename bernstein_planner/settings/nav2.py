@@ -25,6 +25,7 @@ _ROWS = {row.name: row for row in PARAMETERS}
 # The least. When we drive, it must cover the errors of tracking and localisation.
 _CLEARANCE: dict[bool, Any] = {False: 0.03, True: _ROWS["robot.clearance"].default}
 _OVERLAP = 0.1
+_TRIES = 7  # of Nav2's stock behaviour tree, which retries six times
 _COST_WEIGHT = 2.0  # as Smac's planners have it
 _DISTANCES = {  # the goal checkers that do not say xy_goal_tolerance, with their defaults
     "AdaptiveToleranceGoalChecker": {"fine_xy_goal_tolerance": 0.1},
@@ -147,7 +148,7 @@ def _goals(file: Nav2File) -> dict[str, Any]:
         "allow_unknown": flag(file.planner, "allow_unknown", True),
         "arrival_distance": min(number(checker, *each) for each in distances.items()),
         "arrival_angle": angle,
-        "patience": number(file.progress_checker, "movement_time_allowance", 10.0),
+        "patience": _TRIES * number(file.progress_checker, "movement_time_allowance", 10.0),
     }
 
 

@@ -111,7 +111,7 @@ PARAMETERS = (
               "like this robot's."),
     NAV2_FILE,
     SERVE_NAVIGATION,
-    Parameter("patience", 10.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),
+    Parameter("patience", 70.0, "How long a Nav2 goal may go without progress (s); 0 is for ever."),
     Parameter("max_path_deviation", 0.3, "How far a plan may be from a path that it is given (m).",
               0.01),
 )

@@ -109,6 +109,10 @@ UNCONFIRMED = 2.0  # a return that has not been seen for this long is worth goin
 VIEWING_DISTANCE = 1.2  # from which a camera sees the floor (m)
 LOST_GAP_COST = 20.0  # seconds that are worth driving to keep the whole clearance
 
+# Blockages.
+DOOR_GAP = 0.7  # short of what shuts its way: in reach of a door's sensor, and not of its leaf (m)
+APPROACH_PERIOD = 5.0  # between searches for a place to wait that is nearer
+
 # Docking. A dock's tolerance does not grow with the robot, so these are in m, rad and m/s.
 DOCK_DISTANCE, DOCK_ANGLE = 0.01, 0.02
 DOCK_AIM = 0.55  # of those, for the measured error: the rest is left to the measurement's own

@@ -23,7 +23,7 @@ controller_server:
   ros__parameters:
     odom_topic: <robot_namespace>/wheels
     enable_stamped_cmd_vel: false
-    progress_checker: {movement_time_allowance: 3.0}
+    progress_checker: {movement_time_allowance: 0.5}
     FollowPath:
       {plugin: "a::MPPIController", vx_max: 1, vx_min: -0.3, wz_max: 2.5, ax_max: 2.5, az_max: 5.0}
 global_costmap:

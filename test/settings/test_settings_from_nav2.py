@@ -52,7 +52,11 @@ def test_when_we_drive_the_plans_leave_the_tracker_a_margin(tmp_path):
     assert (tracker["robot.max_speed"], tracker["enable_stamped_cmd_vel"]) == (1.0, True)
     assert robot.clearance == 0.1 and (0.3, 0.2) in robot.footprint
     assert settings.robot_base_frame == tracker["robot_base_frame"] == "chassis"
-    assert (settings.goal_tolerance, settings.arrival_distance, settings.patience) == (0.3, 0.15, 7)
+    assert (settings.goal_tolerance, settings.arrival_distance, settings.patience) == (
+        0.3,
+        0.15,
+        49,
+    )
     assert not settings.allow_unknown
 
 

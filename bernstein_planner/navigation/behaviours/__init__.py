@@ -4,6 +4,7 @@ They are asked in this order at every cycle, until one says that it is driving. 
 robot stops. A new behaviour is a new file and an item here.
 """
 
+from .approach import DriveUp
 from .behaviour import Behaviour
 from .commanded import Commanded
 from .dock import Docking
@@ -11,4 +12,4 @@ from .evade import Evade
 from .follow import Follow
 from .recover import Recover
 
-BEHAVIOURS: tuple[type[Behaviour], ...] = (Docking, Commanded, Follow, Recover, Evade)
+BEHAVIOURS: tuple[type[Behaviour], ...] = (Docking, Commanded, Follow, Recover, DriveUp, Evade)

@@ -14,8 +14,9 @@ from ...messages.reports import INTERNAL_ERROR, INVALID_INPUT, Diagnosis, Reason
 from ...model import Result, Scenario, State, Status, Trajectory
 from ...planning import plan
 from ...settings import tuning
-from ..goal import ReferencePath
+from ..goal import Approach, ReferencePath
 from .attempts import Attempt
+from .blockage import Solver
 from .reference_path import ReferenceRequest
 
 
@@ -46,7 +47,9 @@ class Job:
         # What to seek if there is no plan, and what was found.
         self.pose_reference: Callable[[], Iterable[ReferenceRequest]] = tuple
         self.find_room: Callable[[], dict[str, State]] = dict
+        self.find_approach: Callable[[Solver], Approach | None] | None = None
         self.reference: ReferencePath | None = None
+        self.approach: Approach | None = None
         self.aside: dict[str, State] = {}
 
     def run(self) -> None:
@@ -56,6 +59,7 @@ class Job:
             self.outcome = self._solve(began + self._attempts[0].scenario.time_limit)
             if isinstance(self.outcome, Diagnosis) and not self.cancelled:
                 self._seek_reference()
+                self._seek_approach()
                 self.aside = self.find_room()
         except ScenarioError as error:
             self.outcome = Diagnosis(INVALID_INPUT, str(error))
@@ -92,6 +96,14 @@ class Job:
 
         explain = self.explains and may_be_told
         return plan(scenario, previous=self._previous, cancelled=is_over, explain=explain)
+
+    def _seek_approach(self) -> None:
+        def solve(scenario: Scenario) -> Trajectory | None:
+            result = self._attempt(scenario, tuning.REFERENCE_STEPS, False)
+            return result.trajectories[0] if result.ok else None
+
+        if self.find_approach and self.outcome.status == Status.NO_PATH:
+            self.approach = self.find_approach(solve)
 
     def _seek_reference(self) -> None:
         self._steps_left, result = math.inf, None

@@ -26,6 +26,7 @@ from ...settings import tuning
 from ..goal import InitialGuess
 from ..robot import LiveRobot
 from .attempts import attempts, forwards, looking_first, repairing_first, wary_attempts
+from .blockage import approach_to
 from .departure import Departure
 from .groups import effort_for
 from .jobs import Effort, Job
@@ -116,6 +117,15 @@ class Request:
         if previous and goal.last_plan:
             tries = repairing_first(tries, previous, goal.margin)
         job = Job(tries, previous, effort)
+        is_due = not (
+            goal.approached and 0 <= self.began - goal.approached < tuning.APPROACH_PERIOD
+        )
+        if (
+            is_due
+            and self._departures[0].motion is None
+            and not (self._coasts or goal.resumes or goal.approach)
+        ):
+            job.find_approach = functools.partial(approach_to, scene, vehicle)
         boxed_in |= bool(robot.model.min_turning_radius) and robot.reverses_blind
         recent = robot.scanner.returns_since(self.began - tuning.UNCONFIRMED)
         job.pose_reference = functools.partial(
