@@ -43,8 +43,9 @@ def nodes(context):
         "published_footprint": next(outlines, "local_costmap/published_footprint"),
     }
     ours = [{"nav2_params_file": file, "serve_navigation": True}]
+    lanes = [{"route_graph": graph}] if (graph := given(context, "graph")) else []
     started = [
-        start(PACKAGE, "planner_node", ours, **topics),
+        start(PACKAGE, "planner_node", [*ours, *lanes], **topics),
         start(PACKAGE, "tracker_node", ours, cmd_vel=commands),
     ]
     if kept:
@@ -65,6 +66,7 @@ def generate_launch_description():
         DeclareLaunchArgument(
             "map_topic", default_value="map", description="The map, if not the file's."
         ),
+        DeclareLaunchArgument("graph", default_value="", description="A route graph's file."),
         *(
             DeclareLaunchArgument(
                 switch,

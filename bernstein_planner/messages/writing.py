@@ -14,6 +14,7 @@ from .control_points import control_poses
 from .display import POINTS, Figure, blame_figures, figures, outline
 from .marker_shapes import ADD, DELETE_ALL, SPHERE_LIST
 from .peer_state import PEER_STATE
+from .reading import Poses
 from .reports import BACKING_OUT, REPORTED, Report, cause_of, cause_values
 from .sampling import spaced, timed_samples
 
@@ -99,6 +100,11 @@ class Messages:
             stamped.header, pose = header, stamped.pose
             _place(pose.position, pose.orientation, x, y, yaw)
         return poses
+
+    def path(self, header: Any, poses: Poses) -> Any:
+        rows = zip(poses.points.tolist(), poses.headings.tolist(), strict=True)
+        stamped = self._poses([(header, point.real, point.imag, yaw) for point, yaw in rows])
+        return self.make("nav_msgs/Path", header=header, poses=stamped)
 
     def plan(self, report: Report) -> Any:
         if not (report.status in ("ok", BACKING_OUT) and report.motion):

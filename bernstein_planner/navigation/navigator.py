@@ -6,7 +6,7 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from .. import sensing
@@ -35,6 +35,7 @@ from .replanning.jobs import Job
 from .replanning.replanner import Replanner
 from .requests import Requests
 from .robot import LiveRobot
+from .routes.tracking import End, RouteTracker
 from .topics import Topics
 
 REQUESTS = ("goal_pose", "waypoints", "path", "dock_goal")
@@ -122,8 +123,21 @@ class Navigator:
     ) -> Query:
         """Find one plan through the route, without making its end the robot's goal."""
         self.on_call(Call(ASK, route, start, [lane]))
+        return self._submit(Query(self._world, self._robots[0], route, start, lane), now)
+
+    def track(self, start: End | None, goal: End, now: float) -> RouteTracker:
+        """Find a route along the graph, and watch the lone robot on it without driving it."""
+        return RouteTracker(self._world, self._robots[0], self._submit, start, goal, now)
+
+    def adjust_edges(
+        self, closed: Iterable[int], opened: Iterable[int], surcharges: Mapping[int, float]
+    ) -> None:
+        """Raises ScenarioError for a wrong id or cost, once the rest have taken effect."""
+        self._topics.adjust_edges(closed, opened, surcharges)
+
+    def _submit(self, query: Query, now: float) -> Query:
         now = self._advance(now)
-        self._queries.append(query := Query(self._world, self._robots[0], route, start, lane))
+        self._queries.append(query)
         if len(self._queries) > tuning.QUERIES:
             self._queries.popleft().cancel(now, "too many requests are waiting")
         return query

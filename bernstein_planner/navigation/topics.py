@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import ScenarioError
@@ -100,8 +100,14 @@ class Topics:
         return self._world.peers.receive(name, role, message, now, self._world.settings)
 
     def _on_closed_edges(self, message: Any, now: float) -> None:
+        closed = set(map(int, message.data))
+        self.adjust_edges(closed, self.closures.closed - closed, {})
+
+    def adjust_edges(
+        self, closed: Iterable[int], opened: Iterable[int], surcharges: Mapping[int, float]
+    ) -> None:
         try:
-            self.closures.receive(self._world.settings.route_graph, message)
+            self.closures.adjust(self._world.settings.route_graph, closed, opened, surcharges)
         finally:
             self._amend(None)
 

@@ -11,6 +11,7 @@ from rig import Rig, build
 
 from bernstein_planner import State
 from bernstein_planner.navigation.routes.paths import along
+from bernstein_planner.navigation.routes.tracking import poses_along
 
 REVERSES = {"robot.min_speed": -0.6}
 FAST = {"robot.max_speed": 1.0}
@@ -167,3 +168,44 @@ def test_a_mission_counts_all_of_a_long_route_and_ends_at_its_end():
     progress = mission.progress(rig.now)
     assert (progress.poses_left, progress.distance_left) == (150, pytest.approx(5, abs=0.01))
     assert finish(rig)[0][-1] == pytest.approx(5) and mission.succeeded
+
+
+def test_a_tracked_route_tells_each_edge_and_is_found_again_when_one_is_blocked(tmp_path):
+    limits = {104: {"metadata": {"speed_limit": 50}}, 101: {"metadata": {"speed_limit": 80}}}
+    rig, told = placed({"route_graph": saved(tmp_path, BYPASS, limits)}), []
+    tracker = rig.navigator.track(None, State(6, 0), rig.now)
+
+    def as_nav2_s_example_does():
+        tracker.update(rig.now)
+        while tracker.news:
+            route, index, is_new = tracker.news.pop(0)
+            told.append("new" if is_new else [*(e.id for e in route.edges), "end"][index])
+            if is_new:
+                rig.navigator.pursue(poses_along(route, None, 0.05), rig.now, is_path=True)
+
+    rig.drive(0.8, as_nav2_s_example_does)
+    rig.send("obstacles", build.markers(build.cylinder(4.3, 0, 0.2)))
+    places, speeds, _ = finish(rig, as_nav2_s_example_does)
+    assert told == ["new", 100, "new", 100, 103, 104, 105, 102, "end"]
+    assert tracker.outcome.status == "arrived" and farthest(places, ROUND) <= 0.3
+    assert speeds[places.imag > 1.7].max() <= 0.5 + 1e-6
+    assert speeds[abs(places.imag - 0.8) < 0.2].max() > 0.9
+
+
+def test_a_route_between_nodes_has_every_short_edge_and_a_refusal_has_its_cause(tmp_path):
+    def ask(rig, start, goal):
+        tracker = rig.navigator.track(start, goal, rig.now)
+        rig.wait(0.1, lambda: tracker.update(rig.now))
+        return tracker
+
+    chain = [(9, 0), (9.1, 0), (9.2, 0), (11, 0)], [(0, 1), (1, 2), (2, 3)]
+    rig = placed({"route_graph": saved(tmp_path, chain)})
+    assert [edge.id for edge in ask(rig, 0, 2).route.edges] == [100, 101]
+    assert ask(rig, 1, 1).route.edges == ()
+    assert ask(rig, 2, 0).outcome.status == "no_path"
+    assert ask(rig, 0, 8).outcome.status == "no_node"
+    assert ask(placed({}), 0, 2).outcome.status == "no_graph"
+    tracker = ask(rig, 0, 3)
+    close(rig, 102)
+    rig.wait(0.1, lambda: tracker.update(rig.now))
+    assert tracker.outcome.status == "no_path"

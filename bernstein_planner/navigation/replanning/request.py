@@ -25,6 +25,7 @@ from ...sensing.world import Scene, World
 from ...settings import tuning
 from ..goal import InitialGuess
 from ..robot import LiveRobot
+from ..routes.speed_limits import zones_along
 from .attempts import attempts, forwards, looking_first, repairing_first, wary_attempts
 from .blockage import approach_to
 from .departure import Departure
@@ -95,6 +96,9 @@ class Request:
     def _job(self, scene: Scene) -> Job:
         robot, goal, vehicle = self.group[0], self.group[0].goal, self._vehicles[0]
         assert goal is not None
+        if goal.lane and (graph := scene.settings.route_graph):
+            zones = zones_along(graph, scene.settings.max_deviation, vehicle)
+            scene = dataclasses.replace(scene, zones=(*scene.zones, *zones))
         previous = None if self.optional or len(self.group) > 1 else self._warm_start()
         margins = goal.guess.margins if goal.guess else tuning.NOISE_MARGINS
         margins = tuning.NOISE_MARGINS[:1] if self.optional else margins

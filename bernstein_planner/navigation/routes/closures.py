@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from ...errors import ScenarioError
 from ...model import RouteGraph
+from ...model.checks import MAX_MAGNITUDE
 from ...settings.planner import Settings
 
 
@@ -17,11 +17,6 @@ class Closures:
     def __init__(self) -> None:
         self.closed, self.surcharges = frozenset[int](), dict[int, float]()
         self._made: tuple[RouteGraph, RouteGraph] | None = None  # a graph, and it as adjusted
-
-    def receive(self, graph: RouteGraph | None, message: Any) -> None:
-        """An Int32MultiArray of every edge that is closed."""
-        closed = set(map(int, message.data))
-        self.adjust(graph, closed, self.closed - closed, {})
 
     def adjust(
         self,
@@ -34,7 +29,9 @@ class Closures:
         closed = set(closed)
         now_closed, before = (self.closed | closed) - set(opened), (self.closed, self.surcharges)
         self.closed = now_closed
-        self.surcharges = self.surcharges | {i: cost for i, cost in surcharges.items() if cost >= 0}
+        self.surcharges = self.surcharges | {
+            i: c for i, c in surcharges.items() if 0 <= c <= MAX_MAGNITUDE
+        }
         self._made = self._made if before == (self.closed, self.surcharges) else None
         if graph:
             graph.adjusted(closed, surcharges)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 import copy
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 from ...certify import Verdict, verify
-from ...model import Circle, Route, Scenario, State, Status, Vehicle, Waypoint, Zone
+from ...model import Circle, Edge, Route, Scenario, State, Status, Vehicle, Waypoint, Zone
 from ...model.lanes import PLANNED, slow_zones
 from ...model.terrain import with_obstacles
 from ..fleet.prioritised.reservations import naming
@@ -21,6 +21,7 @@ from .router import Router, Way
 
 TRIES = 4  # sets of routes
 ONCOMING = 10.0  # times its cost, for an edge that another vehicle drives the other way
+KEPT = 1e-3  # the same, for an edge of a route that is being driven
 
 Solver = Callable[[Scenario, Deadline], tuple[Verdict, list[str]]]
 Ways = dict[str, Way]
@@ -54,11 +55,25 @@ def plan_on_lanes(
     raise failure or OutOfTime
 
 
-def route_for(scenario: Scenario, deadline: Deadline) -> Route:
-    """A lone vehicle's route, with no plan along it. Raises Failure, or OutOfTime."""
-    (vehicle,) = scenario.fleet
+def route_for(
+    scenario: Scenario,
+    deadline: Deadline,
+    first: int | None = None,
+    last: int | None = None,
+    *,
+    kept: Collection[Edge] = (),
+) -> Route:
+    """A lone vehicle's route, with no plan along it. Raises Failure, or OutOfTime.
+
+    `first` and `last` are the ids of the nodes at its ends, where those are nodes. It prefers the
+    edges that are `kept` to all others.
+    """
+    (vehicle,), preferred = scenario.fleet, set(kept)
     terrain = with_obstacles(scenario.terrain, scenario.keep_out)
-    return Router(VehicleProblem(scenario, vehicle, terrain, NO_TRAFFIC, deadline)).find().route
+    router = Router(VehicleProblem(scenario, vehicle, terrain, NO_TRAFFIC, deadline))
+    router.pin(first, last)
+    tolls = {i: KEPT for i, edge in enumerate(router.graph.edges) if edge in preferred}
+    return router.find(tolls).route
 
 
 def detours(scenario: Scenario, routes: Sequence[Route | None]) -> Iterator[str]:

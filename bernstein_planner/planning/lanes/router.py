@@ -28,6 +28,7 @@ from ..search.route import find_route
 # A metre to a lane counts as less than one along it, so that an edge which the robot is just
 # leaving is left out of its route, and so is that edge's speed limit.
 _ACCESS_COST = 0.5
+_SAME = 1e-6  # m
 _USABLE = 1 - SPARE  # of the lane, as the optimiser has it
 _ACROSS = np.linspace(-1, 1, 9) * 1j  # places across a lane, and all round a node
 _AROUND = np.append(0, np.outer([0.5, 1], np.exp(1j * np.linspace(0, math.tau, 12, False))))
@@ -66,6 +67,16 @@ class Router:
         self.ample = problem.size + problem.clearance  # in which the body can face any way
         self._approaches: dict[tuple[complex, complex], list[complex] | None] = {}
 
+    def pin(self, first: int | None, last: int | None) -> None:
+        """Begin and end at these nodes themselves, and not on any edge that passes near them."""
+        edges, lengths = self.graph.edges, self.graph.layout.lengths.tolist()
+        if first is not None and first != last:
+            places = dict.fromkeys(self.graph.leaving[first], 0.0)
+            self._stops[0] = self._stops[0]._replace(places=places, distance=-math.inf)
+        if last is not None and first != last:
+            places = {i: lengths[i] for i, edge in enumerate(edges) if edge.end == last}
+            self._stops[-1] = self._stops[-1]._replace(places=places)
+
     def find(self, tolls: Mapping[int, float] = {}) -> Way:
         """`tolls` multiply the costs of edges, by their index. Raises Failure."""
         stretches, corners, vias, total = list[Stretch](), [self._stops[0].point], [], 0.0
@@ -75,11 +86,12 @@ class Router:
                 cost, found, way = self._leg(a, b, tolls)
                 stretches, total = stretches + found, total + cost
             inner = [
-                point for point in way if min(abs(point - a.point), abs(point - b.point)) > 1e-6
+                point for point in way if min(abs(point - a.point), abs(point - b.point)) > _SAME
             ]
             corners += [*(point for point, _ in itertools.groupby(inner)), b.point]
             vias.append(len(corners) - 1)
-        edges = self.graph.edges
+        edges, lengths = self.graph.edges, self.graph.layout.lengths
+        stretches = [s for s in stretches if s.last - s.first >= min(_SAME, lengths[s.edge])]
         route = Route(
             tuple(edges[each.edge] for each in stretches),
             tuple(map(self.line, stretches)),

@@ -22,7 +22,7 @@ from ...messages.reports import Diagnosis
 from ...navigation.navigator import Navigator
 from ..plumbing import Polled, now
 from ..releases import filled
-from . import costmap_services
+from . import costmap_services, routes
 from .actions import Server
 from .docking import DockServer, UndockServer
 from .tasks import MoveServer, SmoothServer, WaitServer, WaypointServer
@@ -75,6 +75,10 @@ _ACTIONS: dict[str, list[tuple[str, str, Callable[..., Server]]]] = {
             _refusal("it needs Nav2's waypoint_follower, which is not running"),
         ),
     ],
+    "route_server": [
+        ("compute_route", "ComputeRoute", routes.RouteServer),
+        ("compute_and_track_route", "ComputeAndTrackRoute", routes.RouteServer),
+    ],
     "following_server": [
         ("follow_object", "FollowObject", _refusal("publish the object's poses on goal_pose")),
     ],
@@ -101,6 +105,7 @@ class StandIns:
 
         services: dict[str, list[tuple[str, Any, _Answer]]] = {
             "bt_navigator": [("bt_navigator/get_state", GetState, self._state)],
+            "route_server": routes.services(self._node, self._navigator),
             _MANAGER: [
                 (f"{_MANAGER}/is_active", Trigger, lambda _: {"success": self._host.active}),
                 (f"{_MANAGER}/manage_nodes", srv.ManageLifecycleNodes, self._manage),
