@@ -34,8 +34,9 @@ MAY_IMPORT = {
     "control": {"curves", "model", "messages"},  # it must work while the planner does not
     "simulation": {"curves", "model", "motion", "messages"},  # never control: it checks that
     "live": {*LIBRARY, *SENSED, *DRIVING, "control"},
-    "ros": {*LIBRARY, *ON_A_ROBOT},
-    "cli": {*LIBRARY, *ON_A_ROBOT, "ocp", "ros"},
+    "doctor": {*SENSED, "files", "control", "live"},
+    "ros": {*LIBRARY, *ON_A_ROBOT, "doctor"},
+    "cli": {*LIBRARY, *ON_A_ROBOT, "doctor", "ocp", "ros"},
 }
 CORE = {"numba", "numpy", "PIL", "scipy", "shapely", "yaml"}
 ONLY_IN = {"casadi": "ocp", "matplotlib": "cli", "rosbags": "files"}

@@ -31,6 +31,7 @@ COMMANDS = {
     "example": "solve one of the paper's examples",
     "replay": "feed a ROS bag through the planner, without ROS",
     "calibrate": "measure a drive's delay and limits from a ROS bag",
+    "doctor": "check the set-up of a live robot, or of one in a ROS bag",
     "demo": "run the real nodes on a small simulated world",
 }
 

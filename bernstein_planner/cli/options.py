@@ -1,4 +1,4 @@
-"""What `plan` and `verify` have in common."""
+"""What several commands have in common."""
 
 from __future__ import annotations
 
@@ -25,6 +25,16 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="draw it, as .png, .svg, .pdf or .jpg, or animate it, as .gif",
     )
+
+
+def assignments(flag: str, words: list[str]) -> dict[str, str]:
+    rules = {}
+    for word in words:
+        name, sign, value = word.partition(":=")
+        if not (name and sign):
+            raise ScenarioError(f"{flag} takes NAME:=VALUE, not {word!r:.60}")
+        rules[name] = value
+    return rules
 
 
 def check_outputs(

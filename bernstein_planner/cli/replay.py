@@ -21,6 +21,7 @@ from ..extras import require
 from ..files.fields import Field
 from ..files.replay_report import Event, differences, load_report
 from ..model import State, checks
+from .options import assignments
 from .terminal import plain, progress_bar
 
 _DIFFERENCES_SHOWN = 10
@@ -60,9 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
     with _ended_by_a_signal(), noted_warnings() as notes, Bag(arguments.bag) as bag:
         replay = replay_of(
             bag,
-            given_by(arguments.params_file, _rules("--param", arguments.param)),
+            given_by(arguments.params_file, assignments("--param", arguments.param)),
             namespace=arguments.namespace,
-            remaps=_rules("--remap", arguments.remap),
+            remaps=assignments("--remap", arguments.remap),
             goal=_goal(arguments),
             goal_time=arguments.goal_time,
         )
@@ -111,16 +112,6 @@ def _summarise(events: list[Event], output: Path) -> bool:
         )
     print(plain(f"wrote the bag {output}, with report.json; open {output / 'report.html'}"))
     return "ok" in counts
-
-
-def _rules(flag: str, words: list[str]) -> dict[str, str]:
-    rules = {}
-    for word in words:
-        name, sign, value = word.partition(":=")
-        if not (name and sign):
-            raise ScenarioError(f"{flag} takes NAME:=VALUE, not {word!r:.60}")
-        rules[name] = value
-    return rules
 
 
 def _goal(arguments: argparse.Namespace) -> State | None:

@@ -102,6 +102,13 @@ class Bag:
         """The type of each topic that has a message."""
         return {each.topic: each.msgtype for each in self._reader.connections if each.msgcount}
 
+    def offers(self, topic: str) -> list[tuple[bool, bool]]:
+        """Whether each of its publishers was reliable, and latched, if that was recorded."""
+        extras: list[Any] = [each.ext for each in self._reader.connections if each.topic == topic]
+        weak = interfaces.QosReliability.BEST_EFFORT, interfaces.QosDurability.VOLATILE
+        profiles = (qos for each in extras for qos in each.offered_qos_profiles)
+        return [(qos.reliability != weak[0], qos.durability != weak[1]) for qos in profiles]
+
     @property
     def start(self) -> float:
         return self._reader.start_time / 1e9
