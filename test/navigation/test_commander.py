@@ -1,6 +1,7 @@
 """Spins, straight drives, waits, waypoints, smoothing and costmaps, for Nav2's clients."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from rig import TICK, Rig, build, under_way
 
 from bernstein_planner.errors import ScenarioError
 from bernstein_planner.model import State
+from bernstein_planner.motion.timed_trajectory import TimedTrajectory
 from bernstein_planner.navigation.commander.costmaps import INSCRIBED, LETHAL, UNKNOWN
 from bernstein_planner.navigation.commander.move import Move
 from bernstein_planner.navigation.commander.tasks import Smoothing, Tour, Wait
@@ -199,6 +201,31 @@ def test_it_backs_out_of_the_map_but_goes_no_deeper():
         rig = placed({"max_map_overlap": 0.1}, pose=(2.83, 2, 0))
         rig.send("map", build.grid(cells))
         assert finish(rig, move).status == status
+
+
+def test_a_drive_keeps_to_a_speed_zone_on_its_way_and_to_a_limit_that_comes_later():
+    rig, cells = placed({"serve_navigation": True}, pose=(1, 1, 0)), room()
+    cells[:, 15:20] = 60
+    rig.send("speed_filter_info", SimpleNamespace(type=1, base=0.0, multiplier=1.0))
+    rig.send("speed_mask", build.grid(cells))
+    mission = rig.navigator.move(ahead(1.5, 0.5), rig.now)
+    rig.step()
+    rig.drive(4)
+    assert max(state.speed for state in rig.trails[""]) == pytest.approx(0.3, abs=0.01)
+    rig.send("speed_limit", SimpleNamespace(speed_limit=30.0, percentage=True))
+    rig.drive(0.7)
+    rig.trails.clear()
+    assert finish(rig, mission).status == "arrived" and at(rig).x == pytest.approx(2.5, abs=0.02)
+    assert max(state.speed for state in rig.trails[""]) <= 0.15
+
+
+def test_a_docked_robot_undocks_before_it_spins():
+    rig = placed(BOX, build.box(1.515, 0, 0.2, 0.6))
+    rig.send("dock_goal", build.goal(1, 0, 0))
+    rig.motions.setdefault("", TimedTrajectory.standing(rig.now, State(0, 0, 0)))
+    assert any("arrived" in rig.drive(0.5) for _ in range(60))
+    assert finish(rig, Move.spin(1.0)).status == "arrived"
+    assert at(rig).x < 0.9 and at(rig).heading == pytest.approx(1.0, abs=0.02)
 
 
 def test_a_drive_keeps_clear_of_a_peer_s_plan():

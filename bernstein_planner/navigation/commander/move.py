@@ -77,6 +77,7 @@ class Move:
 
     def note(self, pose: State, robot: Robot) -> None:
         """Take in the newest pose. Turns add up, so there may be more than half of one."""
+        self.idle *= self.has_begun  # it may have had to undock first
         last, self._pose = self._pose or pose, pose
         if self.speed is None:
             self.travelled += turn((pose.heading or 0.0) - (last.heading or 0.0))
