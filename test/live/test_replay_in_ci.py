@@ -15,7 +15,7 @@ pytest.importorskip("rosbags", reason="needs the bags extra")
 from floor import Floor
 from message_builders import Builder, room
 from recordings import GOAL, corridor, replayed, said, saved
-from rig import EPOCH, build
+from rig import EPOCH, Rig, build
 
 from bernstein_planner import State
 from bernstein_planner.cli.main import main
@@ -23,8 +23,9 @@ from bernstein_planner.files.bags import Bag, standard_types
 from bernstein_planner.files.replay_report import Event
 from bernstein_planner.live.replay import Replay
 from bernstein_planner.live.replaying.measures import measures_of
-from bernstein_planner.messages.calls import Call
+from bernstein_planner.messages.calls import Call, read_call
 from bernstein_planner.messages.typestores import typestore_classes
+from bernstein_planner.navigation.commander.move import Move
 
 make = Builder(typestore_classes(standard_types())).make
 NAV2 = {
@@ -104,6 +105,19 @@ def test_the_calls_of_actions_and_services_are_made_again(tmp_path):
     ends = [end_of(event) for event in report["events"] if "trajectory" in event]
     assert np.allclose(ends, [(2, 0.1), (4, 0), (4, 0), (3, 0)])
     assert report["measures"]["goals"] == 3
+
+
+def test_the_navigator_tells_of_each_call_in_words_that_read_back():
+    rig, heard, route = Rig(), [], [State(1, 2, 0.5), State(3, 4)]
+    rig.navigator.on_call = lambda each: heard.append(make("std_msgs/String", data=each.text()))
+    rig.navigator.pursue(route, rig.now)
+    rig.navigator.ask(route, route[0], rig.now)
+    rig.navigator.move(Move.spin(1.0), rig.now)
+    assert list(map(read_call, heard)) == [
+        ("navigate", route, None, []),
+        ("ask", route, route[0], [0.0]),
+        ("move", [], None, [1.0, None, 0.0]),
+    ]
 
 
 def test_a_spin_is_made_again_and_a_call_that_cannot_be_read_is_refused(tmp_path, capsys):

@@ -19,4 +19,4 @@ def test_the_demo_arrives_and_saves_its_pictures(tmp_path):
         assert len(plan.getcolors(2**24)) > 100
         assert film.n_frames > 50
     if importlib.util.find_spec("rosbags"):
-        assert '"status":"arrived"' in (tmp_path / "report.html").read_text("utf-8")
+        assert '"status":"ok"' in (tmp_path / "report.html").read_text("utf-8")

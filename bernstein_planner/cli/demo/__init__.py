@@ -69,6 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
             first = _plan(nodes, heard, world)
             print(f"\n{headline(first)}\n{certificate_table(first.trajectories)}\n", flush=True)
             _drive(nodes, heard)
+            heard = {topic: list(messages) for topic, messages in heard.items()}  # the film's end
+            recording.linger(nodes, recorded, _PATIENCE)
     except StackError as error:
         say("the demo failed:")
         print(*map(plain, str(error).splitlines()), sep="\n", file=sys.stderr)

@@ -21,6 +21,7 @@ _INPUTS = {
     "obstacles": "visualization_msgs/msg/MarkerArray",
 }
 _LEAD = 1.5  # that is kept from before the first plan (s)
+_TAIL = 15  # scans
 
 
 def record(nodes: Stack) -> dict[str, list[bytes]]:
@@ -29,6 +30,12 @@ def record(nodes: Stack) -> dict[str, list[bytes]]:
     for topic, kind in _INPUTS.items():
         nodes.listen(topic, kind, recorded[topic].append, latched=topic == "map", raw=True)
     return recorded
+
+
+def linger(nodes: Stack, recorded: dict[str, list[bytes]], patience: float) -> None:
+    """Record on for a little, or the replay would end before it has seen the robot stand."""
+    enough = len(recorded["scan"]) + _TAIL
+    nodes.wait(lambda: len(recorded["scan"]) >= enough, "the simulator", patience)
 
 
 def save_report(recorded: dict[str, list[bytes]], began: float, path: Path) -> None:

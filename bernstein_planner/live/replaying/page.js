@@ -1,6 +1,6 @@
 // The time slider, the charts and the list of events.
 
-const ROWS = 150; // of the list, on either side of the present event
+const ROWS = 60; // of the list, on either side of the present event
 const INSET = 8; // half of the slider's thumb, so that the charts line up with it
 const clock = { time: 0, event: -1, first: 0, last: data.duration, playing: false };
 const muted = new Set(); // kinds of event
@@ -24,14 +24,14 @@ function timeText(time, digits = 1) {
   return `${Math.floor(rounded / 60)}:${seconds.padStart(digits ? 3 + digits : 2, "0")}`;
 }
 
-function headlineOf({ status, cause }) {
+function headlineOf({ status, cause }, withSource = true) {
   if (!cause) return data.headlines[status] ?? status;
-  const who = cause.source ? ` (${cause.source})` : "";
+  const who = withSource && cause.source ? ` (${cause.source})` : "";
   if (status !== "no_path") return `${data.headlines[status] ?? status}${who}`;
   return cause.gap < cause.needed / 4 ? `The way is shut${who}` : `A gap is ${metres(cause.needed - cause.gap)} too narrow${who}`;
 }
 
-const wordsOf = (event) => (event.cause ? headlineOf(event) : event.message || headlineOf(event));
+const wordsOf = (event) => (event.cause?.source ? `${event.cause.source}: ${headlineOf(event, false)}` : event.message || headlineOf(event));
 
 function toggle(parent, text, tone, set, key, changed) {
   const button = toned(add(parent, "button", text), tone);
@@ -131,17 +131,20 @@ const chartsOf = lastOnly(() => {
   pen.beginPath();
   pen.rect(INSET, 0, width - 2 * INSET, 200);
   pen.clip();
-  for (const level of [0, 1, 2]) { // the worst last, so that a brief one is not painted over
+  for (const tone of ["good", "warn", "bad"]) { // the worst last, so that a brief one is not painted over
+    const columns = new Uint8Array(width);
     data.events.forEach(([time, event], index) => {
-      const until = data.events[index + 1]?.[0] ?? data.duration;
-      if (event.level !== level || toneOf(event) === "idle" || event.status === "arrived") return;
-      const wide = Math.max(xOf(until) - xOf(time), 2);
-      pen.fillStyle = colour(toneOf(event));
-      pen.fillRect(xOf(time), 1, wide, 8);
-      pen.globalAlpha = 0.07;
-      if (level) pen.fillRect(xOf(time), 9, wide, 97);
-      pen.globalAlpha = 1;
+      if (toneOf(event) !== tone || event.status === "arrived") return;
+      const left = Math.floor(xOf(time)), right = Math.ceil(xOf(data.events[index + 1]?.[0] ?? data.duration));
+      columns.fill(1, Math.max(left, 0), Math.max(right, left + 2, 0));
     });
+    pen.fillStyle = colour(tone);
+    for (const [alpha, top, height] of [[tone === "good" ? 0 : 0.07, 9, 97], [1, 1, 8]]) {
+      pen.globalAlpha = alpha;
+      pen.beginPath();
+      columns.forEach((isOn, x) => isOn && pen.rect(x, top, 1, height));
+      pen.fill();
+    }
   }
   pen.font = font(11);
   const rows = data.track.slice(Math.max(indexAt(data.track, clock.first), 0), indexAt(data.track, clock.last) + 2);
@@ -151,8 +154,14 @@ const chartsOf = lastOnly(() => {
     pen.fillStyle = colour("rule");
     pen.fillRect(0, yOf(0), width, 1);
     pen.beginPath();
-    for (let k = 0, isBroken = true; k < rows.length; isBroken = rows[k++].length === 1) {
-      if (rows[k].length > 1) pen[isBroken ? "moveTo" : "lineTo"](xOf(rows[k][0]), yOf(rows[k][column]));
+    for (let k = 0, isBroken = true; k < rows.length; k++) {
+      const x = xOf(rows[k][0]), values = [rows[k][column]]; // of one column of pixels, only the extremes are drawn
+      while (rows[k].length > 1 && rows[k + 1]?.length > 1 && xOf(rows[k + 1][0]) < x + 1) values.push(rows[++k][column]);
+      if (rows[k].length > 1) {
+        pen[isBroken ? "moveTo" : "lineTo"](x, yOf(Math.min(...values)));
+        pen.lineTo(x, yOf(Math.max(...values)));
+      }
+      isBroken = rows[k].length === 1;
     }
     [pen.strokeStyle, pen.lineWidth] = [colour(name), 1.5];
     pen.stroke();
