@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..control.obedience import RATES, TICK, best_gain, responses
+from ..curves.basis import Array
 from ..settings.margin import PLANNED_SHARE
 from .findings import FAULT, UNCHECKED, WARNING, Finding, graded, or_ok
 from .hand_eye import ratio_of
@@ -21,6 +23,7 @@ _LATE = 1.0  # s, beyond twice the given delay
 _ENOUGH, _TOO_LONG = 2.0, 7.0  # s of commands: that show a gain, and that no safety stop explains
 _UNEXPLAINED = 0.35  # of the squared rate
 _USUAL, _WORKING = (0.75, 1.2), (0.6, 1.4)  # gains
+_SLACK = 0.03  # for the scans' share of a gain
 WHEELS = (
     "the wheels' radius and the encoders' counts",
     "the wheels' separation, or the gyro's scale",
@@ -57,29 +60,43 @@ def answer_of(recording: Recording, path: Path) -> Answer:
     limits = np.array([robot.max_speed, robot.max_turn_rate])
     # A base that is held, or told more than it can do, shows no gain.
     kept = moves & is_fresh & (abs(told.T) <= 1.05 * limits / PLANNED_SHARE).all(axis=1)
+    # Driving and turning at once, a base may be limited by its outer wheel.
+    eased = told / np.maximum(abs(told.T) @ (PLANNED_SHARE / limits), 1.0)
     for rate, top in enumerate(limits.tolist()):
         if TICK * (abs(told[rate, kept]) > 2 * _STIRRED[rate]).sum() < _ENOUGH:
             continue
-        smoothed = np.convolve(np.pad(told[rate], 2, "edge"), np.ones(5) / 5, "valid")
-        models, seen = responses(smoothed, latest)[:, :-1, kept], made[rate, kept]
-        (gain, error), (usual, left) = best_gain(models, seen), best_gain(models, seen, *_USUAL)
-        if gain < 0 and left < 1.5 * error:  # commands that swing have any sign, late enough
-            gain, error = usual, left
-        if 0 < gain < _USUAL[0]:
+        seen = made[rate, kept]
+        fit = functools.partial(_fit, seen=seen, kept=kept, latest=latest)
+        gain, error = fit(told[rate])
+        # Commands that swing would fit either sign, if they were late enough.
+        if gain < 0 and (usual := fit(told[rate], _USUAL))[1] < 1.5 * error:
+            gain, error = usual
+        if 0 < gain < _USUAL[0] and (usual := fit(eased[rate], _USUAL))[1] < 1.1 * error:
+            gain, error = usual
+        elif 0 < gain < _USUAL[0]:
             most = float(np.quantile(abs(seen), 0.9))
-            capped = responses(np.clip(smoothed, -most, most), latest)[:, :-1, kept]
-            if (fit := best_gain(capped, seen, *_USUAL))[1] < 0.8 * error:
-                gain, error = fit
+            if (usual := fit(np.clip(told[rate], -most, most), _USUAL))[1] < 0.8 * error:
+                gain, error = usual
                 tops += [(rate, most)] * (most < PLANNED_SHARE * top)
-        gains[rate] = gain
         if error > _UNEXPLAINED * seen @ seen + len(seen) * (_STIRRED[rate] / 2) ** 2:
-            gains[rate] = None
             strays.append(RATES[rate])
+        else:
+            gains[rate] = gain
+    if strays and any(gain is not None and not _WORKING[0] < gain < _WORKING[1] for gain in gains):
+        gains, strays = [None, None], list(RATES)  # one motor is reversed, and no gain means much
     moved = float(moves[asked].mean()) if asked.any() else 0.0
     return Answer(gains, TICK * float(asked.sum()), moved, tuple(strays), tuple(tops))
 
 
-def _spells(times: np.ndarray, path: Path) -> Iterator[tuple[float, float]]:
+def _fit(
+    told: Array, bounds: tuple[float, ...] = (), *, seen: Array, kept: Array, latest: float
+) -> tuple[float, float]:
+    """The commands are smoothed as the measured rates are."""
+    smoothed = np.convolve(np.pad(told, 2, "edge"), np.ones(5) / 5, "valid")
+    return best_gain(responses(smoothed, latest)[:, :-1, kept], seen, *bounds)
+
+
+def _spells(times: Array, path: Path) -> Iterator[tuple[float, float]]:
     """The spans of time in which there were both commands and odometry."""
     for spell in np.split(times, np.flatnonzero(np.diff(times) > 10 * _HELD) + 1):
         yield max(spell[0] - _HELD, path.times[0]), min(spell[-1] + _HELD, path.times[-1])
@@ -101,7 +118,7 @@ def check_base(answer: Answer, scales: list[float | None], is_frozen: bool) -> l
             text = f"the base {('drives', 'turns')[rate]} the wrong way{doubt}"
             remedy = ("Reverse both motors.", "Swap the left and right motors.")[rate]
             found.append(Finding(FAULT, "base_sign", text, remedy, {"gain": gain}))
-        elif not _USUAL[0] - 1e-6 <= gain <= _USUAL[1] + 1e-6:
+        elif not _USUAL[0] - _SLACK <= gain <= _USUAL[1] + _SLACK:
             text = f"the base makes {gain:.2f} times the {RATES[rate]} that it is told{doubt}"
             remedy = f"In its driver, check the units, {WHEELS[rate]}."
             remedy += " Or the file's limit is above the base's." * (gain < 1)

@@ -92,8 +92,8 @@ def test_a_robot_that_stands_has_its_scan_checked_against_the_map(file):
     assert codes(post=True) == [("warning", "own_body")]
 
 
-def changed(topic, change, seconds=3.0):
-    for name, time, message in made.messages(world(seconds)):
+def changed(topic, change, seconds=3.0, scene=None):
+    for name, time, message in made.messages(scene or world(seconds)):
         if (
             message := change(message, time - made.EPOCH) if name == topic else message
         ) is not None:
@@ -209,3 +209,31 @@ def test_a_bag_s_recorded_qos_is_read(file, capsys):
     assert main(["doctor", str(path), "--params-file", str(file)]) == 1
     printed = capsys.readouterr().out
     assert "/tf_static is volatile" in printed and printed.endswith("1 fault, 1 warning\n")
+
+
+def parked():
+    scene = made.World(1, 9.0)
+    scene.states = [scene.states[0]._replace(time=each.time) for each in scene.states]
+    return scene
+
+
+def commanded(change):
+    def altered(twist, _):
+        twist.linear.x, twist.angular.z = change(twist.linear.x, twist.angular.z)
+        return twist
+
+    return changed("/cmd_vel", altered, 10.0)
+
+
+def test_a_base_at_its_limit_is_not_taken_for_one_with_the_wrong_scale(file):
+    turns = sorted({abs(turn) for _, turn in world().commands})
+    (found,) = raised(commanded(lambda v, w: (v, w * (2.1 if abs(w) == turns[-1] else 1))), file)
+    assert found.code == "base_limit" and found.values["most"] == pytest.approx(0.8, abs=0.1)
+
+
+def test_a_base_with_one_motor_reversed_or_with_none_is_named(file):
+    found = raised(commanded(lambda v, w: (w / 3, 3 * v)), file)
+    assert {each.code for each in found if each.level == "fault"} == {"base_strays"}
+    ahead = made.MESSAGES.make("geometry_msgs/Vector3", x=0.3)
+    rows = changed("/cmd_vel", lambda m, _: dataclasses.replace(m, linear=ahead), 9.0, parked())
+    assert [each[:2] for each in raised(rows, file)] == [("fault", "base_still")]
