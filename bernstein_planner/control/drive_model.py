@@ -6,7 +6,11 @@ Each rate y (speed and turn rate) is taken to follow its command u as
 
 and the base also turns by `pull` radians a metre unbidden. Only the sum of dead time and lag is
 given, and that may be wrong, so every pair on a grid is run side by side. Each has least-squares
-gains, and the likeliest is used.
+gains, and the likeliest is used. The rates share a dead time, but tyres can give the turn more lag.
+
+Drivers average the rates that they report, over ten samples by default in ros2_control. A drive
+then seems later than it is, and a tracker that believed this would turn early and cut every bend.
+If the rates y are τ old, the pose gains Σ y dt + τ Δy, which shows τ.
 """
 
 from __future__ import annotations
@@ -18,11 +22,15 @@ from collections import deque
 import numpy as np
 
 from ..curves.basis import Array
+from .localisation import outwards
+from .ratio import Ratio
 from .saturation import clip
 from .state import Command, StampedState
 
 STEP = 0.02  # s between rows of the history, and between dead times
 _LAGS = np.array([0.0, 0.025, 0.05, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.37, 0.45, 0.6])
+_UNLIKE = np.log1p(((_LAGS[:, None] - _LAGS) / 0.1) ** 2)  # the prior of the two rates' lags
+_FIRST_TURN = 25  # readings
 _LONGEST_DEAD_TIME = 0.6  # s, unless the given delay is longer
 _OLDEST_FIX = 1.0  # s; the history reaches this far behind the longest dead time
 _LAG_SHARE = 0.55  # of the given delay, until the robot has moved
@@ -39,6 +47,8 @@ _TELLING = np.array([0.1, 0.4])  # smaller rates count for less, or dead band an
 _NOISE_FLOOR = 0.01  # m/s or rad/s
 _INDEPENDENT = 0.25  # the share of readings whose errors count as independent
 _SMOOTHING = 0.08  # s, for the difference between measured and modelled rates
+_OLDEST_TWIST = 0.3  # s
+_JUMP = 0.02  # m or rad; more of a step of the pose than this is not the drive's doing
 _PULL_DISTANCE, _MOST_PULL = 3.0, 0.15  # m over which pull is learned, and rad/m
 
 
@@ -47,8 +57,9 @@ class DriveModel:
 
     def __init__(self, delay: float) -> None:
         self.given_delay = delay
-        self.dead_time, self.lag = 0.0, 0.0
+        self.lags, self._twist_age = (0.0, 0.0), Ratio(window=0.3, prior=0.01, most=_OLDEST_TWIST)
         self.gains, self.pull = (1.0, 1.0), 0.0
+        self.creep = 0.0  # m that it slides outwards in a radian of turning; it is told this
         self.tailwind = 0.0  # what a current adds to the speed (m/s); it is told, and not learned
         self._shifts = np.arange(round(max(_LONGEST_DEAD_TIME, delay) / STEP) + 1)
         # The commands through each lag, newest first: by age, lag and rate.
@@ -74,8 +85,16 @@ class DriveModel:
         self._choose()
 
     @property
+    def dead_time(self) -> float:
+        return STEP * self._true_shift
+
+    @property
+    def _true_shift(self) -> int:
+        return max(self._shift - round(self._twist_age.value / STEP), 0)
+
+    @property
     def delay(self) -> float:
-        return self.dead_time + self.lag
+        return self.dead_time + self.lags[0]
 
     def speed_for(self, command: float) -> float:
         return self.gains[0] * command + self.tailwind
@@ -106,8 +125,9 @@ class DriveModel:
         if last is not None and 0 <= fix.time - last.time < STEP / 2:
             return
         self._fix, step = fix, fix.time - last.time if last else 0.0
-        speed, turn_rate = self._history[self._age(fix.time) + self._shift, self._column].tolist()
-        speed, turn_rate = self.speed_for(speed), self.gains[1] * turn_rate + self.pull * fix.speed
+        if last and 0 < step < _OLDEST_TWIST:
+            self._twist_age.learn(*_change_and_excess(last, fix), step)
+        speed, turn_rate = self._modelled(fix, self._shift)
         share, (faster, tighter) = -math.expm1(-abs(step) / _SMOOTHING), self._surprise
         self._surprise = (
             faster + share * (fix.speed - speed - faster),
@@ -115,8 +135,9 @@ class DriveModel:
         )
         if last and step > 0 and not self._wary(fix.time) and abs(fix.speed) > _STIRRED:
             # From the pose, since the wheels that give the rates know nothing of their own size.
+            turn_rate = self._modelled(fix, self._true_shift)[1]
             veer = math.remainder(fix.heading - last.heading, math.tau) - turn_rate * step
-            veer = clip(veer, 0.02) / (1 + (2 * turn_rate) ** 2)  # neither a jump nor a turn
+            veer = clip(veer, _JUMP) / (1 + (2 * turn_rate) ** 2)  # neither a jump nor a turn
             change = veer * math.copysign(1 / _PULL_DISTANCE, fix.speed)
             self.pull = clip(self.pull + change, _MOST_PULL)
         self._batch.append(fix)
@@ -125,14 +146,18 @@ class DriveModel:
             self._batch = []
 
     def rates(self, fix: StampedState) -> tuple[float, float]:
-        """The measured rates, with less noise."""
-        speed, turn_rate = self._history[self._age(fix.time) + self._shift, self._column].tolist()
-        speed = self.speed_for(speed) + self._surprise[0]
-        return speed, self.gains[1] * turn_rate + self.pull * speed + self._surprise[1]
+        """The measured rates, with less noise, and as new as the pose."""
+        speed, turn_rate = self._modelled(fix, self._true_shift)
+        return speed + self._surprise[0], turn_rate + self._surprise[1]
+
+    def _modelled(self, fix: StampedState, shift: int) -> tuple[float, float]:
+        speed, turn_rate = self._history[self._age(fix.time) + shift][self._columns].tolist()
+        return self.speed_for(speed), self.gains[1] * turn_rate + self.pull * fix.speed
 
     def predict(self, fix: StampedState, time: float) -> StampedState:
         """The state at a time about one dead time from now. What the model misses is held."""
-        rows = self._history[self._age(fix.time) + self._shift :: -1, self._column].tolist()
+        rows = self._history[self._age(fix.time) + self._true_shift :: -1]
+        rows = rows[:, self._columns[0], self._columns[1]].tolist()
         (speed_gain, turn_gain), (faster, tighter) = self.gains, self._surprise
         position, heading, before = fix.position, fix.heading, None
         for speed, turn_rate in rows:
@@ -140,7 +165,8 @@ class DriveModel:
             turn_rate = turn_gain * turn_rate + self.pull * speed + tighter
             if before:
                 turn = STEP * (turn_rate + before[1]) / 2
-                position += cmath.rect(STEP * (speed + before[0]) / 2, heading + turn / 2)
+                move = complex(STEP * (speed + before[0]) / 2, self.creep * outwards(speed, turn))
+                position += move * cmath.rect(1, heading + turn / 2)
                 heading += turn
             before = speed, turn_rate
         reached = StampedState(fix.time + STEP * (len(rows) - 1), position, heading, *before or ())
@@ -180,7 +206,7 @@ class DriveModel:
         elif self._wary(time):
             return
         else:
-            squares = sums[0, self._shift, self._column] / len(batch)
+            squares = sums[0, self._shift][self._columns] / len(batch)
             weights = stirred * np.minimum(squares / _TELLING**2, 1.0)
             self._on_trial.append((time, sums * weights))
             while abs(time - self._on_trial[0][0]) > _ON_TRIAL:
@@ -194,12 +220,25 @@ class DriveModel:
         gains, errors = _fit(sums, _GAIN_PRIOR)
         count = sums[3, 0, 0]
         variance = errors / np.maximum(count, 1) + _NOISE_FLOOR**2
-        cost = np.log(variance) @ (_INDEPENDENT * count / 2) + self._prior
-        cost += (gains - 1) ** 2 @ (0.5 / _GAIN_SPREAD**2)
+        each = np.log(variance) * (_INDEPENDENT * count / 2) + ((gains - 1) / _GAIN_SPREAD) ** 2 / 2
+        cost = (each[..., 0] + self._prior)[:, :, None] + each[:, None, :, 1]
+        # As a first turn begins, a weak gain looks like a long lag. The speed's is believed then.
+        cost += _UNLIKE * (1 + (_FIRST_TURN / (1 + count[1])) ** 4)
         self._batch_time = _BATCH[bool(count.min() > _SETTLED)]
-        self._shift, self._column = divmod(int(cost.argmin()), len(_LAGS))
-        self.dead_time, self.lag = STEP * self._shift, float(_LAGS[self._column])
-        self.gains = tuple(gains[self._shift, self._column].tolist())
+        self._shift, *lags = map(int, np.unravel_index(cost.argmin(), cost.shape))
+        self._columns = np.array(lags), np.arange(2)
+        self.lags = tuple(_LAGS[lags].tolist())
+        self.gains = tuple(gains[self._shift][self._columns].tolist())
+
+
+def _change_and_excess(last: StampedState, fix: StampedState) -> tuple[complex, complex]:
+    """The change of the rates, and what the pose gains beyond them. Turning is imaginary."""
+    turn = math.remainder(fix.heading - last.heading, math.tau)
+    travel = ((fix.position - last.position) * cmath.rect(1, -last.heading - turn / 2)).real
+    before, after = complex(*last[3:]), complex(*fix[3:])
+    excess = complex(travel, turn) - (fix.time - last.time) * (before + after) / 2
+    most = _JUMP + _OLDEST_TWIST * abs(after - before)
+    return after - before, complex(clip(excess.real, most), clip(excess.imag, most))
 
 
 def _fit(sums: Array, prior: float) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from ..curves.basis import Array
 from ..model import Robot
 from .drive_model import DriveModel
 from .horizon import CHANGE, KNOTS, SUM, best_changes, horizon
+from .localisation import CORNERING
 from .reference import Reference
 from .saturation import clip
 from .state import Command, StampedState
@@ -28,7 +29,7 @@ _STEEPEST = 0.5  # rad, about, at which the path is approached
 _SMOOTH = 0.3  # the weight of an error in acceleration, in units of the loop's frequency
 _CALM = 0.01  # s, the weight of any change of command
 _STEADY = 0.05  # the weight of a change of steering
-_SLIGHT_TURN, _SLIGHT_ERROR = 0.3, 0.04  # rad/s and m, within which it steers gently
+_SLIGHT_TURN, _SLIGHT_ERROR = 0.3, 0.08  # rad/s and m, within which it steers gently
 _INSTANT = 10.0  # rad/s, for steering with no limit
 _OVERSPEED = 1.2  # times the reference's speed, which is 80% of any zone's limit
 _ONES = np.ones(KNOTS)
@@ -50,6 +51,7 @@ class _Path(NamedTuple):
     times: Array
     headings: Array  # from the robot's present one
     turn_rates: Array
+    calm: float
     frequency: float
     distance: float
 
@@ -71,8 +73,8 @@ class Preview:
         self._robot, self._tuning, self._drive = robot, tuning, drive
         self._reference, self._target, self._errors = reference, target, errors
         self._rates, self._last = rates, last
-        step = max(_STEP + _STEP_A_LAG * drive.lag, 1 / tuning.rate)
-        self.horizon = horizon(step, drive.lag)
+        step = max(_STEP + _STEP_A_LAG * max(drive.lags), 1 / tuning.rate)
+        self.horizon, self._turning = (horizon(step, lag) for lag in drive.lags)
 
     def keeping_time(self, time_scale: float, measured: float) -> Array:
         """Changes of speed that follow the reference, played at `time_scale` times its own."""
@@ -117,7 +119,7 @@ class Preview:
         self, changes: Array, time_scale: float, measured: float
     ) -> tuple[Array, float]:
         """Changes of turn rate that keep the path at these speeds, and the metres still lost."""
-        robot, ahead, drive = self._robot, self.horizon, self._drive
+        robot, ahead, drive = self._robot, self._turning, self._drive
         path, gain = self._path(changes, time_scale), drive.gains[1]
         rate, turned = ahead.unforced(
             self._rates[1] - drive.pull * self._rates[0], gain * self._last.turn_rate
@@ -165,10 +167,14 @@ class Preview:
         travel = travel + drive.gains[0] * ahead.travel @ changes
         times, headings, turn_rates = self._abreast(travel.tolist(), speeds.tolist(), time_scale)
         headings[1:] -= drive.pull * travel
+        # Tyres that creep outwards keep the path by pointing inwards.
+        headings += (
+            drive.creep * turn_rates / np.maximum(abs(np.r_[self._rates[0], speeds]), CORNERING)
+        )
         unrest = abs(turn_rates).max() / _SLIGHT_TURN, self._errors.across / _SLIGHT_ERROR
         calm = 1 / (1 + math.hypot(*unrest) ** 4)
         response = self._tuning.response(drive, float(abs(speeds).max()), calm)
-        return _Path(speeds, times, headings, turn_rates, *response)
+        return _Path(speeds, times, headings, turn_rates, calm, *response)
 
     def _steer(
         self,
@@ -191,7 +197,8 @@ class Preview:
         wanted = np.concatenate([across + drift @ turns, turns, wanted])
         best = best_changes(effect, wanted, *bounds)
         worst = float(abs(wanted[:KNOTS] - effect[:KNOTS] @ best).max())
-        return best, path.distance * (worst - abs(across))
+        # What is lost by steering gently on a straight is no reason to slow down.
+        return best, (1 - path.calm) * path.distance * (worst - abs(across))
 
     def _abreast(self, travel: list[float], speeds: list[float], time_scale: float) -> Array:
         """The reference's time, heading and turn rate where the robot is at each knot.

@@ -9,7 +9,9 @@ from .drive_model import DriveModel
 
 _PHASE = 0.8  # rad that the lateness may cost at the loop's natural frequency
 _UNMODELLED = 0.04  # s of lateness that no model catches
+_YIELD = 0.04  # s more for each m/s, since tyres are slower to turn a fast robot
 _CALM_LATENESS = 0.35  # s that are allowed for on a straight, while the error is slight
+_CALM_REACH = 0.6  # by which d is then longer, as a share
 _SHORTEST = 0.1  # m of convergence distance; less would steer at the noise in the pose
 _LONGEST, _SLOWEST = 2.0, 1.0  # m and rad/s; beyond these, the robot would wander off
 
@@ -38,9 +40,12 @@ class Tuning:
             d = max(convergence_distance, |v| / most),    f = min(gain + |v| / d, most)
 
         `most` falls with the lateness, so that the loop stays damped when the prediction is off.
-        It falls further with `calm`, from 0 to 1, since tyres answer slight turns late and weakly.
+        Tyres answer slight turns late and weakly. So with `calm`, from 0 to 1, it falls further,
+        and d grows: the heading is still held firmly, which damps the approach to the path.
         """
-        lateness = drive.dead_time + drive.lag / 3 + 1.5 / self.rate + _UNMODELLED
+        lateness = drive.dead_time + max(drive.lags) / 3 + 1.5 / self.rate + _UNMODELLED
+        lateness += _YIELD * abs(speed)
         most = _PHASE / (lateness + calm * max(_CALM_LATENESS - lateness, 0.0))
-        distance = max(min(self.convergence_distance, _LONGEST), _SHORTEST, abs(speed) / most)
+        closing = most / (1 + _CALM_REACH * calm)
+        distance = max(min(self.convergence_distance, _LONGEST), _SHORTEST, abs(speed) / closing)
         return min(max(self.gain + abs(speed) / distance, _SLOWEST), most), distance

@@ -137,6 +137,7 @@ class Follower:
         except TransformError:  # the pose is from long after the odometry
             return state
         body = self._smoothed.of(state._replace(heading=state.heading - fix.crab), place, yaw)
+        self.tracker.drive.creep = self._smoothed.creep.value
         return body._replace(heading=body.heading + fix.crab)
 
     def as_sent(self, command: Command) -> Command:

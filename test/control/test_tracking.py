@@ -1,5 +1,6 @@
 """The control law against the simulated base, with no planner and no ROS."""
 
+import collections
 import math
 from dataclasses import replace
 
@@ -106,8 +107,27 @@ def test_a_late_slipping_drive_keeps_a_quickest_path_and_is_learned(delay, lag):
     drive(tracker, simulation, 9, trail=(trail := []))
     assert farthest(trail, path) < 0.03 + 0.1 * delay
     assert abs(trail[-1] - complex(*rows[-1, 1:3])) < 0.05
-    assert (tracker.drive.dead_time, tracker.drive.lag) == pytest.approx((delay, lag), abs=0.05)
+    learned = tracker.drive.dead_time, *tracker.drive.lags
+    assert learned == pytest.approx((delay, lag, lag), abs=0.05)
     assert tracker.drive.gains == pytest.approx((1.06, 0.88), abs=0.04)
+
+
+def test_odometry_that_averages_its_rates_does_not_make_it_turn_early():
+    """As ros2_control does, over ten samples. `calibrate` takes that for lateness of the drive."""
+    hardware = replace(ORDINARY, delay=0.08, lag=0.05, slip=0, turn_gain=1)
+    tracker, simulation = rig(robot=FAST, hardware=hardware, command_delay=0.22)
+    measure, window = simulation.odometry, collections.deque(maxlen=10)
+
+    def averaged():
+        window.append((fix := measure())[3:])
+        return (*fix[:3], *np.mean(window, axis=0))
+
+    simulation.odometry = averaged
+    rows, path = slalom(1.6)
+    tracker.follow(Reference(rows))
+    drive(tracker, simulation, 9, trail=(trail := []))
+    assert tracker.drive.delay == pytest.approx(0.13, abs=0.035)
+    assert farthest(trail, path) < 0.03
 
 
 @pytest.mark.parametrize(
