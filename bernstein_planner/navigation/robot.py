@@ -37,6 +37,7 @@ class LiveRobot:
     def __init__(self, index: int, frames: Frames, world: World, outbox: list[Report]) -> None:
         self._index, self._world, self._outbox = index, world, outbox
         self.has_sight = False  # whether its laser or cloud has been heard
+        self.unheard: Diagnosis | None = None  # names one that is advertised, and has not been
         self._unsighted: tuple[Settings | None, Settings] = None, world.settings
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
@@ -90,7 +91,9 @@ class LiveRobot:
         self.observe(now)
         if isinstance(found, Diagnosis):
             return found
-        self.traction.note(self.scanner.drift, found.state, now)
+        self.traction.note(
+            self.scanner.drift, found.state, now, has_localiser=self.locator.has_localiser
+        )
         if not self.snapshot.at_rest and (speed := found.state.speed):
             self.curvature = (found.state.turn_rate or 0.0) / speed
         goal, plan, tracking = self.goal, self.plan, self.tracking

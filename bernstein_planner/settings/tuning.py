@@ -51,6 +51,7 @@ STALL, STALLED_SCALE = 0.7, 0.1  # after this long below this time scale, it pla
 
 # Replanning.
 NOISE_MARGINS = (1.0, 0.4, 0.0)  # shares of noise_margin, tried in turn
+SOFT_MARGIN = 2.0  # times it: what every plan keeps where there is room, as a soft constraint
 WORN_MARGIN = 0.75  # of it: a plan that keeps less gives way to one that is no slower
 LEAD_FACTOR = 1.5  # the splice is this many times the last solve's length ahead
 TRANSIT = 0.05  # for a plan to be verified and to reach the tracker
@@ -69,6 +70,7 @@ TURN_ONLY = 0.95  # of the arrival distance: a goal within this needs only its h
 SLIP_WINDOW, SLIP_MEMORY = 0.5, 10.0
 USUAL_SLIP, LEAST_SLIP = 0.15, 0.2  # along the body: of the speed, and in m/s
 LEAST_SIDE_SLIP = 0.07  # m/s
+USUAL_CREEP = 0.1  # m sideways in a radian of turning
 EASED_SHARE = 0.6  # of each acceleration
 
 # Steps of the solver, which unlike its time are the same on every machine.

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from rig import Rig, build
 
+from bernstein_planner.model import Robot, State
+from bernstein_planner.navigation.traction import Traction
+
 
 def standing(parameters=None):
     rig = Rig(parameters)
@@ -98,3 +101,17 @@ def test_plans_ease_off_for_a_while_after_the_wheels_have_slid(sliding, wait, al
     assert (changes.min(), changes.max()) == pytest.approx((-along, along), rel=0.02)
     at = rig.plan.sample(np.linspace(0, rig.plan.duration, 200))
     assert abs(at.speed * at.turn_rate).max() == pytest.approx(0.3 * across, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("creep", "has_localiser", "is_eased"),
+    [(0.1, True, False), (0.1, False, True), (0.2, True, True)],
+)
+def test_the_usual_creep_in_a_bend_is_left_to_a_tracker_that_sees_it(
+    creep, has_localiser, is_eased
+):
+    traction, cornering = Traction(), State(0, 0, 0, 1.0, 1.0)
+    robot = Robot(radius=0.3, max_speed=2, max_turn_rate=2, max_acceleration=1)
+    for now in np.arange(0, 1, 0.05):
+        traction.note(-1j * creep * now, cornering, now, has_localiser=has_localiser)
+    assert (traction.eased(robot, cornering, now, is_urgent=False) != robot) is is_eased

@@ -352,7 +352,7 @@ def test_a_walker_is_avoided_where_it_will_be_and_its_returns_do_not_pin_it_down
     assert_smooth(rig)
 
 
-@pytest.mark.parametrize(("radius", "expected"), [(0.305, []), (0.34, ["ok"])])
+@pytest.mark.parametrize(("radius", "expected"), [(0.34, []), (0.38, ["ok"])])
 def test_a_plan_regains_a_worn_noise_margin_before_it_is_blocked(radius, expected):
     rig = Rig()
 

@@ -31,15 +31,14 @@ def attempts(
     ends = [end for vehicle in vehicles for end in stops_of(vehicle)]
 
     def posed(share: float) -> Scenario:
-        if share:
-            return scene.padded(share * margin, ends).scenario(vehicles)
-        return scene.scenario(_preferring(vehicle, margin) for vehicle in vehicles)
+        soft = (tuning.SOFT_MARGIN - share) * margin
+        return scene.padded(share * margin, ends).scenario(_preferring(v, soft) for v in vehicles)
 
     return [Attempt(posed(share), share) for share in margins]
 
 
 def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:
-    """Where the margin does not fit, a plan keeps what it can: the middle of the gap."""
+    """With a soft clearance. Where that does not fit, a plan keeps the middle of the gap."""
     robot = vehicle.robot
     soft = max(robot.preferred_clearance, robot.clearance + margin)
     return dataclasses.replace(vehicle, robot=dataclasses.replace(robot, preferred_clearance=soft))

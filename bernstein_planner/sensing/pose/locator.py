@@ -108,6 +108,11 @@ class Locator:
         self._fresh_tf = True
         return ""
 
+    @property
+    def has_localiser(self) -> bool:
+        """Whether the odometry has a frame of its own, which something else corrects."""
+        return not (self.odometry.newest and self._frames.is_global(self.odometry.newest.frame))
+
     def by_tf(self) -> Transform | None:
         """The body's latest pose in the global frame."""
         if self._frames.lookup or self._frames.is_global(self._base):
