@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 
-from ..messages.reports import INVALID_INPUT, Diagnosis
+from ..messages.reports import INVALID_INPUT, Diagnosis, named
 from ..sensing.world import World
 from ..settings.planner import Settings
 from .robot import LiveRobot
@@ -17,11 +18,22 @@ _UNSEEN = Diagnosis(
 )
 
 
+def unheard_sensor(robot: LiveRobot, is_awaited: Callable[[str], bool]) -> Diagnosis | None:
+    """A laser or a cloud that has a publisher is one that the robot has, and so waits for."""
+    settings = robot.settings
+    for sensor in () if settings.required_inputs else settings.sensors:
+        if sensor.kind != "range" and is_awaited(topic := named(robot.name, sensor.topic)):
+            advice = "to drive without it, name the other inputs in required_inputs"
+            return Diagnosis(INVALID_INPUT, f"{topic}: its publisher has sent nothing; {advice}")
+    return None
+
+
 def unseen_world(world: World, robot: LiveRobot) -> Diagnosis | None:
     """A real robot does not take silence for an empty room. A pose that is given by hand may."""
+    if world.settings.required_inputs or not robot.locator.stream.is_flowing:
+        return None
     is_shown = world.map.version or world.markers.arrived or robot.scanner.time > -math.inf
-    is_left_open = not world.settings.required_inputs
-    return _UNSEEN if is_left_open and robot.locator.stream.is_flowing and not is_shown else None
+    return robot.unheard or (None if is_shown else _UNSEEN)
 
 
 def with_sight(settings: Settings, has_sensor: bool) -> Settings:

@@ -27,7 +27,7 @@ from .commander.move import Move
 from .commander.tasks import MoveMission
 from .cycle import ControlCycle
 from .health import health_of
-from .inputs import with_sight
+from .inputs import unheard_sensor, with_sight
 from .latency import Latency
 from .missions import Mission
 from .queries import Query
@@ -102,6 +102,11 @@ class Navigator:
         """Make no plan on the map, which may be out of date. An empty reason lifts that."""
         self._world.revision += reason != self._world.map.doubt
         self._world.map.doubt = reason
+
+    def await_sensors(self, is_awaited: Callable[[str], bool]) -> None:
+        """`is_awaited` tells whether a topic has a publisher, and yet nothing has come."""
+        for robot in self._robots:
+            robot.unheard = unheard_sensor(robot, is_awaited)
 
     def offer_filter(self, name: str, is_offered: bool) -> None:
         """Make no plan without a filter, keepout or speed, whose server is there."""

@@ -271,6 +271,7 @@ class Session:
         self.navigator.doubt_map(self._costmap.doubt(self._world_inputs["map"].is_history))
         for name in ("keepout", "speed") if self.navigator.settings.serve_navigation else ():
             self.navigator.offer_filter(name, self._world_inputs[f"{name}_filter_info"].is_awaited)
+        self.navigator.await_sensors(lambda topic: self._world_inputs[topic].is_awaited)
         self._release_requests()
         self._runner.cycle(now(self._node), solved)
         self._publish()

@@ -1,5 +1,6 @@
 """Lasers, clouds and corrections of localisation, through the real node and the real tf2_ros."""
 
+import itertools
 import math
 
 import numpy as np
@@ -112,3 +113,18 @@ def test_two_mounted_lasers_on_a_turning_robot_and_then_a_jump_in_localisation()
             lambda: abs(positions(outputs.motion_to(6 + 1.7j).trajectory) - moved).min() > 0.22
         )
         assert_posts_are_at(0.3j)
+
+
+def test_a_bare_node_waits_for_a_laser_that_is_advertised_and_silent():
+    with Graph() as graph:
+        outputs = start(graph, {"odom_timeout": 1})
+        graph.send("map", build.grid(np.zeros((80, 80))), latched=True)
+        stamps = itertools.count(NOW - 0.1, 1e-4)
+
+        def sense():
+            graph.send("odom", build.odom(0, 0, time=next(stamps)))
+
+        becomes(graph, outputs, "ok", 2 + 2j, sense)
+        graph.publisher("scan", type(scan := build.scan([3.0] * 9, first=0, time=NOW)))
+        becomes(graph, outputs, "invalid_input", 2 + 2j, sense)
+        becomes(graph, outputs, "ok", 2 + 2j, lambda: graph.send("scan", scan))
