@@ -70,7 +70,7 @@ def _first_lost(
     stops = [access_to(graph, point, terrain, deviation) for point in points]
     layout = Layout(*(each[on] for each in graph.layout))
     is_open = np.array([graph.edges[i].id not in graph.closed for i in on], bool)
-    disc, tolerances = 0, [*vehicle.via.tolerances.tolist(), -math.inf]
+    disc, tolerances = 0, [*vehicle.via.tolerances.clip(max=PLANNED * deviation).tolist(), -1.0]
     for (a, b), tolerance in zip(itertools.pairwise(stops), tolerances, strict=True):
         ways = entries(graph, a, deviation), b.places
         places = np.array([[way.get(i, math.inf) for i in on] for way in ways], float)

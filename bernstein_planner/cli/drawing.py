@@ -146,6 +146,11 @@ def draw_world(axes: Axes, scenario: Scenario, view: Box) -> None:
     if scenario.keep_out:
         shapes = [shape for each in scenario.keep_out for shape in outlines.obstacle_at(each)]
         draw_shapes(axes, shapes, _KEEP_OUT_COLOUR, 0.3)
+    for graph in {vehicle.route_graph for vehicle in scenario.fleet if vehicle.route_graph}:
+        begins, directions, lengths, *_ = graph.layout
+        arrows = *outlines.xy(begins).T, *outlines.xy(lengths * directions).T
+        colours = ["lightcoral" if edge.id in graph.closed else "silver" for edge in graph.edges]
+        axes.quiver(*arrows, color=colours, angles="xy", scale_units="xy", scale=1, width=0.003)
     draw_shapes(axes, fixed, OBSTACLE_COLOUR)
     axes.set(xlim=view[::2], ylim=view[1::2], aspect="equal", xlabel="x (m)", ylabel="y (m)")
 

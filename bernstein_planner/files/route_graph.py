@@ -13,6 +13,7 @@ from .disk import PathLike, write_text
 from .fields import Field, Fields, read_document
 
 _LINES = ("linestring", "multilinestring")
+_SKIPPED = ("multipoint", "polygon", "multipolygon", "geometrycollection")
 _LIMITS = ("speed_limit", "abs_speed_limit")
 _STRAIGHT = 0.1  # m: a line that is drawn farther from its edge than this is worth a warning
 
@@ -25,10 +26,11 @@ def load_route_graph(path: PathLike) -> RouteGraph:
     for feature in root.mapping(("features",), strict=False)["features"].items():
         parts = feature.mapping((), ("geometry", "properties"), strict=False)
         if "geometry" not in parts:
+            feature.warn("has no geometry, and is skipped")
             continue
         geometry = parts["geometry"].mapping(("type",), ("coordinates",), strict=False)
-        kind = geometry["type"].text().strip().lower()
-        if kind not in ("point", *_LINES):
+        kind = geometry["type"].word("point", *_LINES, *_SKIPPED)
+        if kind in _SKIPPED:
             continue
         properties = feature.given(parts, ("properties",))["properties"]
         if kind in _LINES:

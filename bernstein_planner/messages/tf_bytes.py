@@ -6,12 +6,12 @@ A robot sends hundreds a second, and rclpy takes twenty times as long to make ob
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 PLAIN_CDR = b"\0\1"  # how little-endian data with no extensions begins
 _HEAD = 4  # bytes, which alignment does not count
-_COUNT, _STAMP, _POSE = struct.Struct("<I"), struct.Struct("<iI"), struct.Struct("<7d")
+COUNT, STAMP, POSE = struct.Struct("<I"), struct.Struct("<iI"), struct.Struct("<7d")
 
 
 class Link(NamedTuple):
@@ -23,6 +23,13 @@ class Link(NamedTuple):
 
 def links_in(data: bytes) -> Iterator[Link]:
     """`data` must begin with PLAIN_CDR."""
+    read, text = reader_of(data)
+    for _ in range(*read(COUNT)):
+        yield Link(read(STAMP), text(), text(), read(POSE, 8))
+
+
+def reader_of(data: bytes) -> tuple[Callable[..., tuple], Callable[[], str]]:
+    """Functions that take the next numbers, and the next text."""
     at = _HEAD
 
     def read(layout: struct.Struct, alignment: int = 4) -> tuple:
@@ -32,9 +39,8 @@ def links_in(data: bytes) -> Iterator[Link]:
 
     def text() -> str:
         nonlocal at
-        (length,) = read(_COUNT)
+        (length,) = read(COUNT)
         at += length
         return data[at - length : at - 1].decode(errors="replace")
 
-    for _ in range(*read(_COUNT)):
-        yield Link(read(_STAMP), text(), text(), read(_POSE, 8))
+    return read, text

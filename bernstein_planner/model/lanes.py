@@ -37,7 +37,7 @@ def access_to(graph: RouteGraph, point: complex, terrain: Terrain, deviation: fl
     distances = abs(feet - point)
     nearest = float(distances.min())
     if nearest <= PLANNED * deviation:
-        chosen, reach = np.flatnonzero(distances <= PLANNED * deviation), nearest + deviation
+        chosen, reach = np.flatnonzero(distances <= deviation), nearest + deviation
     else:
         chosen = np.argsort(distances, kind="stable")[:_SIGHTINGS]
         chosen = chosen[distances[chosen] <= _FARTHEST * nearest]

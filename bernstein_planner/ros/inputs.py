@@ -8,10 +8,13 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
+from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from ..messages.path_bytes import path_in
+from ..messages.tf_bytes import PLAIN_CDR
 from .plumbing import Polled, drain
 from .releases import events
 
@@ -127,7 +130,8 @@ class Input:
                 return
             self._unpaired[index].append(digest)
             self._last = digest
-        self._on_message(deserialize_message(data, self._kind))
+        is_path = self._kind is Path and data.startswith(PLAIN_CDR)
+        self._on_message(path_in(data) if is_path else deserialize_message(data, self._kind))
 
     def drain(self, *, newest_only: bool = False) -> None:
         for subscription in self._subscriptions:

@@ -38,7 +38,7 @@ def test_a_file_from_a_gis_reads_as_a_clean_one(tmp_path):
         features[5]["geometry"] = {"type": "MultiLineString"}
         features[6]["geometry"] = {"type": "MultiLineString", "coordinates": [[[4, 3], [0, 3]]]}
         features[7]["properties"] |= {"speed_limit": None, "penalty": "", "metadata": None}
-        features += [{"geometry": None}, {"geometry": {"type": "Polygon"}, "properties": None}]
+        features += [{"geometry": {"type": "Polygon"}, "properties": None}]
         features.insert(0, features.pop(4))
 
     graph, clean = loaded(tmp_path, change, "utf-8-sig"), graph_of(RING)
@@ -63,6 +63,8 @@ def test_what_may_be_misread_gets_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="per cent"):
         edge = loaded(tmp_path, own(4, metadata={"speed_limit": 0.5})).edges[0]
     assert (edge.speed_limit, edge.abs_speed_limit) == (50, 0.5)
+    with pytest.warns(InputWarning, match="no geometry"):
+        assert len(loaded(tmp_path, lambda features: features[4].update(geometry=None)).edges) == 3
     with pytest.warns(InputWarning, match="edge 100 runs straight"):
         loaded(tmp_path, lambda features: features[4]["geometry"]["coordinates"].insert(1, [2, 1]))
 
@@ -72,6 +74,7 @@ def test_what_may_be_misread_gets_a_warning(tmp_path):
     [
         (own(4, endid=9), "edge 100 joins node 9"),
         (own(4, endid=None), r"features\[4\].properties: endid must be given"),
+        (lambda features: features[4]["geometry"].update(type="Line"), "must be point, linestring"),
         (own(1, id=0), "also the id of a node"),
         (own(1, id=1.5), "whole number"),
         (own(4, metadata={"speed_limit": -3}), "speed_limit must be above 0"),

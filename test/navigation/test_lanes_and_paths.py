@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from floor import Floor
 from graphs import BYPASS, RING, farthest, saved, two_way
-from rig import Rig, build
+from rig import Rig, Tree, build
 
 from bernstein_planner import State
+from bernstein_planner.messages.frames import Frames, Transform
+from bernstein_planner.messages.reading import route_of, stamped_state
 from bernstein_planner.navigation.routes.paths import along
 from bernstein_planner.navigation.routes.tracking import poses_along
 
@@ -209,3 +211,12 @@ def test_a_route_between_nodes_has_every_short_edge_and_a_refusal_has_its_cause(
     close(rig, 102)
     rig.wait(0.1, lambda: tracker.update(rig.now))
     assert tracker.outcome.status == "no_path"
+
+
+def test_the_poses_of_a_route_may_each_be_in_a_frame_of_their_own():
+    frames = Frames("map", Tree(odom=Transform.in_plane(1, 2, 0.5)))
+    names = ["", "odom", "/odom", "map", "/map", "odom"]
+    poses = [build.goal(i, 1, i or None, name) for i, name in enumerate(names)]
+    outer = build.header("odom", 0.0)
+    for found, pose in zip(route_of(poses, frames, outer), poses, strict=True):
+        assert vars(found) == pytest.approx(vars(stamped_state(pose, frames, outer)))

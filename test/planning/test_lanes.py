@@ -125,6 +125,13 @@ def test_waypoints_and_a_moved_goal_are_reached_by_the_lanes():
     assert edges == [100, 103, 104, 104, 105, 102] and abs(places - (3.5 + 3j)).min() < 0.02
 
 
+@pytest.mark.parametrize("tolerance", [0, 0.1, 1])
+def test_waypoints_on_the_lanes_may_be_dense_or_loose(tolerance):
+    keys = {"waypoints": [(1, 0), (1.2, 0), (1.4, 0), (2, 2), (5, 2), (5, 1.8)]}
+    scenario = errand(graph_of(BYPASS), (0, 0, 0), (6, 0), waypoint_tolerance=tolerance, **keys)
+    assert 104 in driven(scenario)[0]
+
+
 def test_a_fleet_passes_by_different_lanes_and_goes_round_one_that_parks():
     def fleet(layout, *ends):
         vehicles = [Vehicle(f"v{i}", DISC, State(*a), State(*b)) for i, (a, b) in enumerate(ends)]

@@ -1,4 +1,4 @@
-"""Our reading of TF's bytes, against rclpy's writing of them."""
+"""Our reading of the bytes of TF and of paths, against rclpy's writing of them."""
 
 import struct
 
@@ -7,8 +7,10 @@ from harness import needs
 
 # isort: split
 from geometry_msgs.msg import TransformStamped
+from parts import build
 from rclpy.serialization import serialize_message
 
+from bernstein_planner.messages.path_bytes import path_in
 from bernstein_planner.messages.tf_bytes import PLAIN_CDR, Link, links_in
 
 POSE = (1.5, -2.25, 1e-9, 0.1, 0.2, 0.3, 0.9)
@@ -38,3 +40,19 @@ def test_a_whole_message_is_read_as_it_was_written():
     kind = needs("tf2_msgs.msg").TFMessage
     for some in (links, []):
         assert list(links_in(serialize_message(kind(transforms=[*map(message_of, some)])))) == some
+
+
+def same(ours, theirs):
+    if isinstance(ours, list):
+        return all(same(*pair) for pair in zip(ours, theirs, strict=True))
+    if hasattr(theirs, "get_fields_and_field_types"):
+        names = theirs.get_fields_and_field_types()
+        return all(same(getattr(ours, name), getattr(theirs, name)) for name in names)
+    return ours == theirs
+
+
+@pytest.mark.parametrize("count", [0, 12])
+def test_a_path_is_read_as_it_was_written(count):
+    path = build.waypoints(frame="odom")
+    path.poses = [build.goal(i, -i / 3, i / 5, "f" * i, 1.5 * i) for i in range(count)]
+    assert same(path_in(serialize_message(path)), path)

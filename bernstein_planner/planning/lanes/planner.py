@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import itertools
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
@@ -159,13 +160,11 @@ def _along(scenario: Scenario, routers: dict[str, Router], ways: Ways) -> Scenar
 
 
 def _through(vehicle: Vehicle, goal: State, way: Way) -> Vehicle:
-    room, own = (
-        PLANNED * vehicle.lane_deviation,
-        dict(zip(way.vias, vehicle.waypoints, strict=True)),
-    )
-    waypoints = tuple(
-        own.get(index) or Waypoint(corner.real, corner.imag, tolerance=room)
-        for index, corner in enumerate(way.route.corners[1:-1], 1)
-    )
+    room = PLANNED * vehicle.lane_deviation
+    corners = [Waypoint(each.real, each.imag, tolerance=room) for each in way.route.corners]
+    for index, heading, tolerance in zip(way.vias, *vehicle.via[1:], strict=True):
+        facing = None if math.isnan(heading) else heading
+        corners[index] = replace(corners[index], heading=facing, tolerance=min(tolerance, room))
+    waypoints = tuple(corners[1:-1])
     changes = {"goal_tolerance": 0.0, "max_deviation": room, "route_graph": None}
     return replace(vehicle, goal=goal, waypoints=waypoints, **changes)  # type: ignore[arg-type]

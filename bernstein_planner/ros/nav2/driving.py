@@ -28,6 +28,7 @@ ACTIONS = {
     ),
     "follow_path": (action.FollowPath, action.FollowPath),
 }
+_TOLD_POSES = 64  # on each side of the robot, in feedback: thousands would take all of a cycle
 _MOST_SETBACKS = 2**15 - 1
 
 
@@ -110,6 +111,8 @@ class DriveServer(Server):
         kind, poses = rclpy_class("nav2_msgs/msg/WaypointStatus"), self._poses(request)[0]
         passed = len(poses) - (0 if mission.succeeded else mission.poses_left)
         rest = kind.FAILED if mission.outcome else kind.PENDING
+        first = 0 if mission.outcome else max(passed - _TOLD_POSES, 0)
+        last = len(poses) if mission.outcome else passed + _TOLD_POSES
         return {
             "waypoint_statuses": [
                 kind(
@@ -117,6 +120,6 @@ class DriveServer(Server):
                     waypoint_index=index,
                     waypoint_pose=pose,
                 )
-                for index, pose in enumerate(poses)
+                for index, pose in enumerate(poses[first:last], first)
             ]
         }
