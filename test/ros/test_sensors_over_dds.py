@@ -118,7 +118,7 @@ def test_two_mounted_lasers_on_a_turning_robot_and_then_a_jump_in_localisation()
 def test_a_bare_node_waits_for_a_laser_that_is_advertised_and_silent():
     with Graph() as graph:
         outputs = start(graph, {"odom_timeout": 1})
-        graph.send("map", build.grid(np.zeros((80, 80))), latched=True)
+        graph.send("map", build.grid(np.zeros((80, 80)), origin=(-4, -4, 0)), latched=True)
         stamps = itertools.count(NOW - 0.1, 1e-4)
 
         def sense():
