@@ -36,7 +36,7 @@ from bernstein_planner.simulation.sensors import FRAME
 from bernstein_planner.simulation.simulator import Simulation
 
 DISTANCE, ANGLE = 0.01, 0.02
-TIME_ALLOWED = 150.0
+TIME_ALLOWED = 120.0
 ROOM = 5.0
 
 

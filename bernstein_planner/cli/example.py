@@ -11,12 +11,13 @@ from . import options
 from .terminal import say
 
 _MODULES = {
-    "1": "smooth",
-    "2": "bang_bang",
-    "3": "avoidance",
-    "4": "formation",
-    "figure1": "properties",
-    "vehicles": "vehicles",
+    "1": "paper.smooth",
+    "2": "paper.bang_bang",
+    "3": "paper.avoidance",
+    "4": "paper.formation",
+    "figure1": "paper.properties",
+    "vehicles": "paper.vehicles",
+    "shift": "shift",
 }
 
 
@@ -25,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "number",
         choices=_MODULES,
         help="1: a smooth problem, 2: bang-bang control, 3: avoiding obstacles, 4: a formation, "
-        "figure1: the properties of Bernstein polynomials, vehicles: four kinds on the demo's map",
+        "figure1: the properties of Bernstein polynomials, vehicles: four kinds on the demo's map, "
+        "shift: a simulated robot works a shift of lanes, a door, a load and a charger",
     )
     parser.add_argument(
         "--plot",
@@ -36,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path = _picture_path(arguments.plot, arguments.number)
-    example = importlib.import_module(f"{__package__}.paper.{_MODULES[arguments.number]}")
+    example = importlib.import_module(f"{__package__}.{_MODULES[arguments.number]}")
     findings = example.solve()
     if findings is None:
         return 1

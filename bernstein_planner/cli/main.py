@@ -28,7 +28,7 @@ _OBJECTS_PER_SWEEP = 500_000
 COMMANDS = {
     "plan": "plan a scenario file, and prove the plan",
     "verify": "prove a result file against its scenario",
-    "example": "solve one of the paper's examples",
+    "example": "solve one of the paper's examples, or work a simulated shift",
     "replay": "feed a ROS bag through the planner, without ROS",
     "calibrate": "measure a drive's delay and limits from a ROS bag",
     "doctor": "check the set-up of a live robot, or of one in a ROS bag",

@@ -31,6 +31,7 @@ from .snapshot import Obstacles, Snapshot
 
 _FLANK_GAP = 0.005  # m
 _LEAST_SKIN = 0.01  # m
+_SLIVER = 1e-4  # that rounding leaves along the body's sides (m)
 
 
 class DockZone(NamedTuple):
@@ -69,7 +70,8 @@ def _regions(robot: Robot, gear: int, noise_margin: float) -> _Regions:
     length, far = gear * (body.bounds[2] - body.bounds[0]), gear * dock_range(robot)
 
     def ahead(shift: float) -> Any:
-        return _swept(wide, gear * shift, gear * (near + skin)) - _swept(wide, -far, gear * shift)
+        part = _swept(wide, gear * shift, gear * (near + skin)) - _swept(wide, -far, gear * shift)
+        return part.buffer(-_SLIVER).buffer(_SLIVER, join_style="mitre")
 
     lane, face = _swept(body, -length, 0.0), ahead(-skin)
     way_in = _swept(body, -far, 0.0)

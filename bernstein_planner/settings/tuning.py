@@ -119,6 +119,7 @@ APPROACH_PERIOD = 5.0  # between searches for a place to wait that is nearer
 DOCK_DISTANCE, DOCK_ANGLE = 0.01, 0.02
 DOCK_AIM = 0.55  # of those, for the measured error: the rest is left to the measurement's own
 DOCK_SPEED, DOCK_LAST_SPEED = 0.18, 0.06
+DOCK_STANDOFF = 0.025  # short of the dock, where it stands and measures before the last move
 DOCK_TRIES = 5  # after the first
 DOCK_WINDOW = 3.0  # over which a stream of poses is averaged
 DOCK_LOOK = 0.4  # for which it stands and measures before a move

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..curves.basis import Array
 from ..errors import ScenarioError
-from ..model import Circle, Obstacle, Robot, Scenario
+from ..model import Circle, Obstacle, Scenario
 from .base import Base, BaseState
 from .hardware import Hardware
 from .scenery import ranges, solids_of
@@ -51,9 +51,8 @@ class Simulation:
         self.contacts: dict[int, Contact] = {}
         self._random = np.random.default_rng(seed)
         self._began: float | None = None
-        self.rearrange(scenario.obstacles)
         self._correct()
-        self._measure()
+        self.rearrange(scenario.obstacles)
 
     @property
     def truth(self) -> BaseState:
@@ -87,13 +86,13 @@ class Simulation:
         if self._began is not None:
             self._measure()
 
-    def rearrange(self, obstacles: Sequence[Obstacle], robot: Robot | None = None) -> None:
-        """Other obstacles, as when a door opens; or another body, as with a load."""
+    def rearrange(self, obstacles: Sequence[Obstacle]) -> None:
+        """Other obstacles, as when a door opens; and any new outline of `robot`, as with a load."""
         self._fixed, self._moving = solids_of(self.scenario.map, obstacles)
-        self.robot = robot or self.robot
         self._outline = np.array(self.robot.footprint or [(0.0, 0.0)]) @ [1, 1j]
         self._reach = float(abs(self._outline).max())
         self._leeway = 0.0  # m that the body can move before `fixed_gap` could fall
+        self._measure()
 
     def odometry(self) -> BaseState:
         hardware, truth = self.hardware, self.truth

@@ -124,6 +124,20 @@ def test_someone_who_stands_behind_it_keeps_it_on_the_dock():
     assert body.distance(shapely.Point(1.4, 0)) - 0.2 >= 0.1 - 1e-6
 
 
+def test_a_vehicle_of_a_fleet_is_never_taken_for_the_dock():
+    rig = Rig(BOX | {"vehicles": ["a", "b"]}, fleet=True)
+    for name, x in (("a", 1.3), ("b", 2.62)):
+        rig.motions[name] = TimedTrajectory.standing(rig.now, State(x, 0, 0))
+    rig.drive(0.1)
+    rig.send("a/dock_goal", build.goal(2, 0, 0))
+    rig.drive(6.0)
+    assert rig.robot.status.status != "arrived" and rig.trails["a"][-1].x <= 1.92 + 1e-6
+    rig.send("b/goal_pose", build.goal(3.5, 0, 0))
+    until(rig, "arrived")
+    until(rig, "arrived")
+    assert abs(rig.trails["a"][-1].position - 2) < 0.006
+
+
 @pytest.mark.parametrize(
     ("parameters", "yaw", "cause"),
     [

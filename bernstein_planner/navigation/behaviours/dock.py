@@ -10,6 +10,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
+from ...certify import Fault
 from ...coordination.order import Order
 from ...messages.reports import (
     ARRIVED,
@@ -30,7 +31,7 @@ from ...safety.dock_zone import DockZone, dock_range
 from ...sensing.planar import Planar
 from ...settings import tuning
 from ..docking.dock import Dock, Phase, as_state, middle, offset, planar, uncertainty
-from ..docking.moves import glide, moved, sidestep, speed_at_dock, squaring
+from ..docking.moves import ASKEW, glides, moved, ways_in
 from ..docking.staging import Axis, gear_for
 from ..goal import Goal
 from ..replanning.departure import Departure
@@ -38,8 +39,7 @@ from ..replanning.replanner import Replanner
 from ..robot import LiveRobot
 from .behaviour import Behaviour
 
-_ASKEW = 0.15  # a robot that is turned further from the axis first turns on the spot (rad)
-_NUDGES = 4  # small corrections within one try
+_MOST_MOVES = 7  # within one try
 _SHUT = "its way at the dock is blocked"
 _NO_REVERSE = "it may not reverse, since robot.min_speed is not below 0"
 
@@ -52,7 +52,7 @@ class Docking(Behaviour):
         self._rested = self._reviewed = self._anchored = self._stepped = -math.inf
         self._distance = 0.0  # of the staging pose from the dock
         self._back_to = 0.0  # the distance from the dock that it is backing off to
-        self._nudges = 0
+        self._moves = 0
         self._anchor = Planar()  # the dock's pose, as the move in hand has it
 
     def step(self, now: float) -> bool:
@@ -85,15 +85,15 @@ class Docking(Behaviour):
     def _begin(self, goal: Goal, now: float) -> None:
         """For a new goal, or after a pause or a bad input."""
         robot, dock = self.robot, self.robot.dock
-        self._goal, self._reviewed, self._nudges, self._back_to = goal, -math.inf, 0, 0.0
+        self._goal, self._reviewed, self._moves, self._back_to = goal, -math.inf, 0, 0.0
         if dock is None:
             return
         self._halt()
-        dock.watched_since = math.inf
+        dock.watched_since, self._rested = math.inf, -math.inf
         error = offset(dock.pose_at(now), planar(robot.snapshot.pose))
         size, is_leaving = tuning.size(robot.model), goal.dock is not dock
         is_near = -size < -dock.gear * error.position.real < dock_range(robot.model)
-        is_inside = is_near and abs(error.position.imag) < size and abs(error.yaw) < 4 * _ASKEW
+        is_inside = is_near and abs(error.position.imag) < size and abs(error.yaw) < 4 * ASKEW
         if goal.undocks and not self._may_drive(-dock.gear):
             self._end(now, Diagnosis(INVALID_INPUT, f"the robot cannot undock: {_NO_REVERSE}"))
         elif is_leaving and not (is_inside and self._may_drive(-dock.gear)):
@@ -128,10 +128,10 @@ class Docking(Behaviour):
             self._end(now, Diagnosis(INVALID_INPUT, f"the robot cannot dock: {why}"))
             return
         self._distance = Axis(snapshot, pose, dock.gear, dock.staging_distance).staging
-        is_on_axis = abs(here.position.imag) < size / 4 and abs(here.yaw) < _ASKEW
+        is_on_axis = abs(here.position.imag) < size / 4 and abs(here.yaw) < ASKEW
         is_in_lane = is_on_axis and -size / 4 < -dock.gear * here.position.real < self._distance
         if dock.phase is not Phase.STAGING or (is_first and is_in_lane and not dock.tries):
-            robot.dock, goal.waypoints = dock, []
+            robot.dock, goal.waypoints, goal.failures = dock, [], 0
             self._begin(goal, now)
             return
         # A robot that will reverse blind first has a look at the way in.
@@ -139,7 +139,7 @@ class Docking(Behaviour):
         turn = (math.pi if looks else dock.staging_turn) * (not robot.model.min_turning_radius)
         staging = as_state(pose @ Planar(-dock.gear * self._distance, turn))
         shift = offset(planar(goal.state), planar(staging))
-        has_moved = abs(shift.position) > size / 4 or abs(shift.yaw) > _ASKEW
+        has_moved = abs(shift.position) > size / 4 or abs(shift.yaw) > ASKEW
         if is_first or (has_moved and not (is_there and robot.plan)):
             goal.state, goal.answered, goal.last_plan = staging, False, None
             goal.reference = goal.guess = None
@@ -169,14 +169,16 @@ class Docking(Behaviour):
             return dock.error
         error = offset(dock.estimate, middle(self._poses))
         is_last = dock.phase is Phase.ENTERING and not self._back_to
-        if is_last and abs(error.position) < 2 * tuning.DOCK_DISTANCE:
-            dock.watched_since = self._rested
+        if is_last and abs(error.position) < 2 * tuning.DOCK_STANDOFF:
+            dock.watched_since = min(dock.watched_since, self._rested)
             is_sure = (
                 3 * math.hypot(dock.uncertainty, uncertainty(self._poses)) < 1 - tuning.DOCK_AIM
             )
             if stood < tuning.DOCK_LAST_LOOKS[not is_sure]:
                 return None
-        self._poses, dock.watched_since = [], math.inf
+        else:
+            dock.watched_since = math.inf
+        self._poses = []
         return error
 
     def _act(self, dock: Dock, error: Planar, now: float) -> None:
@@ -185,78 +187,77 @@ class Docking(Behaviour):
             axis = Axis(robot.snapshot, dock.pose_at(now), dock.gear, dock.staging_distance)
             self._back_to = axis.staging
         if self._back_to and -dock.gear * error.position.real < self._back_to - size / 4:
-            ways = self._glides(error, -dock.gear * self._back_to, must_merge=False)
-            self._set_off(dock, error, ways, now)
+            ways = glides(self.local_limits(), error, -dock.gear * self._back_to)
+            self._wait_for(self._set_off(dock, error, ways, now), now)
             return
         self._back_to = 0.0
         if dock.phase is Phase.LEAVING:
             self._release(now)
         elif dock.awaits_detection and not dock.is_connected:
             self._tell(now, DOCKING, "it waits for the dock to be detected", is_news=True)
-        elif _is_within(error, tuning.DOCK_AIM) or dock.is_connected:
+        elif _is_within(error, self._aim(dock)) or dock.is_connected:
             self._arrive(dock, error, now)
-        elif not self._set_off(dock, error, self._ways_in(dock, error), now):
+        else:
+            self._go_in(dock, error, now)
+
+    def _go_in(self, dock: Dock, error: Planar, now: float) -> None:
+        """If no move will do, either something is in the way or the robot must line up again."""
+        model, out = self.local_limits(), -dock.gear * error.position.real
+        is_outside = out > self._distance - tuning.size(model)
+        ways = ways_in(
+            model, error, dock.gear, max(out, self._distance) * is_outside, self._aim(dock)
+        )
+        refusal = self._set_off(dock, error, ways, now) if self._moves < _MOST_MOVES else None
+        if self.is_driving:
+            self._moves += self.robot.status.status != BLOCKED  # to go on after a wait is no miss
+        elif refusal and (fault := self._in_the_way(dock, out, refusal, now)):
+            self._wait_for(fault, now)
+        else:
             self._try_again(dock, error, now)
 
-    def _ways_in(self, dock: Dock, error: Planar) -> Iterator[Trajectory]:
-        """The best first. There is none from where it is too near to line up."""
-        model, (x, y) = self.robot.model, (error.position.real, error.position.imag)
-        size, spins = tuning.size(model), not model.min_turning_radius
-        aside = tuning.DOCK_AIM * tuning.DOCK_DISTANCE
-        if abs(x) < size / 8 and abs(y) < 0.9 * aside:
-            self._nudges += 1
-            if self._nudges > _NUDGES:
-                return
-            if abs(error.yaw) > tuning.DOCK_AIM * tuning.DOCK_ANGLE:
-                yield from [squaring(model, error)] if spins else []
-            elif self._may_drive(1 if x < 0 else -1):
-                yield from self._glides(error, 0.0, must_merge=False)
-        elif dock.gear * x < 0:
-            squared = error._replace(yaw=0.0) if spins and abs(error.yaw) > _ASKEW else error
-            ways = self._glides(squared, 0.0, must_merge=abs(y) > aside)
-            if (first := next(ways, None)) is not None:
-                yield from [first, *ways] if squared is error else [squaring(model, error)]
-            elif spins and abs(x) > self._distance - size and self._nudges < _NUDGES:
-                self._nudges += 1
-                yield sidestep(model, error, -dock.gear * max(abs(x), self._distance))
+    def _in_the_way(self, dock: Dock, out: float, refusal: Fault, now: float) -> Fault | None:
+        """What would stop even a robot that was lined up."""
+        pose, model = dock.pose_at(now), self.robot.model
+        seen = DockZone(pose, dock.gear).seen(self.robot.snapshot)
+        start = Planar(-dock.gear * max(out, tuning.DOCK_DISTANCE))
+        way = next(glides(model, start, 0.0), None)
+        fault = seen.fixed.fault(way and moved(way, pose), model.clearance)
+        return fault or (
+            refusal if seen.moving.scene.things or refusal.kind != "clearance" else None
+        )
 
-    def _glides(self, error: Planar, end: float, *, must_merge: bool) -> Iterator[Trajectory]:
-        """From outside, those that join the axis soonest come first. Inside, the body swings least.
+    def _wait_for(self, fault: Fault | None, now: float) -> None:
+        if fault:
+            self._tell(now, BLOCKED, because(_SHUT, fault))
 
-        A slow one may suit slow steering.
-        """
-        model, length = self.local_limits(), end - error.position.real
-        speed = speed_at_dock(model, 1 if length > 0 else -1)
-        is_inside = abs(error.position) < tuning.size(model)
-        merges = [share * abs(length) for share in ((0.9,) if is_inside else (0.4, 0.6, 0.8))]
-        merges = merges * (abs(length) > tuning.size(model) / 4) + [0.0] * (not must_merge)
-        for share in (1.0, 0.4)[: 1 + bool(model.max_steering_rate or model.max_turn_rate < 0.5)]:
-            yield from filter(None, (glide(model, error, end, m, share * speed) for m in merges))
+    def _is_last_try(self, dock: Dock) -> bool:
+        return dock.tries >= dock.most_tries or not self._may_drive(-dock.gear)
+
+    def _aim(self, dock: Dock) -> float:
+        """The share of the tolerances that the measured error must be within."""
+        return dock.tolerance / tuning.DOCK_DISTANCE if self._is_last_try(dock) else tuning.DOCK_AIM
 
     def _try_again(self, dock: Dock, error: Planar, now: float) -> None:
-        size = tuning.size(self.robot.model)
-        dock.tries, self._nudges = dock.tries + 1, 0
-        is_last = dock.tries > dock.most_tries or not self._may_drive(-dock.gear)
-        if is_last and _is_within(error, dock.tolerance / tuning.DOCK_DISTANCE):
-            self._arrive(dock, error, now)
-        elif is_last:
-            dock.tries -= 1
-            self._end(now, Diagnosis(NO_PROGRESS, f"it could not line up: it is {_miss(error)}"))
-        elif -dock.gear * error.position.real < self._distance - size / 2:
+        size, miss = tuning.size(self.robot.model), 1000 * abs(error.position.imag)
+        words = f"it is {miss:.0f} mm and {abs(error.yaw):.3f} rad off the dock's axis"
+        if self._is_last_try(dock):
+            self._end(now, Diagnosis(NO_PROGRESS, f"{words}, and could not line up"))
+            return
+        dock.tries, self._moves = dock.tries + 1, 0
+        if -dock.gear * error.position.real < self._distance - size / 2:
             # The shorter the way back in, the less the robot drifts on it.
             is_slight = abs(error.position) < size / 12 and not self.robot.model.min_turning_radius
             self._back_to = min(0.8 * size, self._distance) if is_slight else self._distance
-            self._tell(
-                now, DOCKING, f"it is {_miss(error)}, and backs off to try again", is_news=True
-            )
+            self._tell(now, DOCKING, f"{words}, and backs off to try again", is_news=True)
         else:  # a car that is too far aside needs a plan
-            dock.phase, self._reviewed = Phase.STAGING, -math.inf
             self._release(now)
 
     # Moving.
 
-    def _set_off(self, dock: Dock, error: Planar, ways: Iterator[Trajectory], now: float) -> bool:
-        """Returns whether there was any move, though the gate may have refused them all."""
+    def _set_off(
+        self, dock: Dock, error: Planar, ways: Iterator[Trajectory], now: float
+    ) -> Fault | None:
+        """Commit to the first that the gate admits, or return why it refused the best."""
         robot, pose, fault = self.robot, dock.pose_at(now), None
         # One that has overshot may back out from where it is.
         is_in = self._back_to and -dock.gear * error.position.real < tuning.DOCK_DISTANCE
@@ -271,12 +272,9 @@ class Docking(Behaviour):
             proposal = Proposal(motion, contracts.DOCKING, is_whole, zone)
             if (refusal := robot.gate.submit(robot.snapshot, proposal)) is None:
                 self._proposal, self._anchor, self._anchored = proposal, pose, now
-                return True
+                return None
             fault = fault or refusal
-        if fault:
-            self._nudges = max(self._nudges - 1, 0)
-            self._tell(now, BLOCKED, because(_SHUT, fault))
-        return fault is not None
+        return fault
 
     def _drive_on(self, dock: Dock, now: float) -> None:
         robot, snapshot, proposal = self.robot, self.robot.snapshot, self._proposal
@@ -294,9 +292,8 @@ class Docking(Behaviour):
                 )
             robot.gate.finish(snapshot)
         elif not obstruction:
-            if robot.tracking.under_way and not snapshot.near(
-                committed.motion.state_at(math.inf), 0.04
-            ):
+            last = committed.motion.state_at(math.inf)
+            if robot.tracking.under_way and not snapshot.within(last, tuning.DOCK_DISTANCE):
                 self._tell(now, UNDOCKING if dock.phase is Phase.LEAVING else DOCKING, "it goes on")
             self._go_with(dock, proposal, now)
 
@@ -306,7 +303,8 @@ class Docking(Behaviour):
         assert proposal.dock is not None
         shift, change = offset(self._anchor, pose), pose @ self._anchor.inverse()
         step = max(abs(shift.position), tuning.size(robot.model) * abs(shift.yaw))
-        is_due = step > tuning.DOCK_DISTANCE / 5 and now - self._anchored > tuning.EASING
+        wait = tuning.EASING if step < tuning.DOCK_DISTANCE / 2 else tuning.CYCLE / 2
+        is_due = step > tuning.DOCK_DISTANCE / 5 and now - self._anchored > wait
         is_on_time = expected.motion.trajectory is expected.path
         if is_due and is_on_time and step < 2 * tuning.DOCK_STEP:
             motion = TimedTrajectory(expected.motion.start, moved(expected.path, change))
@@ -326,8 +324,10 @@ class Docking(Behaviour):
     # Ends.
 
     def _arrive(self, dock: Dock, error: Planar, now: float) -> None:
+        dock.watched_since = math.inf
         dock.phase, dock.error = Phase.DOCKED, Planar() if dock.is_connected else error
-        self._end(now, Diagnosis(ARRIVED, f"the robot is docked, {_miss(error)}"))
+        miss = f"{1000 * abs(error.position):.0f} mm and {abs(error.yaw):.3f} rad"
+        self._end(now, Diagnosis(ARRIVED, f"the robot is docked, {miss} from the dock's pose"))
 
     def _release(self, now: float) -> None:
         """The robot is clear of the dock, and the planner takes over."""
@@ -338,6 +338,7 @@ class Docking(Behaviour):
         else:
             goal.answered, self._reviewed = False, -math.inf
             self.replanner.schedule.set(robot, now)
+        robot.dock.phase = Phase.STAGING
         robot.dock, robot.is_recovering = None, False
 
     def _end(self, now: float, cause: Diagnosis) -> None:
@@ -355,8 +356,5 @@ class Docking(Behaviour):
 
 def _is_within(error: Planar, share: float) -> bool:
     distance, angle = share * tuning.DOCK_DISTANCE, share * tuning.DOCK_ANGLE
-    return abs(error.position) <= distance and abs(error.yaw) <= angle
-
-
-def _miss(error: Planar) -> str:
-    return f"{1000 * abs(error.position):.0f} mm and {abs(error.yaw):.3f} rad from the dock's pose"
+    is_in = abs(error.position.real) <= tuning.DOCK_DISTANCE  # and not at the standoff
+    return is_in and abs(error.position) <= distance and abs(error.yaw) <= angle

@@ -22,6 +22,7 @@ from ...sensing.ranges.local_frame import LocalFrame
 from ...settings import tuning
 
 GEARS = {"auto": 0, "forward": 1, "backward": -1}
+_RECENT = 5  # poses, which are enough to show a step
 _FEW = 3  # poses are not averaged
 
 
@@ -63,6 +64,16 @@ def uncertainty(poses: Sequence[Planar]) -> float:
         return 0.0
     x, y, yaw = 0.8 * np.ptp(_middle_half(poses), axis=1) / math.sqrt(len(poses))
     return float(max(math.hypot(x, y) / 2**0.5 / tuning.DOCK_DISTANCE, yaw / tuning.DOCK_ANGLE))
+
+
+def _has_stepped(poses: Sequence[Planar]) -> bool:
+    """Whether the newest differ from the rest by more than their noise, as after a wheel's slip."""
+    old = poses[:-_RECENT]
+    if len(old) < 2 * _RECENT:
+        return False
+    step = offset(middle(old), middle(poses[-_RECENT:]))
+    share = max(abs(step.position) / tuning.DOCK_DISTANCE, abs(step.yaw) / tuning.DOCK_ANGLE)
+    return share > 0.3 + 4 * uncertainty(old) * math.sqrt(len(old) / _RECENT)
 
 
 def _middle_half(poses: Iterable[Planar]) -> Array:
@@ -132,6 +143,8 @@ class Dock:
         samples.append((now, pose := Planar.of(sighting.pose)))
         while samples[0][0] < min(now - tuning.DOCK_WINDOW, self.watched_since):
             samples.popleft()
+        if _has_stepped([each for _, each in samples]):
+            self._samples = samples = collections.deque(list(samples)[-_RECENT:], samples.maxlen)
         self.estimate = middle(each for _, each in samples) if len(samples) > _FEW else pose
         self._is_local, self.heard = sighting.is_local, now
 

@@ -102,7 +102,8 @@ class Job:
             result = self._attempt(scenario, tuning.REFERENCE_STEPS, False)
             return result.trajectories[0] if result.ok else None
 
-        if self.find_approach and self.outcome.status == Status.NO_PATH:
+        evades = self.reference and not self._attempts[0].scenario.fleet[0].max_deviation
+        if self.find_approach and self.outcome.status == Status.NO_PATH and not evades:
             self.approach = self.find_approach(solve)
 
     def _seek_reference(self) -> None:

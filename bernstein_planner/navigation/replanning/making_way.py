@@ -16,7 +16,7 @@ from ..robot import LiveRobot
 
 def may_be_moved(robot: LiveRobot) -> bool:
     """One whose own goal is out of reach may be, once a joint plan has been tried in vain."""
-    if robot.problem or not robot.fix:
+    if robot.problem or robot.dock or not robot.fix:
         return False
     if robot.goal is None:
         return robot.settings.move_idle
