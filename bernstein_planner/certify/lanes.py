@@ -150,7 +150,7 @@ def _follow(
                     least[e] = math.inf
                     continue
                 least[e], on_lane = along, True
-                left = left or along <= places[1, e] <= most
+                left = left or along <= places[1, e] < math.inf
                 if most >= edges.lengths[e] and met[edges.heads[e]] != disc:
                     met[edges.heads[e]], grew = disc, True
         joining = joining and norm(centre - free[0]) + radius <= reaches[0]

@@ -182,6 +182,8 @@ SLOW = graph_of(BYPASS, {104: {"speed_limit": 50}})
             1,
             "no route",
         ),
+        (graph_of(BYPASS), [(0, 0), (5.5, 0), (5.7, 0.45), (6, 0.25)], 1, None),
+        (graph_of(BYPASS), [(0, 0), (5.3, 0), (5.4, 0.45), (6, 0.25)], 1, "no route"),
         (SLOW, ROUND, 0.5, None),
         (SLOW, ROUND, 0.501, "too fast for edge 104"),
     ],
