@@ -174,13 +174,16 @@ def _sorted_map(
     return Grid(blocked, *place), Grid(flanks, *place)
 
 
-def _with_floor(grid: Grid | None, floor: Any) -> Grid | None:
-    """The known free space, and every cell that this floor may reach into."""
+def _with_floor(grid: Grid | None, floor: Any, under: Any) -> Grid | None:
+    """The known free space, every cell that `floor` may reach into, and those `under` the body."""
     if grid is None:
         return None
     row, column = np.nonzero(grid.cells)
     centres = _xy(grid.corner + grid.step * (column + 0.5 + 1j * (row + 0.5)))
-    freed, cells = shapely.intersects_xy(floor.buffer(grid.resolution), centres), grid.cells.copy()
+    freed, cells = (
+        shapely.intersects_xy(floor.buffer(grid.resolution) | under, centres),
+        grid.cells.copy(),
+    )
     cells[row[freed], column[freed]] = 0
     return Grid(cells, grid.resolution, grid.origin)
 
@@ -239,7 +242,8 @@ def _at_dock(zone: DockZone, snapshot: Snapshot) -> Snapshot:
     def free_space(with_track: bool) -> Grid | None:
         """No beam clears the dock's own cells. In reverse, the way in counts as its track."""
         floor = regions.dock | regions.way_in if zone.in_reverse else regions.dock
-        return _with_floor(snapshot.fetch_free_space(with_track), floor)
+        under = _filled(body_at(robot, snapshot.pose))
+        return _with_floor(snapshot.fetch_free_space(with_track), floor, under)
 
     fields = {each.name: getattr(snapshot, each.name) for each in dataclasses.fields(snapshot)}
     fields |= {"settings": settings, "fetch_returns": returns, "fetch_free_space": free_space}

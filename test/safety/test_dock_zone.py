@@ -1,10 +1,12 @@
 """What the docking contract excuses, and what it does not."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from rig import Rig, build
 
-from bernstein_planner.model import State
+from bernstein_planner.model import Grid, State
 from bernstein_planner.motion.timed_trajectory import TimedTrajectory, driven
 from bernstein_planner.safety.commitment import Proposal
 from bernstein_planner.safety.contracts import DOCKING, RECOVERY
@@ -59,3 +61,13 @@ def test_the_dock_is_excused_only_at_a_crawl_as_far_as_its_pose_and_under_its_ow
     assert verdict(face, speed=0.35).kind == "max_speed"
     assert "the dock" in verdict(face, length=1.03).message
     assert verdict(face, contract=RECOVERY).kind == "clearance"
+
+
+@pytest.mark.parametrize("in_reverse", [False, True])
+def test_unseen_floor_on_the_way_in_counts_only_in_reverse_or_under_the_body(in_reverse):
+    rig, unseen = Rig(BOX), Grid(np.ones((80, 80), bool), 0.05, (-2, -2, 0))
+    rig.send("odom", build.odom(0, 0, time=rig.now))
+    snapshot = dataclasses.replace(rig.robot.snapshot, fetch_free_space=lambda _: unseen)
+    floor = ZONE._replace(in_reverse=in_reverse).seen(snapshot).fetch_free_space(True)
+    is_free = [floor.cells[floor.cell_at(place)] == 0 for place in (0.2, 0.6, 0.6 + 1j)]
+    assert is_free == [True, in_reverse, False]

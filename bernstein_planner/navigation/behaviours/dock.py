@@ -31,7 +31,7 @@ from ...safety.dock_zone import DockZone, dock_range
 from ...sensing.planar import Planar
 from ...settings import tuning
 from ..docking.dock import Dock, Phase, as_state, middle, offset, planar, uncertainty
-from ..docking.moves import ASKEW, glides, moved, ways_in
+from ..docking.moves import ASKEW, glides, moved, turning, ways_in
 from ..docking.staging import Axis, gear_for
 from ..goal import Goal
 from ..replanning.departure import Departure
@@ -202,29 +202,33 @@ class Docking(Behaviour):
 
     def _go_in(self, dock: Dock, error: Planar, now: float) -> None:
         """If no move will do, either something is in the way or the robot must line up again."""
-        model, out = self.local_limits(), -dock.gear * error.position.real
-        is_outside = out > self._distance - tuning.size(model)
+        robot, model, out = self.robot, self.local_limits(), -dock.gear * error.position.real
+        is_outside, pose = out > self._distance - tuning.size(model), dock.pose_at(now)
+        seen = DockZone(pose, dock.gear).seen(robot.snapshot)
+        lined_up = next(
+            glides(model, Planar(-dock.gear * max(out, tuning.DOCK_DISTANCE)), 0.0), None
+        )
+        if fault := seen.fixed.fault(lined_up and moved(lined_up, pose), model.clearance):
+            self._wait_for(fault, now)
+            is_blind = dock.gear < 0 and robot.reverses_blind and abs(error.yaw) < math.pi / 2
+            if (
+                is_blind and not model.min_turning_radius
+            ):  # it would never see that the way is clear
+                if out > self._distance - tuning.size(model) / 2:
+                    self._set_off(dock, error, iter([turning(model, error, math.pi)]), now)
+                else:
+                    self._back_to = self._distance
+            return
         ways = ways_in(
             model, error, dock.gear, max(out, self._distance) * is_outside, self._aim(dock)
         )
         refusal = self._set_off(dock, error, ways, now) if self._moves < _MOST_MOVES else None
         if self.is_driving:
-            self._moves += self.robot.status.status != BLOCKED  # to go on after a wait is no miss
-        elif refusal and (fault := self._in_the_way(dock, out, refusal, now)):
-            self._wait_for(fault, now)
+            self._moves += robot.status.status != BLOCKED  # to go on after a wait is no miss
+        elif refusal and (seen.moving.scene.things or refusal.kind != "clearance"):
+            self._wait_for(refusal, now)
         else:
             self._try_again(dock, error, now)
-
-    def _in_the_way(self, dock: Dock, out: float, refusal: Fault, now: float) -> Fault | None:
-        """What would stop even a robot that was lined up."""
-        pose, model = dock.pose_at(now), self.robot.model
-        seen = DockZone(pose, dock.gear).seen(self.robot.snapshot)
-        start = Planar(-dock.gear * max(out, tuning.DOCK_DISTANCE))
-        way = next(glides(model, start, 0.0), None)
-        fault = seen.fixed.fault(way and moved(way, pose), model.clearance)
-        return fault or (
-            refusal if seen.moving.scene.things or refusal.kind != "clearance" else None
-        )
 
     def _wait_for(self, fault: Fault | None, now: float) -> None:
         if fault:
@@ -246,7 +250,8 @@ class Docking(Behaviour):
         dock.tries, self._moves = dock.tries + 1, 0
         if -dock.gear * error.position.real < self._distance - size / 2:
             # The shorter the way back in, the less the robot drifts on it.
-            is_slight = abs(error.position) < size / 12 and not self.robot.model.min_turning_radius
+            is_slight = abs(error.position.imag) < size / 12 and abs(error.position) < size / 4
+            is_slight &= not self.robot.model.min_turning_radius
             self._back_to = min(0.8 * size, self._distance) if is_slight else self._distance
             self._tell(now, DOCKING, f"{words}, and backs off to try again", is_news=True)
         else:  # a car that is too far aside needs a plan

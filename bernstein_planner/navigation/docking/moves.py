@@ -38,7 +38,7 @@ def ways_in(
     standoff = min(tuning.DOCK_STANDOFF, size / 10)
     if abs(x) < 2 * standoff:
         if abs(y) < 0.9 * aside and abs(start.yaw) > share * tuning.DOCK_ANGLE:
-            yield from [_squaring(robot, start)] if spins else []
+            yield from [turning(robot, start)] if spins else []
         elif abs(y) < 0.9 * aside and (x < 0 or robot.min_speed < 0):
             yield from glides(robot, start, 0.0)
     elif gear * x < 0:
@@ -46,7 +46,7 @@ def ways_in(
         ways = glides(
             robot, squared, -gear * standoff, must_merge=abs(y) > min(aside, tuning.DOCK_DISTANCE)
         )
-        yield from ways if squared is start else (_squaring(robot, start) for _ in islice(ways, 1))
+        yield from ways if squared is start else (turning(robot, start) for _ in islice(ways, 1))
         if spins and staging and abs(y) > aside:
             yield _sidestep(robot, start, -gear * staging)
 
@@ -124,9 +124,9 @@ def _sidestep(robot: Robot, start: Planar, end: float) -> Trajectory:
     return along_legs(robot, as_state(start), legs, _speed(robot, 1))
 
 
-def _squaring(robot: Robot, start: Planar) -> Trajectory:
-    """A turn on the spot to the docked heading."""
-    angle = -start.yaw if robot.turn_rates[0] else -start.yaw % math.tau
+def turning(robot: Robot, start: Planar, heading: float = 0.0) -> Trajectory:
+    """A turn on the spot, by default to the docked heading."""
+    angle = turn(heading - start.yaw) if robot.turn_rates[0] else (heading - start.yaw) % math.tau
     if abs(angle) < ASKEW / 4:  # briskly, or a drive's dead band would swallow it
         effort = _GENTLY * (robot.max_turn_acceleration or math.inf)
         rate = min(_BRISK, _GENTLY * robot.max_turn_rate, math.sqrt(effort * abs(angle)))
