@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from message_builders import ranges_along
 from rig import build
 from sensor_bench import Bench
 
@@ -90,6 +91,29 @@ def test_nothing_fixed_moves_for_a_fast_robot_whose_pose_drifts_and_jumps():
         bench.move(0.04, 1.6, 0.8 * math.cos(k / 4), error=0.2j * (k % 45) / 45)
         bench.look(posts, ROOM)
         assert bench.things("track") == []
+
+
+def dark(bench, circles):
+    """A scan from a driver that writes 0 where it gets no return."""
+    bench.move(0.1, turn_rate=0.01)
+    ranges = ranges_along(0j, bench.yaw + np.arange(720) * math.tau / 720 - math.pi, circles, [])
+    bench.send("scan", build.scan(np.where(ranges < 9, ranges, 0.0), time=bench.now))
+    return bench.things("track")
+
+
+def test_dark_legs_of_furniture_that_come_into_view_one_by_one_are_no_walker():
+    bench, row = Bench(), [(1.2 + 0.2 * (k % 2) + 0.15j * (k - 3), 0.05) for k in range(7)]
+    for circles in [[(-2j, 0.2)]] * 2 + [[]] * 6:  # so that 0 is known for its word
+        dark(bench, [(-2, 0.2), *circles])
+    assert not any(dark(bench, [(-2, 0.2), *row[: k // 3]]) for k in range(14))
+
+
+def test_a_walker_with_nothing_behind_them_is_heeded_within_four_scans():
+    bench = Bench()
+    for circles in [[(-2j, 0.2)]] * 2 + [[]] * 6:
+        dark(bench, [(-2, 0.2), *circles])
+    heeded = [bool(dark(bench, [(-2, 0.2), *legs(2 + 0.1j * k, k / 10)])) for k in range(8)]
+    assert all(heeded[3:])
 
 
 def test_returns_on_a_moving_marker_are_newest_but_not_fixed_nor_a_second_mover():

@@ -25,6 +25,9 @@ _PLACE = 0.06  # its size (m)
 _SAME = 0.035  # by which two scans of one surface differ at most (m)
 _LEAST_RETURNS = 3
 _LEAST_SIGNS = 2  # returns that must show a motion
+_THINNEST = 0.08  # of what walks. The legs of furniture are thinner, and come and go (m)
+_STILL = 0.045  # a return that has one this near in a later scan is still there (m)
+_ALONE = 0.6  # something with no other return this near is no piece of furniture (m)
 
 
 class Sighting(NamedTuple):
@@ -44,7 +47,10 @@ class Detections(NamedTuple):
     labels: Array  # by beam: the index of its detection, or -1
     centres: Array  # complex
     errors: Array  # the standard error of each centre (m)
-    moved: Array  # it is where there was nothing, or has backed away from where it was
+    points: Array  # complex, by beam
+    signs: (
+        Array  # 1 if it is where there was nothing, or has backed away; a half if that is in doubt
+    )
     firmly: Array  # by more than a silence that may have been a failure
     stayed: Array  # it is where it was in every scan compared
     past: tuple[_Scan, ...]  # the scans before, the latest first
@@ -59,6 +65,16 @@ class Detections(NamedTuple):
             np.fmin(_misses(last, each), 2 * _SAME) for each in (points, points - back)
         )
         return bool((still < _SAME).mean() > 0.7 and still.mean() <= moving.mean())
+
+    def still_holds(self, earlier: Array, shift: complex) -> bool:
+        """Whether some earlier returns are still there, rather than that far on."""
+        earlier = earlier[:: len(earlier) // 24 + 1]
+        near = self.points[abs(self.points - earlier[0]) < 1.0 + abs(shift)]
+        still, moved = (
+            abs(each[:, None] - near).min(axis=1, initial=_STILL)
+            for each in (earlier, earlier + shift)
+        )
+        return bool((still < _STILL).mean() > 0.7 and still.mean() <= moved.mean())
 
     def trail(self, part: int, time: float) -> list[Sighting]:
         """Where a part was in the scans just before, as far as it can be followed, and is now."""
@@ -108,8 +124,8 @@ class Detector:
         """
         points, scan = flat(sweep.points), sweep.scan
         points[ignored] = math.nan
-        origin = sweep.origin
-        labels = _parts.labelled(points, scan.hits, abs(scan.fan[1]), origin)
+        origin, step = sweep.origin, abs(scan.fan[1])
+        labels = _parts.labelled(points, scan.hits, step, origin)
         count = int(labels.max()) + 1
         fits = _parts.fitted(points, scan.free, labels, count, origin)
         sizes, hidden_sides = fits[:, 3], fits[:, 4]
@@ -139,7 +155,12 @@ class Detector:
         centres, errors, large = flat(fits), fits[:, 2], sizes >= _LEAST_RETURNS
         self._past.append(_Scan(time, sweep, centres[large], errors[large]))
         moved &= large & (tally(labels[glints & (labels >= 0)]) < sizes)
-        return Detections(labels, centres, errors, moved, firmly & moved, stayed & ~moved, past)
+        alone = moved.copy()
+        for part in np.flatnonzero(moved).tolist():
+            alone[part] = (abs(points - centres[part]) < _ALONE).sum() <= 1.25 * sizes[part]
+        moved &= (firmly & alone) | (sizes * step * abs(centres - origin) > _THINNEST)
+        signs, stayed = np.where(firmly | alone, 1.0, 0.5) * moved, stayed & ~moved
+        return Detections(labels, centres, errors, points, signs, firmly & moved, stayed, past)
 
     def _earlier(self, time: float) -> list[_Scan]:
         past = self._past

@@ -26,11 +26,12 @@ _NEAREST, _FARTHEST = 0.3, 0.8
 _LEAST_HITS = 3
 _LEAST_TRAVEL = 0.12  # m
 _STARTS, _STOPS = 0.25, 0.15  # the speeds at which a thing begins and ceases to be a mover (m/s)
-_COASTING = 1.5  # for which a hidden mover is carried on (s)
-_MISSING = 0.25  # for which any other track outlasts its detections (s)
+_COASTING = 1.5  # for which a hidden mover is carried on at most (s)
+_MISSING = 0.25  # for which any other track outlasts its detections, and a mover for each sign (s)
 _QUIET = 0.6  # for which a track that is in sight may show no sign of motion (s)
 _BULGE = 0.15  # a return this far outside the circle is not the track's (m)
 _TRAIL = 1.0  # how long a mover may have been taken for a fixed thing (s)
+_RECALL = 0.45  # for which a track keeps its returns, to see that it has left them (s)
 _MOST_TRACKS = 100
 
 
@@ -46,7 +47,7 @@ class Track:
     pv: float = 0.0
     vv: float = _FIRST_SPEED**2
     radius: float = HALF_WIDTH
-    signs: int = 1  # detections that showed a motion
+    signs: float = 0.0  # the sum of `Detections.signs`
     quiet: float = 0.0  # time in sight since the last of them
     missed: float = math.inf  # since when its place has been seen empty
     is_firm: bool = False  # whether one of them was beyond doubt
@@ -55,6 +56,7 @@ class Track:
 
     def __post_init__(self) -> None:
         self._rest = self.position, self.pp  # where it was first seen, or last stood
+        self._shown: list[tuple[float, Array]] = []  # its returns of late, the oldest first
 
     @classmethod
     def along(cls, trail: list[Sighting], number: int) -> Track:
@@ -62,7 +64,7 @@ class Track:
         first, *later = trail
         track = cls(number, first.time, first.centre, first.error**2)
         for sighting in later:
-            track.correct(*sighting, moved=False)
+            track.correct(*sighting)
         track.quiet = 0.0
         return track
 
@@ -78,7 +80,7 @@ class Track:
         spread = math.sqrt(self.vv + _AGILITY * max(time - self.time, 0.0))
         return min(max(_UNCERTAINTY_SHARE * spread, _UNCERTAINTY), _MOST_UNCERTAINTY)
 
-    def correct(self, time: float, centre: complex, error: float, moved: bool) -> None:
+    def correct(self, time: float, centre: complex, error: float) -> None:
         dt, miss = max(time - self.time, 0.0), centre - self.at(time)
         pp, pv = self.variance(time), self.pv + dt * self.vv + _AGILITY * dt**2 / 2
         total = pp + error**2
@@ -86,32 +88,47 @@ class Track:
         self.velocity += pv / total * miss
         self.pp, self.pv = pp * error**2 / total, pv * error**2 / total
         self.vv += _AGILITY * dt - pv**2 / total
-        self.time, self.missed, self.signs = self.time + dt, math.inf, self.signs + moved
-        self.quiet = 0.0 if moved else self.quiet + min(dt, _MISSING)
-        speed = abs(self.velocity)
+        self.time, self.missed = self.time + dt, math.inf
+        self.quiet += min(dt, _MISSING)
+
+    def judge(self, part: int, sweep: PlacedScan, found: Detections) -> None:
+        """Weigh the detection that it has just been corrected by.
+
+        A centre also shifts as furniture comes into view piece by piece, but the pieces stay.
+        """
+        sign, speed = float(found.signs[part]), abs(self.velocity)
+        if self.is_moving:
+            self._shown = []
+        else:
+            own = sweep.points[found.labels == part]
+            shown = [each for each in self._shown if self.time - each[0] < _RECALL]
+            self._shown = [*shown, (self.time, flat(own))]
+            is_plain = found.firmly[part]  # a planted foot stays too, so only a doubtful sign falls
+            stays = bool(shown and not is_plain) and found.still_holds(
+                shown[0][1], self.velocity * (self.time - shown[0][0])
+            )
+            sign *= not stays
+            self.is_firm |= bool(found.firmly[part])
+            self.stands = stays or found.stands(own, self.velocity, self.time)
+        self.signs, self.quiet = self.signs + sign, 0.0 if sign else self.quiet
         if not self.is_moving:
             travel = abs(self.position - self._rest[0])
             far = travel > max(_LEAST_TRAVEL, 2.5 * math.sqrt(self._rest[1] + self.pp))
-            self.is_moving = (
-                far
-                and moved
-                and not self.stands
-                and self.signs >= _LEAST_HITS
-                and _STARTS < speed < FASTEST
-            )
+            is_earned = sign > 0 and self.signs >= _LEAST_HITS and not self.stands
+            self.is_moving = far and is_earned and _STARTS < speed < FASTEST
         elif not _STOPS < speed < FASTEST or self.quiet > _QUIET:
             self.is_moving, self._rest = False, (self.position, self.pp)
 
     @property
     def is_heeded(self) -> bool:
         """What has merely appeared, and stands there, is no more than its returns."""
-        is_likely = self.is_firm and not self.stands and (self.signs > 1 or self.pp < _SHARP**2)
+        is_likely = self.is_firm and not self.stands and (self.signs >= 2 or self.pp < _SHARP**2)
         is_emerging = self.pp > (1.5 * _SHARP) ** 2 or self.signs > _LEAST_HITS  # its velocity lags
         is_quick = abs(self.velocity) > _STARTS / (2.5 if is_emerging else 1)
         return self.is_moving or (is_likely and is_quick and self.quiet < _MISSING / 2)
 
     def is_over(self, time: float) -> bool:
-        patience = _COASTING if self.is_moving else _MISSING
+        patience = min(_COASTING, _MISSING * self.signs) if self.is_moving else _MISSING
         return time - self.time > patience or time - self.missed > _MISSING or self.quiet > _QUIET
 
     def left(self, returns: Array) -> Array:
@@ -119,12 +136,6 @@ class Track:
         ages = self.time - returns[:, TIME]
         gaps = abs(flat(returns) - (self.position - self.velocity * ages))
         return (ages < _TRAIL) & (gaps < self.radius + _UNCERTAINTY * abs(ages))
-
-
-def _judge(track: Track, part: int, sweep: PlacedScan, found: Detections) -> None:
-    if not track.is_moving:
-        track.is_firm |= bool(found.firmly[part])
-        track.stands = found.stands(sweep.points[found.labels == part], track.velocity, track.time)
 
 
 class MoverTracker:
@@ -152,17 +163,17 @@ class MoverTracker:
         pairs = self._pairs(found, time)
         for track, part in pairs.items():
             centre, error = complex(found.centres[part]), float(found.errors[part])
-            track.correct(time, centre, error, bool(found.moved[part]))
-            _judge(track, part, sweep, found)
+            track.correct(time, centre, error)
+            track.judge(part, sweep, found)
         if self._tracks:
             self._drop_lost(sweep, pairs, time, is_known)
         places = [track.at(time) for track in self._tracks]
-        for part in np.flatnonzero(found.moved).tolist():
+        for part in np.flatnonzero(found.signs).tolist():
             centre = complex(found.centres[part])
             apart = all(abs(centre - place) > HALF_WIDTH for place in places)
             if apart and part not in pairs.values() and len(self._tracks) < _MOST_TRACKS:
                 self._tracks.append(Track.along(found.trail(part, time), next(self._numbers)))
-                _judge(self._tracks[-1], part, sweep, found)
+                self._tracks[-1].judge(part, sweep, found)
         loose = np.append(~found.stayed, False)[found.labels]
         for track in self.movers:
             gaps = abs(points - track.at(time))
