@@ -9,6 +9,7 @@ from rig import Tree, build
 from sensor_bench import Bench
 
 from bernstein_planner.messages.frames import Transform
+from bernstein_planner.sensing.ranges._beams import bearing_of
 
 BAND = {"min_obstacle_height": 0.05, "max_obstacle_height": 1.0}
 
@@ -79,6 +80,32 @@ def test_a_camera_forgets_what_it_sees_through_and_keeps_what_has_left_its_view(
     assert max(look(x, 0) for x in np.arange(0, 1.75, 0.15)) < 0.03
     assert [look(0, 0, box=False) < 0.03 for _ in range(3)] == [True, True, False]
     assert bench.gap_to(2) > 1.9
+
+
+@pytest.mark.parametrize("layout", ["<f4", ">f8"])
+def test_no_obstacle_of_a_dense_cloud_is_sampled_away(layout):
+    bench, random = Bench(BAND), np.random.default_rng(0)
+    points = random.uniform((-6, -6, 0), (6, 6, 0.02), (100_000, 3))
+    points[::7] = math.nan
+    specks = np.geomspace(0.5, 9, 60) * np.exp(1j * random.uniform(0, 7, 60))
+    rows = random.choice(len(points), 60, replace=False)
+    points[rows] = np.column_stack([specks.real, specks.imag, random.uniform(0.1, 0.9, 60)])
+    bench.send("odom", build.odom(1, 1, 1.0))
+    bench.send("points", build.cloud(points, layout=layout))
+    expected = np.sort_complex(1 + 1j + np.exp(1j) * specks)
+    assert np.sort_complex(bench.returns) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_dense_cloud_keeps_the_foot_and_the_top_of_what_it_shows():
+    bench, heights = Bench(BAND), np.linspace(0, 1.5, 6001)
+    bench.send("odom", build.odom(0, 0))
+    bench.send("points", build.cloud(np.column_stack([2 + 0 * heights, 0 * heights, heights])))
+    assert bench.scanner.returns()[:, 2] == pytest.approx([0.05, 1.0], abs=1e-3)
+
+
+def test_the_quick_bearing_is_atan2():
+    points = [*np.random.default_rng(0).normal(size=(500, 2)).tolist(), (0.0, -1.0), (0.0, 0.0)]
+    assert max(abs(bearing_of(y, x) - math.atan2(y, x)) for y, x in points) < 1e-7
 
 
 def test_a_load_changes_the_body_until_it_is_put_down():

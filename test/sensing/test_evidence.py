@@ -124,6 +124,16 @@ def test_a_narrow_silence_is_a_mask_if_it_keeps_to_its_beams_as_the_robot_turns(
     assert is_free(bench, 2 * np.exp(0.04j)) != is_mask
 
 
+@pytest.mark.parametrize(("width", "stays_free"), [(0.1, True), (0.28, False)])
+def test_floor_behind_a_strut_goes_stale_only_where_someone_could_stand(width, stays_free):
+    bench = Bench(SIGHT)
+    for turn_rate in [0.0, 5.0] + [0.0] * 14:
+        change = lambda ranges: np.where(abs(ANGLES) < width / 2, math.nan, ranges)  # noqa: E731
+        sees(bench, change=change, turn_rate=turn_rate)
+        assert bench.yaw or not is_free(bench, 1.4)
+    assert is_free(bench, 1.4 * np.exp(0.5j)) == stays_free
+
+
 def test_a_corridor_that_leads_out_of_range_is_no_mask():
     bench = Bench(SIGHT)
     walls = [(-2 - 1j, 30 - 1j), (-2 + 1j, 30 + 1j), (-2 - 1j, -2 + 1j)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 from typing import Any, NamedTuple
 
 from ...errors import ScenarioError
@@ -24,6 +25,7 @@ class TransformTree:
     def __init__(self) -> None:
         self._fixed: dict[str, _Link] = {}
         self._moving: dict[str, list[_Link]] = {}
+        self._lookup = functools.lru_cache(maxsize=64)(self._find)  # a cycle repeats its questions
 
     def add(self, stamped: Any, *, static: bool) -> None:
         """Take in a TransformStamped, or raise ScenarioError."""
@@ -34,6 +36,7 @@ class TransformTree:
         if not any(getattr(rigid.rotation, axis) for axis in "xyzw"):
             raise ScenarioError(f"the rotation of {child!r:.80} is all zeros")
         link = _Link(time, parent, Transform.of(rigid.translation, rigid.rotation))
+        self._lookup.cache_clear()
         if static:
             self._moving.pop(child, None)
             self._fixed[child] = link
@@ -46,8 +49,12 @@ class TransformTree:
     def forget_motion(self) -> None:
         """For when the clock jumps back."""
         self._moving.clear()
+        self._lookup.cache_clear()
 
     def __call__(self, target: str, source: str, time: float | None) -> Transform:
+        return self._lookup(target, source, time)
+
+    def _find(self, target: str, source: str, time: float | None) -> Transform:
         up, down = self._ancestry(source), self._ancestry(target)
         if up[-1] != down[-1]:
             raise TransformError("they are not in the same tree")

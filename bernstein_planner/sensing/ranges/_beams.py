@@ -22,6 +22,22 @@ _MOVED, _MOVED_SHARE = 0.1, 0.01  # a change of range that noise and drift do no
 _BLUR, _BLUR_ANGLE = 0.03, 0.01  # sideways error between two scans: m, and rad
 UNSEEN, EMPTY, TAKEN = 0, 1, 2
 PASSED, SILENT, REPLACED = 1, 2, 3
+_ARCTAN = tuple(  # of atan(x) / x in powers of x², the highest first
+    np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 8, [0, 1])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .tolist()
+)
+
+
+@leaf
+def bearing_of(y: float, x: float) -> float:
+    """atan2 to within 1e-7, in a fraction of its time."""
+    ratio, series = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300), 0.0
+    for coefficient in _ARCTAN:
+        series = series * (ratio * ratio) + coefficient
+    angle = math.pi / 2 - ratio * series if abs(y) > abs(x) else ratio * series
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
 
 
 @leaf
@@ -50,7 +66,7 @@ def _beam_of(fan: Array, count: int, poses: Array, point: Array) -> tuple[float,
             y += (along - knot) * (_local(poses, knot + 1, point, 1) - y)
             z += (along - knot) * (_local(poses, knot + 1, point, 2) - z)
         slack = step / 100  # a point on the first beam is not beside the scan
-        bearing = (math.atan2(y, x) - fan[0]) * math.copysign(1.0, fan[1]) + slack
+        bearing = (bearing_of(y, x) - fan[0]) * math.copysign(1.0, fan[1]) + slack
         bearing -= math.tau * math.floor(bearing / math.tau)
         before, beam = beam, max(bearing - slack, 0.0) / step
         if not last or abs(beam - before) < 0.05:
@@ -119,11 +135,13 @@ def compared(fan: Array, free: Array, poses: Array, points: Array, drift: float)
         blur = min(
             (_BLUR_ANGLE + (_BLUR + drift) / max(distance, _BLUR)) / abs(fan[1]), len(free) / 8
         )
-        empty, taken = True, False
-        for other in range(math.floor(beam - blur), math.ceil(beam + blur) + 1):
+        first, last, empty, taken = math.floor(beam - blur), math.ceil(beam + blur), True, False
+        for other in range(max(math.ceil(beam - 1), first), min(int(beam + 1), last) + 1):
             beyond = _free(fan, free, poses, other) - distance
             empty &= beyond > margin
-            taken |= abs(other - beam) <= 1 and abs(beyond) < margin / 2
+            taken |= abs(beyond) < margin / 2
+        while empty and first <= last:
+            empty, first = _free(fan, free, poses, first) - distance > margin, first + 1
         found[i, 0] = EMPTY if empty else TAKEN if taken else UNSEEN
         nearest = int(beam + 0.5)
         if nearest < len(free):

@@ -18,23 +18,41 @@ _SLIVER = 4.0  # which is as far as it is narrower than this (cells)
 
 @leaf
 def _march(
-    times: Array, start: complex, way: complex, near: float, far: float, time: float
+    times: Array, start: complex, way: complex, near: float, far: float, time: float, old: float
 ) -> None:
     size = len(times)
     for k in range(int(near / _STRIDE), int(far / _STRIDE) + 2):
         along = min(k * _STRIDE, far)
         x, y = start.real + along * way.real, start.imag + along * way.imag
         if 0 <= x < size and 0 <= y < size:
-            times[int(y), int(x)] = max(times[int(y), int(x)], time)
+            row, column = np.uintp(y), np.uintp(x)
+            if old <= times[row, column] < time:
+                times[row, column] = time
         elif 0 <= start.real < size and 0 <= start.imag < size:
             break
 
 
+@leaf
+def _fill(
+    times: Array, start: complex, one: complex, other: complex, far: float, time: float, old: float
+) -> None:
+    """March between two ways."""
+    gap, parts = abs(other - one), 1
+    while gap < _WIDEST_SLIVER and gap * far > parts * _STRIDE:
+        near = parts * _STRIDE / gap  # from here on, the rays so far are too far apart
+        for k in range(parts):
+            _march(times, start, one + (other - one) * ((k + 0.5) / parts), near, far, time, old)
+        parts *= 2
+
+
 @compiled
-def mark_rays(times: Array, starts: Array, ends: Array, time: float) -> None:
+def mark_rays(
+    times: Array, starts: Array, ends: Array, time: float, old: float, shadow: float
+) -> None:
     """Stamp the cells that rays cross, and those between neighbours up to the shorter of them.
 
-    Positions are in cells, and a ray with no measurement ends at NaN.
+    Positions are in cells, and a ray with no measurement ends at NaN. Where a wider gap is still
+    narrower than `shadow`, only cells that are no older than `old` are stamped.
     """
     last_way, last_length = 0j, 0.0
     for j in range(len(ends) + min(len(ends), 16)):  # a scan may close on itself
@@ -47,15 +65,12 @@ def mark_rays(times: Array, starts: Array, ends: Array, time: float) -> None:
         if off_centre > 4 * len(times):
             continue
         length = min(length, off_centre + 0.71 * len(times))
-        _march(times, starts[i], way, 0.0, length, time)
-        gap, shorter, parts = abs(way - last_way), min(length, last_length), 1
-        shorter = shorter if gap < _WIDEST_GAP else min(shorter, _SLIVER / gap)
-        while gap < _WIDEST_SLIVER and gap * shorter > parts * _STRIDE:
-            near = parts * _STRIDE / gap  # from here on, the rays so far are too far apart
-            for k in range(parts):
-                between = last_way + (way - last_way) * ((k + 0.5) / parts)
-                _march(times, starts[i], between, near, shorter, time)
-            parts *= 2
+        _march(times, starts[i], way, 0.0, length, time, -math.inf)
+        gap, shorter = abs(way - last_way), min(length, last_length)
+        seen = shorter if gap < _WIDEST_GAP else min(shorter, _SLIVER / gap)
+        _fill(times, starts[i], last_way, way, seen, time, -math.inf)
+        if seen < shorter:
+            _fill(times, starts[i], last_way, way, min(shorter, shadow / gap), time, old)
         last_way, last_length = way, length
 
 
@@ -80,7 +95,7 @@ def mark_disc(
 def _slot(keys: Array, x: int, y: int, z: int) -> tuple[int, int]:
     """A box's key, and its place in a hash table or else the empty one where it would go."""
     key = (x & 0xFFFFFF) << 38 | (y & 0xFFFFFF) << 14 | (z & 0x3FFF)
-    slot = (x * 73856093 ^ y * 19349663 ^ z * 83492791) & (len(keys) - 1)
+    slot = (x * 73856093 + y * 19349663 + z * 83492791) >> 7 & (len(keys) - 1)
     while keys[slot] >= 0 and keys[slot] != key:
         slot = (slot + 1) & (len(keys) - 1)
     return key, slot
@@ -89,7 +104,7 @@ def _slot(keys: Array, x: int, y: int, z: int) -> tuple[int, int]:
 @compiled
 def _empty_table(count: int) -> Array:
     size = 16
-    while size < 2 * count:
+    while size < 3 * count:
         size *= 2
     return np.full(size, -1)
 

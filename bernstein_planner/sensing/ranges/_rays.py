@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiled import compiled
-from ._beams import LEAST_WIDTH, SLAB, SLAB_ANGLE
+from ..._compiled import compiled, leaf
+from ._beams import LEAST_WIDTH, SLAB, SLAB_ANGLE, bearing_of
 
 Array = Any
 _COLUMNS, _ROWS = 720, 360  # of the range image
@@ -16,11 +16,74 @@ _PIXEL = math.tau / _COLUMNS
 _WIDEST = 0.1  # between the rays on either side of a return that they clear (m)
 _MOST_PIXELS = 6  # from a return to those rays
 _SAME_RAY = 1e-4  # rad
+ROUGH, _ROUGH_SHARE = 0.03, 0.01  # how far the floor's returns lie from it: m, and m per m
+SIDE, GRIDS = 512, 12  # square grids round the sensor, each with cells twice as wide as the last
+
+
+@leaf
+def _is_obstacle(x: float, y: float, z: float, limits: Array) -> bool:
+    """For a ray along the body's axes. `limits` are as from `Band.limits`."""
+    low, high, floor, lift = limits[0], limits[1], limits[2], limits[5]
+    if not math.isnan(low):
+        return bool(low <= z <= high)
+    above = z + lift if math.isnan(floor) else z - floor - limits[3] * x - limits[4] * y
+    if math.isnan(floor):  # until one has been seen, it is what is level with the base's frame
+        above = abs(above) if -z > 2 * ROUGH else math.inf
+    is_clear = above >= ROUGH and (above - ROUGH) ** 2 >= _ROUGH_SHARE**2 * (x * x + y * y)
+    return bool(is_clear and z <= high)
 
 
 @compiled
-def passed(rays: Array, returns: Array, margin: float) -> Array:
-    """Whether the cloud sees through each return, rows of (x, y, z, width) from the sensor.
+def obstacles(rays: Array, limits: Array) -> Array:
+    found = np.empty(len(rays), np.bool_)
+    for i in range(len(rays)):
+        found[i] = _is_obstacle(rays[i, 0], rays[i, 1], rays[i, 2], limits)
+    return found
+
+
+@leaf
+def sift(
+    points: Array, count: int, turn: Array, limits: Array, slots: Array, kept: Array, used: int
+) -> int:
+    """Keep the lowest and highest obstacle over each cell, as two rays along the body's axes.
+
+    `points` are columns in the sensor's frame. `slots` has each cell's row of `kept`. A row ends
+    with its cell, so the slots need no clearing. Returns how many rows are now in use.
+    """
+    least, most, scale = limits[6] ** 2, limits[7] ** 2, 1 / limits[8]
+    for i in range(count):
+        u, v, w = points[0, i], points[1, i], points[2, i]
+        square = u * u + v * v + w * w
+        if not (square > least and square <= most):
+            continue
+        x = turn[0, 0] * u + turn[0, 1] * v + turn[0, 2] * w
+        y = turn[1, 0] * u + turn[1, 1] * v + turn[1, 2] * w
+        z = turn[2, 0] * u + turn[2, 1] * v + turn[2, 2] * w
+        if not _is_obstacle(x, y, z, limits):
+            continue
+        column, row, grid = x * scale, y * scale, 0
+        extent = max(abs(column), abs(row))
+        while extent >= SIDE / 2 - 1:
+            column, row, extent, grid = column / 2, row / 2, extent / 2, grid + 1
+        cell = np.uintp((min(grid, GRIDS - 1) * SIDE + int(row + SIDE / 2)) * SIDE)
+        cell += np.uintp(column + SIDE / 2)
+        k = np.int64(slots[cell])
+        is_new = k < 0 or k >= used or kept[k, 6] != cell
+        if is_new:
+            if used == len(kept):
+                break
+            k, used = used, used + 1
+            slots[cell], kept[k, 6] = k, cell
+        if is_new or z < kept[k, 2]:
+            kept[k, 0], kept[k, 1], kept[k, 2] = x, y, z
+        if is_new or z > kept[k, 5]:
+            kept[k, 3], kept[k, 4], kept[k, 5] = x, y, z
+    return used
+
+
+@compiled
+def passed(rays: Array, origin: Array, returns: Array, margin: float) -> Array:
+    """Whether the rays from `origin` see through each return, rows of (x, y, z, width).
 
     Rays must pass close on both sides and no higher than it, since one that passes over a thing
     says nothing of it. Every ray nearby must end `margin` beyond it.
@@ -30,8 +93,11 @@ def passed(rays: Array, returns: Array, margin: float) -> Array:
     for i in range(len(rays)):
         level = math.sqrt(rays[i, 0] ** 2 + rays[i, 1] ** 2)
         length = math.sqrt(level**2 + rays[i, 2] ** 2)
-        bearing, rise = math.atan2(rays[i, 1], rays[i, 0]) + math.pi, math.atan2(rays[i, 2], level)
-        row, column = int(rise / _PIXEL + _ROWS / 2), min(int(bearing / _PIXEL), _COLUMNS - 1)
+        bearing, rise = bearing_of(rays[i, 1], rays[i, 0]) + math.pi, bearing_of(rays[i, 2], level)
+        row, column = (
+            int(rise * (1 / _PIXEL) + _ROWS / 2),
+            min(int(bearing * (1 / _PIXEL)), _COLUMNS - 1),
+        )
         k = pixels[row, column] - 1
         if k < 0:
             k, used = used, used + 1
@@ -42,10 +108,14 @@ def passed(rays: Array, returns: Array, margin: float) -> Array:
 
     found = np.zeros(len(returns), np.bool_)
     for i in range(len(returns)):
-        level = max(math.sqrt(returns[i, 0] ** 2 + returns[i, 1] ** 2), 1e-9)
-        length = math.sqrt(level**2 + returns[i, 2] ** 2)
-        bearing = math.atan2(returns[i, 1], returns[i, 0]) + math.pi
-        rise = math.atan2(returns[i, 2], level)
+        x, y, z = returns[i, 0] - origin[0], returns[i, 1] - origin[1], returns[i, 2] - origin[2]
+        level = max(math.sqrt(x * x + y * y), 1e-9)
+        length = math.sqrt(level**2 + z * z)
+        bearing, rise = bearing_of(y, x) + math.pi, bearing_of(z, level)
+        row, column = int(rise * (1 / _PIXEL) + _ROWS / 2), int(bearing * (1 / _PIXEL))
+        k = pixels[row, min(column, _COLUMNS - 1)] - 1
+        if k >= 0 and image[k, 0] < length + margin:  # as for most, which are still there
+            continue
         width = min(max(returns[i, 3], LEAST_WIDTH), _WIDEST) / level
         across = min(width, _MOST_PIXELS * _PIXEL)
         up = min(SLAB / length + SLAB_ANGLE, _MOST_PIXELS * _PIXEL)
@@ -78,7 +148,7 @@ def as_scan(ends: Array, hits: Array, count: int) -> tuple[Array, Array]:
     """
     best, sectors = np.full(count, -1), np.empty(len(ends), np.int64)
     for i in range(len(ends)):
-        turns = (math.atan2(ends[i].imag, ends[i].real) + math.pi) / math.tau
+        turns = (bearing_of(ends[i].imag, ends[i].real) + math.pi) / math.tau
         sectors[i] = int(turns * count + 0.5) % count
         held = best[sectors[i]]
         if held < 0 or hits[i] > hits[held]:

@@ -23,7 +23,8 @@ from .silence import NO_RETURN, RETURN, BeamTrust
 
 _MOST_POINTS = 4_000_000
 _MOST_RETURNS = 200_000  # after thinning
-_MOST_RAYS = 40_000  # that show free space; a denser cloud is sampled for that
+_MOST_RAYS = 20_000  # that show free space; a cloud with twice as many is sampled for that
+_CHUNK = 8_192  # points that are converted at a time, so that they stay in the cache
 _SECTORS, _COARSEST = 360, 4  # of its view from above, and how many may be joined into one
 _LEAST_REACH = 4.0  # of any sensor (m)
 _CAMERA = 0.6  # half the field of view of any camera (rad)
@@ -31,46 +32,48 @@ _SAME_THING = 0.3  # a return this near behind its sector's nearest is part of t
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 
-def _coordinates(message: Any) -> Array:
-    """The fields x, y and z, in shape (n, 3)."""
+def _coordinates(message: Any) -> list[Array]:
+    """The fields x, y and z, as views of the message."""
     rows, columns, step = int(message.height), int(message.width), int(message.point_step)
     size_limits.at_most(_MOST_POINTS, rows * columns, "points")
-    points = np.empty((3, rows, columns) if rows * columns else (3, 0))
-    if not points.size:
-        return points.T
+    if not rows * columns:
+        return [np.zeros(0)] * 3
     data, stride = np.frombuffer(message.data, np.uint8), max(int(message.row_step), columns * step)
     if len(data) < (rows - 1) * stride + columns * step:
         raise ScenarioError(
             f"data holds {len(data):,} bytes, too few for {columns} by {rows} points"
         )
     fields = {field.name: field for field in message.fields}
-    for axis, name in enumerate("xyz"):
+    found = []
+    for name in "xyz":
         if name not in fields or fields[name].datatype not in _TYPES:
             raise ScenarioError(f"the cloud has no numeric field {name}")
         kind = np.dtype((">" if message.is_bigendian else "<") + _TYPES[fields[name].datatype])
         offset = int(fields[name].offset)
         if offset + kind.itemsize > step:
             raise ScenarioError(f"field {name} ends beyond point_step, which is {step}")
-        with np.errstate(invalid="ignore"):
-            points[axis] = np.ndarray((rows, columns), kind, data.data, offset, (stride, step))
-    return points.reshape(3, -1).T
+        found.append(np.ndarray((rows, columns), kind, data.data, offset, (stride, step)))
+    return [each.reshape(-1) for each in found]
 
 
 class Cloud(NamedTuple):
     frame: str
     stamp: float | None
-    points: Array
+    fields: list[Array]  # x, y and z
 
     @classmethod
     def of(cls, message: Any, settings: SensorSettings) -> Cloud:
-        """A point that is not finite, or is the origin, is how drivers say there was no return."""
         if not (frame := frame_of(message.header)):
             raise TransformError("the cloud names no frame")
-        points = _coordinates(message)
-        size = abs(points).max(axis=1)
-        return cls(
-            frame, time_of(message.header), points[(size > 0) & (size < checks.MAX_MAGNITUDE)]
-        )
+        return cls(frame, time_of(message.header), _coordinates(message))
+
+    def _sample(self, stride: int) -> tuple[Array, Array]:
+        """Points, and their ranges. Drivers write the origin, or what is not finite, for none."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            points = np.array([field[::stride] for field in self.fields], float)
+            lengths = np.sqrt(np.einsum("ij,ij->j", points, points))
+        is_valid = (lengths > 0) & (lengths < checks.MAX_MAGNITUDE)
+        return points.compress(is_valid, axis=1).T, lengths[is_valid]
 
     @property
     def sector(self) -> tuple[float, float]:
@@ -82,24 +85,26 @@ class Cloud(NamedTuple):
 
     def placed(self, sensor: Transform, band: Band, settings: SensorSettings) -> Depths:
         """For a cloud in its sensor's frame."""
-        everything, origin = sensor.apply(self.points), sensor.translation
-        lengths = np.sqrt(np.einsum("ij,ij->i", self.points, self.points))
-        if settings.min_range:
-            everything, lengths = (
-                each[lengths >= settings.min_range] for each in (everything, lengths)
-            )
-        points, inside = _obstacles(everything, origin, band, lengths <= settings.max_range)
         # An odd stride does not fall on the same columns of each row of an image.
-        others = np.flatnonzero(~inside)[:: (len(everything) // _MOST_RAYS) | 1]
-        rays = np.concatenate([points, everything[others]]) - origin
-        shares = band.within(origin, rays, np.ones(len(rays)))
-        heading = Planar.of(band.body).yaw
-        ends, hits = flat(rays) * np.exp(-1j * heading), np.arange(len(rays)) < len(points)
-        ends[~hits] *= np.nan_to_num(shares[~hits])
+        sample, lengths = self._sample((len(self.fields[0]) // _MOST_RAYS) | 1)
+        if settings.min_range:
+            sample, lengths = (each[lengths >= settings.min_range] for each in (sample, lengths))
+        origin, rays = sensor.translation, sample @ sensor.rotation.T
+        _fit_ground(band, rays, origin, origin)
+        inside = _rays.obstacles(rays @ band.body.rotation, band.limits(origin))
+        inside &= lengths <= settings.max_range
+        is_dense = len(self.fields[0]) > DENSE
+        found = self._sifted(sensor, band, settings) if is_dense else rays[inside]
+        points, heading = found + origin, Planar.of(band.body).yaw
+        others = rays.compress(~inside, axis=0)
+        shares = np.nan_to_num(band.within(origin, others, np.ones(len(others))))
+        ends = np.append(flat(found), flat(others) * shares) * np.exp(-1j * heading)
+        hits = np.arange(len(ends)) < len(points)
+        rays = np.concatenate([found, rays if is_dense else others])
         chosen, sectors = _rays.as_scan(ends, hits, _SECTORS)
         if (joined := _spacing(chosen >= 0)) > 1:
             chosen, sectors = _rays.as_scan(ends, hits, _SECTORS // joined)
-        free = np.minimum(np.append(abs(ends), math.nan)[chosen], settings.max_range)
+        free = np.minimum(abs(np.append(ends, math.nan)[chosen]), settings.max_range)
         nearest = np.where(chosen < len(points), free, math.nan)
         fan = np.array([-math.pi, math.tau / len(chosen)])
         codes = np.where(chosen < 0, NO_RETURN, RETURN)
@@ -111,26 +116,39 @@ class Cloud(NamedTuple):
         widths = np.where(abs(ends[hits]) - nearest[own] < _SAME_THING, widths[own], FINE)
         return Depths(level, rays, points, widths, view)
 
+    def _sifted(self, sensor: Transform, band: Band, settings: SensorSettings) -> Array:
+        """The rays to the lowest and highest obstacle over each cell. Every point is looked at."""
+        ranges = settings.min_range, min(settings.max_range, checks.MAX_MAGNITUDE)
+        limits = np.append(band.limits(sensor.translation), [*ranges, FINE])
+        turn, count = band.body.rotation.T @ sensor.rotation, len(self.fields[0])
+        slots = np.empty(_rays.GRIDS * _rays.SIDE**2, np.int32)
+        kept, used = np.empty((min(count, _MOST_RETURNS + 1), 7)), 0
+        chunk = np.empty((3, _CHUNK))
+        with np.errstate(invalid="ignore"):
+            for first in range(0, count, _CHUNK):
+                size = min(_CHUNK, count - first)
+                for row, field in zip(chunk, self.fields, strict=True):
+                    row[:size] = field[first : first + size]
+                used = _rays.sift(chunk, size, turn, limits, slots, kept, used)
+        size_limits.at_most(_MOST_RETURNS, used, "returns within the obstacle heights")
+        lowest, highest = kept[:used, :3], kept[:used, 3:6]
+        rays = np.concatenate([lowest, highest[highest[:, 2] > lowest[:, 2] + LAYER / 2]])
+        return np.asarray(rays @ band.body.rotation.T)
+
     def points_in(self, frame: Transform, band: Band) -> Array:
         """For a cloud in a frame of the world, which tells nothing of the rays' paths."""
-        return _obstacles(frame.apply(self.points), band.body.translation, band, True)[0]
+        points, origin = frame.apply(self._sample(1)[0]), band.body.translation
+        _fit_ground(band, points, np.zeros(3), origin)
+        points = points[band.holds(points, origin)]
+        if len(points) > DENSE:
+            points = points[_cells.first_in_cell(points, FINE, LAYER)]
+        size_limits.at_most(_MOST_RETURNS, len(points), "returns within the obstacle heights")
+        return points
 
 
-def _obstacles(
-    points: Array, origin: Array, band: Band, in_range: Array | bool
-) -> tuple[Array, Array]:
-    """Those that are obstacles, thinned, and which they were."""
-    band.ground.fit(
-        band.local(points[:: (len(points) // DENSE) | 1]),
-        band.local(origin),
-        band.body.translation[2],
-    )
-    inside = band.holds(points, origin) & in_range
-    points = points[inside]
-    if len(points) > DENSE:
-        points = points[_cells.first_in_cell(points, FINE, LAYER)]
-    size_limits.at_most(_MOST_RETURNS, len(points), "returns within the obstacle heights")
-    return points, inside
+def _fit_ground(band: Band, points: Array, offset: Array, origin: Array) -> None:
+    some = band.local(points[:: (len(points) // DENSE) | 1] + offset)
+    band.ground.fit(some, band.local(origin), band.body.translation[2])
 
 
 def _spacing(filled: Array) -> int:
@@ -151,8 +169,8 @@ class Depths:
     view: PlacedScan  # from above: the nearest obstacle in each direction, or the longest ray
 
     def verdicts(self, returns: Array, tolerance: float) -> Array:
-        local = returns[:, :4] - np.append(self.level.translation, 0.0)
-        return np.where(_rays.passed(self.rays, local, tolerance), PASSED, UNSEEN)
+        passed = _rays.passed(self.rays, self.level.translation.copy(), returns, tolerance)
+        return np.where(passed, PASSED, UNSEEN)
 
 
 class Groundless:

@@ -24,6 +24,7 @@ _LOOKAHEAD = 1.0  # of travel that the grid holds beyond a stop (s)
 _SLACK = 8  # cells that the robot moves before the grid follows
 _RIM = 3  # cells round the body's turning circle that count with it
 _FLANKS = 2.5  # in reaches: this near ahead, what stood on floor beside the view would show in it
+_SHADOW = 0.2  # nobody can step into a narrower one unseen, so its floor does not go stale (m)
 _LONGEST_TRACK = 20_000  # places
 
 
@@ -66,7 +67,8 @@ class KnownFreeSpace:
         if sees_ahead:
             flanks = _FLANKS * reach / self._cell, cmath.rect(1, body.yaw)
             _cells.mark_disc(self._times, centre, *flanks, time, -np.finfo(float).max)
-        _cells.mark_rays(self._times, self._in_cells(rays[0]), self._in_cells(rays[1]), time)
+        fresh, shadow = max(self._horizon, -np.finfo(float).max), _SHADOW / self._cell
+        _cells.mark_rays(self._times, *map(self._in_cells, rays), time, fresh, shadow)
         self._horizon, self._reach = max(self._horizon, horizon), max(self._reach, reach)
         self._drawn_at.clear()
         return oldest == -math.inf or not np.array_equal(before, self._times >= self._horizon)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...curves.basis import Array
+from ._rays import ROUGH
 
-_ROUGH, _ROUGH_SHARE = 0.03, 0.01  # how far the floor's returns lie from it: m, and m per m
 _MOST_TILT = 0.1  # by which a mount may differ from what TF says (rad)
 _NEAR = 5.0  # what is farther says little of the floor that the robot is on (m)
 _SAMPLES, _SECTORS = 800, 24
@@ -24,20 +24,16 @@ class Ground:
     def is_seen(self) -> bool:
         return self._plane is not None
 
-    def holds(self, points: Array, origin: Array) -> Array:
-        """Which points are floor. Until one has been seen, those level with the base's frame."""
-        allowed = _ROUGH + _ROUGH_SHARE * np.hypot(*(points[:, :2] - origin[:2]).T)
-        if self._plane is None:
-            return np.asarray(
-                (abs(points[:, 2]) < allowed) & (origin[2] - points[:, 2] > 2 * _ROUGH)
-            )
-        return np.asarray(points[:, 2] - self._plane[0] - points[:, :2] @ self._plane[1:] < allowed)
+    def seen_from(self, origin: Array) -> tuple[float, float, float]:
+        """a, b and c, with that point for the origin. They are NaN until a floor has been seen."""
+        a, b, c = [np.nan] * 3 if self._plane is None else self._plane.tolist()
+        return a + b * origin[0] + c * origin[1] - origin[2], b, c
 
     def fit(self, points: Array, origin: Array, lift: float) -> None:
         """`lift` is the height of the base's frame by odometry."""
         points = points[:: (len(points) // _SAMPLES) | 1]
         rays = (points[:, :2] - origin[:2]) @ [1, 1j]
-        low = (abs(rays) < _NEAR) & (points[:, 2] < _ROUGH + _MOST_TILT * abs(rays))
+        low = (abs(rays) < _NEAR) & (points[:, 2] < ROUGH + _MOST_TILT * abs(rays))
         points, rays = points[low], rays[low]
         if len(points) < _SECTORS:
             return
@@ -47,12 +43,12 @@ class Ground:
         plane = np.array([level, 0.0, 0.0])
         for tilt in _MOST_TILT * np.array([1.0, 0.5, 0.2, 0.1, 0.0, 0.0]):
             errors = heights - terms @ plane
-            on_it = abs(errors) < _ROUGH / 2 + tilt * (distances + 1)
+            on_it = abs(errors) < ROUGH / 2 + tilt * (distances + 1)
             weights = on_it * np.where(errors > 0, 0.3, 1.0)  # whatever stands on it is above it
             normal = (terms.T * weights) @ terms + 0.01 * np.eye(3)
             plane = plane + np.linalg.solve(normal, (terms.T * weights) @ errors)
-        is_expected = min(abs(plane[0]), abs(plane[0] + lift)) < 2 * _ROUGH
-        is_possible = plane[0] < 2 * _ROUGH and np.hypot(*plane[1:]) < _MOST_TILT
+        is_expected = min(abs(plane[0]), abs(plane[0] + lift)) < 2 * ROUGH
+        is_possible = plane[0] < 2 * ROUGH and np.hypot(*plane[1:]) < _MOST_TILT
         if is_possible and _depth(rays[on_it]) > (_DEPTH if is_expected else _DEPTH_ELSEWHERE):
             self._plane = plane
 

@@ -65,7 +65,9 @@ class Scan(NamedTuple):
             BEYOND: ranges > farthest,
             ERROR: ranges < max(nearest, settings.min_range),
         }
-        codes = np.select(list(kinds.values()), list(kinds), RETURN)
+        codes = np.full(count, RETURN)
+        for code in reversed(kinds):  # the first that applies
+            codes[kinds[code]] = code
         hits, reach = np.where(codes == RETURN, ranges, math.nan), min(farthest, settings.max_range)
         fan = np.array([first, math.copysign(max(abs(step), 1e-9), step)])
         free = np.minimum(hits, reach)

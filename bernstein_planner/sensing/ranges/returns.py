@@ -10,6 +10,7 @@ import numpy as np
 from ...curves.basis import Array
 from ...messages.frames import Transform
 from ...settings.sensors import SensorSettings
+from . import _rays
 from .ground import Ground
 
 MOST_REMEMBERED = 20_000
@@ -25,7 +26,9 @@ DENSE, FINE = 5_000, 0.01  # more returns than this are thinned to cells of this
 
 def flat(points: Array) -> Array:
     """Rows of (x, y, ...) as complex numbers."""
-    return np.array(points[:, :2], order="C").view(complex)[:, 0]
+    found = np.empty(len(points), complex)
+    found.real, found.imag = points[:, 0], points[:, 1]
+    return found
 
 
 class Band(NamedTuple):
@@ -46,12 +49,15 @@ class Band(NamedTuple):
     def local(self, points: Array) -> Array:
         return np.asarray((points - self.body.translation) @ self.body.rotation)
 
+    def limits(self, origin: Array) -> Array:
+        """From a sensor at `origin`: the heights, the floor's plane, and its own height."""
+        local, low = self.local(origin), math.nan if self.low is None else self.low
+        lift = local[2]
+        return np.array([low - lift, self.high - lift, *self.ground.seen_from(local), lift])
+
     def holds(self, points: Array, origin: Array) -> Array:
         """For the returns of a sensor at `origin`."""
-        local = self.local(points)
-        if self.low is None:
-            return ~self.ground.holds(local, self.local(origin)) & (local[:, 2] <= self.high)
-        return np.asarray((local[:, 2] >= self.low) & (local[:, 2] <= self.high))
+        return _rays.obstacles((points - origin) @ self.body.rotation, self.limits(origin))
 
     def within(self, origins: Array, ways: Array, ranges: Array) -> Array:
         """The ranges, cut to where each ray rises above the band, which shows nothing of it."""

@@ -91,7 +91,9 @@ class Surroundings:
         moving = ~ignored & self._on_movers(sensor, sweep, time, known, overtaken)
         if not overtaken:
             memory.add(sensor.fixed)
-        fixed = memory.weighed(returns[~(ignored | moving)], grain, sweep.verdicts is not None)
+        fixed = memory.weighed(
+            returns.compress(~(ignored | moving), axis=0), grain, sweep.verdicts is not None
+        )
         if overtaken:  # it may add to what newer ones have shown, but takes nothing away
             memory.add(fixed)
         else:
@@ -178,15 +180,16 @@ class Surroundings:
             [getattr(each, kind) for each in self._sensors] for kind in ("fixed", "moving")
         )
         before, returns = (self.fixed, self.newest), np.concatenate([*fixed, self._memory.returns])
-        is_doubtful = is_lone(returns) & self.sees_ghosts
-        self.fixed = np.append(_shadow(returns[~is_doubtful]), self._panes)
-        self.newest, self.doubtful = _shadow(*fixed, *moving), _shadow(returns[is_doubtful])
+        self.doubtful = self.doubtful[:0]
+        if self.sees_ghosts:
+            returns, self.doubtful = returns[~is_lone(returns)], _shadow(returns[is_lone(returns)])
+        self.fixed, self.newest = np.append(_shadow(returns), self._panes), _shadow(*fixed, *moving)
         return not all(map(np.array_equal, before, (self.fixed, self.newest)))
 
 
 def _shadow(*tables: Array) -> Array:
     """Returns as seen from above, where a cloud has many on top of each other."""
-    returns = np.concatenate(tables)
-    if len(returns) > DENSE:
-        returns = returns[_cells.first_in_cell(returns, FINE, math.inf)]
-    return flat(returns)
+    filled = [table for table in tables if len(table)]
+    returns = filled[0] if len(filled) == 1 else np.concatenate(tables)
+    is_dense = len(returns) > DENSE
+    return flat(returns)[_cells.first_in_cell(returns, FINE, math.inf) if is_dense else ...]
