@@ -73,6 +73,7 @@ class Goal:
     looks: list[complex] = field(default_factory=list)  # where it has stopped to look
     resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
+    is_in_doubt: bool = False  # whether a plan may end beside it: see far_goal.py
     move: Move | None = None  # that was commanded. Nothing is planned then, and `state` is unused
     approach: Approach | None = None
     approached: float | None = None  # when one was last sought, unless the robot has since set off

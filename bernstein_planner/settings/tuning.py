@@ -64,6 +64,7 @@ QUERIES, QUERY_TRIES = 16, 5
 STREAM_PERIOD, STREAM_STEP = 0.5, 1.0  # goals that are nearer in time and place (m) are one target
 WRONG_GEAR = 0.25  # of top speed: a robot that is faster than this against its path stops first
 BLOCKED_EDGE_COST = 1e4  # m, for the rest of a goal: an edge that was blocked is the last resort
+HEADING_ERROR = 0.05  # of localisation, by which far returns may be put on the goal (rad)
 TURN_ONLY = 0.95  # of the arrival distance: a goal within this needs only its heading
 
 # Easing off after the wheels have slid.

@@ -10,6 +10,7 @@ from ...safety.free_space import FreeSpace, Frontier
 from ...settings import tuning
 from ..goal import Blindness, Plan
 from ..people import crowding
+from ..replanning.far_goal import has_outrun_its_leeway
 from .behaviour import Behaviour
 from .looking import glance
 
@@ -23,6 +24,10 @@ class Follow(Behaviour):
             return False
         if not plan.off_plan and (reason := self._why_off_plan(plan, now)):
             self.replanner.leave_plan(robot, reason)
+        if robot.goal and has_outrun_its_leeway(robot):
+            robot.goal.answered = robot.goal.is_in_doubt = False
+            self.replanner.drop(robot)
+            self.replanner.schedule.set(robot, now)
         self._ask_for_a_plan(plan, now)
         if reason := self._why_give_up(plan, now) or self._drive_on(plan, now):
             self.replanner.interrupt(robot, now, reason, had_plan=True)

@@ -12,6 +12,7 @@ from ...motion.timed_trajectory import SLIVER, TimedTrajectory
 from ...safety.snapshot import Snapshot
 from ...settings import tuning
 from ..robot import LiveRobot
+from .far_goal import with_leeway
 from .passes import rejoining, tightened
 
 _SAME = 1e-7  # in each of position, heading and the rates
@@ -93,7 +94,7 @@ class Departure:
         model = robot.traction.eased(robot.model, self.state, now, is_urgent=is_urgent)
         model = goal.itinerary.geared(model, self.state.speed or 0.0) if _gear(robot) else model
         lane = robot.max_deviation or None, graph
-        return Vehicle(robot.name or "robot", model, *ends, *route, *lane)
+        return with_leeway(robot, Vehicle(robot.name or "robot", model, *ends, *route, *lane))
 
     def _goal_in_place(self) -> State:
         """A robot that stands within the arrival distance only turns, unless that has failed."""
