@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..messages.reading import Poses
+from ..messages.reading import Poses, turn
 from ..messages.reports import ARRIVED, CANCELLED, NO_PROGRESS, Diagnosis
 from ..model import State, Status
 from ..sensing.world import World
@@ -25,6 +25,8 @@ class Progress(NamedTuple):
     time_left: float  # 0 while there is no plan
     poses_left: int
     setbacks: int  # how often a plan has been withdrawn
+    aside: float = 0.0  # how far it is to the left of its plan (m)
+    askew: float = 0.0  # how far it is turned to the right of that (rad)
 
 
 class Mission:
@@ -131,4 +133,7 @@ class Mission:
         beyond = self._goal.itinerary.length_beyond
         distance, time = distance + beyond, time and time + beyond / robot.model.max_speed
         elapsed = robot.pause.clock(now) - self._began
-        return Progress(pose, elapsed, distance, time, self.poses_left, self._setbacks)
+        due = plan.state_at(robot.fix.time) if plan else pose
+        aside = ((pose.position - due.position) * np.exp(-1j * (due.heading or 0.0))).imag
+        errors = float(aside), turn((due.heading or 0.0) - (pose.heading or 0.0))
+        return Progress(pose, elapsed, distance, time, self.poses_left, self._setbacks, *errors)

@@ -63,6 +63,9 @@ def test_a_mission_tells_its_progress_and_ends_on_arrival():
     later = mission.progress(rig.now)
     assert later.distance_left == pytest.approx(3 - later.pose.x, abs=0.01)
     assert (later.poses_left, later.elapsed) == (1, pytest.approx(3, abs=1e-3))
+    at = later.pose
+    rig.send("odom", build.odom(at.x, at.y + 0.05, -0.1, at.speed, time=rig.now))
+    assert mission.progress(rig.now)[-2:] == pytest.approx((0.05, 0.1), abs=2e-3)
     assert finish(rig, mission) == "arrived" and mission.succeeded
 
 

@@ -64,11 +64,14 @@ class Server(abc.ABC):
             callback_group=Polled(
                 lambda: self.IS_PROMPT or self.has_goals or host.listening.is_on()
             ),
-            goal_callback=lambda _: GoalResponse.ACCEPT if host.active else GoalResponse.REJECT,
+            goal_callback=self._consider,
             handle_accepted_callback=self._begin,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=releases.result_timeout(self.DURATION),
         )
+
+    def _consider(self, request: Any) -> Any:
+        return GoalResponse.ACCEPT if self._host.active else GoalResponse.REJECT
 
     def _begin(self, handle: Any) -> None:
         self._goals += 1

@@ -96,6 +96,8 @@ class DriveServer(Server):
             "distance_remaining": distance,
             "distance_to_goal": distance,
             "speed": speed,
+            "position_tracking_error": progress.aside,
+            "heading_tracking_error": progress.askew,
         }
         if hasattr(self._kind.Feedback, "tracking_feedback"):  # Lyrical's FollowPath
             tracking = fields | {"header": pose.header, "robot_pose": pose}

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from nav2_msgs import srv
+from rclpy.action import GoalResponse
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ...errors import ScenarioError
@@ -37,22 +39,53 @@ class RouteServer(Server):
         super().__init__(node, kind, name, navigator, host)
         self._tracks = name == "compute_and_track_route"
         self._pending: list[tuple[Any, RouteTracker]] = []
+        self._sought: list[tuple[Any, RouteTracker]] = []  # with the future that its goal awaits
+        self._found: dict[int, RouteTracker | Diagnosis] = {}  # by request, until it is accepted
         self._sent: tuple[Route | None, dict[str, Any]] = None, {}
 
-    def _accept(self, handle: Any) -> None:
-        request, frames, time = handle.request, self._navigator.frames, now(self._node)
-        for _, tracker in self._pending:
+    async def _consider(self, request: Any) -> Any:
+        """Route first: Nav2's example gives up 0.1 s after acceptance if it has no feedback."""
+        if not self._host.active:
+            return GoalResponse.REJECT
+        try:
+            tracker = self._track(request)
+        except ScenarioError as error:
+            self._found[id(request)] = Diagnosis.of("the request", error)
+            return GoalResponse.ACCEPT
+        ready: Any = Future(executor=self._node.executor)
+        self._sought.append((ready, tracker))
+        self._host.wake()
+        await ready
+        self._found[id(request)] = tracker
+        return GoalResponse.ACCEPT
+
+    def _track(self, request: Any) -> RouteTracker:
+        frames, time = self._navigator.frames, now(self._node)
+        for _, tracker in (*self._sought, *self._pending):
             tracker.cancel(time, "a new request took its place")
         start, goal = request.start_id, request.goal_id
-        try:
-            if request.use_poses:
-                start = stamped_state(request.start, frames) if request.use_start else None
-                goal = stamped_state(request.goal, frames)
-        except ScenarioError as error:
-            self._fail(handle, Diagnosis.of("the request", error))
-            return
-        self._pending.append((handle, self._navigator.track(start, goal, time)))
-        self._host.wake()
+        if request.use_poses:
+            start = stamped_state(request.start, frames) if request.use_start else None
+            goal = stamped_state(request.goal, frames)
+        return self._navigator.track(start, goal, time)
+
+    def _accept(self, handle: Any) -> None:
+        if isinstance(found := self._found.pop(id(handle.request)), Diagnosis):
+            self._fail(handle, found)
+        else:
+            self._pending.append((handle, found))
+            self.update()
+
+    @property
+    def has_goals(self) -> bool:
+        return super().has_goals or bool(self._sought)
+
+    def _release_sought(self, time: float) -> None:
+        for ready, tracker in self._sought:
+            tracker.update(time)
+            if tracker.news or tracker.outcome:
+                ready.set_result(None)
+        self._sought = [each for each in self._sought if not each[0].done()]
 
     def _fail(self, handle: Any, problem: Diagnosis) -> None:
         self._node.get_logger().warning(f"{problem.status}: {problem.detail}")
@@ -60,6 +93,7 @@ class RouteServer(Server):
 
     def update(self) -> None:
         time, pending, self._pending = now(self._node), self._pending, []
+        self._release_sought(time)
         for handle, tracker in pending:
             if handle.is_cancel_requested or not self._host.active:
                 tracker.cancel(time)
