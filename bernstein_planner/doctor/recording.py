@@ -163,7 +163,7 @@ class Recording:
         if sensor.kind == "scan":
             points, duration = reading.hits * np.exp(1j * reading.angles), reading.duration
         elif sensor.kind == "points" and mount:
-            points = self._near_the_body(reading.points, mount, sensor)
+            points = self._near_the_body(reading.sample()[0], mount, sensor)
         return View(time + duration / 2, duration, points.astype(np.complex64), mount, self._fix())
 
     def _fix(self) -> Fix | None:

@@ -16,6 +16,7 @@ MAY_IMPORT = {
     "optimise": {"problem"},
     "vehicle": {"problem", "search", "optimise"},
     "fleet": {"problem", "search", "optimise", "vehicle"},
+    "lanes": {"problem", "search", "fleet"},
 }
 
 

@@ -72,7 +72,7 @@ def sift(
         if is_new:
             if used == len(kept):
                 break
-            k, used = used, used + 1
+            k, used = np.int64(used), used + 1
             slots[cell], kept[k, 6] = k, cell
         if is_new or z < kept[k, 2]:
             kept[k, 0], kept[k, 1], kept[k, 2] = x, y, z

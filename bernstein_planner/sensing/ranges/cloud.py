@@ -67,7 +67,7 @@ class Cloud(NamedTuple):
             raise TransformError("the cloud names no frame")
         return cls(frame, time_of(message.header), _coordinates(message))
 
-    def _sample(self, stride: int) -> tuple[Array, Array]:
+    def sample(self, stride: int = 1) -> tuple[Array, Array]:
         """Points, and their ranges. Drivers write the origin, or what is not finite, for none."""
         with np.errstate(invalid="ignore", over="ignore"):
             points = np.array([field[::stride] for field in self.fields], float)
@@ -86,7 +86,7 @@ class Cloud(NamedTuple):
     def placed(self, sensor: Transform, band: Band, settings: SensorSettings) -> Depths:
         """For a cloud in its sensor's frame."""
         # An odd stride does not fall on the same columns of each row of an image.
-        sample, lengths = self._sample((len(self.fields[0]) // _MOST_RAYS) | 1)
+        sample, lengths = self.sample((len(self.fields[0]) // _MOST_RAYS) | 1)
         if settings.min_range:
             sample, lengths = (each[lengths >= settings.min_range] for each in (sample, lengths))
         origin, rays = sensor.translation, sample @ sensor.rotation.T
@@ -137,7 +137,7 @@ class Cloud(NamedTuple):
 
     def points_in(self, frame: Transform, band: Band) -> Array:
         """For a cloud in a frame of the world, which tells nothing of the rays' paths."""
-        points, origin = frame.apply(self._sample(1)[0]), band.body.translation
+        points, origin = frame.apply(self.sample()[0]), band.body.translation
         _fit_ground(band, points, np.zeros(3), origin)
         points = points[band.holds(points, origin)]
         if len(points) > DENSE:

@@ -68,7 +68,8 @@ class KnownFreeSpace:
             flanks = _FLANKS * reach / self._cell, cmath.rect(1, body.yaw)
             _cells.mark_disc(self._times, centre, *flanks, time, -np.finfo(float).max)
         fresh, shadow = max(self._horizon, -np.finfo(float).max), _SHADOW / self._cell
-        _cells.mark_rays(self._times, *map(self._in_cells, rays), time, fresh, shadow)
+        starts, ends = map(self._in_cells, rays)
+        _cells.mark_rays(self._times, starts, ends, time, fresh, shadow)
         self._horizon, self._reach = max(self._horizon, horizon), max(self._reach, reach)
         self._drawn_at.clear()
         return oldest == -math.inf or not np.array_equal(before, self._times >= self._horizon)
