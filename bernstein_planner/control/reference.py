@@ -65,6 +65,10 @@ class Reference:
     def end(self) -> float:
         return self._times[-1]
 
+    @property
+    def is_still(self) -> bool:
+        return all(row[1:] == (*self._rows[0][1:3], 0.0, 0.0) for row in self._rows)
+
     def at(self, time: float) -> StampedState:
         after = bisect_right(self._times, time)
         if after in (0, len(self._times)):

@@ -64,6 +64,7 @@ class Tracker:
         self.steering_angle = 0.0  # what a car's wheels are told
         self._reference: Reference | None = None
         self._withdrawn = False  # the reference is kept only as the path to stop on
+        self._stands = False  # it asks for no motion, so none is made to close an error
         self._break = math.inf  # when the reference jumps to a trajectory that starts afresh
         self._fix: StampedState | None = None
         self._ease = 0.0  # the share of the speed given up for a bend that the base cannot make
@@ -76,6 +77,9 @@ class Tracker:
         """Change to the reference when its time comes. None stops the robot now."""
         old = self._reference if self.following else None
         self._withdrawn, self._ramp = reference is None, None
+        self._stands = bool(
+            reference and reference.is_still and reference.start <= self._time + _REPLAN
+        )
         if reference is None:
             return
         if old is None or (reference.start <= self._time and not reference.continues(old)):
@@ -115,8 +119,10 @@ class Tracker:
         if reference is not None and now + self.drive.delay + _EARLY >= reference.start:
             if self.following:
                 self._judge(reference, fix, now)
-            ramp = self._current_ramp(reference, fix, now)
-            self.behind = max(self.behind + step * (ramp.slip if ramp else 1.0), 0.0)
+            # A command that took effect after the end would move a robot that is proven to stand.
+            if not self._stands and now + self.drive.dead_time - self.behind < reference.end:
+                ramp = self._current_ramp(reference, fix, now)
+                self.behind = max(self.behind + step * (ramp.slip if ramp else 1.0), 0.0)
         self._last = command = self._next(ramp, step)
         if self.robot.wheelbase and ramp and not self._stopping:
             command = steering.twist(self.robot, command.speed, self.steering_angle, creep=True)
