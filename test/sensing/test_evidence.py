@@ -134,6 +134,22 @@ def test_floor_behind_a_strut_goes_stale_only_where_someone_could_stand(width, s
     assert is_free(bench, 1.4 * np.exp(0.5j)) == stays_free
 
 
+def test_the_gaps_in_a_crowd_in_the_open_are_no_masks():
+    bench = Bench(SIGHT)
+    for bearing in [*np.arange(-1.5, -0.3, 0.1), *np.arange(0.4, 1.6, 0.1)]:  # someone walks by
+        sees(bench, [(3 * np.exp(1j * bearing), 0.25)], [])
+    for _ in range(12):
+        sees(bench, [(3 * np.exp(0.36j * side), 0.3) for side in (-1, 1)], [])
+    assert is_free(bench, 1.5)
+
+
+def test_a_doorway_to_the_open_is_not_called_a_mask():
+    bench, door = Bench(SIGHT), [(4 - 3j, 4 - 1.2j), (4 + 1.2j, 4 + 3j)]
+    for _ in range(55):
+        sees(bench, [], [ROOM[0], *door, *ROOM[2:]])
+    assert not any("masked" in remark for remark in bench.scanner.remarks)
+
+
 def test_a_corridor_that_leads_out_of_range_is_no_mask():
     bench = Bench(SIGHT)
     walls = [(-2 - 1j, 30 - 1j), (-2 + 1j, 30 + 1j), (-2 - 1j, -2 + 1j)]

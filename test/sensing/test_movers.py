@@ -93,6 +93,17 @@ def test_nothing_fixed_moves_for_a_fast_robot_whose_pose_drifts_and_jumps():
         assert bench.things("track") == []
 
 
+def test_returns_that_fall_short_at_the_edge_of_the_view_are_no_walker():
+    bench, step, wall = Bench(noise=0.003), math.radians(0.35), [(-3 + 0.5j, 7 + 0.5j), ROOM[1]]
+    angles = -2 + step * np.arange(655)
+    for _ in range(20):
+        bench.move(0.1, 0.5)
+        ranges = ranges_along(bench.place, angles, [], wall)
+        ranges[-24:] -= np.minimum(np.arange(24) * 0.012, 0.16)
+        bench.send("scan", build.scan(ranges, -2, step, time=bench.now))
+        assert bench.things("track") == []
+
+
 def dark(bench, circles):
     """A scan from a driver that writes 0 where it gets no return."""
     bench.move(0.1, turn_rate=0.01)

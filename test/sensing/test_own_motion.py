@@ -83,6 +83,21 @@ def test_a_driver_s_timing_is_found_and_then_nothing_moves(is_backwards, stamp, 
     assert [said in each for each in remarks] == [True] * bool(said)
 
 
+@pytest.mark.parametrize("skew", [0.0, 0.3])  # of the robot's clock, ahead of the node's
+@pytest.mark.parametrize("age", [0.0, 0.2])  # of the stamp when the scan comes
+def test_no_beam_is_measured_after_its_scan_has_come(age, skew):
+    bench, angles = Bench(), np.arange(360) * math.tau / 360 - math.pi
+    bench.send("odom", build.odom(0, 0, 0, 1.0, 0, time=bench.now + skew))
+    for _ in range(6):
+        bench.now, bench.place = bench.now + 0.2, bench.place + 0.2
+        bench.send("odom", build.odom(bench.place.real, 0, 0, 1.0, 0, time=bench.now + skew))
+        ranges = ranges_along(bench.place - np.linspace(0.2, 0, 360), angles, [], ROOM)
+        bench.send("scan", build.scan(ranges, time=bench.now + skew - age, duration=0.2))
+        assert bench.problem is None
+    newest = bench.world.newest_returns().points
+    assert abs(np.c_[newest - [-3, -2], newest - [5, 3]]).min(axis=1).max() < 0.01
+
+
 @pytest.mark.parametrize(("late", "is_lost"), [(0.6, False), (3.0, False), (6.0, True)])
 def test_a_late_localiser_is_carried_on_by_fresh_odometry(late, is_lost):
     bench = Bench.with_tf()

@@ -3,7 +3,8 @@
 LaserScan says that the stamp is the first beam's, and that `time_increment` leads on from there.
 Drivers of spinning lasers also list the beams backwards in time, stamp the end of a turn or its
 arrival, or leave the increment wrong. While the robot turns, the true timing is the one under
-which two scans fit each other, with the odometry between them.
+which two scans fit each other, with the odometry between them. Until then, it is only known that
+no beam is measured after its message has come.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ _MIDDLES = (0.5, 0.0, -0.5, -1.0, -1.5, -2.0, -2.5, -3.0)
 _Timing = tuple[float, float] | None  # None is as the messages say
 _TIMINGS: list[_Timing] = [None, *itertools.product((1.0, -1.0, 0.0), _MIDDLES)]
 _PROBES = (1.0, -1.0), (-1.0, 0.5), (-1.0, -1.0)  # unless one fits better, the rest are not tried
+_ENDS_AT_STAMP = 1.0, -0.5
+_VOTES = 9  # arrivals that are remembered
 _BASELINE = 0.25  # between the scans that are compared (s)
 _TELLING = 0.02  # the least turn in one sweep that shows its timing (rad)
 _ENOUGH = 60  # comparisons
@@ -40,7 +43,21 @@ class BeamTiming:
         self._periods: collections.deque[float] = collections.deque(maxlen=9)
         self._stamp, self._earlier = -math.inf, tuple[Scan, ...]()
         self._scores, self._count = np.zeros(len(_TIMINGS)), 0
-        self.choice: _Timing = None
+        self._early: collections.deque[bool] = collections.deque(maxlen=_VOTES)
+        self._found: _Timing = None
+
+    @property
+    def choice(self) -> _Timing:
+        return self._found or (_ENDS_AT_STAMP if self._comes_early else None)
+
+    @property
+    def _comes_early(self) -> bool:
+        return 2 * sum(self._early) > len(self._early)
+
+    def note_arrival(self, scan: Scan, time: float) -> None:
+        """A scan that comes before its middle beam is due cannot be timed as it says."""
+        age = time - (scan.stamp or -math.inf)
+        self._early.append(scan.duration > 0 and age < scan.duration / 2)
 
     @property
     def is_learning(self) -> bool:
@@ -67,7 +84,7 @@ class BeamTiming:
 
     def _sweep(self, scan: Scan) -> float:
         """How long the mirror takes to cross the scan. Not every turn of it may be sent."""
-        by_period = statistics.median(self._periods) * scan.sector[1] / math.tau
+        by_period = statistics.median(self._periods or [0.0]) * scan.sector[1] / math.tau
         return abs(scan.duration) if abs(scan.duration) > by_period / 5 else by_period
 
     def learn(self, scan: Scan, mount: Transform, odometry: Odometry) -> None:
@@ -116,13 +133,14 @@ class BeamTiming:
             self._scores += stated
         else:
             self._scores += [fit(each)[0] for each in _TIMINGS]
-        self._count, self.choice = self._count + 1, _best(self._scores)
+        self._count += 1
+        self._found = _best(self._scores, 0.0 if self._comes_early else _SHARE)
 
 
-def _best(scores: Array) -> _Timing:
+def _best(scores: Array, share: float) -> _Timing:
     """The middle is put at the top of the parabola through its neighbours."""
     best = int(scores.argmax())
-    if (timing := _TIMINGS[best]) is None or scores[best] * (1 - _SHARE) < scores[0] + _CLEARLY:
+    if (timing := _TIMINGS[best]) is None or scores[best] * (1 - share) < scores[0] + _CLEARLY:
         return None
     order, middle = timing
     if middle in _MIDDLES[1:-1]:

@@ -28,6 +28,8 @@ _LEAST_SIGNS = 2  # returns that must show a motion
 _THINNEST = 0.08  # of what walks. The legs of furniture are thinner, and come and go (m)
 _STILL = 0.045  # a return that has one this near in a later scan is still there (m)
 _ALONE = 0.6  # something with no other return this near is no piece of furniture (m)
+_EDGE, _EDGE_ANGLE = 0.1, 0.15  # of the view: m, and rad
+_HOOK = 0.25  # by which returns there may fall short (m)
 
 
 class Sighting(NamedTuple):
@@ -138,18 +140,19 @@ class Detector:
             _cells.strongest(self._familiar, _rows(points[novel], time), _PLACE, 1.0, TIME) == 0
         )
         moved, stayed = np.zeros(count, bool), np.full(count, bool(earlier))
-        firmly = np.zeros(count, bool)
+        firmly, outermost = np.zeros(count, bool), _outermost(scan.hits, step)
         for then, old, _, _ in earlier:
             drift = _DRIFT * abs(origin - old.origin)
-            was, through, _ = old.shows(sweep.points, drift).T
+            was, through, ahead = old.shows(sweep.points, drift).T
+            is_new = (was == EMPTY) & novel & ~(outermost & (ahead < _HOOK))
             is_firm = old.scan.codes[through.astype(int)] <= NO_RETURN
             state, beam, beyond = sweep.shows(old.points, drift).T
             left = (state == EMPTY) & (beam >= 0) & (beyond < FASTEST * (time - then))
             backed = (tally(labels[beam[left].astype(int)]) >= _LEAST_SIGNS) & (hidden_sides < 2)
-            entered, same = tally(labels[(was == EMPTY) & novel]), tally(labels[was == TAKEN])
+            entered, same = tally(labels[is_new]), tally(labels[was == TAKEN])
             backed &= (same < sizes / 4) & (tally(labels[novel]) > sizes / 2)
             moved |= (entered >= _LEAST_SIGNS) | backed
-            firmly |= (tally(labels[(was == EMPTY) & novel & is_firm]) >= _LEAST_SIGNS) | backed
+            firmly |= (tally(labels[is_new & is_firm]) >= _LEAST_SIGNS) | backed
             stayed &= same > 0.75 * sizes
         past = tuple(scan for scan in reversed(self._past) if 0 < time - scan.time < _AGES[-1])
         centres, errors, large = flat(fits), fits[:, 2], sizes >= _LEAST_RETURNS
@@ -169,6 +172,18 @@ class Detector:
         ages = time - np.array([scan.time for scan in past])
         chosen = {int(abs(ages - age).argmin()) for age in _AGES} if past else set()
         return [past[index] for index in sorted(chosen) if ages[index] > 0]
+
+
+def _outermost(hits: Array, step: float) -> Array:
+    """The returns at the edges of the view.
+
+    Their beams may graze what bounds it, such as the robot's own wheel. They then fall short, as
+    a hook on the wall that keeps abreast of the robot.
+    """
+    beams, returned = np.arange(len(hits)), np.flatnonzero(~np.isnan(hits))
+    first, last = returned[[0, -1]] if len(returned) else (0, 0)
+    angles = step * np.minimum(beams - first, last - beams)
+    return np.asarray((angles < _EDGE_ANGLE) & (angles * hits < _EDGE))
 
 
 def _misses(sweep: PlacedScan, points: Array) -> Array:

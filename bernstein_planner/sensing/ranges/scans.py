@@ -74,13 +74,15 @@ class Scanner:
             self._sensors.refuse(topic, message, Diagnosis.of(topic, error), now)
             raise
         if isinstance(reading, Scan):
-            reading = self._timed(sensor, reading)
+            reading = self._timed(sensor, reading, now)
         sensor.waiting.append(
             (sensor.stream.note(reading.stamp, now, settings.scan_timeout), reading)
         )
         sensor.heard = now
 
-    def _timed(self, sensor: Sensor, scan: Scan) -> Scan:
+    def _timed(self, sensor: Sensor, scan: Scan, now: float) -> Scan:
+        if newest := self._locator.odometry.newest:  # whose clock may be ahead of this one
+            sensor.timing.note_arrival(scan, max(now, newest.stamp))
         with contextlib.suppress(TransformError):  # the scan will be reported when it is placed
             if sensor.timing.is_learning:
                 mount = self._frames.between(self._base, scan.frame)

@@ -23,7 +23,7 @@ RETURN, ERROR, NO_RETURN, ZERO, NAN, BEYOND = range(6)
 """What a range says. NO_RETURN is REP 117's word; other drivers use one of the last three."""
 
 _BINS = 360
-_UNKNOWN, _MASKED, _WORKS, _FAILED = range(4)
+_UNKNOWN, _SUSPECT, _MASKED, _WORKS, _FAILED = range(5)
 _WIDE = 0.25  # of a sensor's beams: so many do not lose their returns at once, if they work
 _FEW = 3  # fewer silent directions may be the edges of a mask
 _DROPOUT = 0.06  # a narrower silence amid returns is a failure to measure (rad)
@@ -66,8 +66,9 @@ class BeamTrust:
             self._states[bins[before & ~returned]] = _FAILED
         answers = (np.bincount(bins[returned], minlength=_BINS) > 0)[bins]
         tried = (self._states[bins] >= _WORKS) | answers
-        if (~tried & (self._states[bins] == _UNKNOWN)).any():
-            is_enclosed = 2 * tried.sum() > len(tried) or 2 * tried[ahead].sum() > ahead.sum()
+        if (~tried & (self._states[bins] < _MASKED)).any():
+            # Not by the tried beams: in the open, passers-by soon try most of them.
+            is_enclosed = 2 * returned.sum() > len(bins) or 2 * returned[ahead].sum() > ahead.sum()
             self._find_masks(scan, pose, tried, is_enclosed)
         states = self._states[bins]
         is_masked = bool(np.count_nonzero((states == _MASKED) & ahead) * step > _DROPOUT)
@@ -87,8 +88,8 @@ class BeamTrust:
     def _find_masks(self, scan: Scan, pose: Transform, tried: Array, is_enclosed: bool) -> None:
         """A real gap shifts among the beams as the sensor moves, and a mask does not.
 
-        Indoors, a broad one is not given the time. So a doorway to the open counts as a mask too,
-        until a turn has tried its beams.
+        Indoors, a broad one is not given the time. It is suspect, as a doorway to the open is too,
+        until a turn has tried its beams. Only a mask that has kept to its beams is told of.
         """
         angles, cuts, self._cuts = scan.angles, self._cuts, {}
         for run, edges in _cut_runs(scan, tried):
@@ -97,16 +98,20 @@ class BeamTrust:
             now = pose.apply(np.column_stack([ends.real, ends.imag, np.zeros(2)]))
             self._cuts[key] = cuts.get(key, now)
             shifts = np.angle(flat(pose.inverse().apply(self._cuts[key])) / ways)
-            is_broad = len(run) * abs(scan.fan[1]) > _BROAD
-            if (is_broad and is_enclosed) or abs(shifts).min() > _FEW * math.tau / _BINS:
+            if abs(shifts).min() > _FEW * math.tau / _BINS:
                 self._states[_bins(angles[run])] = _MASKED
+            elif is_enclosed and len(run) * abs(scan.fan[1]) > _BROAD:
+                self._suspect(_bins(angles[run]))
+
+    def _suspect(self, bins: Array) -> None:
+        self._states[bins] = np.where(self._states[bins] == _MASKED, _MASKED, _SUSPECT)
 
     def catch_out(self, angles: Array) -> Array:
         """These beams miss something that is surely there. Returns which have never returned."""
         bins = _bins(angles)
         around = (bins[:, None] + np.arange(-_FEW, _FEW + 1)) % _BINS
         is_deep = (self._states[around] < _WORKS).all(axis=1)  # or it may be a thing's own edge
-        self._states[around[is_deep]] = _MASKED
+        self._suspect(around[is_deep])
         return np.asarray(self._states[bins] < _WORKS)
 
     def note(self, angles: Array, works: Array) -> None:
