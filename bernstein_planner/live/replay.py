@@ -20,9 +20,11 @@ from ..messages.reading import frame_of
 from ..messages.reports import OUTPUTS, Report
 from ..messages.writing import Messages
 from ..model import State
+from ..navigation.docking.tasks import DOCK_INPUTS
 from ..navigation.navigator import REQUESTS, Navigator
 from ..settings.planner import Settings
 from ..settings.sensors import RANGE_TYPES
+from ..settings.tables import NAV2_FILE
 from .offline import OfflineNode
 from .replay_clocks import Clock, Published, Stamps, clock_of
 from .replaying import requests
@@ -33,11 +35,11 @@ from .runner import Output
 TIME_LIMIT = 60.0
 
 _SENSES = ("map", "odom", "initialpose", "obstacles")
-_LOOSE_NAMES = ("points", "footprint", "path", CALLS)  # a bag may well use these for something else
+_LOOSE_NAMES = ("points", "footprint", "path", CALLS, *DOCK_INPUTS)  # a bag may mean something else
 _TF = "tf2_msgs/msg/TFMessage"
 _CONTEXT = {"/tf": _TF, "/tf_static": _TF, "/clock": "rosgraph_msgs/msg/Clock"}
 _CHANGES = "/parameter_events"
-_UNSUBSCRIBED = {CALLS: CALLS_TYPE, _CHANGES: "rcl_interfaces/msg/ParameterEvent"}
+_UNSUBSCRIBED = {CALLS: CALLS_TYPE, _CHANGES: "rcl_interfaces/msg/ParameterEvent", **DOCK_INPUTS}
 _ASKING = (*REQUESTS, CALLS)
 _BULKY = ("sensor_msgs/msg/PointCloud2",)  # the markers show what was made of them
 
@@ -86,6 +88,7 @@ class Replay:
         self.robot = self._node.runner.navigator.robots[0]
         self._fixed, self._changed = {*given.overridden, "time_limit"}, dict(self.parameters)
         self._plan_ends, self._goals, self._sent = requests.PlanEnds(), 0, list[float]()
+        self._clients = requests.Clients(values.get(NAV2_FILE.name, ""), messages)
 
     def _find_topics(self, kinds: Mapping[str, str]) -> None:
         """Those that the launch files, and the filters' announcements, give other names."""
@@ -244,6 +247,9 @@ class Replay:
             self._call(record, now)
         elif name == _CHANGES:
             self._change(requests.changes_in(message, self._full("planner_node")), now)
+        elif name in DOCK_INPUTS:
+            with self._node.runner.guard(now):
+                self._clients.hear(name, message, now)
         elif name == "plan":
             if goal := self._plan_ends.goal_of(message):
                 self._receive("goal_pose", goal, now)
@@ -258,11 +264,13 @@ class Replay:
 
     def _call(self, record: Record, now: float) -> None:
         try:
-            call = read_call(record.message)
+            needed = self._clients.inputs_for(call := read_call(record.message))
         except ScenarioError as error:
             raise ScenarioError(f"{self.bag.path}: {record.topic}: {error}") from None
+        for name in (each for each in needed if not self._reads(each)):
+            _warn(f"the bag has no {self.topic_of(name)}, so dock_robot fails for want of it")
         self._goals += call.name in GOAL_CALLS
-        self._node.call(functools.partial(requests.make, call, now=now), now)
+        self._node.call(functools.partial(self._clients.make, call, now=now), now)
 
     def _change(self, changes: Mapping[str, Any], now: float) -> None:
         """As they were set on the live node, but for those that the command line gives."""
@@ -296,6 +304,8 @@ class Replay:
         if perf_counter() - began > self.parameters["time_limit"] / 2:
             _warn(f"planning at {now:.3f} s may have been cut short, so another run may differ")
         if outputs is not None:
+            with self._node.runner.guard(now):
+                self._clients.update(now)
             reports = (each for each in outputs if isinstance(each, Report))
             if sent := [report.time for report in reports if PEER_STATE in report.topics]:
                 self._sent[bisect.bisect_right(self._sent, sent[0]) :] = sent  # clocks jump back

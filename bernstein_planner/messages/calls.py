@@ -13,10 +13,17 @@ from ..errors import ScenarioError
 from ..model import State, checks
 
 CALLS, CALLS_TYPE = "calls", "std_msgs/msg/String"
-NAVIGATE, FOLLOW, ASK, MOVE = GOAL_CALLS = "navigate", "follow", "ask", "move"
+GOAL_CALLS = "navigate", "follow", "ask", "move", "dock", "undock"
+NAVIGATE, FOLLOW, ASK, MOVE, DOCK, UNDOCK = GOAL_CALLS
 CANCEL, PAUSE, RESUME = "cancel", "pause", "resume"
 _FORMAT = 1
-_TERMS = {NAVIGATE: 0, FOLLOW: 0, ASK: 1, MOVE: 3, CANCEL: 0, PAUSE: 0, RESUME: 0}
+_TERMS = {
+    **dict.fromkeys((NAVIGATE, FOLLOW, CANCEL, PAUSE, RESUME), 0),
+    ASK: 1,  # the lane
+    MOVE: 3,  # the amount, speed and time allowed
+    DOCK: 1,  # the time allowed for staging
+    UNDOCK: 3,  # whether it backed in, the staging distance, and the time allowed
+}
 
 
 class Call(NamedTuple):
@@ -25,7 +32,8 @@ class Call(NamedTuple):
     name: str
     route: Sequence[State] = ()
     start: State | None = None
-    terms: Sequence[Any] = ()  # to ask, the lane; to move, the amount, speed and time allowed
+    terms: Sequence[Any] = ()
+    words: Sequence[str] = ()  # to dock, the dock's type and the order of a detection's turns
 
     def text(self) -> str:
         poses = {"route": list(map(_row, self.route)), "start": self.start and _row(self.start)}
@@ -41,9 +49,11 @@ def read_call(message: Any) -> Call:
         given = json.loads(message.data)
         name, route, start = given["name"], [State(*row) for row in given["route"]], given["start"]
         terms = [each and checks.number("a term", each) for each in given["terms"]]
+        words = list(map(str, given.get("words", ())))
         is_known = given["format"] == _FORMAT and len(terms) == _TERMS.get(name)
-        if not is_known or bool(route) != (name in (NAVIGATE, FOLLOW, ASK)):
+        is_known &= len(words) == 2 * (name == DOCK)
+        if not is_known or bool(route) != (name in (NAVIGATE, FOLLOW, ASK, DOCK)):
             raise ValueError(f"there is no call {name!r:.40} of this form")
-        return Call(name, route, start and State(*start), terms)
+        return Call(name, route, start and State(*start), terms, words)
     except (LookupError, TypeError, ValueError, RecursionError) as error:
         raise ScenarioError(f"it is not a planner's call: {error!r:.120}") from None

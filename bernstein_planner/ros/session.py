@@ -249,10 +249,12 @@ class Session:
         return response
 
     def _on_pause(self, is_on: bool, vehicle: str | None, _: Any, response: Any) -> Any:
-        changed = self.navigator.set_paused(is_on, now(self._node), vehicle)
+        with self._runner.guard(now(self._node)):
+            changed = self.navigator.set_paused(is_on, now(self._node), vehicle)
+            same = "it was not paused", "it was paused already"
+            response.success = True
+            response.message = (("resumed", "paused") if changed else same)[is_on]
         self.wake()
-        words = ("resumed", "paused") if changed else ("it was not paused", "it was paused already")
-        response.success, response.message = True, words[is_on]
         return response
 
     def withdraw(self, detail: str, status: str = CANCELLED) -> bool:
@@ -262,6 +264,8 @@ class Session:
         busy = True
         with self._runner.guard(now(self._node)):
             busy = self.navigator.cancel(now(self._node), detail, status)
+        if busy and status != CANCELLED:  # no bag holds the bad request that has stopped the robot
+            self._tell_call(Call(CANCEL))
         self._publish()
         return busy
 

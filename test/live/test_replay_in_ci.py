@@ -28,6 +28,7 @@ from bernstein_planner.messages.typestores import typestore_classes
 from bernstein_planner.navigation.commander.move import Move
 
 make = Builder(typestore_classes(standard_types())).make
+ANY = "--assert", "goals == 1"
 NAV2 = {
     "controller_server": {"odom_topic": "/wheels", "FollowPath": {"vx_max": 0.25, "wz_max": 2.0}},
     "global_costmap": {
@@ -50,6 +51,12 @@ def call(time, *parts):
 def end_of(event):
     last = event["trajectory"]["segments"][-1]
     return last["x"][-1], last["y"][-1]
+
+
+def farthest_stop(folder):
+    with Bag(folder) as bag:
+        ends = [each.message.points[-1] for each in bag.records(["/trajectory"])]
+    return max(each.transforms[0].translation.x for each in ends)
 
 
 def test_a_nav2_file_gives_the_limits_topics_and_filters_that_the_robot_had(tmp_path):
@@ -114,9 +121,9 @@ def test_the_navigator_tells_of_each_call_in_words_that_read_back():
     rig.navigator.ask(route, route[0], rig.now)
     rig.navigator.move(Move.spin(1.0), rig.now)
     assert list(map(read_call, heard)) == [
-        ("navigate", route, None, []),
-        ("ask", route, route[0], [0.0]),
-        ("move", [], None, [1.0, None, 0.0]),
+        ("navigate", route, None, [], []),
+        ("ask", route, route[0], [0.0], []),
+        ("move", [], None, [1.0, None, 0.0], []),
     ]
 
 
@@ -126,6 +133,24 @@ def test_a_spin_is_made_again_and_a_call_that_cannot_be_read_is_refused(tmp_path
     assert first["trajectory"]["segments"][-1]["heading"][-1] == pytest.approx(1, abs=0.05)
     assert main(["replay", str(saved(tmp_path / "bad", *corridor(), call(0.2, "fly")))]) == 2
     assert "/calls: it is not a planner's call" in capsys.readouterr().err
+
+
+def test_docking_actions_are_made_again_with_the_detector_s_poses(tmp_path, capsys):
+    turns = {f"external_detection_rotation_{axis}": 0.0 for axis in ("roll", "pitch")}
+    docks = {"dock_plugins": ["tag"], "tag": {"use_external_detection_pose": True, **turns}}
+    file = written(tmp_path, NAV2 | {"docking_server": docks})
+    words = "--params-file", file, "-r", "odom:=/odom", "-r", "/front:=/scan"
+    dock = call(0.2, "dock", [State(0.1, 0, 0)], None, [None], ["tag", "ZYX"])
+    seen = ("/detected_dock_pose", 0.5, build.goal(0.2, 0))  # so the robot is there already
+    _, report = replayed(saved(tmp_path / "in", *corridor(2.0), dock, seen), *words, *ANY)
+    assert said(report) == ["docking", "arrived"]
+    replayed(saved(tmp_path / "blind", *corridor(0.4), dock), *words, *ANY)
+    assert "the bag has no /detected_dock_pose" in capsys.readouterr().err
+    assert main(["replay", str(tmp_path / "blind")]) == 2
+    assert "no type of dock 'tag'" in capsys.readouterr().err
+    undock = call(0.2, "undock", (), None, [1, 0.6, 30.0])
+    folder, report = replayed(saved(tmp_path / "out", *corridor(2.0), undock), *ANY)
+    assert said(report) == ["undocking"] and farthest_stop(folder) > 0.1  # it had backed in
 
 
 def test_a_bag_of_nav2_s_own_gives_its_goals_by_the_ends_of_its_plans(tmp_path, capsys):

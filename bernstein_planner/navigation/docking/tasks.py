@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...files.nav2.docks import DockingRules, DockType
 from ...messages.frames import Transform
 from ...messages.reports import CANCELLED, Diagnosis
+from ...model import checks
 from ...sensing.planar import Planar
 from ...settings import tuning
 from .dock import Phase, Sighting
@@ -28,11 +29,20 @@ _FAILURES = {
 }
 _FIRST_REACH = 1.0  # from the database's pose, of the first detection at the staging pose (m)
 
+DETECTION, BATTERY = "detected_dock_pose", "battery_state"
+DOCK_INPUTS = {DETECTION: "geometry_msgs/msg/PoseStamped", BATTERY: "sensor_msgs/msg/BatteryState"}
+
+
+def inputs_of(kind: DockType) -> list[str]:
+    """The topics that are heard while the robot docks at one of this type."""
+    return [DETECTION] * kind.is_detected + [BATTERY] * (kind.charging_current < math.inf)
+
 
 class UndockTask:
     """`outcome` is None until it is over. Time limits of 0 are none."""
 
     def __init__(self, requests: Requests, kind: DockType, allowance: float, now: float) -> None:
+        checks.number("max_undocking_time", allowance, at_least=0)
         self._clock = requests.lone_robot.pause.clock
         self._deadline = self._clock(now) + (allowance or math.inf)
         self._mission = requests.undock(-1 if kind.is_backward else 1, kind.staging_distance, now)
@@ -62,12 +72,9 @@ class DockTask:
         now: float,
     ) -> None:
         """`pose` is a PoseStamped. Raises ScenarioError if it is bad."""
-        self._requests, self._robot, self._rules, self.kind = (
-            requests,
-            requests.lone_robot,
-            rules,
-            kind,
-        )
+        checks.number("max_staging_time", staging_time or 0.0, at_least=0)
+        self._requests, self._robot = requests, requests.lone_robot
+        self._rules, self.kind = rules, kind
         self._about = Planar(0j, math.pi * kind.is_backward)
         dock, held = requests.new_dock(self._robot, -1 if kind.is_backward else 1), self._robot.dock
         given = dock.read(pose)

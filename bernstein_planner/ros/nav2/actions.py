@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 
-from ...messages.reports import Diagnosis
+from ...messages.reports import INTERNAL_ERROR, Diagnosis
 from ...messages.typestores import rclpy_class
 from ...messages.writing import Messages
 from ...navigation.navigator import Navigator
@@ -76,7 +76,15 @@ class Server(abc.ABC):
     def _begin(self, handle: Any) -> None:
         self._goals += 1
         releases.begin_executing(handle)
-        self._accept(handle)
+        self._host.guarded(self._take)(handle)
+
+    def _take(self, handle: Any) -> None:
+        """Whatever goes wrong, the client gets a result."""
+        try:
+            self._accept(handle)
+        except Exception as error:
+            self._conclude(handle, Diagnosis(INTERNAL_ERROR, repr(error)))
+            raise
 
     @abc.abstractmethod
     def _accept(self, handle: Any) -> None: ...

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
 from nav2_msgs import srv
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
 
 from ...errors import InputWarning, ScenarioError
 from ...files.nav2.docks import DockingRules, DockType, docking_rules, read_database
+from ...messages.calls import DOCK, UNDOCK, Call
+from ...messages.reading import stamped_state
 from ...messages.reports import ARRIVED, Diagnosis
+from ...messages.typestores import rclpy_class
 from ...model import State
-from ...navigation.docking.tasks import STAGING, DockTask, UndockTask
+from ...navigation.docking.tasks import (
+    BATTERY,
+    DOCK_INPUTS,
+    STAGING,
+    DockTask,
+    UndockTask,
+    inputs_of,
+)
 from ...navigation.navigator import Navigator
 from ...settings.tables import NAV2_FILE
 from ..plumbing import Polled, now
@@ -52,12 +59,13 @@ class _DockingServer(TaskServer):
             raise _Unknown("dock_not_valid", str(self._rules))
         return self._rules
 
-    def _type(self, name: str) -> DockType:
+    def _type(self, name: str) -> str:
+        """The known type that a goal means."""
         types = self._known_rules().types
         if name in types:
-            return types[name]
+            return name
         if len(types) == 1 and not (name and "" not in types):
-            return next(iter(types.values()))
+            return next(iter(types))
         raise _Unknown("dock_not_valid", f"the type {name!r:.80} is none of {', '.join(types)}")
 
     def _problem(self, error: ScenarioError) -> Diagnosis:
@@ -97,8 +105,10 @@ class DockServer(_DockingServer):
                 raise _Unknown("dock_not_in_db", detail)
             pose, name = self._messages.goal(State(*site.pose), site.frame, 0.0), site.kind
         staging = request.max_staging_time if request.navigate_to_staging_pose else None
-        kind, requests = self._type(name), self._navigator.requests
-        task = DockTask(requests, rules, kind, pose, staging, time)
+        name, navigator = self._type(name), self._navigator
+        place = stamped_state(pose, navigator.frames)
+        task = DockTask(navigator.requests, rules, rules.types[name], pose, staging, time)
+        navigator.on_call(Call(DOCK, [place], None, [staging], [name, detection_axes(os.environ)]))
         self._attend(task)
         return task
 
@@ -109,20 +119,12 @@ class DockServer(_DockingServer):
             node.destroy_subscription(self._inputs.pop())
         if task is None:
             return
-        for is_needed, kind, topic, take in (
-            (task.kind.is_detected, PoseStamped, "detected_dock_pose", self._on_detection),
-            (
-                task.kind.charging_current < math.inf,
-                BatteryState,
-                "battery_state",
-                self._on_battery,
-            ),
-        ):
-            if is_needed:
-                source = node.create_subscription(
-                    kind, topic, guarded(take), qos_profile_sensor_data
-                )
-                self._inputs.append(source)
+        for topic in inputs_of(task.kind):
+            take = guarded(self._on_battery if topic == BATTERY else self._on_detection)
+            kind = rclpy_class(DOCK_INPUTS[topic])
+            self._inputs.append(
+                node.create_subscription(kind, topic, take, qos_profile_sensor_data)
+            )
 
     def _switch_detector(self, name: str) -> None:
         """One call of its service turns a detector on, and the next turns it off."""
@@ -180,8 +182,11 @@ class UndockServer(_DockingServer):
     def _start(self, request: Any, time: float) -> UndockTask:
         requests = self._navigator.requests
         is_known = requests.lone_robot.dock and not request.dock_type
-        kind = DockType() if is_known else self._type(request.dock_type)
-        return UndockTask(requests, kind, request.max_undocking_time, time)
+        kind = DockType() if is_known else self._known_rules().types[self._type(request.dock_type)]
+        task = UndockTask(requests, kind, allowance := request.max_undocking_time, time)
+        terms = [int(kind.is_backward), kind.staging_distance, allowance]
+        self._navigator.on_call(Call(UNDOCK, terms=terms))
+        return task
 
     def _fields(self, request: Any, task: UndockTask) -> dict[str, Any]:
         return {"success": bool(task.outcome and task.outcome.status == ARRIVED)}
