@@ -49,6 +49,7 @@ class Run(NamedTuple):
     gap: float
     duration: float
     retries: int
+    stops: int  # as `blocked`, although nothing is in the way
 
     @property
     def is_good(self) -> bool:
@@ -112,6 +113,7 @@ def dock(seed: int, verbose: bool = False, undock: bool = False) -> Run:
         simulation.fixed_gap,
         duration,
         sum("try again" in each.detail for each in said),
+        sum(each.status == "blocked" for each in said),
     )
 
 
@@ -128,6 +130,7 @@ def summary(runs: list[Run]) -> str:
         "least gap (mm)": f"{1000 * min(run.gap for run in runs):.1f}",
         "time to dock (s)": spread([run.duration for run in runs], ".1f"),
         "runs that backed off": sum(run.retries > 0 for run in runs),
+        "runs that were blocked": sum(run.stops > 0 for run in runs),
     }
     return "\n".join(f"{name:28}{value}" for name, value in rows.items())
 

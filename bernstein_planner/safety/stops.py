@@ -46,6 +46,9 @@ def _stops(
 ) -> Iterator[TimedTrajectory]:
     """In the order of preference: on the path for a robot that is on it, then as it is measured."""
     snapshot, played, along = tracking.snapshot, tracking.played, []
+    if before and before.terms.dock:
+        yield from _at_a_dock(tracking, before, danger)
+        return
     on_path = tracking.is_rolling or (tracking.under_way and tracking.is_on_path(tuning.ON_PATH))
     if before and before.is_verified and played and on_path and not (danger and danger.touches):
         late = played.start - before.motion.start if tracking.strayed else 0.0
@@ -59,6 +62,23 @@ def _stops(
         yield from tracking.stops(snapshot.acts_at if snapshot.is_measured else snapshot.time)
     if danger and tracking.is_on_path(tuning.ON_PATH / 2):
         yield from along  # a stop from the measured state keeps its error of heading for good
+
+
+def _at_a_dock(
+    tracking: Tracking, before: Commitment, danger: Danger | None
+) -> Iterator[TimedTrajectory]:
+    """Only on the path, which ends at the docked pose. Off it, a crawling robot brakes at once.
+
+    A stop from the measured state would have the tracker keep up the measured speed, noise and
+    all, and drive into the dock. So a robot that is where it should be stays on its path, even if
+    its speed reads too high.
+    """
+    snapshot, motion = tracking.snapshot, before.motion
+    assert snapshot.fix is not None
+    is_close = snapshot.within(motion.state_at(snapshot.fix.time), *tuning.ON_DOCK_PATH)
+    is_near = tracking.is_near(tuning.ON_PATH) and not (danger and danger.touches)
+    if before.is_verified and (is_close or is_near):
+        yield before.timing.committed.stopped(snapshot.acts_at).motion
 
 
 def _length(stop: TimedTrajectory, since: float) -> float:

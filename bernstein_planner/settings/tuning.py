@@ -118,6 +118,7 @@ APPROACH_PERIOD = 5.0  # between searches for a place to wait that is nearer
 
 # Docking. A dock's tolerance does not grow with the robot, so these are in m, rad and m/s.
 DOCK_DISTANCE, DOCK_ANGLE = 0.01, 0.02
+ON_DOCK_PATH = 2 * DOCK_DISTANCE, 2 * DOCK_ANGLE  # errors that noise and tracking explain
 DOCK_AIM = 0.55  # of those, for the measured error: the rest is left to the measurement's own
 DOCK_SPEED, DOCK_LAST_SPEED = 0.18, 0.06
 DOCK_STANDOFF = 0.025  # short of the dock, where it stands and measures before the last move

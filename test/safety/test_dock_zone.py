@@ -71,3 +71,27 @@ def test_unseen_floor_on_the_way_in_counts_only_in_reverse_or_under_the_body(in_
     floor = ZONE._replace(in_reverse=in_reverse).seen(snapshot).fetch_free_space(True)
     is_free = [floor.cells[floor.cell_at(place)] == 0 for place in (0.2, 0.6, 0.6 + 1j)]
     assert is_free == [True, in_reverse, False]
+
+
+def stop_at_the_dock(x, speed):
+    rig = Rig(BOX | {"robot.clearance": 0.1, "robot.max_speed": 0.5, "command_delay": 0.3})
+    rig.send("odom", build.odom(0.98, 0, time=rig.now))
+    way = driven(State(0.98, 0, 0), 0.2, [(0, 0), (0.05, 0), (0.05, 0), (0, 0), (0, 0)])
+    gate, motion = rig.robot.gate, TimedTrajectory(rig.now, way)
+    assert gate.submit(rig.robot.snapshot, Proposal(motion, DOCKING, True, ZONE)) is None
+    rig.now += 0.6
+    rig.navigator.receive("odom", build.odom(x, 0, speed=speed, time=rig.now), rig.now)
+    rig.robot.locate(rig.now)
+    gate.check(rig.robot.snapshot)
+    gate.stop(rig.robot.snapshot)
+    return gate.take().motion
+
+
+@pytest.mark.parametrize("speed", [0.04, 0.06, 0.1])
+def test_no_stop_passes_the_docked_pose_whatever_speed_the_odometry_reads(speed):
+    stop = stop_at_the_dock(1.0, speed)
+    assert stop and stop.state_at(stop.end).x < 1.001
+
+
+def test_a_robot_that_really_runs_on_into_the_dock_gets_the_emergency_brake():
+    assert stop_at_the_dock(1.022, 0.1) is None
