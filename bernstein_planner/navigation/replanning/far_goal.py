@@ -1,6 +1,7 @@
 """A goal that only far returns occupy. A slight error of heading would put them there.
 
 The plan ends beside it, and is made again once the robot is too near for that to be the cause.
+With no room beside it, as in an aisle, the robot drives up to the returns: see blockage.py.
 """
 
 from __future__ import annotations

@@ -48,6 +48,7 @@ class Job:
         self.pose_reference: Callable[[], Iterable[ReferenceRequest]] = tuple
         self.find_room: Callable[[], dict[str, State]] = dict
         self.find_approach: Callable[[Solver], Approach | None] | None = None
+        self.shut: set[str] = {Status.NO_PATH}  # the refusals that an approach is sought for
         self.reference: ReferencePath | None = None
         self.approach: Approach | None = None
         self.aside: dict[str, State] = {}
@@ -103,7 +104,7 @@ class Job:
             return result.trajectories[0] if result.ok else None
 
         evades = self.reference and not self._attempts[0].scenario.fleet[0].max_deviation
-        if self.find_approach and self.outcome.status == Status.NO_PATH and not evades:
+        if self.find_approach and self.outcome.status in self.shut and not evades:
             self.approach = self.find_approach(solve)
 
     def _seek_reference(self) -> None:

@@ -198,7 +198,7 @@ class Replanner:
         elif refusal:
             if len(request.group) == 1 and (goal := request.group[0].goal):
                 goal.reference = job.reference
-                if job.find_approach and refusal.status == Status.NO_PATH:
+                if job.find_approach and refusal.status in job.shut:
                     goal.approach, goal.approached = job.approach, now
             if not self._make_room(job, now):
                 self._failed(request.group, refusal, now, job.planning_time, timed=request.timed)

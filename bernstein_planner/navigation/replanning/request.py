@@ -130,6 +130,7 @@ class Request:
             and not (self._coasts or goal.resumes or goal.approach)
         ):
             job.find_approach = functools.partial(approach_to, scene, vehicle)
+            job.shut |= {Status.GOAL_OCCUPIED} if goal.is_in_doubt else set()
         boxed_in |= bool(robot.model.min_turning_radius) and robot.reverses_blind
         recent = robot.scanner.returns_since(self.began - tuning.UNCONFIRMED)
         job.pose_reference = functools.partial(
