@@ -57,6 +57,10 @@ class ScaledPath:
     def progress_at(self, time: float) -> float:
         return self._at(time - self.motion.start)[0]
 
+    def at(self, time: float) -> tuple[float, float]:
+        """The path's time and the scale, at a time of the clock."""
+        return self._at(time - self.motion.start)
+
     def time_of(self, progress: float) -> float:
         """About when the motion comes to that time of the path."""
         return self.times_of([progress])[0]

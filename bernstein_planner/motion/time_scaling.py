@@ -120,6 +120,22 @@ class TimeScaler:
             if last > begin + _HAIR
         ]
 
+    def towards(self, begin: float, scale: float, wanted: float, duration: float) -> list[Stride]:
+        """An even change of scale, for about that long on the clock, as far as the limits allow."""
+        strides: list[Stride] = []
+        for _ in range(2):  # the first try shows which scale can be reached
+            length, strides, square = duration * (scale + wanted) / 2, [], scale**2
+            for step in self._steps(begin, begin + length):
+                low, high = _reach(step, square)
+                even = scale**2 + (wanted**2 - scale**2) * (step.end - begin) / length
+                first, square = math.sqrt(square), min(max(even, low, 0.0), high)
+                strides.append(Stride(*step[:3], first, math.sqrt(square)))
+            if not strides or math.isclose(strides[-1].last, wanted, rel_tol=0.05):
+                break
+            taken = sum(stride.duration for stride in strides)
+            wanted = scale + (strides[-1].last - scale) * min(duration / taken, 1.0)
+        return strides
+
     def run(self, begin: float, scale: float, limit: float, easing: float) -> list[Stride] | None:
         """The quickest drive that is at rest by `limit`. None if the robot cannot stop by then.
 

@@ -62,6 +62,7 @@ class ControlCycle:
             if robot.goal and not (robot.problem or robot.dock) and _is_at_goal(robot):
                 self._arrive(robot, now)
             if may_move := robot.goal and not robot.problem:
+                robot.surprises.note(robot.snapshot)
                 keep_up(robot, self._replanner, now)
                 self._settle_disputes(robot, now)
             is_driven = may_move and any(each.step(now) for each in self._behaviours[robot])

@@ -71,6 +71,7 @@ class Goal:
     blindness: Blindness | None = None
     look: list[float] = field(default_factory=list)  # turns that would show the floor it needs
     looks: list[complex] = field(default_factory=list)  # where it has stopped to look
+    shunned: list[complex] = field(default_factory=list)  # hiding places that it could not pass
     resumes: Goal | None = None  # the real goal, of a robot that is making way for another
     failures: int = 0  # of solves in a row, while the robot stood
     is_in_doubt: bool = False  # whether a plan may end beside it: see far_goal.py
@@ -92,4 +93,5 @@ class Plan:
     off_plan: str = ""  # why only a new plan will do
     troubled_since: float = math.inf  # by that, or by an obstruction
     stalled_since: float = math.inf  # at the edge of the known free space
+    held_since: float = math.inf  # by the speed limit near people
     waiting: tuple[float, float] | None = None  # for other robots: since, and until the next try

@@ -17,6 +17,7 @@ from ..messages.frames import Frames, Lookup
 from ..messages.reports import CANCELLED, INTERNAL_ERROR, Diagnosis, Health, Report, named
 from ..model import State
 from ..motion import braking
+from ..safety import speed_limit
 from ..safety.gate import Command
 from ..sensing.world import World
 from ..settings import tuning
@@ -45,6 +46,7 @@ def warm_up() -> None:
     """Compile the loops that driving needs beside the planner's, or load them from the cache."""
     sensing.warm_up()
     braking.warm_up()
+    speed_limit.warm_up()
     evade.warm_up()
     manoeuvres.warm_up()
 

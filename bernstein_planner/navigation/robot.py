@@ -30,6 +30,7 @@ from .docking.dock import Dock
 from .explaining.sources import traced
 from .goal import Approach, Goal, Plan
 from .pause import Pause
+from .surprises import Surprises
 from .traction import Traction
 
 
@@ -42,6 +43,7 @@ class LiveRobot:
         self.locator = Locator(self.body, frames, self.settings)
         self.scanner = Scanner(self.body, frames, self.locator, self.settings)
         self._course, self.traction = Course(), Traction()
+        self.surprises = Surprises()
         self.gate, self.standstill = Gate(self.name), Standstill(self)
         self.fix: Fix | None = None  # the last one known
         self.problem: Diagnosis | None = None  # what is wrong with the inputs now
@@ -118,7 +120,10 @@ class LiveRobot:
         scene = functools.partial(world.at, time, group or [self], planned=is_unordered)
         fetchers = scene, world.newest_returns, self.scanner.free_space
         known = self.fix, self._is_measured, world.version
-        return Snapshot(time, self.body, self.settings, *known, *fetchers)
+        hiding = functools.partial(world.hiding, self)
+        figures = self.scanner.figures if self.surprises.has_met_people else None
+        people = hiding, figures, self.surprises.trust
+        return Snapshot(time, self.body, self.settings, *known, *fetchers, *people)
 
     @property
     def _is_measured(self) -> bool:

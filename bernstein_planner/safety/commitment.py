@@ -12,10 +12,12 @@ from ..motion.scaled_path import ScaledPath
 from ..motion.timed_trajectory import TimedTrajectory, joined
 from ..settings import tuning
 from . import horizons
-from .contracts import Contract, Terms
+from .contracts import EVASIVE, Contract, Terms
 from .dock_zone import DockZone
 from .horizons import Timing
+from .reach import reach_fault
 from .snapshot import Snapshot
+from .speed_limit import top_scale
 
 HAIR = 1e-4  # s
 _TRIES = 3  # at a nearer horizon each time
@@ -29,6 +31,7 @@ class Proposal:
     contract: Contract
     in_full: bool = False  # whether it is of no use unless all of it can be committed at once
     dock: DockZone | None = None  # for the docking contract
+    splice: float = -math.inf  # until when a plan that is being made supposes this timing
 
 
 class Commitment(NamedTuple):
@@ -63,8 +66,26 @@ def verified(snapshot: Snapshot, proposal: Proposal, horizon: float) -> Commitme
     terms = replace(terms, stop_begins=stop_begins)
     whole = Commitment(Timing(path, path, math.inf), terms, proposal, snapshot.limits)
     if proposal.in_full or not robot.can_stop:
-        return whole.violation(snapshot) or whole
+        # An evasive move has weighed the walkers itself, and may hurry out of someone's way.
+        is_free = proposal.contract is EVASIVE and not snapshot.settings.people_speed
+        fault = whole.violation(snapshot)
+        if fault or is_free or not is_limited(snapshot, path, snapshot.acts_at):
+            return fault or whole
+    holds = can_hold(snapshot, path, proposal.splice)
+    if holds and not isinstance(held := rescaled(snapshot, whole, proposal.splice, horizon), Fault):
+        return held
     return rescaled(snapshot, whole, snapshot.acts_at, horizon)
+
+
+def is_limited(snapshot: Snapshot, path: ScaledPath, cut: float) -> bool:
+    """Whether people limit its speed from that time on."""
+    return bool(snapshot.settings.people_speed) or top_scale(snapshot, path, cut) < 1
+
+
+def can_hold(snapshot: Snapshot, path: ScaledPath, splice: float) -> bool:
+    """Whether people would slow it so little that this can wait for a new plan's splice."""
+    is_ahead = splice > snapshot.acts_at
+    return is_ahead and top_scale(snapshot, path, splice) >= tuning.EASY_SCALE * path.at(splice)[1]
 
 
 def rescaled(
@@ -74,19 +95,27 @@ def rescaled(
 
     It is `old` itself if it would not get `beyond` that time of the path.
     """
-    head, run, fault = old.timing.committed.until(cut), math.inf, None
+    committed, expected, steady_until = old.timing
+    before = expected if snapshot.acts_at <= steady_until < cut else committed
+    head, run, fault = before.until(cut), math.inf, None
+    top = top_scale(snapshot, head, head.motion.end)
     if snapshot.settings.stop_in_sight:
         crawl, run = old.terms.contract.crawl, horizons.run_after(snapshot, head)
         horizon = horizons.free_space_horizon(old.terms.seen(snapshot), head, horizon, crawl)
     for _ in range(_TRIES):
         if horizon <= beyond + HAIR:
             break
-        timing = horizons.scaled_to(head, old.timing.expected, horizon, run)
+        is_free = top >= 1 and not snapshot.settings.people_speed
+        timing = None if is_free else horizons.limited(head, min(top, 1.0), horizon)
+        timing = timing or horizons.scaled_to(head, expected, horizon, run)
         new = old._replace(timing=timing or horizons.waiting(head.stopped(cut), head.motion.end))
-        if (fault := new.violation(snapshot)) is None:
+        if fault := reach_fault(snapshot, new.motion):
+            top = min(top, 1.0) / 2
+        elif (fault := new.violation(snapshot)) is None:
             return new
+        elif timing:
+            reached = timing.committed.progress_at(snapshot.time + (fault.time or 0.0))
+            horizon = min(reached, horizon) - 2 * tuning.HORIZON_MARGIN
         if timing is None:
             break
-        reached = timing.committed.progress_at(snapshot.time + (fault.time or 0.0))
-        horizon = min(reached, horizon) - 2 * tuning.HORIZON_MARGIN
     return fault or old

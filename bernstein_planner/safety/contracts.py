@@ -117,6 +117,7 @@ class Terms:
         return (
             self.fixed_fault(snapshot, path)
             or self.mover_fault(snapshot, path, steady_until)
+            or self.people_fault(snapshot, rest)
             or snapshot.newest_returns.fault(rest if contract.newest_returns else None, 0.0)
             or (free_space_fault(snapshot, motion, contract.crawl) if contract.free_space else None)
         )
@@ -153,6 +154,13 @@ class Terms:
             path.motion.part(snapshot.time, last),
         )
         return movers.fault(way, self.contract.movers * snapshot.robot.clearance, strict=False)
+
+    def people_fault(self, snapshot: Snapshot, rest: Trajectory | None) -> Fault | None:
+        """It is at rest before a walker comes. If no stop is, the emergency brake is harder."""
+        is_stop = self.contract.movers is None
+        if not snapshot.people or (snapshot.at_rest if is_stop else snapshot.trust):
+            return None
+        return snapshot.among(snapshot.people).fault(rest, KEPT * snapshot.robot.clearance)
 
     def limit_fault(
         self, snapshot: Snapshot, path: ScaledPath, last: float = math.inf

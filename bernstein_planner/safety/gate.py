@@ -19,10 +19,11 @@ from ..motion.timed_trajectory import TimedTrajectory
 from ..settings import tuning
 from . import horizons
 from .blame import because
-from .commitment import HAIR, Commitment, Proposal, rescaled, verified
+from .commitment import HAIR, Commitment, Proposal, can_hold, is_limited, rescaled, verified
 from .contracts import EMERGENCY, Terms
 from .horizons import Obstruction, Timing
 from .snapshot import Snapshot
+from .speed_limit import top_scale
 from .stops import as_a_stop, best_stop
 from .tracking import Danger, Tracking
 
@@ -59,6 +60,7 @@ class Gate:
         self._tracking: Tracking | None = None
         self._checked: object = None  # the world and the commitment, when that last held
         self._braking_check: tuple[object, object, float] = None, None, -math.inf
+        self._seen: object = None  # when people last limited the speed
         self.obstruction: Obstruction | None = None  # of the path, beyond what is committed
         self.danger: Danger | None = None  # from the last braking check
         self.stops = 0  # how often it has committed to what no plan of the fleet allowed for
@@ -126,7 +128,7 @@ class Gate:
         if commitment is None or not commitment.is_verified:
             return ""
         tracking = self.tracking(snapshot)
-        if not commitment.proposal and not self._is_stopping(snapshot):
+        if not commitment.proposal and not self._is_stopping(snapshot, snapshot.time):
             return ""  # others may drive a robot whose stop is over
         if fault := self._recheck(snapshot, commitment):
             self._brake(snapshot)
@@ -138,6 +140,8 @@ class Gate:
             self._braking_check = None, snapshot.version, snapshot.time
             waits = snapshot.at_rest and snapshot.time > commitment.motion.end + tuning.LONGEST_LAG
             self.danger = None if waits else tracking.braking_check(commitment.terms)
+            if commitment.proposal and (fault := tracking.reach_check()):
+                self.danger = Danger(fault, touches=True)
             if (danger := self.danger) and danger.touches:
                 self._brake(snapshot)
                 return because("it could not stop in time if it went on", danger.fault)
@@ -183,20 +187,38 @@ class Gate:
             if fault := self._rescale(snapshot, cut, horizon):
                 self._brake(snapshot)
             return because("it could not wait on its path", fault) if fault else ""
-        if end >= committed.path.duration - HAIR:
+        if is_limited(snapshot, committed, cut):
+            self._limit_speed(snapshot, horizon, unchanged_until)
+        elif end < committed.path.duration - HAIR:
+            is_open = horizon == math.inf and not snapshot.settings.stop_in_sight
+            worth = tuning.HORIZON_MARGIN if is_over else tuning.WORTH_RENEWING
+            if is_open or (steady_until - cut < tuning.RENEWAL and horizon > end + worth):
+                since = unchanged_until if cut < unchanged_until <= steady_until else cut
+                self._rescale(snapshot, since, horizon, beyond=end)  # or else the old stop stands
+        if self._commitment is not commitment or end >= committed.path.duration - HAIR:
             return ""
-        is_open = horizon == math.inf and not snapshot.settings.stop_in_sight
-        worth = tuning.HORIZON_MARGIN if is_over else tuning.WORTH_RENEWING
-        if is_open or (steady_until - cut < tuning.RENEWAL and horizon > end + worth):
-            since = unchanged_until if cut < unchanged_until <= steady_until else cut
-            self._rescale(snapshot, since, horizon, beyond=end)  # or else the old stop stands
-            if self._commitment is not commitment:
-                return ""
         soon = cut + tuning.PAUSE / 2
         if cut > steady_until and expected.progress_at(soon) > committed.progress_at(soon) + HAIR:
             timing = horizons.waiting(committed, cut)._replace(steady_until=steady_until)
             self._commitment = commitment._replace(timing=timing)  # the motion is the same
         return ""
+
+    def _limit_speed(self, snapshot: Snapshot, horizon: float, splice: float) -> None:
+        """Renew the stop at each view of the people. If that fails, the old one stands."""
+        assert self._commitment is not None
+        (committed, expected, steady_until), cut = self._commitment.timing, snapshot.acts_at
+        hiding = snapshot.hiding if snapshot.settings.people_speed else None
+        before, self._seen = self._seen, (snapshot.version, hiding and hiding.time)
+        if before == self._seen and cut < steady_until - tuning.CYCLE:
+            return
+        if committed.stops_at(cut) >= min(committed.path.duration, horizon) - HAIR:
+            return
+        if cut > steady_until and top_scale(snapshot, committed, cut) <= tuning.LEAST_SCALE:
+            return  # it is stopping already
+        is_steady = cut <= steady_until and splice <= steady_until + 2 * tuning.HOLD
+        holds = is_steady and can_hold(snapshot, expected, splice)
+        if not holds or self._rescale(snapshot, splice, horizon):
+            self._rescale(snapshot, cut, horizon)
 
     def _rescale(
         self, snapshot: Snapshot, cut: float, horizon: float, beyond: float = -math.inf
@@ -229,8 +251,8 @@ class Gate:
 
     def stop(self, snapshot: Snapshot) -> None:
         """Always allowed. A stop that is under way stands, and is published again."""
-        commitment = self._commitment
-        if commitment and not commitment.proposal and self._is_stopping(snapshot):
+        commitment, settled = self._commitment, snapshot.time - snapshot.settings.delay
+        if commitment and not commitment.proposal and self._is_stopping(snapshot, settled):
             motion = commitment.motion.since(snapshot.time) if commitment.is_verified else None
             self._unsent = Command(self._vehicle, snapshot.time, motion, _SEAL)
         else:
@@ -257,9 +279,9 @@ class Gate:
             self.emergency_brake(now)
         self._commitment, self._under_way = None, False
 
-    def _is_stopping(self, snapshot: Snapshot) -> bool:
+    def _is_stopping(self, snapshot: Snapshot, time: float) -> bool:
         motion = self.tracking(snapshot).played
-        return bool(motion and snapshot.time < motion.end and not snapshot.at_rest)
+        return bool(motion and time < motion.end and not snapshot.at_rest)
 
     def _brake(self, snapshot: Snapshot) -> None:
         """Commit to the best stop that can be verified. Until one is, the command is to brake."""

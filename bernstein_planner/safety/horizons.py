@@ -100,6 +100,21 @@ def scaled_to(head: ScaledPath, expected: ScaledPath, horizon: float, run: float
     return Timing(committed, expected if on_time else committed.resumed(until), until)
 
 
+def limited(head: ScaledPath, top: float, horizon: float) -> Timing | None:
+    """`head`, a short drive towards the scale `top`, and a stop. None if past the horizon."""
+    (begin, scale), cut, scaler = head.end, head.motion.end, head.scaler
+    strides = scaler.towards(begin, scale, top, tuning.HOLD) if top > tuning.LEAST_SCALE else []
+    if not strides:
+        return waiting(head.then(scaler.stop(begin, scale)), cut)
+    reached, scale = strides[-1].end, strides[-1].last
+    stop = scaler.stop(reached, scale)
+    if [*strides, *stop][-1].end > horizon:
+        return None
+    driven = head.then(strides)
+    held = driven.then(scaler.towards(reached, scale, scale, 2 * tuning.HOLD))  # for a plan to join
+    return Timing(driven.then(stop), held.then(scaler.resume(*held.end)), driven.motion.end)
+
+
 def waiting(committed: ScaledPath, cut: float) -> Timing:
     """For a robot that brakes from the time `cut`, and is expected to wait for a while."""
     return Timing(committed, committed.resumed(max(committed.motion.end, cut + tuning.PAUSE)), cut)

@@ -7,19 +7,24 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from ..certify import Fault, obstruction
 from ..certify.clearance import clearance_of, terms_of
 from ..certify.motion import motion_of
 from ..certify.sweep import sweep_of
+from ..curves.basis import Array
 from ..messages.reading import turn
 from ..model import Grid, MovingBody, Points, Robot, Scenario, State, Trajectory, Vehicle
 from ..model.obstacles import moves
-from ..motion.braking import allowed
+from ..motion.braking import allowed, stopping_time
+from ..sensing.movers.hiding import Hiding
 from ..sensing.outlines import NamedObstacle
 from ..sensing.pose.locator import Fix
 from ..sensing.world import Scene
 from ..settings import tuning
 from ..settings.planner import Body, Settings
+from . import speed_limit
 from .blame import Encounter
 
 
@@ -76,6 +81,9 @@ class Snapshot:
     fetch_scene: Callable[[], Scene]  # without the vehicles that the passing order keeps apart
     fetch_returns: Callable[[bool], Points | None]  # all the newest, or only the doubtful
     fetch_free_space: Callable[[bool], Grid | None]  # with its own track, or without
+    fetch_hiding: Callable[[float], Hiding | None]  # within a distance
+    fetch_figures: Callable[[], Array] | None = None  # none where nobody has walked of late
+    trust: float = 0.0  # that people keep their course, from 0 to 1
 
     @property
     def robot(self) -> Robot:
@@ -152,6 +160,25 @@ class Snapshot:
     @functools.cached_property
     def people(self) -> list[NamedObstacle]:
         return list(filter(is_person, self.scene.things))
+
+    @functools.cached_property
+    def hiding(self) -> Hiding | None:
+        """As far off as they could slow the robot down."""
+        robot, speed = self.robot, tuning.top_speed(self.robot)
+        braking = stopping_time(robot, speed, robot.max_turn_rate) / tuning.GENTLE_BRAKING
+        duration = self.settings.command_delay + tuning.RUN + braking
+        far = (self.settings.people_speed + speed) * duration + 2 * tuning.size(robot)
+        return self.fetch_hiding(far)
+
+    @functools.cached_property
+    def threats(self) -> Array:
+        """All that limits the robot's speed. One that is not driven, or cannot stop, has none."""
+        if not (
+            self.robot.can_stop and self.fix and (self.is_measured or self.settings.people_speed)
+        ):
+            return speed_limit.NO_THREATS
+        kinds = speed_limit.walkers, speed_limit.bystanders, speed_limit.hidden
+        return np.concatenate([kind(self) for kind in kinds])
 
     @functools.cached_property
     def newest_returns(self) -> Obstacles:

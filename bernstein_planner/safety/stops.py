@@ -13,6 +13,7 @@ from ..settings import tuning
 from .commitment import Commitment
 from .contracts import KEPT, Terms, free_space_fault
 from .horizons import Timing
+from .reach import reach_fault
 from .snapshot import Snapshot
 from .tracking import Danger, Tracking
 
@@ -32,7 +33,9 @@ def best_stop(
         motions.sort(key=lambda each: min(_length(each, snapshot.time) + grain, first))
     fallback, room = None, KEPT * snapshot.robot.clearance
     for motion in motions:
-        if (stop := as_a_stop(snapshot, motion, terms)).violation(snapshot):
+        if (stop := as_a_stop(snapshot, motion, terms)).violation(snapshot) or reach_fault(
+            snapshot, motion, is_measured=True
+        ):
             continue
         cramped = stop.terms.gap_fault(snapshot, motion.part(snapshot.time), room)
         if not (cramped or free_space_fault(snapshot, motion)):

@@ -16,6 +16,7 @@ from ..motion.braking import Rates, braking, ramped, slowing_down
 from ..motion.timed_trajectory import SLIVER, TimedTrajectory, driven, joined
 from ..settings import tuning
 from .contracts import KEPT, Terms
+from .reach import reach_fault
 from .snapshot import Snapshot
 
 _LAGS = np.linspace(0.0, tuning.LONGEST_LAG, 76)
@@ -158,6 +159,15 @@ class Tracking:
                 return Danger(cramping, touches=False) if cramping else None
             touches.append(touch)
         return Danger(touches[0], touches=True)
+
+    def reach_check(self) -> Fault | None:
+        """Prove that it would then also be at rest before a person could touch it."""
+        snapshot, motion = self.snapshot, self.played
+        is_over = snapshot.at_rest and not (motion and snapshot.acts_at < motion.end)
+        if is_over or not snapshot.settings.people_speed:
+            return None
+        stop = next(self.stops(snapshot.acts_at + tuning.CYCLE))
+        return reach_fault(snapshot, stop, is_measured=True)
 
 
 def _turned(way: Trajectory, angle: float) -> Trajectory:

@@ -120,6 +120,15 @@ def outline_of(obstacle: Obstacle) -> Outline:
     return Outline(kind(obstacle.points), obstacle.radius)
 
 
+def disc_of(obstacle: Obstacle) -> tuple[complex, float]:
+    """The centre and radius of a disc that holds a circle or a polygon, at the plan's start."""
+    if isinstance(obstacle, Circle):
+        return complex(*obstacle.center), obstacle.radius
+    assert isinstance(obstacle, Polygon)
+    corners = np.array(obstacle.polygon) @ [1, 1j]
+    return complex(centre := corners.mean()), obstacle.radius + float(abs(corners - centre).max())
+
+
 def padded(obstacle: Obstacle, margin: float, ends: Sequence[Outline]) -> list[Obstacle]:
     """The obstacle grown by `margin`, but by at most half its gap to a start, waypoint or goal."""
     if not isinstance(obstacle, Points):

@@ -23,6 +23,7 @@ from .held_floor import standing_body
 from .layers.speed_limits import SpeedLimit
 from .layers.stack import Layers
 from .markers import Markers
+from .movers.hiding import Hiding, hiding_places
 from .outlines import NamedObstacle, Outline, body_at, outline_of, padded
 from .peers import Peer, Peers, as_obstacle, everyone
 from .pose.locator import Fix
@@ -126,6 +127,7 @@ class World:
         self.foreseen: dict[str, TimedTrajectory] = {}  # by name, in place of robots' own motions
         self.held: dict[str, list[Obstacle]] = {}  # by name: where a silent vehicle may be
         self.arrivals: dict[str, float] = {}  # when each topic was last heard
+        self._hiding: dict[str, tuple[object, Hiding | None]] = {}  # by name, with its sources
         self.revision = 0  # counts changes of those, and of settings
 
     @property
@@ -174,6 +176,16 @@ class World:
             [robot.scanner.newest_returns(all_of_them) for robot in self.robots]
         )
         return Points(points) if len(points) else None
+
+    def hiding(self, robot: OwnRobot, far: float) -> Hiding | None:
+        """Where people may be, within that distance. Only the map itself stops them, no mask."""
+        scanner = robot.scanner
+        sources = scanner.version, scanner.time, self.map.grid, robot.model, far
+        if self._hiding.get(robot.name, (None,))[0] != sources:
+            returns = scanner.newest_returns().view(complex)[:, 0]
+            found = hiding_places(scanner.sightlines(), returns, self.map.grid, robot.model, far)
+            self._hiding[robot.name] = sources, found
+        return self._hiding[robot.name][1]
 
     def tracked(self, observer: OwnRobot, time: float) -> list[NamedObstacle]:
         """What is known to be on the move, and so must not be pinned in place by a scan."""

@@ -88,6 +88,8 @@ class Settings:
     grip: float
     stop_in_sight: bool
     awaits_sight: bool  # whether that turns on when a laser or a cloud is first heard
+    people_speed: float
+    contact_speed: float
     retry_period: float
     switch_gain: float
     noise_margin: float
@@ -118,6 +120,8 @@ class Settings:
             raise ScenarioError(
                 "stop_in_sight needs a robot that can stop: robot.min_speed is above 0"
             )
+        if self.people_speed and not self.stop_in_sight:
+            raise ScenarioError("people_speed needs stop_in_sight, and a robot that can stop")
         for sensor in self.sensors:
             low, high = sensor.min_height, sensor.max_height
             if low is not None and high is not None and low > high:
@@ -251,9 +255,9 @@ def _shared(given: Mapping[str, Any], bodies: Sequence[Body]) -> dict[str, Any]:
     named = [k for k in _SIGHT if given[f"{k}_topics"] not in ((), usual[f"{k}_topics"])]
     shared["required_inputs"] = required = given["required_inputs"] or tuple(named)
     is_open = given["stop_in_sight"] is None and all(body.robot.can_stop for body in bodies)
-    has_sight = any(kind in required for kind in _SIGHT)
+    has_sight = any(kind in required for kind in _SIGHT) or bool(given["people_speed"])
     shared["stop_in_sight"] = has_sight if is_open else bool(given["stop_in_sight"])
-    shared["awaits_sight"] = is_open
+    shared["awaits_sight"] = is_open and not given["people_speed"]
     topics = [topic for kind in RANGE_TYPES for topic in given[f"{kind}_topics"]]
     shared["sensor_values"] = own_values(given, topics)
     shared["global_frame"] = _frame(given, "global_frame")

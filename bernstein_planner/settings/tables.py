@@ -76,6 +76,10 @@ SHARED = (
     Parameter("stop_in_sight", None, "Whether the robot must always be able to stop on floor that "
               "its sensors have seen to be free. Unset, it must if it has a laser or a cloud.",
               is_flag=True),
+    Parameter("people_speed", 0.0, "The robot is at rest at any contact with something no faster "
+              "than this, seen or hidden (m/s); 0 is no promise.", 0.0, 100.0),
+    Parameter("contact_speed", 0.0, "With people_speed, a speed that counts as rest, at which the "
+              "robot can pass doors and blind sides (m/s)."),
     Parameter("retry_period", 0.5, "Time from a change to the next try after a failure, or to the "
               "next search for a quicker plan (s).", 0.01, 3600.0),
     Parameter("switch_gain", 0.15, "Share of the remaining time that a new plan must save to "

@@ -87,19 +87,43 @@ WARINESS = 2.0  # for how long a plan must allow for a person's velocity uncerta
 NEW_PLAN_WARINESS, PLANNED_WARINESS = 1.2 * WARINESS, 1.3 * WARINESS  # so that a new plan lasts
 SOFT_CLEARANCE = 0.35  # beyond the clearance, from all that stands: it may be a person
 PERSONAL_SPACE = 1.0
+CROWD, CROWD_RANGE = 2, 4.0  # so many walkers, so near, are a crowd
 STANDING_ROOM = 0.6  # what is this near to the body at its goal may be a person who stands there
+ROOM_TO_PASS = 0.8  # for a person, between the robot and anything else
 ELBOW_ROOM = 0.2  # that a reference path keeps from what is sensed, where it can
+LEAD = 0.7  # a plan keeps clear of where a walker is this much later too, so as to pass behind
+DETOUR = 3.0  # a plan round people may take this much longer than the reference path
 LOITERING = 0.5  # someone slower is gone round rather than waited for
 POSITION_UNCERTAINTY, LEAST_VELOCITY_UNCERTAINTY = 0.04, 0.1
+
+# The speed limit near people.
+HOLD = 0.15  # for which a robot under that limit is committed, before its stop
+GENTLE_BRAKING = 0.9  # of its own, which the limit reckons on
+# Of their velocity: what a walker is taken to keep, however they turn. The first of each pair is
+# for one ahead, and the second for one behind. The pairs are with no trust, and with full trust.
+KEPT_COURSE = (0.15, 0.35), (0.3, 0.6)
+SETTING_OFF = 0.7  # the speed that someone who stands or dawdles may reach at once (m/s)
+PASSING_SPEED = 0.3  # that is always allowed beside what stands (m/s)
+HELD_SCALE = 0.5  # below which people count as holding the robot up
+LEAST_SCALE = 0.02  # below which it stands
+ESCAPE = 0.15  # kept beyond the gap at which a robot may not move at all (m)
+EASY_SCALE = 0.8  # of its time scale: a limit above this can wait for a new plan's splice
+
+# A sharp turn changes a walker's velocity by this much (m/s), in this time. Courses are trusted in
+# full while turns are this rare (1/s, for each walker), and not at all from twice that.
+SURPRISE, SURPRISE_TIME, RARE_SURPRISES, SURPRISE_MEMORY = 0.8, 0.5, 0.02, 30.0
 
 # Evasion. Costs are in seconds.
 ROLLOUT_STEP, ROLLOUT_STEPS = 0.15, 22
 DRIVEN_STEPS = 3  # before the stop, unless a new move comes
 MOVE_TRIES = 8  # of the best moves, that are put to the gate; in a recovery too
-CONTACT_COST = 40.0
-RAMMING_COST = 6.0  # times that, for each m/s at which the robot drives at the person
+CONTACT_COST = 40.0  # with what stands, or may stop dead
+# Of meeting a predicted course, and for each m/s at which the robot then drives at the person.
+TOUCHING_COSTS, ERRATIC_COSTS = (40.0, 240.0), (6.0, 80.0)
 COST_DECAY = 2.0  # the time in which that falls by e, since there will be other moves
+HURRYING_COST = 0.5  # of each metre that is gained by breaking the speed limit
 BRUSHING_COST = 0.8  # of a second at full speed with no soft clearance left
+SQUEEZING_COST = 1.5  # of each second with no room to pass it, among people who keep turning
 BOXED_IN_COST = 3.0  # of standing where the body has no room to turn
 OFF_PATH_COST = 1.1  # a metre off the reference path, in metres on it
 LOOKAHEAD = 1.0  # the time ahead on the reference path that is steered for

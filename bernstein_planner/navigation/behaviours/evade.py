@@ -13,17 +13,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...curves.basis import Array
-from ...model import Circle, MovingBody, Obstacle, Polygon, Robot, State, Trajectory
+from ...model import MovingBody, Obstacle, Robot, State, Trajectory
 from ...model.terrain import CAPSULE, gather
 from ...motion.braking import allowed, braking
 from ...motion.timed_trajectory import TimedTrajectory, driven, joined
 from ...safety.commitment import Proposal
 from ...safety.contracts import EVASIVE, RECOVERY
 from ...safety.snapshot import Snapshot, is_person
+from ...safety.speed_limit import NO_THREATS, brakes_of
+from ...sensing.outlines import disc_of
 from ...settings import tuning
 from ...settings.tuning import ROLLOUT_STEP as STEP
 from ...settings.tuning import ROLLOUT_STEPS as STEPS
 from ..goal import ReferencePath
+from ..people import threats_ahead
 from .behaviour import Behaviour
 from .rollouts import AS_NOW, PURSUE, Crowd, Drive, roll_out
 
@@ -72,11 +75,12 @@ class Evade(Behaviour):
         assert snapshot.fix is not None
         cut, motion = max(snapshot.acts_at, now + tuning.CYCLE / 2), tracking.motion
         is_astray = robot.gate.danger or robot.gate.is_emergency
-        if motion and tracking.on_track and tracking.is_near(tuning.ON_PATH) and not is_astray:
-            splice = self.replanner.splice_time(
-                robot
-            )  # a plan in hand supposes no change before it
-            cut = splice if cut < splice < cut + 2 * tuning.REACTION else cut
+        is_followed = tracking.on_track or self.is_driving  # or it would never quite set off
+        if motion and is_followed and tracking.is_near(tuning.ON_PATH) and not is_astray:
+            splice = self.replanner.splice_time(robot)  # a solve supposes no change until then
+            if cut < splice < cut + 2 * tuning.REACTION:
+                is_steady = snapshot.acts_at <= robot.timing.steady_until
+                cut, motion = splice, robot.timing.expected.motion if is_steady else motion
             first = snapshot.fix.time - tuning.REACTION  # or the pose would be older than the move
             return TimedTrajectory(
                 motion.since(first).start, Trajectory(motion.between(first, cut))
@@ -86,15 +90,16 @@ class Evade(Behaviour):
     def _moves(self, head: TimedTrajectory) -> Iterator[Proposal]:
         """The best first, for as long as they are better than stopping."""
         snapshot, model = self.robot.snapshot, self.robot.model
-        state, drive = allowed(model, head.state_at(head.end)), _drive(self.local_limits())
-        size = tuning.size(model)
+        state = allowed(model, head.state_at(head.end))
+        drive = _drive(self.local_limits(), snapshot.settings.delay)
+        size, splice = tuning.size(model), min(self.replanner.splice_time(self.robot), head.end)
         costs, rates = roll_out(
             drive,
             np.array([state.x, state.y, state.heading, state.speed, state.turn_rate], float),
             _moves(model.min_speed < 0 and not self.robot.reverses_blind),
             *_reference_ahead(self._reference, state, model),
             *_fixed_points(snapshot, state.position, _DURATION * drive.speed + size, size / 4),
-            _crowd(snapshot, head.end - snapshot.time),
+            _crowd(snapshot, head.end - snapshot.time, self.robot.surprises.are_common),
         )
         ranked = rates[np.argsort(costs, kind="stable")]
         # Moves that differ only later share their proof.
@@ -105,7 +110,7 @@ class Evade(Behaviour):
                 return
             move = joined(head.trajectory.segments, driven(state, STEP, table.tolist()))
             contract = EVASIVE if table[:, 0].any() else RECOVERY  # a turn on the spot
-            yield Proposal(TimedTrajectory(head.start, move), contract, in_full=True)
+            yield Proposal(TimedTrajectory(head.start, move), contract, True, splice=splice)
 
 
 @functools.cache
@@ -117,14 +122,10 @@ def _moves(reverses: bool) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _drive(robot: Robot) -> Drive:
-    corners = np.stack([robot.shape.vertices.real, robot.shape.vertices.imag])
-    low, high = complex(*corners.min(axis=1)), complex(*corners.max(axis=1))
+def _drive(robot: Robot, delay: float) -> Drive:
     fastest = min(robot.max_speed, robot.max_wheel_speed or math.inf)
     return Drive(
-        (low + high) / 2,
-        (high - low) / 2,
-        robot.shape.radius,
+        brakes_of(robot, delay, tuning.ESCAPE),
         robot.clearance,
         fastest,
         min(-robot.min_speed, fastest),
@@ -144,22 +145,22 @@ def _forecast(mover: Obstacle, times: Array) -> tuple[Array, float]:
         at = mover.trajectory.sample(times - mover.start_time)
         reach = float(np.hypot(*np.transpose(mover.footprint or [(0, 0)])).max())
         return at.x + 1j * at.y, mover.radius + reach
-    assert isinstance(mover, (Circle, Polygon))
-    outline = np.array([mover.center] if isinstance(mover, Circle) else mover.polygon) @ [1, 1j]
-    centre = outline.mean()
-    radius = mover.radius + float(abs(outline - centre).max())
-    return centre + complex(*mover.velocity) * times, radius
+    centre, radius = disc_of(mover)
+    return centre + complex(*getattr(mover, "velocity", ())) * times, radius
 
 
-def _crowd(snapshot: Snapshot, lead: float) -> Crowd:
+def _crowd(snapshot: Snapshot, lead: float, is_erratic: bool) -> Crowd:
     things, times = snapshot.moving.scene.things, lead + STEP * np.arange(STEPS + 1)
     rows = [_forecast(thing.obstacle, times) for thing in things]
     places = np.array([row[0] for row in rows], complex).reshape(len(rows), STEPS + 1)
     least = tuning.LEAST_VELOCITY_UNCERTAINTY  # even of what has been steady so far
     uncertainties = np.array([max(thing.uncertainty, least) for thing in things], float)
-    return Crowd(
-        places, np.array([row[1] for row in rows], float), uncertainties, bool(snapshot.people)
+    radii = np.array([row[1] for row in rows], float)
+    hurry, threats = (
+        0.0 if snapshot.settings.people_speed else snapshot.trust,
+        threats_ahead(snapshot),
     )
+    return Crowd(places, radii, uncertainties, bool(snapshot.people), threats, is_erratic, hurry)
 
 
 def _fixed_points(
@@ -207,6 +208,14 @@ def _reference_ahead(
 def warm_up() -> None:
     """Compile the roll-out, or load it from the cache."""
     robot, none = Robot(radius=0.1, max_speed=1.0, max_turn_rate=1.0), np.zeros(0)
-    crowd = Crowd(np.zeros((0, STEPS + 1), complex), none, none, False)
+    crowd = Crowd(np.zeros((0, STEPS + 1), complex), none, none, False, NO_THREATS, False, 0.0)
     reference = np.zeros(1, complex), np.zeros(1), 0.0
-    roll_out(_drive(robot), np.zeros(5), _moves(False)[:1], *reference, none + 0j, none, crowd)
+    roll_out(
+        _drive(robot, 0.0),
+        np.zeros(5),
+        _moves(False)[:1],
+        *reference,
+        none + 0j,
+        none,
+        crowd,
+    )

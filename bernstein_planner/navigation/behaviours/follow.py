@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 from ...coordination.peers import has_right_of_way
+from ...messages.reports import cause_of
 from ...safety.blame import because
 from ...safety.free_space import FreeSpace, Frontier
+from ...safety.speed_limit import top_scale
 from ...settings import tuning
 from ..goal import Blindness, Plan
-from ..people import crowding
+from ..people import crowding, forbidden
 from ..replanning.far_goal import has_outrun_its_leeway
 from .behaviour import Behaviour
 from .looking import glance
@@ -114,6 +116,12 @@ class Follow(Behaviour):
             return because("someone may come too near", fault)
         if not robot.tracking.watched:
             return ""
+        if now - plan.held_since > tuning.PAUSE and robot.goal:
+            begin = robot.timing.committed.progress_at(snapshot.acts_at)
+            if reason := forbidden(snapshot, expected.path, begin, robot.scanner.watches):
+                if not snapshot.people and (cause := cause_of(reason)):
+                    robot.goal.shunned.append(complex(*cause.point))
+                return reason
         if self._must_look(plan, now):
             return "it does not see the floor that its plan leads over"
         splice = self.replanner.splice_time(robot)
@@ -134,8 +142,10 @@ class Follow(Behaviour):
         gained = committed.progress_at(cut + tuning.EASING) - committed.progress_at(cut)
         is_waiting = gained < tuning.STALLED_SCALE * tuning.EASING and snapshot.is_measured
         is_waiting &= committed.end[0] < committed.path.duration - 1e-4
+        for_people = top_scale(snapshot, committed, cut) < tuning.HELD_SCALE
+        plan.held_since = min(plan.held_since, now) if for_people else math.inf
         for_others = horizon <= committed.end[0] + tuning.RUN
-        is_stalled = is_waiting and not (for_others or robot.replan_reason)
+        is_stalled = is_waiting and not (for_others or for_people or robot.replan_reason)
         plan.stalled_since = min(plan.stalled_since, now) if is_stalled else math.inf
         waits_for_others = (is_waiting and for_others) or self.order.pauses(robot)
         self._lose_patience(plan, now, waits_for_others)

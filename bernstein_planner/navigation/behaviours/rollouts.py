@@ -15,6 +15,8 @@ import numpy as np
 
 from ..._compiled import compiled, leaf
 from ...safety.contracts import RECOVERY
+from ...safety.reach import gap_to
+from ...safety.speed_limit import Brakes, rates_allowed
 from ...settings import tuning
 from ...settings.tuning import ROLLOUT_STEP as STEP
 
@@ -25,11 +27,9 @@ _TURNING_GAP = RECOVERY.fixed  # the share of its clearance that a turn on the s
 
 
 class Drive(NamedTuple):
-    """The body's bounding box, grown by `radius`, and the limits. Absent ones are infinite."""
+    """The body and its limits. Absent ones are infinite."""
 
-    centre: complex
-    half: complex
-    radius: float
+    brakes: Brakes
     clearance: float
     speed: float
     reverse: float
@@ -48,20 +48,20 @@ class Crowd(NamedTuple):
     radii: Array
     uncertainties: Array  # m/s
     has_people: bool
+    threats: Array  # that limit the speed
+    is_erratic: bool  # its people have been seen to turn often
+    hurry: float  # the share of its limits that it may use whatever the threats allow
 
 
 @leaf
 def _gap(drive: Drive, offset: complex, facing: complex) -> float:
-    local = offset * facing.conjugate() - drive.centre
-    dx, dy = abs(local.real) - drive.half.real, abs(local.imag) - drive.half.imag
-    outside = math.sqrt(max(dx, 0.0) ** 2 + max(dy, 0.0) ** 2)
-    return outside + min(max(dx, dy), 0.0) - drive.radius
+    return gap_to(drive.brakes.hull, offset * facing.conjugate())
 
 
 @leaf
 def _nearest(drive: Drive, points: Array, radii: Array, place: complex, facing: complex) -> float:
-    least = drive.clearance + tuning.SOFT_CLEARANCE
-    reach = abs(drive.centre) + abs(drive.half) + drive.radius + least
+    least = drive.clearance + max(tuning.SOFT_CLEARANCE, tuning.ROOM_TO_PASS)
+    reach = drive.brakes.hull.reach + drive.brakes.hull.radius + least
     for i in range(len(points)):
         offset = points[i] - place
         if offset.real**2 + offset.imag**2 < (reach + radii[i]) ** 2:
@@ -94,10 +94,13 @@ def _carrot(path: Array, left: Array, place: complex, ahead: float) -> complex:
 
 
 @leaf
-def _towards(drive: Drive, speed: float, turn_rate: float, wanted: float, error: float) -> complex:
-    """The next speed and turn rate, as real and imaginary parts."""
+def _towards(
+    drive: Drive, speed: float, turn_rate: float, wanted: float, error: float, most: complex
+) -> complex:
+    """The next speed and turn rate, as real and imaginary parts. `most` is what people allow."""
     turning = min(3.0 * abs(error), math.sqrt(1.4 * drive.turn_acceleration * abs(error) + 1e-12))
     wanted *= max(math.cos(error), 0.0 if drive.curvature == math.inf else 0.5)
+    wanted, turning = min(max(wanted, -most.real), most.real), min(turning, most.imag)
     change = drive.acceleration * STEP
     speed += min(max(wanted - speed, -change), change)
     room = min(drive.lateral / (abs(speed) + 1e-9), drive.curvature * (abs(speed) + 1e-12))
@@ -129,12 +132,16 @@ def roll_out(
     risks, origin = np.zeros(len(crowd.radii)), complex(state[0], state[1])
     ahead = tuning.LOOKAHEAD * drive.speed
     brushing = tuning.BRUSHING_COST if crowd.has_people else 0.0
+    squeezing = tuning.SQUEEZING_COST if crowd.is_erratic else 0.0
+    # To flee from people who keep turning gains little, and loses the way.
+    touching, ramming = tuning.ERRATIC_COSTS if crowd.is_erratic else tuning.TOUCHING_COSTS
     aim = cmath.phase(_carrot(path, left, origin, ahead) - origin)
     first_gap = _nearest(drive, points, radii, origin, cmath.rect(1.0, state[2]))
     for m in range(len(moves)):
         bearing, share, held = moves[m, 0], moves[m, 1], moves[m, 2]
         place, heading, speed, turn_rate = origin, state[2], state[3], state[4]
         rates[m, 0, 0], rates[m, 0, 1], risks[:], halted = speed, turn_rate, 0.0, False
+        room = first_gap
         needed, on_the_spot = min(drive.clearance + 0.01, first_gap - 1e-3), speed == 0
         for k in range(1, tuning.ROLLOUT_STEPS + 1):
             time = k * STEP
@@ -147,7 +154,14 @@ def roll_out(
                 target = cmath.phase(_carrot(path, left, place, ahead) - place)
                 target, wanted = (target, wanted) if rest > 0.03 else (heading, 0.0)
             error = (target - heading + math.pi) % math.tau - math.pi
-            new = _towards(drive, speed, turn_rate, wanted, error)
+            facing, way = cmath.rect(1.0, heading), math.copysign(1.0, wanted)
+            limit = rates_allowed(drive.brakes, place, facing, way, crowd.threats, time - STEP)
+            most = complex(
+                max(limit[0], crowd.hurry * drive.speed), max(limit[1], crowd.hurry * drive.left)
+            )
+            excess = max(abs(speed) - limit[0], 0.0) * math.exp(-time / tuning.COST_DECAY)
+            costs[m] += tuning.HURRYING_COST * STEP * excess
+            new = _towards(drive, speed, turn_rate, wanted, error, most)
             turned, travel = STEP * (turn_rate + new.imag) / 2, STEP * (speed + new.real) / 2
             there = place + cmath.rect(travel, heading + turned / 2)
             facing = cmath.rect(1.0, heading + turned)
@@ -160,7 +174,7 @@ def roll_out(
                 if time <= tuning.DRIVEN_STEPS * STEP + abs(speed) / drive.acceleration / 2 + STEP:
                     costs[m] += 10 * tuning.CONTACT_COST * (1 + abs(speed))
             if not halted:
-                place, heading = there, heading + turned
+                place, heading, room = there, heading + turned, gap
                 lack = min(
                     (drive.clearance + tuning.SOFT_CLEARANCE - gap) / tuning.SOFT_CLEARANCE, 1.0
                 )
@@ -176,7 +190,7 @@ def roll_out(
                 spread = tuning.POSITION_UNCERTAINTY + 0.6 * crowd.uncertainties[p] * time
                 if gap < 6 * spread:
                     closing = moving * (offset * facing.conjugate()).real / (abs(offset) + 1e-9)
-                    cost = (1 + tuning.RAMMING_COST * max(closing, 0.0)) * math.exp(
+                    cost = (touching + ramming * max(closing, 0.0)) * math.exp(
                         -time / tuning.COST_DECAY
                     )
                     cost *= 1 + max(-gap, 0.0)
@@ -186,9 +200,8 @@ def roll_out(
                     costs[m] += tuning.CONTACT_COST * (gap < 0)
             if k % 7 == 1 and k > 1:
                 costs[m] += max(_to_go(path, left, place), short) / drive.speed / 2
+                costs[m] += squeezing * max(1 - room / tuning.ROOM_TO_PASS, 0.0)
         if halted and not drive.reverse:
             costs[m] += tuning.BOXED_IN_COST
-        costs[m] += (
-            tuning.CONTACT_COST * risks.sum() + 0.05 * np.abs(rates[m, tuning.DRIVEN_STEPS]).sum()
-        )
+        costs[m] += risks.sum() + 0.05 * np.abs(rates[m, tuning.DRIVEN_STEPS]).sum()
     return costs, rates

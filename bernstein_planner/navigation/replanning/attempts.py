@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from ...certify import obstruction
 from ...model import Scenario, Trajectory, Vehicle
-from ...sensing.outlines import NamedObstacle, padded, stops_of
+from ...safety.snapshot import is_person
+from ...sensing.outlines import NamedObstacle, Outline, padded, stops_of
 from ...sensing.world import Scene
 from ...settings import tuning
 from ..goal import Blindness
+from ..people import clear_of_people, leads, room_to_move
 
 
 class Attempt(NamedTuple):
@@ -44,24 +46,32 @@ def _preferring(vehicle: Vehicle, margin: float) -> Vehicle:
     return dataclasses.replace(vehicle, robot=dataclasses.replace(robot, preferred_clearance=soft))
 
 
-def wary_attempts(scene: Scene, vehicle: Vehicle, margins: Sequence[float]) -> list[Attempt]:
-    """With room for people to stray in.
+def wary_attempts(
+    scene: Scene, vehicle: Vehicle, margins: Sequence[float], shunned: Sequence[complex] = ()
+) -> list[Attempt]:
+    """With room for people to stray in, most of all ahead of them.
 
     Where some walk, others stand, and look like any fixed thing until they take a step. So the
-    plan also keeps a soft clearance from everything.
+    plan also keeps a soft clearance from everything. With `people_speed` that is wide enough to
+    pass corners and openings at speed, and the first try keeps off all that would hold the robot.
     """
-    if scene.has_people:
-        vehicle = _preferring(vehicle, tuning.SOFT_CLEARANCE)
-    start = stops_of(vehicle)[:1]
-    things = [
-        thing._replace(
-            obstacle=padded(thing.obstacle, tuning.PLANNED_WARINESS * thing.uncertainty, start)[0]
-        )
-        if thing.uncertainty
-        else thing
-        for thing in scene.things
-    ]
-    return attempts(scene.with_things(things), [vehicle], margins)
+    settings, start = scene.settings, stops_of(vehicle)[:1]
+    room = room_to_move(settings) if settings.people_speed else 0.0
+    if room or scene.has_people:
+        vehicle = _preferring(vehicle, room + tuning.SOFT_CLEARANCE)
+    ahead = leads(filter(is_person, scene.things), start[0], vehicle.robot.clearance, tuning.LEAD)
+    things = [*scene.things, *ahead]
+    scene = scene.with_things(_strayed(t, start) if is_person(t) else t for t in things)
+    tries = attempts(scene, [vehicle], margins)
+    if room and not settings.contact_speed:
+        roomy = clear_of_people(scene, vehicle, shunned)
+        tries.insert(0, attempts(roomy, [vehicle], margins[:1])[0])
+    return tries
+
+
+def _strayed(person: NamedObstacle, start: Sequence[Outline]) -> NamedObstacle:
+    wary = tuning.PLANNED_WARINESS * (person.uncertainty or tuning.LEAST_VELOCITY_UNCERTAINTY)
+    return person._replace(obstacle=padded(person.obstacle, wary, start)[0])
 
 
 def looking_first(scene: Scene, vehicle: Vehicle, blindness: Blindness) -> list[Attempt]:

@@ -43,10 +43,14 @@ def reference_requests(
     if request := _easier(scene, vehicle, boxed_in):
         yield request
     if recent is not None:
-        others = [thing for thing in scene.things if thing.source != "returns"]
-        kept = [NamedObstacle("a return", Points(recent), True, "returns")] if len(recent) else []
-        still = scene.with_things(thing for thing in (*others, *kept) if not is_person(thing))
-        yield ReferenceRequest([still.scenario([vehicle])], 0.0, False, True)
+        still = scene.with_things(thing for thing in scene.things if not is_person(thing))
+        yield ReferenceRequest([with_returns(still, recent).scenario([vehicle])], 0.0, False, True)
+
+
+def with_returns(scene: Scene, returns: Array) -> Scene:
+    """With these in place of its own."""
+    kept = [NamedObstacle("a return", Points(returns), True, "returns")] if len(returns) else []
+    return scene.with_things([*(t for t in scene.things if t.source != "returns"), *kept])
 
 
 def _easier(scene: Scene, vehicle: Vehicle, boxed_in: bool) -> ReferenceRequest | None:

@@ -20,7 +20,7 @@ from ...sensing.outlines import stops_of
 from ...sensing.world import World
 from ...settings import tuning
 from ..goal import Blindness, Plan, ReferencePath
-from ..people import crowding
+from ..people import crowding, forbidden, is_a_detour
 from ..robot import LiveRobot
 from .departure import can_depart
 from .groups import company_for, groups_of
@@ -239,6 +239,15 @@ class Replanner:
             if fault := crowding(snapshot, motion, tuning.NEW_PLAN_WARINESS):
                 request.job.reference = ReferencePath(motion.trajectory)
                 return Diagnosis(BLOCKED, because("someone may come too near", fault))
+            evades = len(proof.plans) == 1 and not robot.max_deviation
+            if evades and robot.goal and is_a_detour(snapshot, motion.trajectory, robot.goal):
+                request.job.reference = robot.goal.reference
+                return Diagnosis(BLOCKED, "people are in the way, and the way round them is long")
+            if reason := forbidden(snapshot, motion.trajectory, 0.0, robot.scanner.watches):
+                request.job.reference = (
+                    ReferencePath(motion.trajectory) if snapshot.people else None
+                )
+                return Diagnosis(BLOCKED, reason)
             if refusal := _admit(robot, snapshot, proposal, horizons[robot]):
                 return refusal
             admitted.append((robot, snapshot, proposal, passes))

@@ -21,9 +21,11 @@ from ...safety.contracts import start_of
 from ...safety.snapshot import Obstacles
 from ...sensing.outlines import NamedObstacle
 from ...sensing.peers import Peer, everyone
+from ...sensing.ranges.memory import is_certain
 from ...sensing.world import Scene, World
 from ...settings import tuning
 from ..goal import InitialGuess
+from ..people import is_in_a_crowd
 from ..robot import LiveRobot
 from ..routes.speed_limits import zones_along
 from .attempts import attempts, forwards, looking_first, repairing_first, wary_attempts
@@ -32,7 +34,7 @@ from .departure import Departure
 from .groups import effort_for
 from .jobs import Effort, Job
 from .passes import passing_times
-from .reference_path import is_boxed_in, reference_requests
+from .reference_path import is_boxed_in, reference_requests, with_returns
 
 
 class Proof(NamedTuple):
@@ -105,12 +107,15 @@ class Request:
         effort = Effort(effort_for(self.group, self._vehicles, scene), _IN_TRAFFIC)
         if len(self.group) > 1 or not robot.snapshot.is_measured:
             return Job(attempts(scene, self._vehicles, margins), previous, effort)
-        tries = wary_attempts(scene, vehicle, margins)
+        tries = wary_attempts(scene, vehicle, margins, goal.shunned)
         # It grows while the robot stands, so that a hard plan is found in the end.
         brief = tuning.BRIEF_STEPS * 2.0 ** min(goal.failures // 2, 8)
         if scene.has_people:
-            effort = Effort(brief, _AMONG_PEOPLE)
+            evades = goal.reference and goal.failures < tuning.STUCK and not robot.max_deviation
+            in_vain = evades and is_in_a_crowd(robot.snapshot, goal.state.position)
+            effort = Effort(0 if in_vain else brief, _AMONG_PEOPLE)
         if self.optional:
+            tries = tries[:1]  # or it might lead back to a place that held the robot
             return Job(tries, effort=Effort(min(effort.steps, tuning.OPTIONAL_STEPS)))
         if goal.blindness and (goal.itinerary.gear >= 0 or robot.reverses_blind):
             return Job([*looking_first(scene, vehicle, goal.blindness), *tries])
@@ -133,6 +138,9 @@ class Request:
             job.shut |= {Status.GOAL_OCCUPIED} if goal.is_in_doubt else set()
         boxed_in |= bool(robot.model.min_turning_radius) and robot.reverses_blind
         recent = robot.scanner.returns_since(self.began - tuning.UNCONFIRMED)
+        if scene.has_people:  # those who were glimpsed have left returns all over the floor
+            returns = robot.scanner.returns()
+            scene = with_returns(scene, returns[is_certain(returns), :2])
         job.pose_reference = functools.partial(
             reference_requests, scene, self._reversing, boxed_in, recent
         )

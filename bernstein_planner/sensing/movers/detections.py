@@ -102,6 +102,11 @@ class Detector:
         self._standing: collections.deque[Array] = collections.deque()  # too lately to count yet
         self._familiar = _rows(np.zeros(0, complex), 0.0)
 
+    @property
+    def figures(self) -> Array:
+        """The centres of the person-sized things in the last scan."""
+        return self._past[-1].centres if self._past else np.zeros(0, complex)
+
     def note_standing(self, points: Array, time: float) -> None:
         """These returns of the last scan are on nothing that is known to move."""
         if not (self._standing and time - self._standing[-1][0, TIME] < _AGES[0] / 2) and len(

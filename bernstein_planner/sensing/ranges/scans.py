@@ -17,6 +17,7 @@ from ...messages.reading import turn
 from ...messages.reports import INVALID_INPUT, Diagnosis, named
 from ...model import Circle, Grid, Points, Robot
 from ...settings.planner import Body, Settings
+from ..movers.hiding import Sightlines
 from ..outlines import Cover, NamedObstacle, Outline, outline_of
 from ..planar import Planar
 from ..pose.locator import Locator
@@ -262,6 +263,16 @@ class Scanner:
     def free_space(self, with_track: bool = False) -> Grid | None:
         """Cells are 0 where the floor is known to be free, and else 100."""
         return self._seen.floor.grid(self._shown, with_track) if self._seen.floor else None
+
+    def sightlines(self) -> list[Sightlines]:
+        """Of the sensors that are missed when they fall silent."""
+        views = (sensor.sightlines for sensor in self._sensors if sensor.is_watching)
+        return [view.in_frame(self._shown) for view in views if view]
+
+    def figures(self) -> Array:
+        """Where something of a person's size is in view, whether it moves or not."""
+        found = [each.detector.figures for each in self._sensors if each.is_watching]
+        return np.asarray(self._shown.apply(np.concatenate([np.zeros(0, complex), *found])))
 
     def track(self) -> Array:
         """The way that the robot came by, from where it is backwards, as complex numbers."""

@@ -19,6 +19,7 @@ from ...settings.sensors import SensorSettings
 from ..matching.matcher import Matcher
 from ..matching.timing import BeamTiming
 from ..movers.detections import Detector
+from ..movers.hiding import Sightlines
 from ..outlines import Cover
 from ..planar import Planar
 from ..streams import Stream
@@ -59,6 +60,7 @@ class Sensor:
     mount: complex = 0j  # in the body's frame, as are the bearings in which it shows the floor:
     watched: Array = dataclasses.field(default_factory=lambda: np.zeros(_BEARINGS, bool))
     sighted: float = -math.inf  # when it last showed any floor
+    sightlines: Sightlines | None = None
 
     @property
     def settings(self) -> SensorSettings:
@@ -83,6 +85,9 @@ class Sensor:
         ways = (view.ends - view.starts)[~(np.isnan(view.ends) | body.holds(view.ends))]
         self.mount, self.watched = pose.inverse().apply(view.origin), np.zeros(_BEARINGS, bool)
         self.watched[_bearings(ways * cmath.rect(1, -pose.yaw))] = True
+        self.sightlines = Sightlines(
+            time + min(view.scan.duration, 0), pose, view.starts, view.ends
+        )
         self.sighted = max(self.sighted, time) if len(ways) else self.sighted
 
     def complaint(self, now: float, timeout: float) -> str:
