@@ -40,8 +40,10 @@ class Sensors:
         rigid.rotation = pose.orientation
         return stamped
 
-    def scan(self) -> Any:
-        angles, hardware = self._simulation.angles, self._simulation.hardware
+    def scan(self, ranges: Array | None = None, turned: float = 0.0) -> Any:
+        """The simulation's own ranges, or another simulator's, whose beams may be `turned`."""
+        angles, hardware = self._simulation.angles + turned, self._simulation.hardware
+        ranges = self._simulation.scan() if ranges is None else ranges
         message = self._messages.make(
             "sensor_msgs/LaserScan",
             header=self._header(BASE_FRAME),
@@ -50,7 +52,7 @@ class Sensors:
             angle_increment=self._simulation.beam_step,
             range_max=hardware.scan_range,
         )
-        message.ranges = _like(message.ranges, self._simulation.scan().astype(np.float32))
+        message.ranges = _like(message.ranges, ranges.astype(np.float32))
         return message
 
     def map(self) -> Any:
