@@ -175,9 +175,7 @@ def roll_out(
                     costs[m] += 10 * tuning.CONTACT_COST * (1 + abs(speed))
             if not halted:
                 place, heading, room = there, heading + turned, gap
-                lack = min(
-                    (drive.clearance + tuning.SOFT_CLEARANCE - gap) / tuning.SOFT_CLEARANCE, 1.0
-                )
+                lack = min(max(1 - (gap - drive.clearance) / tuning.SOFT_CLEARANCE, 0.0), 1.0)
                 costs[m] += brushing * lack * STEP * (speed / drive.speed) ** 2
             speed, turn_rate = new.real, new.imag
             if k <= tuning.DRIVEN_STEPS:
